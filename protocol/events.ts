@@ -1,0 +1,163 @@
+import { z } from "zod";
+import { bytesSchema, wireArraySchema } from "./arrays.js";
+import { stageSchema } from "./requests.js";
+
+const provisionalCellSchema = z.object({
+  track_id: z.int(),
+  parent_track_id: z.int(),
+  lineage_id: z.int(),
+  z: z.number().optional(),
+  y: z.number(),
+  x: z.number(),
+  area: z.int(),
+  source_label: z.int(),
+  confidence: z.number().nullable(),
+  features: z.record(z.string(), z.number().or(z.nan())),
+});
+
+const cellSchema = provisionalCellSchema.extend({ id: z.int(), parent_id: z.int() });
+
+const trackSchema = z.object({
+  track_id: z.int(),
+  parent_track_id: z.int(),
+  lineage_id: z.int(),
+  first_t: z.int(),
+  last_t: z.int(),
+});
+
+const solverSchema = z.object({
+  cost: z.number(),
+  bound: z.number(),
+  gap: z.number(),
+  variables: z.int(),
+  contested: z.int(),
+  rounded: z.boolean(),
+});
+
+const calibrationSchema = z.object({
+  cell_radius: z.number().nullable(),
+  step: z.number().nullable(),
+  max_distance: z.number().nullable(),
+  persistence: z.number(),
+  drift: z.array(z.number()),
+  polarity: z.enum(["bright", "dark"]).nullable(),
+  noise: z.number().nullable(),
+});
+
+const warningSchema = z.object({ code: z.string(), message: z.string() });
+
+const stream = z.string();
+const durable = { stream, epoch: z.string(), offset: z.int() };
+const acquired = { t: z.int(), time: z.number().optional(), stage: stageSchema.optional() };
+const masks = z.array(bytesSchema).optional();
+
+export const eventSchemas = {
+  stream: z.object({
+    type: z.literal("stream"),
+    stream,
+    epoch: z.string(),
+    dimensions: z.literal([2, 3]),
+    shape: z.array(z.int()).optional(),
+    scale: z.array(z.number()).optional(),
+    unit: z.string().optional(),
+    channels: z.array(z.string()).optional(),
+  }),
+  snapshot: z.object({
+    type: z.literal("snapshot"),
+    ...durable,
+    t: z.int().nullable(),
+    cells: z.array(cellSchema),
+    masks,
+    tracks: z.array(trackSchema),
+  }),
+  commit: z.object({
+    type: z.literal("commit"),
+    ...durable,
+    ...acquired,
+    cells: z.array(cellSchema),
+    masks,
+    solver: solverSchema,
+  }),
+  skip: z.object({ type: z.literal("skip"), ...durable, t: z.int(), reason: z.string() }),
+  end: z.object({ type: z.literal("end"), ...durable }),
+  finished: z.object({ type: z.literal("finished"), stream }),
+  provisional: z.object({
+    type: z.literal("provisional"),
+    stream,
+    ...acquired,
+    cells: z.array(provisionalCellSchema),
+    masks,
+    earlier: z.array(z.object({ t: z.int(), cells: z.array(provisionalCellSchema) })),
+    solver: solverSchema,
+  }),
+  preview: z.object({
+    type: z.literal("preview"),
+    stream,
+    t: z.int(),
+    step: z.int(),
+    channels: z.array(z.object({ pixels: wireArraySchema, low: z.number(), high: z.number() })),
+  }),
+  status: z.object({
+    type: z.literal("status"),
+    stream,
+    state: z.enum(["live", "idle", "ended", "failed"]),
+    received: z.int(),
+    committed: z.int(),
+    skipped: z.int(),
+    backlog: z.int(),
+    cells: z.int(),
+    calibration: calibrationSchema.nullable(),
+    solver: solverSchema.nullable(),
+    milliseconds: z.record(z.string(), z.number()),
+    warnings: z.array(warningSchema),
+  }),
+};
+
+export const replySchemas = {
+  welcome: z.object({
+    type: z.literal("welcome"),
+    protocol: z.literal(1),
+    server: z.string(),
+    limits: z.object({ message_bytes: z.int(), frame_pixels: z.int(), credit: z.int() }),
+  }),
+  opened: z.object({
+    type: z.literal("opened"),
+    stream,
+    epoch: z.string(),
+    last_t: z.int().nullable(),
+    credit: z.int(),
+  }),
+  ack: z.object({ type: z.literal("ack"), stream, t: z.int(), duplicate: z.boolean() }),
+  credit: z.object({ type: z.literal("credit"), stream, frames: z.int() }),
+  ended: z.object({ type: z.literal("ended"), ...durable }),
+  subscribed: z.object({ type: z.literal("subscribed") }),
+  unsubscribed: z.object({ type: z.literal("unsubscribed") }),
+  pong: z.object({ type: z.literal("pong") }),
+  error: z.object({
+    type: z.literal("error"),
+    code: z.string(),
+    message: z.string(),
+    retry: z.boolean(),
+    request: z.string().optional(),
+    stream: stream.optional(),
+    t: z.number().optional(),
+  }),
+};
+
+export type ProvisionalCell = z.infer<typeof provisionalCellSchema>;
+export type Cell = z.infer<typeof cellSchema>;
+export type Track = z.infer<typeof trackSchema>;
+export type SolverReport = z.infer<typeof solverSchema>;
+export type Calibration = z.infer<typeof calibrationSchema>;
+export type Warning = z.infer<typeof warningSchema>;
+
+export type EventOf<T extends keyof typeof eventSchemas> = z.infer<(typeof eventSchemas)[T]>;
+export type ReplyOf<T extends keyof typeof replySchemas> = z.infer<(typeof replySchemas)[T]>;
+
+/** What a subscriber receives. */
+export type StreamEvent = EventOf<keyof typeof eventSchemas>;
+export type Reply = ReplyOf<keyof typeof replySchemas>;
+export type ServerMessage = StreamEvent | Reply;
+
+/** An event without its address: the stream's name and the place in its log. */
+export type Body<T extends keyof typeof eventSchemas> = Omit<EventOf<T>, "stream" | "epoch" | "offset">;

@@ -1,0 +1,71 @@
+import { z } from "zod";
+import { wireArraySchema } from "./arrays.js";
+
+const printable = z
+  .string()
+  .min(1)
+  .max(200)
+  .regex(/^[^\p{Cc}\p{Cs}]+$/u, "must hold printable characters only");
+
+export const streamNameSchema = printable;
+
+export const stageSchema = z.strictObject({ x: z.number(), y: z.number(), z: z.number().optional() });
+
+/** What a producer declares about a stream. */
+export const declarationSchema = z.strictObject({
+  shape: z.array(z.int().positive()).min(2).max(3).optional(),
+  dimensions: z.literal([2, 3]).optional(),
+  scale: z.array(z.number().positive()).min(2).max(3).optional(),
+  unit: printable.optional(),
+  channels: z.array(printable).max(64).optional(),
+  settings: z.record(z.string(), z.unknown()).optional(),
+});
+
+export const wireFrameSchema = z.strictObject({
+  t: z.int().nonnegative(),
+  time: z.number().optional(),
+  stage: stageSchema.optional(),
+  image: z.array(wireArraySchema).min(1).max(64).optional(),
+  labels: z.array(wireArraySchema).min(1).max(64).optional(),
+  foreground: wireArraySchema.optional(),
+  contours: wireArraySchema.optional(),
+  points: wireArraySchema.optional(),
+  features: z.record(printable, wireArraySchema).optional(),
+});
+
+const topicSchema = z.enum(["tracks", "labels", "provisional", "previews", "status"]);
+const cursorSchema = z.strictObject({
+  stream: streamNameSchema,
+  epoch: z.string().optional(),
+  offset: z.int().nonnegative(),
+});
+
+export const requestSchemas = {
+  open: declarationSchema.extend({
+    type: z.literal("open"),
+    stream: streamNameSchema,
+    producer: z.string().max(200).optional(),
+  }),
+  frame: wireFrameSchema.extend({ type: z.literal("frame"), stream: streamNameSchema }),
+  end: z.strictObject({ type: z.literal("end"), stream: streamNameSchema }),
+  subscribe: z.strictObject({
+    type: z.literal("subscribe"),
+    streams: z.array(streamNameSchema).optional(),
+    prefix: z.string().optional(),
+    topics: z.array(topicSchema).min(1),
+    cursors: z.array(cursorSchema).optional(),
+    snapshot: z.boolean().optional(),
+  }),
+  unsubscribe: z.strictObject({ type: z.literal("unsubscribe") }),
+  ping: z.strictObject({ type: z.literal("ping") }),
+};
+
+export type Stage = z.infer<typeof stageSchema>;
+export type Declaration = z.infer<typeof declarationSchema>;
+export type WireFrame = z.infer<typeof wireFrameSchema>;
+export type Topic = z.infer<typeof topicSchema>;
+export type Cursor = z.infer<typeof cursorSchema>;
+export type RequestOf<T extends keyof typeof requestSchemas> = z.infer<(typeof requestSchemas)[T]>;
+
+/** A message from a client to the server. */
+export type Request = RequestOf<keyof typeof requestSchemas>;

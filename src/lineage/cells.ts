@@ -1,0 +1,77 @@
+import { bytesOf } from "../../protocol/arrays.js";
+import type { Cell, ProvisionalCell } from "../../protocol/events.js";
+import { groupByKey, roundTo } from "../numeric.js";
+import { AREA, CHANNELS, FIRST, sumMoments } from "../segment/measure.js";
+import { renameAtoms } from "../segment/runs.js";
+import { chosenIn, parentOf, type WindowFrame } from "./frame.js";
+
+export interface CellFormat {
+  dimensions: 2 | 3;
+  /** The names of the channels' means and the points' features, in the order in which they are measured. */
+  measured: string[];
+  ensemble: boolean;
+  /** The margin at which a link is about 73% sure. */
+  marginUnit: number;
+}
+
+/** A frame's cells as subscribers see them, measured on the pixels that each is given. */
+export function describeCells(frame: WindowFrame, format: CellFormat): ProvisionalCell[] {
+  const { candidates, owner } = frame;
+  const { sums, stride } = sumMoments(candidates.atomMoments, groupByKey(owner, candidates.count));
+  return Array.from(chosenIn(frame), (cell) => {
+    const at = stride * cell;
+    const area = sums[at + AREA];
+    const features: Record<string, number> = {};
+    for (let channel = 0; channel < format.measured.length; channel++) {
+      const mean = sums[at + CHANNELS + 2 * channel] / area;
+      features[format.measured[channel]] = mean;
+    }
+    if (format.ensemble) features.source_image = candidates.sourceImage[cell];
+    const coordinate = (axis: number): number =>
+      candidates.points ? sums[at + FIRST + axis] : roundTo(sums[at + FIRST + axis] / area, 3);
+    return {
+      track_id: frame.track[cell],
+      parent_track_id: frame.parentTrack[cell],
+      lineage_id: frame.lineage[cell],
+      z: format.dimensions === 3 ? coordinate(0) : undefined,
+      y: coordinate(1),
+      x: coordinate(2),
+      area: candidates.points ? 0 : area,
+      source_label: candidates.sourceLabel[cell],
+      confidence:
+        frame.incoming[cell] < 0
+          ? null
+          : roundTo(1 / (1 + Math.exp(-frame.margin[cell] / format.marginUnit)), 3),
+      features,
+    };
+  });
+}
+
+export function describeCommitted(frames: readonly WindowFrame[], index: number, format: CellFormat): Cell[] {
+  const frame = frames[index];
+  const chosen = chosenIn(frame);
+  return describeCells(frame, format).map((described, i) => {
+    const parent = parentOf(frames, index, chosen[i]);
+    return {
+      id: frame.cellId[chosen[i]],
+      parent_id: parent ? parent.frame.cellId[parent.cell] : -1,
+      ...described,
+    };
+  });
+}
+
+/** The run-length mask of each of `cells`. They are views of one buffer. */
+export function masksOf(
+  frame: WindowFrame,
+  width: number,
+  cells: Int32Array = chosenIn(frame),
+): Uint8Array[] {
+  const runs = renameAtoms(frame.candidates.runs, frame.owner, width);
+  const { offsets, items } = groupByKey(runs.atom, frame.candidates.count);
+  const pairs = new Uint32Array(2 * items.length);
+  for (let at = 0; at < items.length; at++) {
+    pairs[2 * at] = runs.start[items[at]];
+    pairs[2 * at + 1] = runs.length[items[at]];
+  }
+  return Array.from(cells, (cell) => bytesOf(pairs.subarray(2 * offsets[cell], 2 * offsets[cell + 1])));
+}

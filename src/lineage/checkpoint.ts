@@ -1,0 +1,155 @@
+import { bytesOf, viewAs } from "../../protocol/arrays.js";
+import { maskRuns } from "../../protocol/masks.js";
+import type { Grid, Vector } from "../grid.js";
+import type { Motion } from "../link/motion.js";
+import type { NodeCosts } from "../link/objective.js";
+import { groupByKey } from "../numeric.js";
+import type { Appearance } from "../segment/appearance.js";
+import { type Candidates, describe } from "../segment/candidates.js";
+import { certainCells } from "../segment/labels.js";
+import { emptyMoments, sumMoments } from "../segment/measure.js";
+import { atomAt, RunBuilder } from "../segment/runs.js";
+import { createSlice } from "../solve/window.js";
+import { masksOf } from "./cells.js";
+import { type Acquisition, assignAtoms, chosenIn, createFrame, type WindowFrame } from "./frame.js";
+import type { Counters, Identities } from "./identities.js";
+
+/**
+ * What a tracker needs to carry on: its anchors, and the IDs that it has given out. The frames after the
+ * anchors are not in it; they are tracked again. This is part of the stored format.
+ */
+export interface Checkpoint {
+  counters: Counters;
+  anchors: SavedFrame[];
+  /** Where the uncommitted track IDs lay: at a pixel, or for points at a row. */
+  claims: [t: number, place: number, track: number][];
+  /** The newest frame for which a provisional result was made. */
+  newest: number;
+}
+
+interface SavedFrame {
+  acquisition: Acquisition;
+  origin: Vector;
+  motion: Motion;
+  appearance: Appearance;
+  background: number[];
+  points: boolean;
+  certain: boolean;
+  masks: Uint8Array[];
+  /** Little-endian float64 values, a row per cell. */
+  moments: Uint8Array;
+  columns: Record<Column, Uint8Array>;
+}
+
+const COLUMNS = [
+  "track",
+  "parentTrack",
+  "lineage",
+  "cellId",
+  "velocity",
+  "age",
+  "usualArea",
+  "usualBrightness",
+] as const;
+type Column = (typeof COLUMNS)[number];
+
+function columnOf(frame: WindowFrame, name: Column): Float64Array {
+  return name in frame.history ? frame.history[name as keyof WindowFrame["history"]] : frame[name as "track"];
+}
+
+function pickRows(values: Float64Array, stride: number, rows: Int32Array): Uint8Array {
+  const picked = new Float64Array(stride * rows.length);
+  for (let row = 0; row < rows.length; row++) {
+    for (let i = 0; i < stride; i++) picked[stride * row + i] = values[stride * rows[row] + i];
+  }
+  return bytesOf(picked);
+}
+
+export function saveCheckpoint(
+  frames: readonly WindowFrame[],
+  identities: Identities,
+  grid: Grid,
+): Checkpoint {
+  return {
+    counters: identities.counters,
+    anchors: frames.filter((frame) => frame.committed).map((frame) => saveFrame(frame, grid)),
+    claims: frames.flatMap((frame) => (frame.committed ? [] : claimsOf(frame, identities))),
+    newest: frames.at(-1)?.acquisition.t ?? -1,
+  };
+}
+
+function saveFrame(frame: WindowFrame, grid: Grid): SavedFrame {
+  const { acquisition, origin, motion, appearance, candidates } = frame;
+  const { background, points, certain, count } = candidates;
+  const cells = chosenIn(frame).filter((cell) => !frame.closed[cell]);
+  const { sums, stride } = sumMoments(candidates.atomMoments, groupByKey(frame.owner, count));
+  const columns = COLUMNS.map((name) => [
+    name,
+    pickRows(columnOf(frame, name), name === "velocity" ? 3 : 1, cells),
+  ]);
+  return {
+    acquisition,
+    origin,
+    motion,
+    appearance,
+    background,
+    points,
+    certain,
+    masks: cells.length ? masksOf(frame, grid.width, cells) : [],
+    moments: pickRows(sums, stride, cells),
+    columns: Object.fromEntries(columns),
+  };
+}
+
+function claimsOf(
+  { atomTrack, acquisition: { t }, candidates }: WindowFrame,
+  identities: Identities,
+): Checkpoint["claims"] {
+  const places = new Int32Array(candidates.atomCount).map((_, atom) => atom);
+  const { start, atom } = candidates.runs;
+  for (let run = 0; run < start.length; run++) places[atom[run]] = start[run];
+  const claims: Checkpoint["claims"] = [];
+  atomTrack.forEach((track, at) => {
+    if (identities.isPending(track)) claims.push([t, places[at], track]);
+  });
+  return claims;
+}
+
+/** Marks a frame that is tracked again with the provisional IDs that it had. */
+export function restoreClaims(
+  { atomTrack, acquisition, candidates }: WindowFrame,
+  claims: Checkpoint["claims"],
+): void {
+  for (const [t, place, track] of claims) {
+    if (t !== acquisition.t) continue;
+    const atom = candidates.points ? place : atomAt(candidates.runs, place);
+    if (atom >= 0) atomTrack[atom] = track;
+  }
+}
+
+export function restoreAnchors(
+  saved: SavedFrame,
+  grid: Grid,
+  costsOf: (candidates: Candidates, motion: Motion) => NodeCosts,
+): WindowFrame {
+  const { acquisition, origin, motion, appearance, background, points, certain, masks } = saved;
+  const triples = masks.flatMap((mask, cell) => {
+    const pairs = maskRuns(mask);
+    return Array.from({ length: pairs.length / 2 }, (_, run) => [pairs[2 * run], pairs[2 * run + 1], cell]);
+  });
+  const runs = new RunBuilder();
+  for (const [start, length, cell] of triples.sort((a, b) => a[0] - b[0])) runs.add(start, length, cell);
+  const proposal = { ...certainCells(runs.finish(), new Float64Array(masks.length), -1), certain };
+  const moments = { ...emptyMoments(0, background.length), sums: viewAs("float64", saved.moments) };
+  const candidates = describe(proposal, moments, background, grid, { points });
+
+  const slice = createSlice(costsOf(candidates, motion), candidates.conflicts, certain, []);
+  const frame = createFrame(
+    { ...slice, committed: true },
+    { acquisition, candidates, origin, motion, appearance },
+  );
+  frame.chosen.fill(1);
+  assignAtoms(frame);
+  for (const name of COLUMNS) columnOf(frame, name).set(viewAs("float64", saved.columns[name]));
+  return frame;
+}

@@ -1,0 +1,108 @@
+import type { Stage } from "../../protocol/requests.js";
+import type { Vector } from "../grid.js";
+import type { Motion } from "../link/motion.js";
+import type { History } from "../link/objective.js";
+import type { Appearance } from "../segment/appearance.js";
+import type { Candidates } from "../segment/candidates.js";
+import { AREA } from "../segment/measure.js";
+import type { Slice } from "../solve/window.js";
+
+/** When and where a frame was taken. */
+export interface Acquisition {
+  t: number;
+  time?: number;
+  stage?: Stage;
+}
+
+/** A frame in the window, with all that is known of it. Arrays are per candidate unless they say otherwise. */
+export interface WindowFrame extends Slice {
+  acquisition: Acquisition;
+  candidates: Candidates;
+  /** How far the sample has moved in the image since the first frame. */
+  origin: Vector;
+  /** The calibration when this frame had arrived. */
+  motion: Motion;
+  appearance: Appearance;
+  history: History;
+  /** Per atom: the chosen candidate that gets its pixels, or −1. */
+  owner: Int32Array;
+  /** Per atom: the track that it was last said to belong to, or 0. */
+  atomTrack: Float64Array;
+  track: Float64Array;
+  parentTrack: Float64Array;
+  lineage: Float64Array;
+  /** Given at the commit. */
+  cellId: Float64Array;
+}
+
+export function createFrame(
+  slice: Slice,
+  known: Pick<WindowFrame, "acquisition" | "candidates" | "origin" | "motion" | "appearance">,
+): WindowFrame {
+  const { count, atomCount } = known.candidates;
+  const perCandidate = (): Float64Array => new Float64Array(count);
+  return {
+    ...slice,
+    ...known,
+    history: {
+      velocity: new Float64Array(3 * count),
+      age: perCandidate(),
+      usualArea: perCandidate(),
+      usualBrightness: perCandidate(),
+    },
+    owner: new Int32Array(atomCount),
+    atomTrack: new Float64Array(atomCount),
+    track: perCandidate(),
+    parentTrack: perCandidate(),
+    lineage: perCandidate(),
+    cellId: perCandidate(),
+  };
+}
+
+export function chosenIn({ chosen }: Slice): Int32Array {
+  const cells: number[] = [];
+  for (let candidate = 0; candidate < chosen.length; candidate++)
+    if (chosen[candidate]) cells.push(candidate);
+  return Int32Array.from(cells);
+}
+
+export interface Parent {
+  frame: WindowFrame;
+  cell: number;
+  divided: boolean;
+}
+
+export function parentOf(frames: readonly WindowFrame[], index: number, cell: number): Parent | undefined {
+  const { incoming, ends, back } = frames[index];
+  const edge = incoming[cell];
+  if (edge < 0) return undefined;
+  return { frame: frames[index - back[edge]], cell: ends[3 * edge], divided: ends[3 * edge + 2] >= 0 };
+}
+
+/** Gives each atom to a chosen candidate. A sliver that two of them hold goes to the smaller. */
+export function assignAtoms({ owner, chosen, candidates: { members, area } }: WindowFrame): void {
+  owner.fill(-1);
+  for (let cell = 0; cell < chosen.length; cell++) {
+    if (!chosen[cell]) continue;
+    for (let at = members.offsets[cell]; at < members.offsets[cell + 1]; at++) {
+      const atom = members.items[at];
+      if (owner[atom] < 0 || area[cell] < area[owner[atom]]) owner[atom] = cell;
+    }
+  }
+}
+
+/** The chosen cell that holds a candidate's largest atom, or −1. */
+export function standInFor(
+  { owner, chosen, candidates: { members, atomMoments } }: WindowFrame,
+  candidate: number,
+): number {
+  if (chosen[candidate]) return candidate;
+  let [largest, cell] = [0, -1];
+  for (let at = members.offsets[candidate]; at < members.offsets[candidate + 1]; at++) {
+    const area = atomMoments.sums[atomMoments.stride * members.items[at] + AREA];
+    if (area <= largest) continue;
+    largest = area;
+    cell = owner[members.items[at]];
+  }
+  return cell;
+}

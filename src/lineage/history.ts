@@ -1,0 +1,54 @@
+import { parentOf, standInFor, type WindowFrame } from "./frame.js";
+
+/** The weight of the newest step in a cell's velocity, and of the newest frame in its usual look. */
+const VELOCITY_PACE = 0.3;
+const LOOK_PACE = 0.2;
+
+/** Works out each candidate's past from the present answer. Earlier frames must be up to date. */
+export function recallHistory(frames: readonly WindowFrame[], index: number): void {
+  const frame = frames[index];
+  const { position, area, brightness, count } = frame.candidates;
+  const { velocity, age, usualArea, usualBrightness } = frame.history;
+  velocity.fill(0);
+  age.fill(Infinity);
+  usualArea.set(area);
+  usualBrightness.set(brightness);
+  for (let cell = 0; cell < count; cell++) {
+    const parent = parentOf(frames, index, cell);
+    if (!parent) continue;
+    if (parent.divided) {
+      age[cell] = 0;
+      continue;
+    }
+    const { history: past, candidates: before, origin, acquisition } = parent.frame;
+    const from = parent.cell;
+    const interval = frame.acquisition.t - acquisition.t;
+    const known = past.velocity[3 * from + 1] !== 0 || past.velocity[3 * from + 2] !== 0;
+    for (let axis = 0; axis < 3; axis++) {
+      const step =
+        position[3 * cell + axis] - frame.origin[axis] - (before.position[3 * from + axis] - origin[axis]);
+      velocity[3 * cell + axis] = blend(
+        past.velocity[3 * from + axis],
+        step / interval,
+        known ? VELOCITY_PACE : 1,
+      );
+    }
+    age[cell] = past.age[from] + 1;
+    usualArea[cell] = blend(past.usualArea[from], before.area[from], LOOK_PACE);
+    usualBrightness[cell] = blend(past.usualBrightness[from], before.brightness[from], LOOK_PACE);
+  }
+
+  // A rival of a chosen cell may still win, and then has that cell's past.
+  for (let candidate = 0; candidate < count; candidate++) {
+    const cell = standInFor(frame, candidate);
+    if (cell < 0 || cell === candidate) continue;
+    velocity.copyWithin(3 * candidate, 3 * cell, 3 * cell + 3);
+    age[candidate] = age[cell];
+    usualArea[candidate] *= usualArea[cell] / area[cell];
+    usualBrightness[candidate] *= usualBrightness[cell] / brightness[cell];
+  }
+}
+
+function blend(old: number, value: number, pace: number): number {
+  return old + pace * (value - old);
+}

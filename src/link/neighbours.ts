@@ -1,0 +1,96 @@
+import { groupByKey, type Lists } from "../numeric.js";
+
+/** Nearest-neighbour search among points in space, on a uniform grid with a few points per bucket. */
+export class NeighbourIndex {
+  /** The last query's points, nearest first, and their squared distances. */
+  readonly found: Int32Array;
+  readonly squared: Float64Array;
+  readonly #position: Float64Array;
+  readonly #low = [Infinity, Infinity, Infinity];
+  readonly #counts: number[];
+  readonly #side: number;
+  readonly #buckets: Lists;
+
+  /** `position` holds z, y, x for each point; `among` picks the ones to index; a query finds up to `most`. */
+  constructor(position: Float64Array, among: ArrayLike<number>, most: number) {
+    this.found = new Int32Array(most);
+    this.squared = new Float64Array(most);
+    this.#position = position;
+    const low = this.#low;
+    const high = [-Infinity, -Infinity, -Infinity];
+    for (let i = 0; i < among.length; i++) {
+      for (let axis = 0; axis < 3; axis++) {
+        low[axis] = Math.min(low[axis], position[3 * among[i] + axis]);
+        high[axis] = Math.max(high[axis], position[3 * among[i] + axis]);
+      }
+    }
+    const extents = low.map((from, axis) => (among.length ? high[axis] - from : 0));
+    const countsAt = (side: number): number[] => extents.map((extent) => Math.floor(extent / side) + 1);
+    const wanted = Math.max(1, among.length / Math.max(2, most / 4));
+    let side = Math.max(...extents) / wanted || 1;
+    while (countsAt(side).reduce((a, b) => a * b) > 2 * wanted) side *= 1.25;
+    this.#side = side;
+    this.#counts = countsAt(side);
+
+    const [, rows, columns] = this.#counts;
+    const bucketOf = new Int32Array(among.length);
+    for (let i = 0; i < among.length; i++) {
+      const at = 3 * among[i];
+      const plane = this.#cell(position[at], 0);
+      bucketOf[i] =
+        (plane * rows + this.#cell(position[at + 1], 1)) * columns + this.#cell(position[at + 2], 2);
+    }
+    this.#buckets = groupByKey(bucketOf, this.#counts[0] * rows * columns);
+    const { items } = this.#buckets;
+    for (let i = 0; i < items.length; i++) items[i] = among[items[i]];
+  }
+
+  /** Fills `found` and `squared` with the nearest points within `reach`, and returns how many. */
+  query(z: number, y: number, x: number, reach: number): number {
+    if (this.#buckets.items.length === 0) return 0;
+    const enough = Math.min(this.found.length, this.#buckets.items.length);
+    for (let radius = Math.min(reach, 1.5 * this.#side); ; radius = Math.min(reach, 2 * radius)) {
+      const count = this.#gather(z, y, x, radius);
+      if (count === enough || !(radius < reach)) return count;
+    }
+  }
+
+  #cell(value: number, axis: number): number {
+    return Math.max(0, Math.min(this.#counts[axis] - 1, Math.floor((value - this.#low[axis]) / this.#side)));
+  }
+
+  #gather(z: number, y: number, x: number, radius: number): number {
+    const { found, squared } = this;
+    const { offsets, items } = this.#buckets;
+    const position = this.#position;
+    const rows = this.#counts[1];
+    const columns = this.#counts[2];
+    const left = this.#cell(x - radius, 2);
+    const right = this.#cell(x + radius, 2);
+    const top = this.#cell(y - radius, 1);
+    const bottom = this.#cell(y + radius, 1);
+    let count = 0;
+    for (let plane = this.#cell(z - radius, 0), last = this.#cell(z + radius, 0); plane <= last; plane++) {
+      for (let row = top; row <= bottom; row++) {
+        const first = (plane * rows + row) * columns;
+        for (let at = offsets[first + left], stop = offsets[first + right + 1]; at < stop; at++) {
+          const point = items[at];
+          const dz = position[3 * point] - z;
+          const dy = position[3 * point + 1] - y;
+          const dx = position[3 * point + 2] - x;
+          const distance = dz * dz + dy * dy + dx * dx;
+          if (distance > radius * radius || (count === found.length && distance >= squared[count - 1]))
+            continue;
+          let slot = count < found.length ? count++ : count - 1;
+          for (; slot > 0 && squared[slot - 1] > distance; slot--) {
+            squared[slot] = squared[slot - 1];
+            found[slot] = found[slot - 1];
+          }
+          squared[slot] = distance;
+          found[slot] = point;
+        }
+      }
+    }
+    return count;
+  }
+}

@@ -1,0 +1,79 @@
+import { type Grid, toVector, type Vector } from "../grid.js";
+import type { Candidates } from "../segment/candidates.js";
+import type { Settings } from "../settings.js";
+import type { Motion, Scales } from "./motion.js";
+
+/** What the best answer so far says about each candidate's past. */
+export interface History {
+  /** Physical z, y, x per unit of `t`, without the sample's shift. */
+  velocity: Float64Array;
+  /** Frames since a division made the cell; infinite where none is known. */
+  age: Float64Array;
+  /** Slow averages over the cell's earlier frames, which mitosis departs from. */
+  usualArea: Float64Array;
+  usualBrightness: Float64Array;
+}
+
+export interface LinkContext {
+  grid: Grid;
+  settings: Settings;
+  motion: Motion;
+  scales: Scales;
+}
+
+/** Two frames to be linked. */
+export interface FramePair {
+  source: Candidates;
+  history: History;
+  target: Candidates;
+  /** How far the sample moved in the image. */
+  shift: Vector;
+  /** The difference in `t`, and how many frames lie between. */
+  interval: number;
+  missed: number;
+}
+
+export interface NodeCosts {
+  own: Float64Array;
+  appear: Float64Array;
+  disappear: Float64Array;
+}
+
+/** Costs between one pair of frames. Infinity rules a transition out. */
+export interface PairCosts {
+  move(source: number, target: number, squaredError: number, iou: number): number;
+  /** `moveA` and `moveB` are the costs of the plain moves to the two daughters. */
+  division(mother: number, a: number, b: number, moveA: number, moveB: number): number;
+}
+
+/** What the window minimises. */
+export interface Objective {
+  /** Whether positions are predicted from velocity, and gaps are closed. */
+  predicts: boolean;
+  /** The margin at which a link is about 73% sure. */
+  unit: number;
+  nodeCosts(candidates: Candidates, context: LinkContext): NodeCosts;
+  pairCosts(pair: FramePair, context: LinkContext): PairCosts;
+}
+
+/** Whether a candidate's centre lies within `margins` (physical z, y, x) of the image's edge. */
+export function nearBorder(
+  { position }: Candidates,
+  candidate: number,
+  grid: Grid,
+  margins: Vector,
+): boolean {
+  if (!grid.bounded) return false;
+  const lengths = [grid.depth, grid.height, grid.width];
+  for (let axis = 3 - grid.dimensions; axis < 3; axis++) {
+    const at = position[3 * candidate + axis];
+    if (at < margins[axis] || at > lengths[axis] * grid.spacing[axis] - margins[axis]) return true;
+  }
+  return false;
+}
+
+/** The `image_border_size` setting as physical margins. */
+export function borderMargins({ settings, grid }: LinkContext): Vector | undefined {
+  const sizes = settings.image_border_size;
+  return sizes && (toVector(sizes, 0).map((pixels, axis) => pixels * grid.spacing[axis]) as Vector);
+}

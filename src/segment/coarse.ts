@@ -1,0 +1,112 @@
+import type { Vector } from "../grid.js";
+import { findRoot } from "../numeric.js";
+import type { Extent } from "./filters.js";
+
+/** One value per block of `step` pixels: a cheap stand-in for anything that varies slowly. */
+export interface Coarse extends Extent {
+  values: Float32Array;
+  step: Vector;
+}
+
+function emptyCoarse({ depth, height, width }: Extent, step: Vector): Coarse {
+  const [d, h, w] = [depth, height, width].map((length, axis) => Math.ceil(length / step[axis]));
+  return { depth: d, height: h, width: w, step, values: new Float32Array(d * h * w) };
+}
+
+/** The value at the centre of each block. */
+export function sampleBlocks(values: Float32Array, extent: Extent, step: Vector): Coarse {
+  const coarse = emptyCoarse(extent, step);
+  const centre = (block: number, axis: number, length: number): number =>
+    Math.min(length - 1, block * step[axis] + (step[axis] >> 1));
+  const columns = new Int32Array(coarse.width).map((_, x) => centre(x, 2, extent.width));
+  for (let z = 0, at = 0; z < coarse.depth; z++) {
+    for (let y = 0; y < coarse.height; y++) {
+      const row = (centre(z, 0, extent.depth) * extent.height + centre(y, 1, extent.height)) * extent.width;
+      for (let x = 0; x < coarse.width; x++) coarse.values[at++] = values[row + columns[x]];
+    }
+  }
+  return coarse;
+}
+
+/** Reads a coarse map at full resolution, a row at a time, interpolating between block centres. */
+export class Interpolator {
+  readonly #coarse: Coarse;
+  readonly #knots: Float32Array;
+  readonly #left: Int32Array;
+  readonly #share: Float32Array;
+  readonly #row: Float32Array;
+
+  constructor(coarse: Coarse, width: number) {
+    this.#coarse = coarse;
+    this.#knots = new Float32Array(coarse.width + 1);
+    this.#row = new Float32Array(width);
+    const places = Array.from({ length: width }, (_, x) => placeOf(x, coarse.step[2], coarse.width));
+    this.#left = Int32Array.from(places, Math.floor);
+    this.#share = Float32Array.from(places, (place) => place % 1);
+  }
+
+  /** The result is overwritten by the next call. */
+  row(z: number, y: number): Float32Array {
+    const { values, step, depth, height, width } = this.#coarse;
+    const knots = this.#knots.fill(0);
+    const placeZ = placeOf(z, step[0], depth);
+    const placeY = placeOf(y, step[1], height);
+    for (let corner = 0; corner < 4; corner++) {
+      const weight =
+        (corner & 2 ? placeZ % 1 : 1 - (placeZ % 1)) * (corner & 1 ? placeY % 1 : 1 - (placeY % 1));
+      if (weight === 0) continue;
+      const first =
+        ((Math.floor(placeZ) + (corner >> 1)) * height + Math.floor(placeY) + (corner & 1)) * width;
+      for (let x = 0; x < width; x++) knots[x] += weight * values[first + x];
+    }
+    const [row, left, share] = [this.#row, this.#left, this.#share];
+    for (let x = 0; x < row.length; x++)
+      row[x] = knots[left[x]] + share[x] * (knots[left[x] + 1] - knots[left[x]]);
+    return row;
+  }
+}
+
+function placeOf(pixel: number, step: number, blocks: number): number {
+  return Math.min(blocks - 1, Math.max(0, (pixel - (step >> 1)) / step));
+}
+
+/** For each block, the height of the summit that the steepest way up from it reaches. */
+export function summitHeights({ values, depth, height, width }: Coarse, floor: number): Float32Array {
+  const uphill = new Int32Array(values.length);
+  const plane = height * width;
+  for (let z = 0, at = 0; z < depth; z++) {
+    for (let y = 0; y < height; y++) {
+      for (let x = 0; x < width; x++, at++) {
+        let top = at;
+        if (values[at] > floor) {
+          for (let row = y > 0 ? -1 : 0; row <= (y < height - 1 ? 1 : 0); row++) {
+            const middle = at + row * width;
+            if (values[middle] > values[top]) top = middle;
+            if (x > 0 && values[middle - 1] > values[top]) top = middle - 1;
+            if (x < width - 1 && values[middle + 1] > values[top]) top = middle + 1;
+          }
+          if (z > 0 && values[at - plane] > values[top]) top = at - plane;
+          if (z < depth - 1 && values[at + plane] > values[top]) top = at + plane;
+        }
+        uphill[at] = top;
+      }
+    }
+  }
+  const summits = new Float32Array(values.length);
+  for (let at = 0; at < values.length; at++) summits[at] = values[findRoot(uphill, at)];
+  return summits;
+}
+
+const MOST_SAMPLES = 8192;
+
+/** Every how many values to look at for a statistic. It is odd, so that samples do not line up in columns. */
+export function sampleStride({ length }: ArrayLike<number>): number {
+  return Math.ceil(length / MOST_SAMPLES) | 1;
+}
+
+export function thin(values: Float32Array): Float32Array {
+  const stride = sampleStride(values);
+  const thinned = new Float32Array(Math.ceil(values.length / stride));
+  for (let i = 0; i < thinned.length; i++) thinned[i] = values[i * stride];
+  return thinned;
+}

@@ -1,0 +1,150 @@
+import type { Grid, Vector } from "../grid.js";
+import { median, quantile } from "../numeric.js";
+import { estimateBackground } from "./background.js";
+import { type Coarse, Interpolator, sampleBlocks, sampleStride, summitHeights, thin } from "./coarse.js";
+import { blur, extremeFilter } from "./filters.js";
+import { RunBuilder, type Runs } from "./runs.js";
+
+export interface Foreground {
+  runs: Runs;
+  /** The spread of the background after smoothing. */
+  noise: number;
+  /** How steeply the signal rises at the cells' edges, per pixel. It falls when the focus is lost. */
+  sharpness: number;
+}
+
+/** In cell radii. */
+const SMOOTHING = 0.11;
+const BACKGROUND_BLOCK = 0.7;
+const HEIGHT_BLOCK = 0.3;
+/** The share of a cell's height, after gamma, at which its outline lies. */
+const OUTLINE = 0.56;
+/** Light below this share of a nearby cell's height is that cell's glow. */
+const GLOW = 0.04;
+/** What is this much dimmer than the usual cell is unevenness of the background. */
+const DIMMEST = 0.01;
+/** A cell that is high enough to count reaches down to this share of the least height that counts. */
+const HYSTERESIS = 0.55;
+
+/**
+ * Finds bright objects of about `radius`. Each is cut at a share of its own height, so a dim cell survives
+ * beside a bright one. Leaves `signal` smoothed and without its background.
+ */
+export function findForeground(
+  signal: Float32Array,
+  grid: Grid,
+  options: { radius: number; gamma: number; noise?: number },
+): Foreground {
+  const inPixels = (radii: number): Vector =>
+    grid.spacing.map((size) => (radii * options.radius) / size) as Vector;
+  const blocksOf = (radii: number): Vector =>
+    inPixels(radii).map((pixels) => Math.max(1, Math.round(pixels))) as Vector;
+  const inBlocks = (radii: number, { step }: Coarse): Vector =>
+    inPixels(radii).map((pixels, axis) => pixels / step[axis]) as Vector;
+
+  const sigma = inPixels(SMOOTHING).map((pixels, axis) => (axis ? Math.max(pixels, 0.8) : pixels)) as Vector;
+  blur(signal, grid, sigma);
+  const noise = options.noise ?? measureNoise(signal, grid, Math.ceil(3 * Math.max(1, sigma[2])));
+  const samples = sampleBlocks(signal, grid, blocksOf(BACKGROUND_BLOCK));
+  subtract(signal, grid, estimateBackground(samples, inBlocks(1, samples), noise));
+
+  const heights = sampleBlocks(signal, grid, blocksOf(HEIGHT_BLOCK));
+  const { thresholds, lowest } = findThresholds(
+    heights,
+    inBlocks(HEIGHT_BLOCK, heights),
+    noise,
+    OUTLINE ** (1 / options.gamma),
+  );
+  const runs = cut(signal, grid, thresholds, lowest);
+  return { runs, noise, sharpness: measureSharpness(signal, runs, grid.width) };
+}
+
+function findThresholds(
+  heights: Coarse,
+  smoothing: Vector,
+  noise: number,
+  share: number,
+): { thresholds: Coarse; lowest: number } {
+  const { values } = heights;
+  // As far as the background reaches down, it reaches up.
+  const trough = -(
+    quantile(
+      thin(values).filter((height) => height < 0),
+      0.03,
+    ) || 0
+  );
+  const nearby = values.slice();
+  extremeFilter(nearby, heights, [1, 1, 1], -1);
+
+  // Averaged as square roots, so that a bright spot does not set the height of its whole cell.
+  for (let block = 0; block < values.length; block++) values[block] = Math.sqrt(Math.max(0, values[block]));
+  blur(values, heights, smoothing);
+  for (let block = 0; block < values.length; block++) values[block] *= values[block];
+  const summits = summitHeights(heights, noise);
+
+  const sampled = thin(values);
+  const inCells = thin(summits).filter((summit, i) => sampled[i] > Math.max(summit / 2, 6 * noise));
+  const floor = Math.max(3 * noise, 1.1 * trough, DIMMEST * (quantile(inCells, 0.75) || 0));
+  const lowest = HYSTERESIS * floor;
+  for (let block = 0; block < values.length; block++) {
+    const summit = summits[block];
+    values[block] = Math.max(
+      summit > floor ? lowest : 1.5 * floor,
+      share * Math.min(summit, nearby[block]),
+      GLOW * summit,
+    );
+  }
+  return { thresholds: heights, lowest };
+}
+
+/** From second differences, which no slope affects, between pixels too far apart for smoothing to have tied them. */
+export function measureNoise(signal: ArrayLike<number>, { width }: Grid, apart: number): number {
+  const differences: number[] = [];
+  let largest = 0;
+  const stride = sampleStride(signal);
+  for (let pixel = 0; pixel < signal.length; pixel += stride) {
+    largest = Math.max(largest, Math.abs(signal[pixel]) || 0);
+    const difference = Math.abs(signal[pixel] - 2 * signal[pixel + apart] + signal[pixel + 2 * apart]);
+    if ((pixel % width) + 2 * apart < width && difference >= 0) differences.push(difference);
+  }
+  // A made image has no noise but that of rounding.
+  return Math.max(1e-5 * largest, 1e-30, 0.605 * (median(differences) || 0));
+}
+
+function subtract(signal: Float32Array, { depth, height, width }: Grid, background: Coarse): void {
+  const rows = new Interpolator(background, width);
+  for (let row = 0; row < depth * height; row++) {
+    const level = rows.row(Math.floor(row / height), row % height);
+    for (let x = 0, pixel = row * width; x < width; x++, pixel++) signal[pixel] -= level[x];
+  }
+}
+
+function cut(signal: Float32Array, { depth, height, width }: Grid, thresholds: Coarse, floor: number): Runs {
+  const rows = new Interpolator(thresholds, width);
+  const runs = new RunBuilder();
+  for (let row = 0; row < depth * height; row++) {
+    const first = row * width;
+    let x = 0;
+    while (x < width && signal[first + x] <= floor) x++;
+    if (x === width) continue;
+    const threshold = rows.row(Math.floor(row / height), row % height);
+    for (; x < width; x++) {
+      if (signal[first + x] <= threshold[x]) continue;
+      const start = x;
+      while (x < width && signal[first + x] > threshold[x]) x++;
+      runs.add(first + start, x - start, 0);
+    }
+  }
+  return runs.finish();
+}
+
+function measureSharpness(signal: Float32Array, { start, length }: Runs, width: number): number {
+  let rise = 0;
+  let edges = 0;
+  for (let run = 0; run < start.length; run++) {
+    if (length[run] < 3 || start[run] % width === 0) continue;
+    rise += (signal[start[run] + 1] - signal[start[run] - 1]) / 2;
+    edges++;
+  }
+  return edges ? rise / edges : 0;
+}

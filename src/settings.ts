@@ -1,0 +1,108 @@
+import { z } from "zod";
+import { CellwireError } from "../protocol/errors.js";
+import { validate } from "../protocol/validate.js";
+
+const positive = z.number().positive();
+const count = z.int().nonnegative();
+
+/** Every setting is optional; `docs/settings.md` explains them. */
+const overridesSchema = z
+  .strictObject({
+    window: z.int().min(1).max(1000),
+    overlap: count,
+    solution_gap: z.number().min(0).max(1),
+
+    cell_radius: positive,
+    polarity: z.enum(["bright", "dark"]),
+    noise: positive,
+    gamma: positive.max(4),
+    channel: z.union([count, z.string()]),
+    threshold: z.number(),
+    min_area: count,
+    max_area: z.int().positive(),
+    min_frontier: z.number(),
+    labels_mode: z.enum(["keep", "refine", "contours"]),
+    sigma: z.number().min(0).max(100),
+
+    step: positive,
+    max_distance: positive,
+    max_neighbors: z.int().min(1).max(50),
+    max_gap: count.max(20),
+    divisions: z.boolean(),
+    z_score_threshold: positive,
+    image_border_size: z.array(z.number().nonnegative()).min(2).max(3),
+
+    objective: z.enum(["cellwire", "ultrack"]),
+    appear_weight: z.number(),
+    disappear_weight: z.number(),
+    division_weight: z.number(),
+    distance_weight: z.number(),
+    link_function: z.enum(["power", "identity"]),
+    power: positive,
+    bias: z.number(),
+
+    when_behind: z.enum(["queue", "skip"]),
+    max_backlog: z.int().positive(),
+  })
+  .partial();
+
+/** Settings as a user gives them. What is left out is estimated from the stream, or has a default. */
+export type SettingOverrides = z.infer<typeof overridesSchema>;
+
+export const SETTING_NAMES = Object.keys(overridesSchema.shape);
+
+const DEFAULTS = {
+  window: 5,
+  solution_gap: 0,
+  gamma: 0.5,
+  threshold: 0.5,
+  labels_mode: "keep",
+  sigma: 0,
+  max_neighbors: 5,
+  max_gap: 1,
+  divisions: true,
+  objective: "cellwire",
+  when_behind: "queue",
+  max_backlog: 1000,
+} satisfies SettingOverrides;
+
+export type Settings = SettingOverrides & Required<Pick<SettingOverrides, keyof typeof DEFAULTS | "overlap">>;
+
+export const ULTRACK_WEIGHTS = [
+  "appear_weight",
+  "disappear_weight",
+  "division_weight",
+  "distance_weight",
+  "link_function",
+  "power",
+  "bias",
+] as const;
+
+export function parseOverrides(value: object, subject = "bad settings"): SettingOverrides {
+  const given = Object.entries(value).filter(([, setting]) => setting !== undefined);
+  const unknown = given.map(([name]) => name).filter((name) => !SETTING_NAMES.includes(name));
+  if (unknown.length) {
+    const names = unknown.map((name) => `"${name}"`).join(", ");
+    const message = `${subject}: unknown setting ${names}. The settings are ${SETTING_NAMES.join(", ")}`;
+    throw new CellwireError("bad_settings", message);
+  }
+  return validate(overridesSchema, Object.fromEntries(given), "bad_settings", subject);
+}
+
+function contradictionIn(settings: Settings): string | undefined {
+  const { window, overlap, min_area = 0, max_area = Infinity } = settings;
+  if (overlap >= window) return `overlap (${overlap}) must be less than window (${window})`;
+  if (min_area > max_area) return `min_area (${min_area}) must not be above max_area (${max_area})`;
+  const weight = ULTRACK_WEIGHTS.find((name) => settings[name] !== undefined);
+  if (weight && settings.objective !== "ultrack") return `${weight} applies only with objective = "ultrack"`;
+  return undefined;
+}
+
+/** Lays overrides over the defaults, later ones winning. */
+export function resolveSettings(...layers: (object | undefined)[]): Settings {
+  const given: SettingOverrides = Object.assign({}, ...layers.map((layer) => parseOverrides(layer ?? {})));
+  const settings = { ...DEFAULTS, overlap: (given.window ?? DEFAULTS.window) - 1, ...given };
+  const contradiction = contradictionIn(settings);
+  if (contradiction) throw new CellwireError("bad_settings", `bad settings: ${contradiction}`);
+  return settings;
+}

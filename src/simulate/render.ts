@@ -1,0 +1,85 @@
+import { type Grid, pixelCount, pixelSize, type Vector } from "../grid.js";
+import type { SimulatedCell } from "./culture.js";
+import type { Random } from "./random.js";
+
+const OFFSET = 200;
+const PEAK = 1000;
+/** A prime, so that the table never lines up with rows. */
+const NOISE_TABLE = 65_521;
+
+/** Draws cells as soft-edged ellipsoids, with a camera's offset and noise. */
+export class Camera {
+  readonly #grid: Grid;
+  readonly #random: Random;
+  readonly #noise: Float32Array;
+  readonly #light: Float32Array;
+  /** How far out in its cell each labelled pixel lies; where two cells meet, the nearer gets it. */
+  readonly #depth: Float32Array;
+
+  /** `noise` is the background's standard deviation, as a share of a usual cell's brightness. */
+  constructor(grid: Grid, noise: number, random: Random) {
+    this.#grid = grid;
+    this.#random = random;
+    this.#noise = new Float32Array(NOISE_TABLE).map(() => noise * PEAK * random.normal());
+    this.#light = new Float32Array(pixelCount(grid));
+    this.#depth = new Float32Array(pixelCount(grid));
+  }
+
+  /** `corner` is where the first pixel lies in the sample. Labels hold the true track IDs. */
+  expose(
+    cells: SimulatedCell[],
+    corner: Vector,
+  ): { image: Uint16Array; labels: Uint32Array; visible: SimulatedCell[] } {
+    const light = this.#light.fill(0);
+    const labels = new Uint32Array(light.length);
+    this.#depth.fill(1);
+    for (const cell of cells) this.#draw(cell, corner, labels);
+
+    const image = new Uint16Array(light.length);
+    const present = new Set<number>();
+    const { width } = this.#grid;
+    const table = this.#noise;
+    for (let row = 0; row < light.length; row += width) {
+      let at = Math.floor(this.#random.uniform(0, NOISE_TABLE));
+      for (let pixel = row, last = 0; pixel < row + width; pixel++) {
+        const noise = light[pixel] > 0 ? table[at] * Math.sqrt(1 + light[pixel]) : table[at];
+        image[pixel] = Math.min(65_535, Math.max(0, OFFSET + PEAK * light[pixel] + noise));
+        if (++at === NOISE_TABLE) at = 0;
+        if (labels[pixel] === last) continue;
+        last = labels[pixel];
+        present.add(last);
+      }
+    }
+    return { image, labels, visible: cells.filter(({ track }) => present.has(track)) };
+  }
+
+  #draw(cell: SimulatedCell, corner: Vector, labels: Uint32Array): void {
+    const { depth, height, width, spacing, dimensions } = this.#grid;
+    const centre = cell.position.map((at, axis) => (axis === 0 && dimensions === 2 ? 0 : at - corner[axis]));
+    const [long, short] = [cell.radius * Math.sqrt(cell.stretch), cell.radius / Math.sqrt(cell.stretch)];
+    const edge = Math.max(0.12, pixelSize(this.#grid) / cell.radius);
+    const [[z0, z1], [y0, y1], [x0, x1]] = [depth, height, width].map((length, axis) => [
+      Math.max(0, Math.ceil((centre[axis] - long * (1 + edge)) / spacing[axis])),
+      Math.min(length - 1, Math.floor((centre[axis] + long * (1 + edge)) / spacing[axis])),
+    ]);
+    const [sine, cosine] = [Math.sin(cell.angle), Math.cos(cell.angle)];
+    const brightness = cell.brightness * cell.glow;
+    for (let z = z0; z <= z1; z++) {
+      const dz = (z * spacing[0] - centre[0]) / cell.radius;
+      for (let y = y0; y <= y1; y++) {
+        const dy = y * spacing[1] - centre[1];
+        for (let x = x0, pixel = (z * height + y) * width + x0; x <= x1; x++, pixel++) {
+          const dx = x * spacing[2] - centre[2];
+          const [along, across] = [(dx * cosine + dy * sine) / long, (dy * cosine - dx * sine) / short];
+          const out = Math.sqrt(dz * dz + along * along + across * across);
+          if (out >= 1 + edge) continue;
+          const shown = brightness * Math.min(1, (1 + edge - out) / (2 * edge)) * (1 - 0.3 * out * out);
+          this.#light[pixel] = Math.max(this.#light[pixel], shown);
+          if (out >= this.#depth[pixel]) continue;
+          this.#depth[pixel] = out;
+          labels[pixel] = cell.track;
+        }
+      }
+    }
+  }
+}

@@ -1,0 +1,68 @@
+import loadGlpk, { type GLPK, type LP } from "glpk.js/node";
+import { listAt } from "../numeric.js";
+import type { Core } from "./cores.js";
+import { type Assignment, attach, endsLimit, type Graph, loneCost, netCost } from "./problem.js";
+
+export type { GLPK };
+export { loadGlpk };
+
+type Term = { name: string; coef: number };
+
+/** Branching has no count to limit it by, so it is tried only where few variables are left fractional. */
+const MOST_FRACTIONAL = 60;
+
+/** Solves a core with GLPK and writes it into `assignment`. False where that is over the work budget. */
+export function solveCore(
+  glpk: GLPK,
+  graph: Graph,
+  core: Core,
+  assignment: Assignment,
+  gap: number,
+): boolean {
+  const programme = formulate(glpk, graph, core, assignment);
+  const names = programme.objective.vars.map(({ name }) => name);
+  const options = { msglev: glpk.GLP_MSG_OFF, mipgap: gap };
+  const bounds = names.map((name) => ({ name, type: glpk.GLP_DB, lb: 0, ub: 1 }));
+  let { result } = glpk.solve({ ...programme, bounds }, options);
+  const fractional = names.filter((name) => Math.abs(result.vars[name] - 0.5) < 0.499).length;
+  if (fractional > MOST_FRACTIONAL) return false;
+  if (fractional > 0) result = glpk.solve({ ...programme, binaries: names }, options).result;
+  if (result.status !== glpk.GLP_OPT && result.status !== glpk.GLP_FEAS) return false;
+  for (const node of core.nodes) if (result.vars[`n${node}`] > 0.5) assignment.chosen[node] = 1;
+  for (const edge of core.edges) if (result.vars[`e${edge}`] > 0.5) attach(graph, assignment, edge);
+  return true;
+}
+
+function formulate(glpk: GLPK, graph: Graph, { nodes, edges }: Core, { chosen }: Assignment): LP {
+  const objective: Term[] = [];
+  const ports = new Map<number, Term[]>();
+  const conflicts = new Map<number, Term[]>();
+  const add = (rows: Map<number, Term[]>, key: number, term: Term): void => {
+    const row = rows.get(key);
+    if (row) row.push(term);
+    else rows.set(key, [term]);
+  };
+  for (const edge of edges) {
+    const name = `e${edge}`;
+    objective.push({ name, coef: netCost(graph, edge) });
+    for (let end = 3 * edge; end < endsLimit(graph.ends, edge); end++) {
+      add(ports, graph.endPort[end], { name, coef: 1 });
+    }
+  }
+  for (const node of nodes) {
+    const name = `n${node}`;
+    objective.push({ name, coef: loneCost(graph, node) });
+    for (const conflict of listAt(graph.nodeConflicts, node)) add(conflicts, conflict, { name, coef: 1 });
+  }
+
+  const subjectTo: LP["subjectTo"] = [];
+  const atMost = (ub: number, vars: Term[]): void => {
+    subjectTo.push({ name: `r${subjectTo.length}`, vars, bnds: { type: glpk.GLP_UP, lb: 0, ub } });
+  };
+  for (const [port, terms] of ports) {
+    if (chosen[port >> 1]) atMost(1, terms);
+    else atMost(0, [...terms, { name: `n${port >> 1}`, coef: -1 }]);
+  }
+  for (const terms of conflicts.values()) atMost(1, terms);
+  return { name: "core", objective: { direction: glpk.GLP_MIN, name: "cost", vars: objective }, subjectTo };
+}

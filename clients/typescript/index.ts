@@ -1,0 +1,15 @@
+export type {
+  Cell,
+  Cursor,
+  EventOf,
+  Frame,
+  NdArray,
+  ProvisionalCell,
+  StreamEvent,
+  Topic,
+  Track,
+} from "../../protocol/index.js";
+export { CellwireError, maskRuns, paintLabels } from "../../protocol/index.js";
+export { TrackPicture, type TrailPoint } from "./picture.js";
+export { Producer, type ProducerOptions } from "./producer.js";
+export { type SubscribeOptions, subscribe } from "./subscription.js";

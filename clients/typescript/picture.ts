@@ -1,0 +1,66 @@
+import type { Cell, EventOf, ProvisionalCell, StreamEvent, Track } from "../../protocol/events.js";
+import type { Cursor } from "../../protocol/requests.js";
+
+export type TrailPoint = (Cell | ProvisionalCell) & { t: number; committed: boolean };
+
+/**
+ * A local picture of one stream's tracks, kept up from its events.
+ *
+ * @example
+ * const picture = new TrackPicture("well-1");
+ * subscribe(url, { streams: ["well-1"], topics: ["tracks", "provisional"] }).subscribe((event) => picture.apply(event));
+ */
+export class TrackPicture {
+  /** Every committed track, by ID. */
+  readonly tracks = new Map<number, Track>();
+  /** Where to resume. */
+  cursor?: Cursor;
+  ended = false;
+  readonly #stream: string;
+  readonly #keptFrames: number;
+  #committed: { t: number; cells: Cell[] }[] = [];
+  #provisional?: EventOf<"provisional">;
+
+  /** Cells are kept for the last `frames` commits (default 1,000); tracks are kept for good. */
+  constructor(stream: string, options: { frames?: number } = {}) {
+    this.#stream = stream;
+    this.#keptFrames = Math.max(1, options.frames ?? 1000);
+  }
+
+  /** Events of other streams are ignored. */
+  apply(event: StreamEvent): void {
+    if (event.stream !== this.#stream) return;
+    if ("offset" in event) this.cursor = { stream: event.stream, epoch: event.epoch, offset: event.offset };
+    if (event.type === "provisional") this.#provisional = event;
+    else if (event.type === "end" || event.type === "finished") this.ended = true;
+    else if (event.type === "snapshot") {
+      this.tracks.clear();
+      for (const track of event.tracks) this.tracks.set(track.track_id, { ...track });
+      this.#committed = event.t === null ? [] : [{ t: event.t, cells: event.cells }];
+    } else if (event.type === "commit") {
+      const { t, cells } = event;
+      for (const { track_id, parent_track_id, lineage_id } of cells) {
+        const first_t = this.tracks.get(track_id)?.first_t ?? t;
+        this.tracks.set(track_id, { track_id, parent_track_id, lineage_id, first_t, last_t: t });
+      }
+      if (this.#committed.push({ t, cells }) > this.#keptFrames) this.#committed.shift();
+    }
+  }
+
+  /** The frames in the picture, oldest first: the committed ones, then the provisional ones. */
+  get frames(): { t: number; cells: (Cell | ProvisionalCell)[]; committed: boolean }[] {
+    const settled = this.#committed.at(-1)?.t ?? -1;
+    const open = this.#provisional ? [...this.#provisional.earlier, this.#provisional] : [];
+    return [
+      ...this.#committed.map((frame) => ({ ...frame, committed: true })),
+      ...open.filter(({ t }) => t > settled).map(({ t, cells }) => ({ t, cells, committed: false })),
+    ];
+  }
+
+  /** One track's cells in the picture, oldest first. */
+  trail(trackId: number): TrailPoint[] {
+    return this.frames.flatMap(({ t, cells, committed }) =>
+      cells.filter(({ track_id }) => track_id === trackId).map((cell) => ({ ...cell, t, committed })),
+    );
+  }
+}

@@ -1,0 +1,81 @@
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import type { Command } from "commander";
+import { Producer, subscribe, TrackPicture } from "../../clients/typescript/index.js";
+import { serve } from "../server/server.js";
+import { Microscope } from "../simulate/microscope.js";
+import { positiveNumber, wholeNumber } from "./options.js";
+import { pacer } from "./pace.js";
+import { interrupted, print, say, showStatus } from "./terminal.js";
+
+const STREAM = "demo";
+
+interface Options {
+  port: number;
+  data?: string;
+  frames: number;
+  fps: number;
+  seed: number;
+}
+
+export function addDemo(program: Command): void {
+  program
+    .command("demo")
+    .description("track a simulated microscope live; prints the server's URL")
+    .option("--port <number>", "0 takes any free port", wholeNumber(65_535), 0)
+    .option("--data <dir>", "keep the stream here (default: a temporary folder)")
+    .option("--frames <number>", "how many frames to take", wholeNumber(), 300)
+    .option("--fps <number>", "frames per second", positiveNumber, 10)
+    .option("--seed <number>", "picks the movie", wholeNumber(), 1)
+    .action(async (options: Options) => {
+      const data = options.data ?? (await mkdtemp(join(tmpdir(), "cellwire-demo-")));
+      try {
+        const server = await serve({ data, port: options.port, report: say });
+        await runDemo(server.url, options).finally(server.close);
+      } finally {
+        if (!options.data) await rm(data, { recursive: true, force: true, maxRetries: 3 });
+      }
+    });
+}
+
+async function runDemo(url: string, { frames, fps, seed }: Options): Promise<void> {
+  let stopped = false;
+  void interrupted().then(() => {
+    stopped = true;
+  });
+  await print(url);
+  say(`watch it from another terminal: npx cellwire tail --url ${url} --stream ${STREAM}`);
+
+  const picture = new TrackPicture(STREAM, { frames: 1 });
+  const sentAt = new Map<number, number>();
+  const lineage = (): string => {
+    const daughters = [...picture.tracks.values()].filter(({ parent_track_id }) => parent_track_id > 0);
+    return `${picture.tracks.size} tracks, ${daughters.length / 2} divisions`;
+  };
+  const watching = subscribe(url, { streams: [STREAM], topics: ["tracks", "provisional"] }).forEach(
+    (event) => {
+      picture.apply(event);
+      if (event.type === "commit") sentAt.delete(event.t);
+      if (event.type !== "provisional") return;
+      const latency = Math.round(performance.now() - (sentAt.get(event.t) ?? 0));
+      showStatus(
+        `frame ${event.t + 1}/${frames}: ${event.cells.length} cells, ${lineage()}, result in ${latency} ms`,
+      );
+    },
+  );
+
+  const shape = [512, 512];
+  const microscope = new Microscope({ seed, shape, cycle: 100, drift: [0.1, -0.2] });
+  const producer = new Producer(url, STREAM, { shape });
+  const turn = pacer(fps);
+  let taken = 0;
+  for (; taken < frames && !stopped; taken++) {
+    const { frame } = microscope.acquire();
+    await turn();
+    sentAt.set(frame.t, performance.now());
+    await producer.send(frame);
+  }
+  await Promise.all([producer.end(), watching]);
+  say(`done: ${taken} frames, ${lineage()}`);
+}

@@ -1,0 +1,90 @@
+import { resolve } from "node:path";
+import { type Command, InvalidArgumentError } from "commander";
+import { CellwireError } from "../../protocol/errors.js";
+import { type Config, readConfig } from "../formats/config.js";
+import { FORMAT_NAMES, type Format } from "../formats/export.js";
+import { say } from "./terminal.js";
+
+export function positiveNumber(text: string): number {
+  if (!(Number(text) > 0 && Number.isFinite(Number(text))))
+    throw new InvalidArgumentError("It must be a number above 0.");
+  return Number(text);
+}
+
+export function wholeNumber(most: number = Number.MAX_SAFE_INTEGER): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) <= most) return Number(text);
+    throw new InvalidArgumentError(
+      `It must be a whole number from 0${most < Number.MAX_SAFE_INTEGER ? ` to ${most}` : ""}.`,
+    );
+  };
+}
+
+function repeated(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+function formatList(text: string): Format[] {
+  const names = text.split(",").map((name) => name.trim().toLowerCase());
+  const unknown = names.find((name) => !FORMAT_NAMES.includes(name as Format));
+  if (unknown !== undefined)
+    throw new InvalidArgumentError(`"${unknown}" is none of ${FORMAT_NAMES.join(", ")}.`);
+  return names as Format[];
+}
+
+export function withInput(command: Command): Command {
+  return command
+    .option("--image <path>", "raw frames; repeat it for more channels", repeated)
+    .option("--labels <path>", "label images; repeat it for an ensemble", repeated)
+    .option("--foreground <path>", "foreground maps, with --contours")
+    .option("--contours <path>", "contour maps, high between cells")
+    .option("--points <file>", "a CSV of centroids, with the columns t, [z,] y, x")
+    .option("--scale <[z,]y,x>", "the voxel size", (text) => text.split(",").map(positiveNumber));
+}
+
+export interface OutputOptions {
+  out: string;
+  format: Format[];
+  overwrite?: boolean;
+}
+
+export function withOutput(command: Command): Command {
+  return command
+    .requiredOption("--out <dir>", "where to write")
+    .option("--format <names>", `any of ${FORMAT_NAMES.join(",")}`, formatList, ["csv"])
+    .option("--overwrite", "replace earlier results");
+}
+
+export interface AddressOptions {
+  url: string;
+  stream: string;
+}
+
+export function withAddress(command: Command): Command {
+  return command
+    .option("--url <url>", "the server", "ws://127.0.0.1:8765")
+    .requiredOption("--stream <name>", "the stream");
+}
+
+export interface ConfigOptions {
+  config?: string;
+  model?: string;
+  provider?: string;
+}
+
+export function withConfig(command: Command): Command {
+  return command
+    .option("--config <file>", "settings in TOML; Ultrack's config.toml works too")
+    .option("--model <path>", "an ONNX file, or a bioimage.io folder, that segments the image")
+    .option("--provider <name>", "where the model runs: cpu, cuda, dml, coreml, …");
+}
+
+export function loadConfig(options: ConfigOptions): Config {
+  const config = options.config ? readConfig(options.config, say) : {};
+  const path = options.model ? resolve(options.model) : config.model?.path;
+  if (options.provider && !path) throw new CellwireError("bad_settings", "--provider needs --model");
+  return {
+    ...config,
+    model: path ? { path, provider: options.provider ?? config.model?.provider } : undefined,
+  };
+}

@@ -1,0 +1,22 @@
+import type { Command } from "commander";
+import { subscribe } from "../../clients/typescript/index.js";
+import { type AddressOptions, wholeNumber, withAddress } from "./options.js";
+import { connectionNotes, print } from "./terminal.js";
+
+export function addTail(program: Command): void {
+  withAddress(program.command("tail"))
+    .description("print a stream's durable events as JSON Lines, until it ends")
+    .option("--from <offset>", "the first offset to print", wholeNumber(), 1)
+    .action(async ({ url, stream, from }: AddressOptions & { from: number }) => {
+      const cursors = [{ stream, offset: Math.max(0, from - 1) }];
+      for await (const event of subscribe(url, {
+        streams: [stream],
+        cursors,
+        onConnection: connectionNotes(url),
+      })) {
+        if (!("offset" in event)) continue;
+        const { type, offset, ...rest } = event;
+        await print(JSON.stringify({ type, offset, ...rest }));
+      }
+    });
+}

@@ -1,0 +1,68 @@
+import { mkdir, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { CellwireError } from "../../protocol/errors.js";
+import { paintLabels } from "../../protocol/masks.js";
+import type { Recording } from "./recording.js";
+import { writeTiff } from "./tiff/write.js";
+
+const LARGEST_LABEL = 65_535;
+
+/** An unbroken stretch of a track. Frames count from 0. */
+interface Piece {
+  track: number;
+  first: number;
+  last: number;
+  parent?: Piece;
+  label: number;
+}
+
+/** The Cell Tracking Challenge's form: `maskNNN.tif` and `res_track.txt`. A gap makes a parent and a child. */
+export async function writeCtc(folder: string, recording: Recording): Promise<void> {
+  const { shape } = recording.header;
+  if (!shape || recording.layout.points) {
+    throw new CellwireError("unsupported", "ctc is made of masks, and points have none; use csv");
+  }
+  const { pieces, frameCount } = cutIntoPieces(recording);
+  await mkdir(folder);
+  const rows = pieces.map(
+    ({ label, first, last, parent }) => `${label} ${first} ${last} ${parent?.label ?? 0}\n`,
+  );
+  await writeFile(join(folder, "res_track.txt"), rows.join(""));
+
+  const digits = Math.max(3, String(frameCount - 1).length);
+  const labelOf = new Map<number, number>();
+  let [frame, next] = [0, 0];
+  for (const { cells, masks } of recording.commits(true)) {
+    for (; pieces[next]?.first === frame; next++) labelOf.set(pieces[next].track, pieces[next].label);
+    const labelled = cells.map(({ track_id }) => ({ track_id: labelOf.get(track_id) as number }));
+    const data = new Uint16Array(paintLabels({ cells: labelled, masks }, shape));
+    await writeTiff(join(folder, `mask${String(frame++).padStart(digits, "0")}.tif`), [{ data, shape }]);
+  }
+}
+
+function cutIntoPieces({ commits }: Recording): { pieces: Piece[]; frameCount: number } {
+  const pieces: Piece[] = [];
+  const latest = new Map<number, Piece>();
+  let [frame, highest] = [0, 0];
+  for (const { cells } of commits(false)) {
+    for (const { track_id: track, parent_track_id } of cells) {
+      const earlier = latest.get(track);
+      if (earlier?.last === frame - 1) earlier.last = frame;
+      else {
+        const parent = earlier ?? latest.get(parent_track_id);
+        pieces.push({ track, first: frame, last: frame, parent, label: earlier ? 0 : track });
+        latest.set(track, pieces[pieces.length - 1]);
+        highest = Math.max(highest, track);
+      }
+    }
+    frame++;
+  }
+  if (pieces.length > LARGEST_LABEL) {
+    const message = `ctc has 16-bit labels, which cannot number ${pieces.length} tracks (at most ${LARGEST_LABEL}); use another format`;
+    throw new CellwireError("unsupported", message);
+  }
+  // Labels are the track IDs as long as those fit.
+  for (const piece of pieces) piece.label ||= ++highest;
+  if (highest > LARGEST_LABEL) for (const [index, piece] of pieces.entries()) piece.label = index + 1;
+  return { pieces, frameCount: frame };
+}

@@ -1,0 +1,155 @@
+import { closeSync, fstatSync, openSync, readSync } from "node:fs";
+import { fileError, unreadable } from "../errors.js";
+
+export const TAG = {
+  subfileType: 254,
+  width: 256,
+  height: 257,
+  bitsPerSample: 258,
+  compression: 259,
+  photometric: 262,
+  fillOrder: 266,
+  description: 270,
+  stripOffsets: 273,
+  samplesPerPixel: 277,
+  rowsPerStrip: 278,
+  stripByteCounts: 279,
+  xResolution: 282,
+  yResolution: 283,
+  planarConfiguration: 284,
+  resolutionUnit: 296,
+  predictor: 317,
+  tileWidth: 322,
+  tileHeight: 323,
+  tileOffsets: 324,
+  tileByteCounts: 325,
+  sampleFormat: 339,
+} as const;
+
+/** Bytes per value, by field type. */
+const FIELD_SIZES: Record<number, number> = { 1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 7: 1, 13: 4, 16: 8, 18: 8 };
+const RATIONAL = 5;
+
+/** One image file directory. Values are read when asked for. */
+export interface Page {
+  numbers(tag: number): number[];
+  number(tag: number, fallback: number): number;
+  text(tag: number): string;
+  /** The offset of the next page, or 0. */
+  next: number;
+}
+
+/** The structure of a TIFF or BigTIFF file. Every read is checked against the file's size. */
+export class TiffFile {
+  readonly path: string;
+  readonly size: number;
+  readonly littleEndian: boolean;
+  readonly firstPage: number;
+  readonly #descriptor: number;
+  /** The size of an offset: 4, or 8 in a BigTIFF. */
+  readonly #word: number;
+
+  /** Opens the file for the duration of `use`. */
+  static with<T>(path: string, use: (file: TiffFile) => T): T {
+    let descriptor: number;
+    try {
+      descriptor = openSync(path, "r");
+    } catch (error) {
+      throw unreadable(path, error);
+    }
+    try {
+      return use(new TiffFile(path, descriptor));
+    } finally {
+      closeSync(descriptor);
+    }
+  }
+
+  private constructor(path: string, descriptor: number) {
+    this.path = path;
+    this.#descriptor = descriptor;
+    this.size = fstatSync(descriptor).size;
+    if (this.size === 0) throw fileError(path, "the file is empty");
+    const header = this.read(0, Math.min(16, this.size));
+    const signature = header.toString("hex", 0, 4);
+    if (!["49492a00", "4d4d002a", "49492b00", "4d4d002b"].includes(signature))
+      throw fileError(path, "it is not a TIFF file");
+    this.littleEndian = signature.startsWith("49");
+    this.#word = signature.includes("2b") ? 8 : 4;
+    this.firstPage = this.#unsigned(this.read(this.#word, this.#word), 0, this.#word);
+    if (this.firstPage === 0) throw fileError(path, "it has no image yet");
+  }
+
+  read(offset: number, length: number): Buffer {
+    if (offset + length > this.size) {
+      throw fileError(
+        this.path,
+        `it is cut off or corrupt: it needs ${offset + length} bytes, and has ${this.size}`,
+      );
+    }
+    const bytes = Buffer.allocUnsafeSlow(length);
+    for (let done = 0; done < length; ) {
+      const count = readSync(this.#descriptor, bytes, done, Math.min(2 ** 30, length - done), offset + done);
+      if (count === 0) throw fileError(this.path, "it shrank while it was read");
+      done += count;
+    }
+    return bytes;
+  }
+
+  /** The offset of every page, in order. */
+  pageOffsets(): number[] {
+    const offsets = new Set<number>();
+    for (let offset = this.firstPage; offset !== 0; offset = this.page(offset).next) {
+      if (offsets.has(offset)) throw fileError(this.path, "it is corrupt: its pages form a loop");
+      offsets.add(offset);
+    }
+    return [...offsets];
+  }
+
+  page(offset: number): Page {
+    const word = this.#word;
+    const countSize = word === 8 ? 8 : 2;
+    const entrySize = 4 + 2 * word;
+    const entryCount = this.#unsigned(this.read(offset, countSize), 0, countSize);
+    if (entryCount > 4096) throw fileError(this.path, `it is corrupt: a page claims ${entryCount} tags`);
+    const table = this.read(offset + countSize, entryCount * entrySize + word);
+    const field = (tag: number): { bytes: Buffer; type: number } | undefined => {
+      for (let at = 0; at < entryCount * entrySize; at += entrySize) {
+        if (this.#unsigned(table, at, 2) !== tag) continue;
+        const type = this.#unsigned(table, at + 2, 2);
+        if (!FIELD_SIZES[type]) throw fileError(this.path, `it is corrupt: tag ${tag} has the type ${type}`);
+        const length = FIELD_SIZES[type] * this.#unsigned(table, at + 4, word);
+        const value = at + 4 + word;
+        const inline = length <= word;
+        return {
+          type,
+          bytes: inline
+            ? table.subarray(value, value + length)
+            : this.read(this.#unsigned(table, value, word), length),
+        };
+      }
+      return undefined;
+    };
+    const numbers = (tag: number): number[] => {
+      const found = field(tag);
+      if (!found) return [];
+      const { bytes, type } = found;
+      const size = FIELD_SIZES[type];
+      return Array.from({ length: bytes.length / size }, (_, i) =>
+        type === RATIONAL
+          ? this.#unsigned(bytes, 8 * i, 4) / this.#unsigned(bytes, 8 * i + 4, 4)
+          : this.#unsigned(bytes, size * i, size),
+      );
+    };
+    return {
+      numbers,
+      number: (tag, fallback) => numbers(tag)[0] ?? fallback,
+      text: (tag) => field(tag)?.bytes.toString("utf8").split("\0")[0] ?? "",
+      next: this.#unsigned(table, entryCount * entrySize, word),
+    };
+  }
+
+  #unsigned(bytes: Buffer, at: number, size: number): number {
+    if (size === 8) return Number(this.littleEndian ? bytes.readBigUInt64LE(at) : bytes.readBigUInt64BE(at));
+    return this.littleEndian ? bytes.readUIntLE(at, size) : bytes.readUIntBE(at, size);
+  }
+}

@@ -1,0 +1,218 @@
+import { inflateSync } from "node:zlib";
+import { ARRAY_TYPES, bytesOf, type DataType, type NdArray, viewAs } from "../../../protocol/arrays.js";
+import { fileError } from "../errors.js";
+import { decodeLzw, decodePackBits } from "./compression.js";
+import { type Page, TAG, type TiffFile } from "./file.js";
+
+export interface PageFormat {
+  height: number;
+  width: number;
+  /** 3 for RGB. */
+  samples: number;
+  dtype: DataType;
+  bits: number;
+}
+
+interface Decoder {
+  /** Returns the bytes written. */
+  decode(input: Uint8Array, output: Uint8Array): number;
+  /** The most that the method can expand its input. */
+  ratio: number;
+}
+
+function copyInto(input: Uint8Array, output: Uint8Array): number {
+  output.set(input.subarray(0, output.length));
+  return Math.min(input.length, output.length);
+}
+
+const DEFLATE: Decoder = {
+  // Some writers pad the last strip to full height.
+  decode: (input, output) =>
+    copyInto(inflateSync(input, { maxOutputLength: 2 * output.length + 2 ** 24 }), output),
+  ratio: 1100,
+};
+const DECODERS: Record<number, Decoder> = {
+  1: { decode: copyInto, ratio: 1 },
+  5: { decode: decodeLzw, ratio: 3000 },
+  8: DEFLATE,
+  32946: DEFLATE,
+  32773: { decode: decodePackBits, ratio: 64 },
+};
+const OTHER_METHODS: Record<number, string> = {
+  6: "JPEG",
+  7: "JPEG",
+  34712: "JPEG 2000",
+  34925: "LZMA",
+  50000: "Zstandard",
+};
+const SAMPLE_KINDS: Record<number, string> = { 1: "uint", 2: "int", 3: "float", 4: "uint" };
+
+export function formatOf(file: TiffFile, page: Page): PageFormat {
+  const bits = page.number(TAG.bitsPerSample, 1);
+  const kind = SAMPLE_KINDS[page.number(TAG.sampleFormat, 1)];
+  // Packed depths, such as 1 or 12 bits, are widened.
+  const dtype =
+    kind === "uint" && bits < 32 ? `uint${bits <= 8 ? 8 : bits <= 16 ? 16 : 32}` : `${kind}${bits}`;
+  if (!Object.hasOwn(ARRAY_TYPES, dtype) || bits === 0) {
+    throw fileError(
+      file.path,
+      `its ${bits}-bit ${kind ?? "complex"} samples are not supported; save it as 8, 16 or 32 bits`,
+    );
+  }
+  const [height, width] = [page.number(TAG.height, 0), page.number(TAG.width, 0)];
+  const samples = page.number(TAG.samplesPerPixel, 1);
+  if (!(height * width * samples >= 1)) throw fileError(file.path, "it is corrupt: a page has no size");
+  if (height * width * samples * (bits / 8) > file.size * decoderOf(file, page).ratio) {
+    throw fileError(
+      file.path,
+      `it is cut off or corrupt: ${file.size} bytes cannot hold the ${height}×${width} pixels that it claims`,
+    );
+  }
+  return { height, width, samples, dtype: dtype as DataType, bits };
+}
+
+function decoderOf(file: TiffFile, page: Page): Decoder {
+  const method = page.number(TAG.compression, 1);
+  if (DECODERS[method]) return DECODERS[method];
+  const name = OTHER_METHODS[method] ?? `method ${method}`;
+  throw fileError(
+    file.path,
+    `its compression (${name}) is not supported; save it plain, or with LZW, deflate or PackBits`,
+  );
+}
+
+/** A page's pixels, one plane per sample. `shift` moves to a later image of a stack that has no page for it. */
+export function readPlanes(file: TiffFile, page: Page, shift = 0): NdArray["data"][] {
+  const format = formatOf(file, page);
+  const { height, width, samples, dtype, bits } = format;
+  const decoder = decoderOf(file, page);
+  const tiled = page.numbers(TAG.tileWidth).length > 0;
+  const blockWidth = tiled ? page.number(TAG.tileWidth, 0) : width;
+  const blockHeight = tiled
+    ? page.number(TAG.tileHeight, 0)
+    : Math.min(height, page.number(TAG.rowsPerStrip, height) || height);
+  const interleaved = page.number(TAG.planarConfiguration, 1) === 1 ? samples : 1;
+  const offsets = page.numbers(tiled ? TAG.tileOffsets : TAG.stripOffsets);
+  const counts = page.numbers(tiled ? TAG.tileByteCounts : TAG.stripByteCounts);
+  const across = Math.ceil(width / blockWidth);
+  const perPlane = across * Math.ceil(height / blockHeight);
+  const rowBytes = Math.ceil((blockWidth * interleaved * bits) / 8);
+  const blockCount = (perPlane * samples) / interleaved;
+  if (
+    !(offsets.length >= blockCount && counts.length >= blockCount) ||
+    rowBytes * blockHeight > file.size * decoder.ratio
+  ) {
+    throw fileError(file.path, "it is corrupt: its strips or tiles do not cover the image");
+  }
+  const predictor = page.number(TAG.predictor, 1);
+  if (predictor > 3 || page.number(TAG.fillOrder, 1) !== 1) {
+    throw fileError(file.path, "its predictor or bit order is not supported; save it as a plain TIFF");
+  }
+
+  const planes = Array.from({ length: samples }, () => new ARRAY_TYPES[dtype](height * width));
+  const buffer = new Uint8Array(rowBytes * blockHeight);
+  for (let block = 0; block < blockCount; block++) {
+    const top = Math.floor((block % perPlane) / across) * blockHeight;
+    const left = (block % across) * blockWidth;
+    const rows = Math.min(blockHeight, height - top);
+    const bytes = buffer.subarray(0, rows * rowBytes);
+    if (offsets[block] === 0)
+      throw fileError(file.path, "it is cut off or corrupt: a strip or tile is missing");
+    const input = file.read(offsets[block] + shift, counts[block]);
+    let written = 0;
+    try {
+      written = decoder.decode(input, bytes);
+    } catch {
+      // Reported below, as too few bytes.
+    }
+    if (written < bytes.length)
+      throw fileError(file.path, "it is cut off or corrupt: its pixels do not decode");
+    const values = toValues(
+      bytes,
+      format,
+      { rows, rowValues: blockWidth * interleaved, interleaved, predictor },
+      file.littleEndian,
+    );
+    const columns = Math.min(blockWidth, width - left);
+    for (let sample = 0; sample < interleaved; sample++) {
+      const plane = planes[Math.floor(block / perPlane) + sample];
+      for (let row = 0; row < rows; row++) {
+        const [from, to] = [row * blockWidth * interleaved + sample, (top + row) * width + left];
+        if (interleaved === 1)
+          bytesOf(plane).set(bytesOf(values.subarray(from, from + columns)), to * plane.BYTES_PER_ELEMENT);
+        else for (let x = 0; x < columns; x++) plane[to + x] = values[from + x * interleaved];
+      }
+    }
+  }
+  return planes;
+}
+
+interface BlockLayout {
+  rows: number;
+  rowValues: number;
+  interleaved: number;
+  predictor: number;
+}
+
+function toValues(
+  bytes: Uint8Array,
+  { dtype, bits }: PageFormat,
+  block: BlockLayout,
+  littleEndian: boolean,
+): NdArray["data"] {
+  const size = ARRAY_TYPES[dtype].BYTES_PER_ELEMENT;
+  if (bits !== 8 * size) return unpackBits(bytes, dtype, bits, block, littleEndian && bits === 24);
+  if (block.predictor === 3) return viewAs(dtype, undoFloatPredictor(bytes, size, block));
+  if (!littleEndian && size > 1) {
+    Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)[`swap${bits as 16 | 32 | 64}`]();
+  }
+  if (block.predictor === 2)
+    addUp(viewAs(`uint${bits}` as "uint8", bytes), block.rowValues, block.interleaved);
+  return viewAs(dtype, bytes);
+}
+
+/** Undoes horizontal differencing. */
+function addUp(values: Uint8Array, rowValues: number, distance: number): void {
+  for (let row = 0; row < values.length; row += rowValues) {
+    for (let at = row + distance; at < row + rowValues; at++) values[at] += values[at - distance];
+  }
+}
+
+/** Each row holds differences of its values' bytes, the most significant ones first (Adobe's Technical Note 3). */
+function undoFloatPredictor(
+  bytes: Uint8Array,
+  size: number,
+  { rowValues, interleaved }: BlockLayout,
+): Uint8Array {
+  addUp(bytes, rowValues * size, interleaved);
+  const ordered = new Uint8Array(bytes.length);
+  for (let row = 0; row < bytes.length; row += rowValues * size) {
+    for (let value = 0; value < rowValues; value++) {
+      for (let byte = 0; byte < size; byte++) {
+        ordered[row + value * size + byte] = bytes[row + (size - 1 - byte) * rowValues + value];
+      }
+    }
+  }
+  return ordered;
+}
+
+function unpackBits(
+  bytes: Uint8Array,
+  dtype: DataType,
+  bits: number,
+  { rows, rowValues }: BlockLayout,
+  swap: boolean,
+): NdArray["data"] {
+  const values = new ARRAY_TYPES[dtype as "uint32"](rows * rowValues);
+  const rowBytes = bytes.length / rows;
+  for (let row = 0; row < rows; row++) {
+    for (let x = 0; x < rowValues; x++) {
+      let value = 0;
+      for (let bit = x * bits; bit < (x + 1) * bits; bit++) {
+        value = (value << 1) | ((bytes[row * rowBytes + (bit >> 3)] >> (7 - (bit & 7))) & 1);
+      }
+      values[row * rowValues + x] = swap ? (value >> 16) | (value & 0xff00) | ((value & 0xff) << 16) : value;
+    }
+  }
+  return values;
+}

@@ -1,0 +1,142 @@
+import { isDeepStrictEqual } from "node:util";
+import { ARRAY_TYPES, formatShape, fromWireArray, sizeOf, type WireArray } from "../../protocol/arrays.js";
+import { CellwireError } from "../../protocol/errors.js";
+import type { WireFrame } from "../../protocol/requests.js";
+import type { Header, Layout } from "../header.js";
+import { chooseChannels, numbersOf } from "../segment/segment.js";
+
+const LARGEST_LABEL = 2 ** 32 - 1;
+const FARTHEST_POINT = 1e12;
+const RESERVED_FEATURE =
+  /^(track_id|t|z|y|x|id|parent_track_id|parent_id|lineage_id|area|source_label|confidence|source_image|__proto__)$/;
+
+/** Checks a frame against its stream before anything is stored, and returns the layout that it has. */
+export function checkFrame(frame: WireFrame, header: Header, expected: Layout | undefined): Layout {
+  const problem = findProblem(frame, header);
+  if (problem) throw new CellwireError("bad_frame", `frame ${frame.t}: ${problem}`);
+  const layout: Layout = {
+    image: (frame.image ?? []).map(({ dtype }) => dtype),
+    labels: frame.labels?.length ?? 0,
+    maps: [frame.foreground, frame.contours].flatMap((map) => (map ? [map.dtype] : [])),
+    points: frame.points !== undefined,
+    features: Object.keys(frame.features ?? {}).sort(),
+  };
+  if (expected && !isDeepStrictEqual(layout, expected)) {
+    const message = `frame ${frame.t} has ${describeLayout(layout)}, but the stream's frames have ${describeLayout(expected)}`;
+    throw new CellwireError("bad_frame", message);
+  }
+  return layout;
+}
+
+export function checkOrder(t: number, last: number | undefined): void {
+  if (last !== undefined && t <= last) {
+    throw new CellwireError("time_reversed", `frame ${t} comes after frame ${last}, but t must rise`);
+  }
+}
+
+/** Each pixel layer of a frame, under the name that errors and the store give it. */
+export function pixelLayers(frame: WireFrame): [name: string, array: WireArray][] {
+  const numbered = (name: string, arrays: WireArray[] = []): [string, WireArray][] =>
+    arrays.map((array, index) => [`${name}[${index}]`, array]);
+  return [
+    ...numbered("image", frame.image),
+    ...numbered("labels", frame.labels),
+    ...(["foreground", "contours"] as const).flatMap((name): [string, WireArray][] =>
+      frame[name] ? [[name, frame[name]]] : [],
+    ),
+  ];
+}
+
+function describeLayout({ image, labels, maps, points, features }: Layout): string {
+  return [
+    image.length && `an image (${image.join(", ")})`,
+    labels && `${labels} label image${labels > 1 ? "s" : ""}`,
+    maps.length && `foreground and contours (${maps.join(", ")})`,
+    points && "points",
+    features.length && `the features ${features.join(", ")}`,
+  ]
+    .filter(Boolean)
+    .join(" with ");
+}
+
+function findProblem(frame: WireFrame, header: Header): string | undefined {
+  const { image, labels, foreground, contours, points, features } = frame;
+  if (!image && !labels && !foreground && !points) {
+    return "it has nothing to track; give image, labels, foreground with contours, or points";
+  }
+  if (!foreground !== !contours) return "foreground and contours must come together";
+  if (points && (labels || foreground)) return "points cannot be combined with labels or foreground";
+  if (features && !points) return "features need points";
+  if (image?.some(({ dtype }) => dtype !== image[0].dtype)) {
+    return `its channels must be of one type, not ${image.map(({ dtype }) => dtype).join(", ")}`;
+  }
+  if (header.channels && image?.length !== header.channels.length) {
+    return `it has ${image?.length ?? 0} channels, but the stream names ${header.channels.length}`;
+  }
+  if (image && chooseChannels(image, header).length === 0) {
+    const present = header.channels?.join(", ") ?? image.map((_, index) => index).join(", ");
+    return `the setting channel = ${header.settings.channel} names none of its channels (${present})`;
+  }
+  if (header.model && image && !points) {
+    const { channels, dimensions } = header.model;
+    const given = chooseChannels(image, header).length;
+    if (channels !== undefined && channels !== given) {
+      return `the model takes ${channels} channels, not ${given}${channels === 1 ? "; pick one with the setting `channel`" : ""}`;
+    }
+    if (dimensions > header.dimensions) return "the model takes volumes, but the image is flat";
+  }
+
+  for (const [name, array] of pixelLayers(frame)) {
+    if (!isDeepStrictEqual(array.shape, header.shape)) {
+      const declared = header.shape
+        ? `the stream's shape is ${formatShape(header.shape)}`
+        : "the stream declares no shape";
+      return `${name} has shape ${formatShape(array.shape)}, but ${declared}`;
+    }
+    const problem =
+      checkLength(name, array) ?? (name.startsWith("labels") ? checkLabels(name, array) : undefined);
+    if (problem) return problem;
+  }
+  return points && checkPoints(points, features ?? {}, header.dimensions);
+}
+
+function checkLength(name: string, { dtype, shape, data }: WireArray): string | undefined {
+  const needed = sizeOf(shape) * ARRAY_TYPES[dtype].BYTES_PER_ELEMENT;
+  if (data.length === needed) return undefined;
+  return `${name} has ${data.length} bytes, but ${dtype} of shape ${formatShape(shape)} needs ${needed}`;
+}
+
+function checkLabels(name: string, array: WireArray): string | undefined {
+  if (["uint8", "uint16", "uint32"].includes(array.dtype)) return undefined;
+  const values = numbersOf(fromWireArray(array));
+  for (let pixel = 0; pixel < values.length; pixel++) {
+    if (values[pixel] >>> 0 === values[pixel]) continue;
+    return `${name} holds ${values[pixel]}, but labels are whole numbers from 0 to ${LARGEST_LABEL}`;
+  }
+  return undefined;
+}
+
+function checkPoints(
+  points: WireArray,
+  features: Record<string, WireArray>,
+  dimensions: number,
+): string | undefined {
+  const [count, columns] = points.shape;
+  if (points.shape.length !== 2 || columns !== dimensions) {
+    return `points has shape ${formatShape(points.shape)}, but the stream needs ${count}×${dimensions}`;
+  }
+  for (const [name, values] of Object.entries(features)) {
+    if (RESERVED_FEATURE.test(name))
+      return `the feature "${name}" has the name of a built-in column; rename it`;
+    if (!isDeepStrictEqual(values.shape, [count])) {
+      return `the feature "${name}" has shape ${formatShape(values.shape)}, but there are ${count} points`;
+    }
+    const problem = checkLength(`the feature "${name}"`, values);
+    if (problem) return problem;
+  }
+  const problem = checkLength("points", points);
+  if (problem) return problem;
+  const coordinates = numbersOf(fromWireArray(points));
+  const bad = coordinates.findIndex((value) => !(Math.abs(value) < FARTHEST_POINT));
+  return bad < 0 ? undefined : `point ${Math.floor(bad / columns)} has the coordinate ${coordinates[bad]}`;
+}

@@ -1,0 +1,37 @@
+import { decode, encode } from "../../protocol/codec.js";
+import type { Findings } from "../lineage/tracker.js";
+
+/** An event in MessagePack, ready to be stored and sent. Its masks are a map of their own, since few want them. */
+export interface EncodedEvent {
+  type: string;
+  t?: number;
+  body: Uint8Array;
+  masks?: Uint8Array;
+}
+
+/** All that one frame, or the stream's end, brings about. */
+export interface Step {
+  provisional?: EncodedEvent;
+  /** The durable events. They are stored together with the checkpoint, or not at all. */
+  events: EncodedEvent[];
+  checkpoint?: Uint8Array;
+  findings?: Findings;
+  /** Time spent, by stage. */
+  milliseconds: Record<string, number>;
+}
+
+/** In a buffer of its own, which can move to another thread. */
+export function encodeAlone(value: object): Uint8Array {
+  return new Uint8Array(encode(value));
+}
+
+export function encodeEvent<E extends { type: string; t?: number; masks?: Uint8Array[] }>(
+  event: E,
+): EncodedEvent {
+  const { masks, ...body } = event;
+  return { type: event.type, t: event.t, body: encodeAlone(body), masks: masks && encodeAlone({ masks }) };
+}
+
+export function decodeEvent<E>({ body, masks }: EncodedEvent): E {
+  return Object.assign(decode(body), masks && decode(masks)) as E;
+}

@@ -1,0 +1,108 @@
+import { readFileSync } from "node:fs";
+import { resolve } from "node:path";
+import { decode } from "../../protocol/codec.js";
+import { CellwireError, messageOf } from "../../protocol/errors.js";
+import { fromWireFrame, type ListedFrame } from "../../protocol/frames.js";
+import type { WireFrame } from "../../protocol/requests.js";
+import { fileError } from "../formats/errors.js";
+import { gridOf, toVector } from "../grid.js";
+import type { Header, Layout, ModelChoice, ModelNeeds } from "../header.js";
+import type { Checkpoint } from "../lineage/checkpoint.js";
+import { type SegmentedFrame, Tracker } from "../lineage/tracker.js";
+import type { Appearance } from "../segment/appearance.js";
+import { chooseChannels, numbersOf, type Prediction, segment } from "../segment/segment.js";
+import { type GLPK, loadGlpk } from "../solve/exact.js";
+import { solve } from "../solve/solve.js";
+import { loadModel } from "./model.js";
+import { makePreview } from "./preview.js";
+import { type EncodedEvent, encodeAlone, encodeEvent, type Step } from "./steps.js";
+import { serveTasks } from "./threads.js";
+
+/** A checked frame message, in memory or in a file. */
+export type FrameSource = { bytes: Uint8Array } | { path: string };
+
+export interface TrackerSetup {
+  header: Header;
+  layout: Layout;
+  checkpoint?: Uint8Array;
+  /** What each step carries besides its commits. */
+  provisional: boolean;
+  checkpoints: boolean;
+}
+
+const trackers = new Map<number, { tracker: Tracker; setup: TrackerSetup }>();
+let glpk: GLPK | undefined;
+
+function readFrame(source: FrameSource): ListedFrame {
+  return fromWireFrame(decode("path" in source ? readFileSync(source.path) : source.bytes) as WireFrame);
+}
+
+async function predict({ image, points }: ListedFrame, header: Header): Promise<Prediction | undefined> {
+  if (!header.model || !image || points) return undefined;
+  const model = await loadModel(header.model);
+  return model.predict(chooseChannels(image, header).map(numbersOf), toVector(image[0].shape, 1));
+}
+
+function trackerOf(id: number): { tracker: Tracker; setup: TrackerSetup } {
+  const open = trackers.get(id);
+  if (!open) throw new CellwireError("unavailable", "the tracker's thread was replaced");
+  return open;
+}
+
+const tasks = {
+  async segment(source: FrameSource, header: Header, known: Appearance) {
+    const began = performance.now();
+    const frame = readFrame(source);
+    const segmentation = segment(frame, header, known, await predict(frame, header));
+    const acquisition = { t: frame.t, time: frame.time, stage: frame.stage };
+    return { ...segmentation, acquisition, milliseconds: performance.now() - began };
+  },
+
+  /** Runs the model once, so that a fault in it shows before any frame depends on it. */
+  async checkModel(choice: ModelChoice): Promise<ModelChoice & ModelNeeds> {
+    const { run, channels, dimensions } = await loadModel(choice);
+    await run(new Array(channels ?? 1).fill(Float32Array.of(0)), [1, 1, 1]).catch((error) => {
+      throw fileError(choice.path, `the model does not run: ${messageOf(error)}`);
+    });
+    return { ...choice, path: resolve(choice.path), channels, dimensions };
+  },
+
+  preview(source: FrameSource, header: Header): EncodedEvent {
+    return encodeEvent(makePreview(readFrame(source), gridOf(header)));
+  },
+
+  async openTracker(id: number, setup: TrackerSetup): Promise<void> {
+    glpk ??= await loadGlpk();
+    const checkpoint = setup.checkpoint && (decode(setup.checkpoint) as unknown as Checkpoint);
+    const tracker = new Tracker(setup.header, setup.layout, solve.bind(undefined, glpk), checkpoint);
+    trackers.set(id, { tracker, setup });
+  },
+
+  advance(id: number, frame: SegmentedFrame): Step {
+    const { tracker, setup } = trackerOf(id);
+    const began = performance.now();
+    tracker.link(frame);
+    const linked = performance.now();
+    tracker.solve();
+    const solved = performance.now();
+    if (tracker.replaying) return { events: [], milliseconds: {} };
+    return {
+      provisional: setup.provisional ? encodeEvent(tracker.provisional(true)) : undefined,
+      findings: tracker.findings(),
+      events: tracker.slide().map(encodeEvent),
+      checkpoint: setup.checkpoints ? encodeAlone(tracker.checkpoint()) : undefined,
+      milliseconds: { link: linked - began, solve: solved - linked, report: performance.now() - solved },
+    };
+  },
+
+  flush(id: number): EncodedEvent[] {
+    return trackerOf(id).tracker.flush().map(encodeEvent);
+  },
+
+  closeTracker(id: number): void {
+    trackers.delete(id);
+  },
+};
+
+export type PipelineTasks = typeof tasks;
+export default serveTasks(tasks);

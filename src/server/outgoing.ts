@@ -1,0 +1,28 @@
+import { encode, joinEncoded } from "../../protocol/codec.js";
+import type { EncodedEvent } from "../pipeline/steps.js";
+
+/** An event with its address, put together once for all who want it. */
+export class Outgoing {
+  readonly type: string;
+  readonly offset?: number;
+  readonly #parts: Uint8Array[];
+  readonly #masks?: Uint8Array;
+  #plain?: Uint8Array;
+  #masked?: Uint8Array;
+
+  constructor(event: EncodedEvent, address: { stream: string; epoch?: string; offset?: number }) {
+    this.type = event.type;
+    this.offset = address.offset;
+    this.#parts = [new Uint8Array(encode(address)), event.body];
+    this.#masks = event.masks;
+  }
+
+  bytes(withMasks: boolean): Uint8Array {
+    if (withMasks && this.#masks) {
+      this.#masked ??= joinEncoded(...this.#parts, this.#masks);
+      return this.#masked;
+    }
+    this.#plain ??= joinEncoded(...this.#parts);
+    return this.#plain;
+  }
+}

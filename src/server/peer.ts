@@ -1,0 +1,71 @@
+import type { WebSocket } from "ws";
+import { encode } from "../../protocol/codec.js";
+import { asCellwireError } from "../../protocol/errors.js";
+import type { ServerMessage } from "../../protocol/events.js";
+import { Signal } from "../pipeline/signal.js";
+
+/** Durable events wait in the store, not in memory, once this much is unsent. */
+const CONGESTED_BYTES = 2 ** 20;
+
+/** What an error answers. */
+export interface ErrorContext {
+  request?: string;
+  stream?: string;
+  t?: number;
+}
+
+/** The sending side of a connection, with its two classes of delivery. */
+export class Peer {
+  readonly #socket: WebSocket;
+  readonly #drained = new Signal();
+  /** Latest-only events that wait for the socket, by stream and type. */
+  readonly #latest = new Map<string, Uint8Array>();
+
+  constructor(socket: WebSocket) {
+    this.#socket = socket;
+    socket.on("close", () => this.#drained.notify());
+  }
+
+  get open(): boolean {
+    return this.#socket.readyState === this.#socket.OPEN;
+  }
+
+  get congested(): boolean {
+    return this.open && this.#socket.bufferedAmount > CONGESTED_BYTES;
+  }
+
+  send(message: ServerMessage | Uint8Array): void {
+    if (this.open)
+      this.#socket.send(message instanceof Uint8Array ? message : encode(message), this.#onWritten);
+  }
+
+  refuse(error: unknown, context: ErrorContext = {}): void {
+    const { code, message, retry } = asCellwireError(error);
+    this.send({ type: "error", code, message, retry, ...context });
+  }
+
+  /** Sends now if the socket is free. Else it waits, and a newer event with the same key replaces it. */
+  offer(key: string, bytes: Uint8Array): void {
+    if (this.#latest.size === 0 && this.#socket.bufferedAmount === 0) this.send(bytes);
+    else this.#latest.set(key, bytes);
+  }
+
+  dropOffers(): void {
+    this.#latest.clear();
+  }
+
+  uncongested(): Promise<void> {
+    return this.#drained.until(() => !this.congested);
+  }
+
+  /** Offers go out before the backlog moves on, so that a subscriber who is catching up still sees the present. */
+  readonly #onWritten = (): void => {
+    if (this.#socket.bufferedAmount > 0) return;
+    for (const [key, bytes] of this.#latest) {
+      this.#latest.delete(key);
+      this.send(bytes);
+      if (this.#socket.bufferedAmount > 0) break;
+    }
+    this.#drained.notify();
+  };
+}

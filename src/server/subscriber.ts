@@ -1,0 +1,91 @@
+import { Subscription } from "rxjs";
+import { CellwireError } from "../../protocol/errors.js";
+import type { RequestOf, Topic } from "../../protocol/requests.js";
+import { Signal } from "../pipeline/signal.js";
+import type { Outgoing } from "./outgoing.js";
+import type { Peer } from "./peer.js";
+import type { Registry } from "./registry.js";
+import type { Stream } from "./stream.js";
+
+type Request = RequestOf<"subscribe">;
+
+const TOPIC_OF: Record<string, Topic> = { provisional: "provisional", preview: "previews", status: "status" };
+
+/** Feeds a peer with the streams that it asks for, present and future, until the result is unsubscribed. */
+export function subscribe(peer: Peer, registry: Registry, request: Request): Subscription {
+  const { streams = [], prefix, cursors = [] } = request;
+  if (streams.length === 0 && prefix === undefined) {
+    throw new CellwireError("bad_message", 'subscribe needs `streams` or `prefix` ("" is every stream)');
+  }
+  for (const name of streams) registry.find(name);
+  for (const { stream: name, epoch, offset } of cursors) {
+    const stream = registry.find(name);
+    if (epoch === undefined || (stream?.manifest.epoch === epoch && offset <= stream.head)) continue;
+    const cause =
+      stream?.manifest.epoch === epoch
+        ? `it ends at offset ${stream.head}`
+        : "it is no longer the stream that the cursor came from";
+    throw new CellwireError(
+      "bad_cursor",
+      `cannot resume "${name}" at offset ${offset}: ${cause}; subscribe again without a cursor`,
+    );
+  }
+
+  peer.send({ type: "subscribed" });
+  const subscription = new Subscription(() => peer.dropOffers());
+  const consider = (stream: Stream): void => {
+    const { name } = stream.manifest;
+    if (!streams.includes(name) && !(prefix !== undefined && name.startsWith(prefix))) return;
+    feed(peer, stream, request, subscription).catch((error) => {
+      subscription.unsubscribe();
+      peer.refuse(error, { request: "subscribe", stream: name });
+    });
+  };
+  registry.all().forEach(consider);
+  subscription.add(registry.added.subscribe(consider));
+  return subscription;
+}
+
+async function feed(peer: Peer, stream: Stream, request: Request, subscription: Subscription): Promise<void> {
+  const { name, epoch, header } = stream.manifest;
+  const { dimensions, shape, scale, unit, channels } = header;
+  const withMasks = request.topics.includes("labels");
+  const withCommits = withMasks || request.topics.includes("tracks");
+  const grown = new Signal();
+  const onNews = (event: Outgoing | undefined): void => {
+    if (!event) grown.notify();
+    else if (request.topics.includes(TOPIC_OF[event.type]))
+      peer.offer(`${event.type} ${name}`, event.bytes(withMasks));
+  };
+
+  peer.send({ type: "stream", stream: name, epoch, dimensions, shape, scale, unit, channels });
+  stream.latest.forEach(onNews);
+  subscription.add(stream.news.subscribe(onNews));
+  subscription.add(() => grown.notify());
+  if (request.topics.includes("previews")) {
+    stream.previewers++;
+    subscription.add(() => void stream.previewers--);
+  }
+
+  const cursor = request.cursors?.find((given) => given.stream === name);
+  let offset = cursor?.offset ?? 0;
+  if (!cursor && !withCommits) offset = stream.head - Number(stream.ended);
+  else if (!cursor && request.snapshot) {
+    const snapshot = await stream.snapshot(withMasks);
+    if (subscription.closed) return;
+    peer.send(snapshot.bytes(withMasks));
+    offset = snapshot.offset as number;
+  }
+
+  while (true) {
+    await grown.until(() => subscription.closed || stream.ended || offset < stream.head);
+    if (subscription.closed) return;
+    if (offset >= stream.head) return peer.send({ type: "finished", stream: name });
+    for (const event of await stream.eventsAfter(offset, withMasks)) {
+      if (peer.congested) await peer.uncongested();
+      if (subscription.closed) return;
+      if (withCommits || event.type === "end") peer.send(event.bytes(withMasks));
+      offset = event.offset as number;
+    }
+  }
+}

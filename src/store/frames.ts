@@ -1,0 +1,132 @@
+import { rm } from "node:fs/promises";
+import { setTimeout } from "node:timers/promises";
+import { messageOf } from "../../protocol/errors.js";
+import type { Header } from "../header.js";
+import { Signal } from "../pipeline/signal.js";
+import type { LogSummary } from "./log.js";
+import { recoverSpool, type Spooled, spoolFrame } from "./spool.js";
+import type { Store } from "./store.js";
+
+const RETRY_MS = 2000;
+
+/**
+ * A stream's raw frames. Each is spooled as it came, which is quick, and is tracked from there. Once it is
+ * committed or skipped, it moves into the archive in the background.
+ */
+export class FrameStore {
+  /** Fires when a frame enters or leaves the spool. */
+  readonly changed = new Signal();
+  /** Why the archive cannot be written just now. */
+  trouble?: string;
+  readonly #store: Store;
+  readonly #folder: string;
+  readonly #header: Header;
+  #spool: Spooled[] = [];
+  readonly #settled = new Set<number>();
+  #last?: { ordinal: number; t: number };
+  #archiving?: Promise<void>;
+  readonly #closing = new AbortController();
+
+  constructor(store: Store, folder: string, header: Header) {
+    this.#store = store;
+    this.#folder = folder;
+    this.#header = header;
+  }
+
+  get count(): number {
+    return this.#last ? this.#last.ordinal + 1 : 0;
+  }
+
+  get lastT(): number | undefined {
+    return this.#last?.t;
+  }
+
+  get spooled(): number {
+    return this.#spool.length;
+  }
+
+  async recover({ archived }: LogSummary): Promise<void> {
+    this.#spool = await recoverSpool(this.#folder);
+    const newest = this.#spool.at(-1);
+    this.#last = newest && newest.t > (archived?.t ?? -1) ? newest : archived;
+    // A file whose removal a crash undid is in the archive already.
+    while (archived && this.#spool[0]?.t <= archived.t) await rm((this.#spool.shift() as Spooled).path);
+    await this.resettle();
+  }
+
+  /** Asks the log which of the spooled frames are done with. */
+  async resettle(): Promise<void> {
+    if (this.#spool.length)
+      this.settle(await this.#store.logs.run("settledFrom", this.#folder, this.#spool[0].t));
+  }
+
+  /** Resolves once the frame is durable. One call at a time. */
+  async add(t: number, message: Uint8Array): Promise<Spooled> {
+    const frame = await spoolFrame(this.#folder, this.count, t, message);
+    this.#spool.push(frame);
+    this.#last = frame;
+    this.changed.notify();
+    return frame;
+  }
+
+  /** The first frame after `t` that still has to be tracked. */
+  nextAfter(t: number): Spooled | undefined {
+    return this.#spool.find((frame) => frame.t > t && !this.#settled.has(frame.t));
+  }
+
+  countAfter(t: number): number {
+    return this.#spool.reduce(
+      (count, frame) => count + Number(frame.t > t && !this.#settled.has(frame.t)),
+      0,
+    );
+  }
+
+  settle(times: number[]): void {
+    for (const t of times) if (t >= this.#spool[0]?.t) this.#settled.add(t);
+    this.#archiving ??= this.#archiveSettled().finally(() => {
+      this.#archiving = undefined;
+      if (this.#archivable) this.settle([]);
+    });
+  }
+
+  /** Whether `message` repeats the stored frame `t`; undefined where there is none. */
+  async repeats(t: number, message: Uint8Array): Promise<boolean | undefined> {
+    const spooled = this.#spool.find((frame) => frame.t === t);
+    const kept = spooled ?? (await this.#store.logs.run("frame", this.#folder, t));
+    if (!kept) return undefined;
+    try {
+      return await this.#store.archive.run("matchesKept", this.#folder, kept, new Uint8Array(message));
+    } catch (error) {
+      // It moved into the archive meanwhile.
+      if (spooled && !this.#spool.includes(spooled)) return this.repeats(t, message);
+      throw error;
+    }
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort();
+    await this.#archiving;
+  }
+
+  get #archivable(): boolean {
+    return this.#settled.has(this.#spool[0]?.t) && !this.#closing.signal.aborted;
+  }
+
+  async #archiveSettled(): Promise<void> {
+    while (this.#archivable) {
+      const frame = this.#spool[0];
+      try {
+        const rest = await this.#store.archive.run("archiveFrame", this.#folder, this.#header, frame);
+        await this.#store.logs.run("addFrame", this.#folder, frame.t, frame.ordinal, rest);
+        this.#spool.shift();
+        this.#settled.delete(frame.t);
+        await rm(frame.path, { force: true });
+        this.trouble = undefined;
+        this.changed.notify();
+      } catch (error) {
+        this.trouble = messageOf(error);
+        await setTimeout(RETRY_MS, undefined, { signal: this.#closing.signal }).catch(() => {});
+      }
+    }
+  }
+}

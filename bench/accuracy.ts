@@ -1,0 +1,167 @@
+import { mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { stringify } from "smol-toml";
+import type { NdArray } from "../protocol/arrays.js";
+import { writeCtc } from "../src/formats/ctc-write.js";
+import { listTiffs, readTiffFrame } from "../src/formats/tiff/folder.js";
+import { writeTiff } from "../src/formats/tiff/write.js";
+import { createHeader, NO_LAYERS } from "../src/header.js";
+import { damage } from "../test/support/damage.js";
+import { simulate } from "../test/support/scenes.js";
+import { CACHE, MAIN, printTable, remembered, run, runParts, runPython, type Score } from "./support.js";
+
+const { CELLWIRE_CTC: CTC, CELLWIRE_DATA: DATA } = process.env;
+const SCRATCH = join(CACHE, `scratch-${process.pid}`);
+const FLAGS = { labels: "--labels", images: "--image" };
+
+type Row = [sequence: string, kind: keyof typeof FLAGS];
+const ROWS: Row[] = [
+  ["hela-01", "labels"],
+  ["psc-01", "labels"],
+  ["sim-01", "labels"],
+  ["dic-01", "labels"],
+  ["hela-01", "images"],
+  ["psc-01", "images"],
+  ["sim-01", "images"],
+  ["gowt1-01", "images"],
+];
+const PEERS = {
+  ultrack: { labels: ["example", "default", "example-frontier"], images: ["example", "default"] },
+  laptrack: { labels: ["default", "splitting-15", "splitting-30"], images: [] },
+};
+const LAGS = [0, 1, 2, 4, 8];
+
+const inCtc = (...path: string[]): string => join(CTC as string, ...path);
+const show = ({ tra, divisionF1 }: Score): string => `${tra.toFixed(4)} / ${divisionF1.toFixed(3)}`;
+
+async function ours(reference: string, flags: string[], settings: object = {}): Promise<string> {
+  const config = join(SCRATCH, "settings.toml");
+  writeFileSync(config, stringify(settings));
+  await run(
+    process.execPath,
+    MAIN,
+    "track",
+    ...flags,
+    "--config",
+    config,
+    "--out",
+    SCRATCH,
+    "--format",
+    "ctc",
+    "--overwrite",
+  );
+  return show(await runPython("score", join(SCRATCH, "ctc"), reference));
+}
+
+function oursOn([sequence, kind]: Row, settings?: object): Promise<string> {
+  return ours(inCtc(sequence, "GT"), [FLAGS[kind], inCtc(sequence, kind)], settings);
+}
+
+/** The best TRA and the best division F1 among a peer's settings, which need not come from the same one. */
+async function bestOf(peer: keyof typeof PEERS, [sequence, kind]: Row): Promise<string> {
+  const scores: Score[] = [];
+  for (const settings of PEERS[peer][kind]) {
+    const folder = join(CACHE, "peers", `${peer}-${settings}`, `${sequence}-${kind}`);
+    const result = join(folder, "ctc");
+    await remembered(folder, "run", () =>
+      runPython(`run_${peer}`, kind, inCtc(sequence, kind), settings, result),
+    );
+    scores.push(
+      await remembered(folder, "score", () => runPython<Score>("score", result, inCtc(sequence, "GT"))),
+    );
+    console.error(peer, settings, sequence, kind, show(scores[scores.length - 1]));
+  }
+  const best = (key: keyof Score): number => Math.max(...scores.map((score) => score[key]));
+  return scores.length ? show({ tra: best("tra"), divisionF1: best("divisionF1") }) : "needs labels";
+}
+
+async function eachRow(
+  title: string,
+  header: string[],
+  measure: (row: Row) => Promise<string[]>,
+): Promise<void> {
+  const rows: string[][] = [];
+  for (const row of ROWS) rows.push([row.join(" "), ...(await measure(row))]);
+  printTable(title, ["input", ...header], rows);
+}
+
+async function writeFrames(name: string, arrays: NdArray[]): Promise<string> {
+  mkdirSync(join(SCRATCH, name));
+  for (const [t, array] of arrays.entries()) await writeTiff(join(SCRATCH, name, `t${t}.tif`), [array]);
+  return join(SCRATCH, name);
+}
+
+const REAL_PARTS = {
+  cellwire: () =>
+    eachRow("cellwire: TRA / division F1", ["defaults", "max_gap = 0"], async (row) => [
+      await oursOn(row),
+      await oursOn(row, { max_gap: 0 }),
+    ]),
+  peers: () =>
+    eachRow("Peers: TRA / division F1", ["Ultrack", "laptrack"], async (row) => [
+      await bestOf("ultrack", row),
+      await bestOf("laptrack", row),
+    ]),
+
+  async lag(): Promise<void> {
+    const rows: string[][] = [];
+    for (const row of ROWS.filter(([sequence]) => /^(hela|psc)/.test(sequence))) {
+      const cells: string[] = [];
+      for (const lag of LAGS) cells.push(await oursOn(row, { window: lag + 1 }));
+      rows.push([row.join(" "), ...cells]);
+    }
+    printTable("By commit lag, in frames", ["input", ...LAGS.map(String)], rows);
+  },
+
+  async ensemble(): Promise<void> {
+    const labels = listTiffs(inCtc("sim-01", "labels")).map((path) => readTiffFrame(path)[0]);
+    const [a, b] = [
+      ["--labels", await writeFrames("a", damage(labels, 1))],
+      ["--labels", await writeFrames("b", damage(labels, 2))],
+    ];
+    const scores: string[] = [];
+    for (const flags of [a, b, [...a, ...b]]) scores.push(await ours(inCtc("sim-01", "GT"), flags));
+    printTable("Damaged copies of sim-01's labels", ["copy 1", "copy 2", "both"], [scores]);
+  },
+
+  async model(): Promise<void> {
+    if (!DATA) return console.error("CELLWIRE_DATA is not set, so the U-Net is left out");
+    const flags = [
+      "--image",
+      inCtc("hela-01", "images"),
+      "--model",
+      join(DATA, "models", "unet2d_nuclei_broad"),
+    ];
+    printTable("With the nucleus U-Net", ["hela-01 images"], [[await ours(inCtc("hela-01", "GT"), flags)]]);
+  },
+};
+
+async function volume(): Promise<void> {
+  const options = { seed: 7, shape: [24, 256, 256], scale: [5, 1, 1], cells: 100, cycle: 40 };
+  const { images, truth } = simulate(30, options);
+  const reference = join(SCRATCH, "TRA");
+  await writeCtc(reference, {
+    header: createHeader({ shape: options.shape }),
+    layout: NO_LAYERS,
+    commits: () => truth,
+  });
+  for (const name of readdirSync(reference)) {
+    renameSync(
+      join(reference, name),
+      join(reference, name.replace("mask", "man_track").replace("res_", "man_")),
+    );
+  }
+  const folder = await writeFrames(
+    "volume",
+    images.map(({ image }) => image),
+  );
+  printTable(
+    "Simulated volumes with 5:1 voxels",
+    ["from images"],
+    [[await ours(SCRATCH, ["--image", folder, "--scale", "5,1,1"])]],
+  );
+}
+
+if (!CTC) console.error("CELLWIRE_CTC is not set, so only simulated data is scored; see docs/benchmarks.md");
+mkdirSync(SCRATCH, { recursive: true });
+await runParts({ ...(CTC && REAL_PARTS), volume }).finally(() => rmSync(SCRATCH, { recursive: true }));

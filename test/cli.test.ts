@@ -1,0 +1,252 @@
+import { existsSync, mkdirSync, readdirSync, readFileSync, truncateSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, test } from "vitest";
+import { Producer } from "../clients/typescript/index.js";
+import { writeCtc } from "../src/formats/ctc-write.js";
+import { checkInvariants } from "./support/invariants.js";
+import { AS, draw, simulate, times } from "./support/scenes.js";
+import { score } from "./support/score.js";
+import { cellwire, eventually, sendAll, serveCommand, startServer, writeFolder } from "./support/servers.js";
+import { ctcMetrics, lacking, outsideData, PYTHON, python, temporaryFolder } from "./support/tools.js";
+import { trackAll } from "./support/tracking.js";
+
+const movie = simulate(24, { seed: 4, shape: [160, 160], cells: 14, cycle: 20 });
+const csvIn = (folder) => readFileSync(join(folder, "tracks.csv"), "utf8");
+const linesOf = ({ stdout }) =>
+  stdout
+    .trim()
+    .split("\n")
+    .map((line) => JSON.parse(line));
+const succeeds = async (running) => {
+  const result = await running;
+  expect(result.code, result.stderr).toBe(0);
+  return result;
+};
+
+async function inputOf(kind, folder) {
+  const frames = {
+    image: movie.images,
+    labels: movie.labels,
+    maps: movie.truth.map(({ cells }) =>
+      AS.maps(
+        [160, 160],
+        cells.map(({ y, x }) => ({ at: [y, x], radius: 8 })),
+      ),
+    ),
+    volume: simulate(8, { shape: [10, 64, 64], scale: [3, 1, 1], cells: 5, radius: 7 }).images,
+  }[kind];
+  const layers = ["image", "labels", "foreground", "contours"].filter((name) => frames[0][name]);
+  const flags = await Promise.all(
+    layers.map(async (name) => [
+      `--${name}`,
+      await writeFolder(
+        join(folder, name),
+        frames.map((frame) => frame[name]),
+      ),
+    ]),
+  );
+  return {
+    flags: [...flags.flat(), ...(kind === "volume" ? ["--scale", "3,1,1"] : [])],
+    count: frames.length,
+  };
+}
+
+test.each(["image", "labels", "maps", "volume"])(
+  "track, and send with export, give the same tracks.csv at any frame rate (%s)",
+  async (kind) => {
+    const folder = temporaryFolder();
+    const { flags, count } = await inputOf(kind, folder);
+    const { url, data } = await startServer();
+    const tailing = cellwire("tail", "--url", url, "--stream", "slow");
+    const tracked = await succeeds(cellwire("track", ...flags, "--out", join(folder, "direct")));
+    expect(tracked.stdout).toBe(`${join(folder, "direct", "tracks.csv")}\n`);
+    expect(tracked.stderr).toMatch(`/${count} frames`);
+    for (const [stream, ...pace] of [["fast"], ["slow", "--fps", 20]]) {
+      await succeeds(cellwire("send", ...flags, "--url", url, "--stream", stream, ...pace));
+      await succeeds(cellwire("export", "--data", data, "--stream", stream, "--out", join(folder, stream)));
+      expect(csvIn(join(folder, stream))).toBe(csvIn(join(folder, "direct")));
+    }
+    const events = linesOf(await succeeds(tailing));
+    expect(events.map(({ type, offset }) => [type, offset])).toEqual([
+      ...times(count, (t) => ["commit", t + 1]),
+      ["end", count + 1],
+    ]);
+    const [header, ...rows] = csvIn(join(folder, "direct")).trim().split("\n");
+    expect(header).toMatch(
+      new RegExp(
+        `^track_id,t,${kind === "volume" ? "z," : ""}y,x,id,parent_track_id,parent_id,lineage_id,area,source_label`,
+      ),
+    );
+    expect(rows.length).toBe(checkInvariants(events).flatMap(({ cells }) => cells).length);
+  },
+);
+
+test("send and tail wait for the server; sending again is harmless, and another movie is refused", async () => {
+  const folder = temporaryFolder();
+  const { flags } = await inputOf("labels", folder);
+  const placeholder = await startServer();
+  await placeholder.close();
+  const address = ["--url", placeholder.url, "--stream", "s"];
+  const [sending, tailing] = [
+    cellwire("send", ...flags, ...address),
+    cellwire("tail", ...address, "--from", 23),
+  ];
+  await eventually(() => expect(sending.output.stderr).toMatch("waiting for"));
+  await serveCommand(placeholder.data, placeholder.port);
+  await succeeds(sending);
+  expect(linesOf(await succeeds(tailing)).map(({ offset }) => offset)).toEqual([23, 24, 25]);
+  expect((await succeeds(cellwire("tail", ...address, "--from", 99))).stdout).toBe("");
+  await succeeds(cellwire("send", ...flags, ...address));
+  const other = await writeFolder(
+    join(folder, "other"),
+    times(2, () => draw([160, 160], [])),
+  );
+  expect(await cellwire("send", "--labels", other, ...address)).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining("differs"),
+  });
+});
+
+test("the demo tracks the simulator and says how it goes", async () => {
+  const { stdout, stderr } = await succeeds(cellwire("demo", "--frames", 12, "--fps", 100));
+  expect(stdout).toMatch(/^ws:\/\/127\.0\.0\.1:\d+\n$/);
+  expect(stderr).toMatch(/frame \d+\/12: 40 cells/);
+  expect(stderr).toMatch(/done: 12 frames, 4\d tracks/);
+});
+
+test("a failure names its cause, shows no stack, and leaves no result", async () => {
+  const folder = temporaryFolder();
+  const frames = movie.labels.slice(0, 3).map(({ labels }) => labels);
+  const good = await writeFolder(join(folder, "good"), frames);
+  const cut = await writeFolder(join(folder, "cut"), frames);
+  truncateSync(join(cut, "t2.tif"), 300);
+  const mixed = await writeFolder(join(folder, "mixed"), [frames[0], draw([8, 8], [])]);
+  writeFileSync(join(folder, "typo.toml"), "windw = 3\n");
+  mkdirSync(join(folder, "empty"));
+  const out = join(folder, "out");
+  const { port, data } = await startServer();
+  for (const [args, cause] of [
+    [["track", "--labels", cut, "--out", out], /t2\.tif: it is cut off/],
+    [["track", "--labels", mixed, "--out", out], /8×8, but the stream's shape is 160×160.*t1\.tif/],
+    [["track", "--labels", join(folder, "none"), "--out", out], /none: there is no such file/],
+    [["track", "--labels", join(folder, "empty"), "--out", out], /holds no TIFF/],
+    [["track", "--labels", good, "--image", mixed, "--out", out], /differ in their number of frames/],
+    [["track", "--foreground", good, "--out", out], /--contours/],
+    [["track", "--out", out], /no input/],
+    [["track", "--labels", good, "--out", out, "--format", "xls"], /"xls" is none of csv/],
+    [
+      ["track", "--labels", good, "--out", out, "--config", join(folder, "typo.toml")],
+      /typo\.toml.*unknown setting "windw"/,
+    ],
+    [["export", "--data", data, "--stream", "none", "--out", out], /no stream "none"/],
+    [["serve", "--data", join(folder, "data"), "--port", port], /port is in use/],
+    [["tail", "--url", "nowhere", "--stream", "s"], /not a server's URL/],
+  ]) {
+    const { code, stdout, stderr } = await cellwire(...args);
+    expect({ code, stdout }).toEqual({ code: 1, stdout: "" });
+    expect(stderr).toMatch(cause);
+    expect(stderr).not.toMatch(/^\s+at /m);
+    expect(existsSync(out) ? readdirSync(out) : []).toEqual([]);
+  }
+});
+
+test("nothing is overwritten without --overwrite", async () => {
+  const folder = temporaryFolder();
+  const args = ["track", ...(await inputOf("labels", folder)).flags, "--out", folder, "--format", "csv,ctc"];
+  writeFileSync(join(folder, "tracks.csv"), "mine");
+  expect((await cellwire(...args)).stderr).toMatch("--overwrite");
+  expect(csvIn(folder)).toBe("mine");
+  await succeeds(cellwire(...args, "--overwrite"));
+  expect(csvIn(folder)).toMatch(/^track_id/);
+});
+
+describe.skipIf(lacking("Python", PYTHON))("by the ecosystem's readers", () => {
+  test("a ctc export in mid-stream, with a gap and a division, is valid", async () => {
+    const { url, data, http } = await startServer();
+    const producer = new Producer(url, "s");
+    for (let t = 0; t < 12; t++) {
+      const dividing =
+        t < 5 ? [{ at: [20, 32], radius: 10 }] : [22, 42].map((x) => ({ at: [20, x], radius: 7 }));
+      await producer.send({
+        t: 1000 + 2 * t,
+        ...AS.labels([64, 64], [...dividing, ...(t === 3 ? [] : [{ at: [48, 30], radius: 8 }])]),
+      });
+    }
+    await eventually(async () => expect((await (await fetch(`${http}/streams/s`)).json()).committed).toBe(8));
+    const out = temporaryFolder();
+    await succeeds(cellwire("export", "--data", data, "--stream", "s", "--out", out, "--format", "ctc"));
+    producer.close();
+    expect(readFileSync(join(out, "ctc", "res_track.txt"), "utf8")).toBe(
+      "1 0 4 0\n2 0 2 0\n5 4 7 2\n3 5 7 1\n4 5 7 1\n",
+    );
+    expect(await ctcMetrics(join(out, "ctc"))).toMatchObject({ Valid: 1 });
+  });
+
+  test("the tests' own scores are py-ctcmetrics' scores", async () => {
+    const folder = temporaryFolder();
+    const hard = simulate(24, { seed: 6, shape: [160, 160], cells: 30, cycle: 20, noise: 0.3, speed: 4 });
+    const write = (name, commits) =>
+      writeCtc(join(folder, name), { header: { shape: [160, 160] }, layout: {}, commits: () => commits });
+    const { commits } = trackAll(hard.images);
+    await Promise.all([write("result", commits), write("TRA", hard.truth)]);
+    await python(
+      `import os\nfor name in os.listdir(args[0]): os.rename(f"{args[0]}/{name}", f"{args[0]}/" + name.replace("mask", "man_track").replace("res_", "man_"))`,
+      join(folder, "TRA"),
+    );
+    const [theirs, ours] = [await ctcMetrics(join(folder, "result"), folder), score(hard.truth, commits)];
+    expect(ours.tra).toBeLessThan(0.99);
+    expect(ours.tra).toBeCloseTo(theirs.TRA, 6);
+    expect(ours.divisionF1).toBeCloseTo(theirs["BC(1)"], 2);
+  });
+
+  test("zarr-python reads the stored frames, value for value", async () => {
+    const { url, data } = await startServer();
+    const volumes = simulate(3, { shape: [5, 40, 48], cells: 3, radius: 5 });
+    const frames = volumes.images.map(({ image }, t) => ({
+      image: [image, volumes.images[0].image],
+      labels: volumes.labels[t].labels,
+    }));
+    await sendAll(url, "s", frames, { scale: [2, 0.5, 0.5], unit: "µm" });
+    await eventually(() => expect(readdirSync(join(data, "s", "spool"))).toEqual([]));
+    const read = (name) =>
+      python(
+        `import zarr\ngroup = zarr.open_group(args[0], mode="r")\nprint(json.dumps([group.attrs["ome"], group["0"].shape, group["0"][:].ravel().tolist()]))`,
+        join(data, "s", name),
+      );
+    const [ome, shape, values] = await read("image.ome.zarr");
+    expect(ome.multiscales[0].axes.at(-1)).toEqual({ name: "x", type: "space", unit: "micrometer" });
+    expect(shape).toEqual([3, 2, 5, 40, 48]);
+    expect(values).toEqual(frames.flatMap(({ image }) => image.flatMap(({ data: pixels }) => [...pixels])));
+    expect((await read("labels-0.ome.zarr"))[2]).toEqual(frames.flatMap(({ labels }) => [...labels.data]));
+  });
+
+  const hela = outsideData("CELLWIRE_CTC", "hela-01");
+  test.skipIf(!hela).each([
+    ["--labels", "labels", 0.98],
+    ["--image", "images", 0.94],
+  ])("hela-01 streams through a server (%s)", async (flag, name, least) => {
+    const folder = temporaryFolder();
+    const { url } = await serveCommand(join(folder, "data"));
+    const tailing = cellwire("tail", "--url", url, "--stream", "hela");
+    await succeeds(cellwire("send", flag, join(hela, name), "--url", url, "--stream", "hela"));
+    expect(checkInvariants(linesOf(await succeeds(tailing))).length).toBe(92);
+    await succeeds(
+      cellwire(
+        "export",
+        "--data",
+        join(folder, "data"),
+        "--stream",
+        "hela",
+        "--out",
+        folder,
+        "--format",
+        "csv,ctc",
+      ),
+    );
+    await succeeds(cellwire("track", flag, join(hela, name), "--out", join(folder, "direct")));
+    expect(csvIn(join(folder, "direct"))).toBe(csvIn(folder));
+    const metrics = await ctcMetrics(join(folder, "ctc"), join(hela, "GT"));
+    expect(metrics.Valid).toBe(1);
+    expect(metrics.TRA).toBeGreaterThanOrEqual(least);
+  });
+});

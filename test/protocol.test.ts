@@ -1,0 +1,57 @@
+import { readFileSync } from "node:fs";
+import { expect, test } from "vitest";
+import { decode, encode, joinEncoded, parseRequest } from "../protocol/codec.js";
+import { eventSchemas, replySchemas } from "../protocol/events.js";
+import { paintLabels } from "../protocol/masks.js";
+import { requestSchemas } from "../protocol/requests.js";
+import { lacking, PYTHON, python } from "./support/tools.js";
+
+const PATH = "protocol/vectors.json";
+const bytes = (hex) => Buffer.from(hex, "hex");
+const vectors = JSON.parse(readFileSync(PATH, "utf8"), (_, value) =>
+  value?.$bin === undefined ? value : bytes(value.$bin),
+);
+const serverSchemas = { ...eventSchemas, ...replySchemas };
+
+test.each(vectors.messages)(
+  "the vector $name decodes, encodes and fits its schema",
+  ({ from, hex, message }) => {
+    expect(decode(bytes(hex))).toEqual(message);
+    expect(Buffer.from(encode(message)).toString("hex")).toBe(hex);
+    expect(from === "client" ? parseRequest(message) : serverSchemas[message.type].parse(message)).toEqual(
+      message,
+    );
+  },
+);
+
+test.each(vectors.refused)("the vector $name is refused", ({ hex, code }) => {
+  expect(() => parseRequest(decode(bytes(hex)))).toThrow(expect.objectContaining({ code }));
+});
+
+test.each(vectors.masks)("the mask vector $name paints its labels", ({ shape, cells, masks, labels }) => {
+  expect([...paintLabels({ cells, masks }, shape)]).toEqual(labels);
+});
+
+test("every message has a vector and a place in the spec", () => {
+  const spec = readFileSync("protocol/README.md", "utf8");
+  for (const [type, schema] of Object.entries({ ...requestSchemas, ...serverSchemas })) {
+    expect(vectors.messages.map(({ message }) => message.type)).toContain(type);
+    for (const name of [type, ...Object.keys(schema.shape)])
+      expect(spec).toMatch(new RegExp(`\`${name}\\??\``));
+  }
+});
+
+test("encoded maps of any size can be joined", () => {
+  const large = Object.fromEntries(Array.from({ length: 20 }, (_, i) => [`key${i}`, i]));
+  expect(decode(joinEncoded(encode({ a: 1 }), encode({}), encode(large)))).toEqual({ a: 1, ...large });
+});
+
+test.skipIf(lacking("Python", PYTHON))("Python's msgpack reads the vectors alike", async () => {
+  const alike = await python(
+    `import msgpack
+vectors = json.load(open(args[0], encoding="utf8"), object_hook=lambda value: bytes.fromhex(value["$bin"]) if "$bin" in value else value)
+print(json.dumps([msgpack.unpackb(bytes.fromhex(vector["hex"])) == vector["message"] for vector in vectors["messages"]]))`,
+    PATH,
+  );
+  expect(alike).toEqual(vectors.messages.map(() => true));
+});

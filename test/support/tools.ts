@@ -1,0 +1,54 @@
+import { execFile } from "node:child_process";
+import { existsSync, mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { delimiter, join, resolve } from "node:path";
+import { promisify } from "node:util";
+import { onTestFinished } from "vitest";
+import { pythonIn } from "./venv.js";
+
+export const PYTHON = pythonIn(resolve(".venv"));
+export const CHROMIUM =
+  process.env.CHROMIUM ??
+  (process.env.PATH ?? "")
+    .split(delimiter)
+    .flatMap((folder) => ["chromium", "chromium-browser", "google-chrome"].map((name) => join(folder, name)))
+    .find((path) => existsSync(path));
+
+/** Whether to skip for want of a tool. In CI that is a failure. */
+export function lacking(tool, path) {
+  if (path && existsSync(path)) return false;
+  if (process.env.CI) throw new Error(`${tool} is missing`);
+  console.warn(`skipping tests that need ${tool}`);
+  return true;
+}
+
+/** A path under the folder that an environment variable names; undefined, with a note, where it is not set. */
+export function outsideData(variable, path) {
+  if (process.env[variable]) return join(process.env[variable], path);
+  console.warn(`${variable} is not set, so tests on ${path} are skipped`);
+  return undefined;
+}
+
+export function temporaryFolder() {
+  const folder = mkdtempSync(join(tmpdir(), "cellwire-test-"));
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
+  return folder;
+}
+
+/** Runs a script with `args` in its variable `args`, and returns the JSON on its last line of output. */
+export async function python(script, ...args) {
+  const program = `import json, sys\nargs = sys.argv[1:]\n${script}`;
+  const { stdout } = await promisify(execFile)(PYTHON, ["-c", program, ...args], { maxBuffer: 2 ** 28 });
+  return JSON.parse(stdout.trim().split("\n").at(-1) || "null");
+}
+
+/** py-ctcmetrics' verdict on a result, against a reference where one is given. */
+export function ctcMetrics(result, reference) {
+  return python(
+    `from ctc_metrics import evaluate_sequence, validate_sequence
+found = evaluate_sequence(*args, ["Valid", "TRA", "BC"], 1) if len(args) > 1 else validate_sequence(args[0], 1)
+print()
+print(json.dumps(found, default=float))`,
+    ...[result, reference].filter(Boolean),
+  );
+}

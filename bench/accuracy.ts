@@ -1,16 +1,25 @@
 import { mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { stringify } from "smol-toml";
-import type { NdArray } from "../protocol/arrays.js";
 import { writeCtc } from "../src/formats/ctc-write.js";
 import { listTiffs, readTiffFrame } from "../src/formats/tiff/folder.js";
-import { writeTiff } from "../src/formats/tiff/write.js";
 import { createHeader, NO_LAYERS } from "../src/header.js";
 import { damage } from "../test/support/damage.js";
+import { writeFolder } from "../test/support/files.js";
 import { simulate } from "../test/support/scenes.js";
-import { CACHE, MAIN, printTable, remembered, run, runParts, runPython, type Score } from "./support.js";
+import {
+  CACHE,
+  CTC,
+  DATA,
+  MAIN,
+  printTable,
+  remembered,
+  run,
+  runParts,
+  runPython,
+  type Score,
+} from "./support.js";
 
-const { CELLWIRE_CTC: CTC, CELLWIRE_DATA: DATA } = process.env;
 const SCRATCH = join(CACHE, `scratch-${process.pid}`);
 const FLAGS = { labels: "--labels", images: "--image" };
 
@@ -85,12 +94,6 @@ async function eachRow(
   printTable(title, ["input", ...header], rows);
 }
 
-async function writeFrames(name: string, arrays: NdArray[]): Promise<string> {
-  mkdirSync(join(SCRATCH, name));
-  for (const [t, array] of arrays.entries()) await writeTiff(join(SCRATCH, name, `t${t}.tif`), [array]);
-  return join(SCRATCH, name);
-}
-
 const REAL_PARTS = {
   cellwire: () =>
     eachRow("cellwire: TRA / division F1", ["defaults", "max_gap = 0"], async (row) => [
@@ -116,8 +119,8 @@ const REAL_PARTS = {
   async ensemble(): Promise<void> {
     const labels = listTiffs(inCtc("sim-01", "labels")).map((path) => readTiffFrame(path)[0]);
     const [a, b] = [
-      ["--labels", await writeFrames("a", damage(labels, 1))],
-      ["--labels", await writeFrames("b", damage(labels, 2))],
+      ["--labels", await writeFolder(join(SCRATCH, "a"), damage(labels, 1))],
+      ["--labels", await writeFolder(join(SCRATCH, "b"), damage(labels, 2))],
     ];
     const scores: string[] = [];
     for (const flags of [a, b, [...a, ...b]]) scores.push(await ours(inCtc("sim-01", "GT"), flags));
@@ -151,8 +154,8 @@ async function volume(): Promise<void> {
       join(reference, name.replace("mask", "man_track").replace("res_", "man_")),
     );
   }
-  const folder = await writeFrames(
-    "volume",
+  const folder = await writeFolder(
+    join(SCRATCH, "volume"),
     images.map(({ image }) => image),
   );
   printTable(

@@ -4,6 +4,7 @@ import { join, resolve } from "node:path";
 import { promisify } from "node:util";
 import { ensureVenv } from "../test/support/venv.js";
 
+export const { CELLWIRE_CTC: CTC, CELLWIRE_DATA: DATA } = process.env;
 export const CACHE = resolve(process.env.CELLWIRE_BENCH_CACHE ?? "bench/.cache");
 export const MAIN = resolve("dist/src/cli/main.js");
 

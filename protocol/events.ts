@@ -17,6 +17,16 @@ const provisionalCellSchema = z.object({
 
 const cellSchema = provisionalCellSchema.extend({ id: z.int(), parent_id: z.int() });
 
+const earlierFrameSchema = z.object({
+  t: z.int(),
+  track_id: z.array(z.int()),
+  parent_track_id: z.array(z.int()),
+  lineage_id: z.array(z.int()),
+  z: z.array(z.number()).optional(),
+  y: z.array(z.number()),
+  x: z.array(z.number()),
+});
+
 const trackSchema = z.object({
   track_id: z.int(),
   parent_track_id: z.int(),
@@ -87,7 +97,7 @@ export const eventSchemas = {
     ...acquired,
     cells: z.array(provisionalCellSchema),
     masks,
-    earlier: z.array(z.object({ t: z.int(), cells: z.array(provisionalCellSchema) })),
+    earlier: z.array(earlierFrameSchema),
     solver: solverSchema,
   }),
   preview: z.object({
@@ -146,6 +156,7 @@ export const replySchemas = {
 
 export type ProvisionalCell = z.infer<typeof provisionalCellSchema>;
 export type Cell = z.infer<typeof cellSchema>;
+export type EarlierFrame = z.infer<typeof earlierFrameSchema>;
 export type Track = z.infer<typeof trackSchema>;
 export type SolverReport = z.infer<typeof solverSchema>;
 export type Calibration = z.infer<typeof calibrationSchema>;

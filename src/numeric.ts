@@ -66,8 +66,24 @@ export function findRoot(parent: Int32Array, item: number): number {
 
 /** NaN for no values. */
 export function quantile(values: ArrayLike<number>, share: number): number {
-  if (values.length === 0) return Number.NaN;
-  return Float64Array.from(values).sort()[Math.min(values.length - 1, Math.floor(share * values.length))];
+  const all = new Float64Array(values);
+  const wanted = Math.min(all.length - 1, Math.floor(share * all.length));
+  // Hoare's selection: only the side that holds the wanted place is partitioned further.
+  for (let [low, high] = [0, all.length - 1]; low < high; ) {
+    const pivot = all[wanted];
+    let [i, j] = [low, high];
+    while (i <= j) {
+      while (all[i] < pivot) i++;
+      while (all[j] > pivot) j--;
+      if (i > j) break;
+      const swapped = all[i];
+      all[i++] = all[j];
+      all[j--] = swapped;
+    }
+    if (j < wanted) low = i;
+    if (wanted < i) high = j;
+  }
+  return all[wanted] ?? Number.NaN;
 }
 
 export function median(values: ArrayLike<number>): number {
@@ -94,4 +110,9 @@ export function clamp(value: number, low: number, high: number): number {
 
 export function roundTo(value: number, decimals: number): number {
   return Math.round(value * 10 ** decimals) / 10 ** decimals + 0;
+}
+
+/** The lesser of two finite numbers, without a branch that noisy pixels would defeat. */
+export function lesser(a: number, b: number): number {
+  return (a + b - Math.abs(a - b)) * 0.5;
 }

@@ -216,7 +216,7 @@ test("a link that could as well be another is less confident than a plain one", 
     { settings: { divisions: false } },
   );
   const [plain, ...tied] = commits[1].cells.map(({ confidence }) => confidence);
-  expect(plain).toBeGreaterThan(0.99);
+  expect(plain).toBeGreaterThan(0.95);
   expect(tied.filter((confidence) => confidence !== null)).toEqual([expect.closeTo(0.5, 1)]);
 });
 

@@ -3,10 +3,11 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { Producer } from "../clients/typescript/index.js";
 import { writeCtc } from "../src/formats/ctc-write.js";
+import { writeFolder } from "./support/files.js";
 import { checkInvariants } from "./support/invariants.js";
 import { AS, draw, simulate, times } from "./support/scenes.js";
 import { score } from "./support/score.js";
-import { cellwire, eventually, sendAll, serveCommand, startServer, writeFolder } from "./support/servers.js";
+import { cellwire, eventually, sendAll, serveCommand, startServer } from "./support/servers.js";
 import { ctcMetrics, lacking, outsideData, PYTHON, python, temporaryFolder } from "./support/tools.js";
 import { trackAll } from "./support/tracking.js";
 

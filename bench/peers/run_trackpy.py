@@ -1,4 +1,7 @@
-"""Track with trackpy, which finds no masks or divisions. usage: run_trackpy.py labels|images FOLDER SETTINGS OUT"""
+"""Track with trackpy, which finds no masks or divisions.
+
+usage: run_trackpy.py labels|images FOLDER SETTINGS OUT
+"""
 
 import json
 import sys

@@ -10,6 +10,6 @@ export type {
   Track,
 } from "../../protocol/index.js";
 export { CellwireError, maskRuns, paintLabels } from "../../protocol/index.js";
-export { TrackPicture, type TrailPoint } from "./picture.js";
+export { type PictureCell, TrackPicture, type TrailPoint } from "./picture.js";
 export { Producer, type ProducerOptions } from "./producer.js";
 export { type SubscribeOptions, subscribe } from "./subscription.js";

@@ -74,7 +74,7 @@ export async function encodeTimePoint(
       { name: "bytes", configuration: { endian: "little" } },
       {
         name: "blosc",
-        configuration: { cname: "zstd", clevel: 1, shuffle: "noshuffle", typesize, blocksize: 0 },
+        configuration: { cname: "lz4", clevel: 1, shuffle: "noshuffle", typesize, blocksize: 0 },
       },
     ],
   });

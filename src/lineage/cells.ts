@@ -1,5 +1,5 @@
-import { bytesOf } from "../../protocol/arrays.js";
-import type { Cell, ProvisionalCell } from "../../protocol/events.js";
+import type { Cell, EarlierFrame, ProvisionalCell } from "../../protocol/events.js";
+import type { Grid } from "../grid.js";
 import { groupByKey, roundTo } from "../numeric.js";
 import { AREA, CHANNELS, FIRST, sumMoments } from "../segment/measure.js";
 import { renameAtoms } from "../segment/runs.js";
@@ -18,7 +18,7 @@ export interface CellFormat {
 export function describeCells(frame: WindowFrame, format: CellFormat): ProvisionalCell[] {
   const { candidates, owner } = frame;
   const { sums, stride } = sumMoments(candidates.atomMoments, groupByKey(owner, candidates.count));
-  return Array.from(chosenIn(frame), (cell) => {
+  return [...chosenIn(frame)].map((cell) => {
     const at = stride * cell;
     const area = sums[at + AREA];
     const features: Record<string, number> = {};
@@ -60,18 +60,34 @@ export function describeCommitted(frames: readonly WindowFrame[], index: number,
   });
 }
 
-/** The run-length mask of each of `cells`. They are views of one buffer. */
-export function masksOf(
-  frame: WindowFrame,
-  width: number,
-  cells: Int32Array = chosenIn(frame),
-): Uint8Array[] {
+/** Where a frame's cells are and whose they are, as columns: much smaller and quicker than whole cells. */
+export function outlineCells(frame: WindowFrame, format: CellFormat, { spacing }: Grid): EarlierFrame {
+  const cells = [...chosenIn(frame)];
+  const column = (values: Float64Array): number[] => cells.map((cell) => values[cell]);
+  const coordinates = (axis: number): number[] =>
+    cells.map((cell) => roundTo(frame.candidates.position[3 * cell + axis] / spacing[axis], 3));
+  return {
+    t: frame.acquisition.t,
+    track_id: column(frame.track),
+    parent_track_id: column(frame.parentTrack),
+    lineage_id: column(frame.lineage),
+    z: format.dimensions === 3 ? coordinates(0) : undefined,
+    y: coordinates(1),
+    x: coordinates(2),
+  };
+}
+
+/** The run-length mask of each chosen cell. They are views of one buffer. */
+export function masksOf(frame: WindowFrame, width: number): Uint8Array[] {
   const runs = renameAtoms(frame.candidates.runs, frame.owner, width);
   const { offsets, items } = groupByKey(runs.atom, frame.candidates.count);
   const pairs = new Uint32Array(2 * items.length);
+  const { buffer } = pairs;
   for (let at = 0; at < items.length; at++) {
     pairs[2 * at] = runs.start[items[at]];
     pairs[2 * at + 1] = runs.length[items[at]];
   }
-  return Array.from(cells, (cell) => bytesOf(pairs.subarray(2 * offsets[cell], 2 * offsets[cell + 1])));
+  return [...chosenIn(frame)].map(
+    (cell) => new Uint8Array(buffer, 8 * offsets[cell], 8 * (offsets[cell + 1] - offsets[cell])),
+  );
 }

@@ -1,5 +1,4 @@
 import { bytesOf, viewAs } from "../../protocol/arrays.js";
-import { maskRuns } from "../../protocol/masks.js";
 import type { Grid, Vector } from "../grid.js";
 import type { Motion } from "../link/motion.js";
 import type { NodeCosts } from "../link/objective.js";
@@ -8,9 +7,8 @@ import type { Appearance } from "../segment/appearance.js";
 import { type Candidates, describe } from "../segment/candidates.js";
 import { certainCells } from "../segment/labels.js";
 import { emptyMoments, sumMoments } from "../segment/measure.js";
-import { atomAt, RunBuilder } from "../segment/runs.js";
+import { atomAt, type Runs, renameAtoms } from "../segment/runs.js";
 import { createSlice } from "../solve/window.js";
-import { masksOf } from "./cells.js";
 import { type Acquisition, assignAtoms, chosenIn, createFrame, type WindowFrame } from "./frame.js";
 import type { Counters, Identities } from "./identities.js";
 
@@ -35,7 +33,8 @@ interface SavedFrame {
   background: number[];
   points: boolean;
   certain: boolean;
-  masks: Uint8Array[];
+  /** Little-endian int32 values, one per run. A run's atom is its cell's row. */
+  runs: Record<keyof Runs, Uint8Array>;
   /** Little-endian float64 values, a row per cell. */
   moments: Uint8Array;
   columns: Record<Column, Uint8Array>;
@@ -83,6 +82,13 @@ function saveFrame(frame: WindowFrame, grid: Grid): SavedFrame {
   const { background, points, certain, count } = candidates;
   const cells = chosenIn(frame).filter((cell) => !frame.closed[cell]);
   const { sums, stride } = sumMoments(candidates.atomMoments, groupByKey(frame.owner, count));
+  const rowOf = new Int32Array(count).fill(-1);
+  for (let row = 0; row < cells.length; row++) rowOf[cells[row]] = row;
+  const runs = renameAtoms(
+    candidates.runs,
+    frame.owner.map((cell) => rowOf[cell] ?? -1),
+    grid.width,
+  );
   const columns = COLUMNS.map((name) => [
     name,
     pickRows(columnOf(frame, name), name === "velocity" ? 3 : 1, cells),
@@ -95,7 +101,7 @@ function saveFrame(frame: WindowFrame, grid: Grid): SavedFrame {
     background,
     points,
     certain,
-    masks: cells.length ? masksOf(frame, grid.width, cells) : [],
+    runs: { start: bytesOf(runs.start), length: bytesOf(runs.length), atom: bytesOf(runs.atom) },
     moments: pickRows(sums, stride, cells),
     columns: Object.fromEntries(columns),
   };
@@ -132,14 +138,12 @@ export function restoreAnchors(
   grid: Grid,
   costsOf: (candidates: Candidates, motion: Motion) => NodeCosts,
 ): WindowFrame {
-  const { acquisition, origin, motion, appearance, background, points, certain, masks } = saved;
-  const triples = masks.flatMap((mask, cell) => {
-    const pairs = maskRuns(mask);
-    return Array.from({ length: pairs.length / 2 }, (_, run) => [pairs[2 * run], pairs[2 * run + 1], cell]);
-  });
-  const runs = new RunBuilder();
-  for (const [start, length, cell] of triples.sort((a, b) => a[0] - b[0])) runs.add(start, length, cell);
-  const proposal = { ...certainCells(runs.finish(), new Float64Array(masks.length), -1), certain };
+  const { acquisition, origin, motion, appearance, background, points, certain, runs } = saved;
+  const [start, length, atom] = [runs.start, runs.length, runs.atom].map((bytes) => viewAs("int32", bytes));
+  const proposal = {
+    ...certainCells({ start, length, atom }, new Float64Array(saved.columns.track.length / 8), -1),
+    certain,
+  };
   const moments = { ...emptyMoments(0, background.length), sums: viewAs("float64", saved.moments) };
   const candidates = describe(proposal, moments, background, grid, { points });
 

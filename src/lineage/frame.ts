@@ -63,7 +63,7 @@ export function chosenIn({ chosen }: Slice): Int32Array {
   const cells: number[] = [];
   for (let candidate = 0; candidate < chosen.length; candidate++)
     if (chosen[candidate]) cells.push(candidate);
-  return Int32Array.from(cells);
+  return new Int32Array(cells);
 }
 
 export interface Parent {

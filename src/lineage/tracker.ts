@@ -4,7 +4,7 @@ import { type Grid, gridOf, type Vector } from "../grid.js";
 import { type Header, type Layout, measuredNames } from "../header.js";
 import { CELLWIRE_OBJECTIVE } from "../link/costs.js";
 import { learnMotion, learnSize, type Motion, scalesOf, UNKNOWN_MOTION } from "../link/motion.js";
-import type { LinkContext, Objective } from "../link/objective.js";
+import { cheaperOutOfView, type LinkContext, type Objective } from "../link/objective.js";
 import { findTransitions, type Transition } from "../link/transitions.js";
 import { ULTRACK_OBJECTIVE } from "../link/ultrack-costs.js";
 import { range } from "../numeric.js";
@@ -14,7 +14,7 @@ import type { Settings } from "../settings.js";
 import type { Duals, Problem } from "../solve/problem.js";
 import { BUDGET, type Budget, type Solution } from "../solve/solve.js";
 import { commitSlice, createSlice, solveSlices } from "../solve/window.js";
-import { type CellFormat, describeCells, describeCommitted, masksOf } from "./cells.js";
+import { type CellFormat, describeCells, describeCommitted, masksOf, outlineCells } from "./cells.js";
 import { type Checkpoint, restoreAnchors, restoreClaims, saveCheckpoint } from "./checkpoint.js";
 import {
   type Acquisition,
@@ -109,6 +109,22 @@ export class Tracker {
 
     const context = this.#context(motion);
     const costs = this.#objective.nodeCosts(candidates, context);
+    const previous = frames.at(-1);
+    if (previous) {
+      const moved = origin.map((at, axis) => at - previous.origin[axis]) as Vector;
+      previous.costs.disappear = cheaperOutOfView(
+        previous.costs.disappear,
+        previous.candidates,
+        moved,
+        this.#grid,
+      );
+      costs.appear = cheaperOutOfView(
+        costs.appear,
+        candidates,
+        moved.map((length) => -length) as Vector,
+        this.#grid,
+      );
+    }
     const transitions = frames
       .slice(-this.#anchorFrames)
       .reverse()
@@ -176,9 +192,7 @@ export class Tracker {
       ...newest.acquisition,
       cells: describeCells(newest, this.#format),
       masks: withMasks ? masksOf(newest, this.#grid.width) : undefined,
-      earlier: this.#openFrames
-        .slice(0, -1)
-        .map((frame) => ({ t: frame.acquisition.t, cells: describeCells(frame, this.#format) })),
+      earlier: this.#openFrames.slice(0, -1).map((frame) => outlineCells(frame, this.#format, this.#grid)),
       solver: this.#report,
     };
   }

@@ -51,7 +51,9 @@ const DIVISION = {
 const LEAST_CHANGE = 0.1;
 
 /** A heavy-tailed penalty for a squared deviation in units of its usual size: cells do sometimes leap or swell. */
-const surprise = Math.log1p;
+function surprise(squaredDeviation: number): number {
+  return Math.log(1 + squaredDeviation);
+}
 
 /** Where candidates compete, costs scale with area, or cutting a cell in two would earn twice. */
 function weightsOf({ area, certain }: Candidates, { grid, scales }: LinkContext): Float64Array {
@@ -201,7 +203,7 @@ function divisionCost(
     return false;
   };
 
-  return (mother, a, b) => {
+  return (mother, a, b, _moveA, _moveB, limit) => {
     let offCentre = 0;
     let apart = 0;
     for (let axis = 0; axis < 3; axis++) {
@@ -211,6 +213,8 @@ function divisionCost(
       apart += (one - other) ** 2;
     }
     let cost = motherCost[mother] + DIVISION.offCentre * surprise(offCentre / spread);
+    const weight = (from.weight[mother] + to.weight[a] + to.weight[b]) / 3;
+    if (cost * weight > limit) return Infinity;
     cost += DIVISION.farApart * Math.max(0, Math.sqrt(apart) / scales.radius - 3);
     if (!source.points) {
       const growth = Math.log(target.area[a] + target.area[b]) - from.logArea[mother];
@@ -219,7 +223,7 @@ function divisionCost(
       cost += DIVISION.unlikeBrightness * trust * Math.abs(to.logBrightness[a] - to.logBrightness[b]);
       if (stillJoined(a, b)) cost += DIVISION.stillJoined;
     }
-    return (cost * (from.weight[mother] + to.weight[a] + to.weight[b])) / 3;
+    return cost * weight;
   };
 }
 

@@ -42,8 +42,8 @@ export interface NodeCosts {
 /** Costs between one pair of frames. Infinity rules a transition out. */
 export interface PairCosts {
   move(source: number, target: number, squaredError: number, iou: number): number;
-  /** `moveA` and `moveB` are the costs of the plain moves to the two daughters. */
-  division(mother: number, a: number, b: number, moveA: number, moveB: number): number;
+  /** `moveA` and `moveB` are the plain moves' costs. A cost above `limit` need not be worked out in full. */
+  division(mother: number, a: number, b: number, moveA: number, moveB: number, limit: number): number;
 }
 
 /** What the window minimises. */
@@ -76,4 +76,20 @@ export function nearBorder(
 export function borderMargins({ settings, grid }: LinkContext): Vector | undefined {
   const sizes = settings.image_border_size;
   return sizes && (toVector(sizes, 0).map((pixels, axis) => pixels * grid.spacing[axis]) as Vector);
+}
+
+/** Costs to appear or disappear, less for candidates that `shift` puts out of the other frame's view. */
+export function cheaperOutOfView(
+  costs: Float64Array,
+  { position }: Candidates,
+  shift: Vector,
+  grid: Grid,
+): Float64Array {
+  if (!grid.bounded || !shift.some(Boolean)) return costs;
+  const lengths = [grid.depth, grid.height, grid.width];
+  const outside = (candidate: number, axis: number): boolean => {
+    const pixel = (position[3 * candidate + axis] + shift[axis]) / grid.spacing[axis];
+    return pixel < -0.5 || pixel > lengths[axis] - 0.5;
+  };
+  return costs.map((cost, i) => (outside(i, 0) || outside(i, 1) || outside(i, 2) ? cost / 10 : cost));
 }

@@ -1,4 +1,4 @@
-import { groupByKey, listAt, range } from "../numeric.js";
+import { range } from "../numeric.js";
 import type { Candidates } from "../segment/candidates.js";
 import { SLIVER } from "../segment/ensemble.js";
 import { AREA } from "../segment/measure.js";
@@ -12,15 +12,13 @@ export interface Transition {
   target: number;
   sibling: number;
   cost: number;
-  /** The cost less that of ending and starting tracks instead; always negative. */
-  net: number;
 }
 
-const DIVISIONS_PER_MOTHER = 2;
 /** How many cells around a source are looked at. Each may stand as several candidates. */
 const CELLS_IN_VIEW = 6;
 const MOST_IN_VIEW = 24;
 const DEFAULT_Z_SCORE = 5;
+const SLACK = 4.5;
 
 /** The transitions worth offering from the candidates `sources` to the next frame. */
 export function findTransitions(
@@ -63,37 +61,58 @@ export function findTransitions(
       const cost = sameColour(source, target)
         ? costs.move(source, target, squared[i], overlaps.iou(source, target))
         : Infinity;
-      const net = cost - disappear - appear[target];
       moveCost[i] = cost;
-      if (net < 0) moves.push({ source, target, sibling: -1, cost, net });
+      if (cost < disappear + appear[target]) moves.push({ source, target, sibling: -1, cost });
     }
     if (!settings.divisions) continue;
 
-    const best: Transition[] = [];
+    // Only the two best pairs of daughters are offered.
+    let best: Transition | undefined;
+    let second: Transition | undefined;
     for (let i = 1; i < count; i++) {
       if (moveCost[i] === Infinity) continue;
       for (let j = 0; j < i; j++) {
-        const [target, sibling] = [found[j], found[i]];
-        if (moveCost[j] === Infinity || shareAtoms(to, target, sibling)) continue;
-        const cost = costs.division(source, target, sibling, moveCost[j], moveCost[i]);
-        const net = cost - disappear - appear[target] - appear[sibling];
-        if (net < 0) best.push({ source, target, sibling, cost, net });
+        const target = found[j];
+        const sibling = found[i];
+        if (moveCost[j] === Infinity) continue;
+        const limit = Math.min(second?.cost ?? Infinity, disappear + appear[target] + appear[sibling]);
+        const cost = costs.division(source, target, sibling, moveCost[j], moveCost[i], limit);
+        if (cost >= limit || shareAtoms(to, target, sibling)) continue;
+        second = { source, target, sibling, cost };
+        if (!best || cost < best.cost) [best, second] = [second, best];
       }
     }
-    divisions.push(...best.sort((p, q) => p.cost - q.cost).slice(0, DIVISIONS_PER_MOTHER));
+    if (best) divisions.push(best);
+    if (second) divisions.push(second);
   }
 
-  const movesInto = groupByKey(
-    moves.map(({ target }) => target),
-    to.count,
-  );
-  const kept: Transition[] = [];
-  for (let target = 0; target < to.count; target++) {
-    const incoming = listAt(movesInto, target);
-    if (incoming.length > settings.max_neighbors) incoming.sort((p, q) => moves[p].cost - moves[q].cost);
-    for (let i = 0; i < Math.min(incoming.length, settings.max_neighbors); i++) kept.push(moves[incoming[i]]);
+  return prune(moves, divisions, ends, settings.max_neighbors, SLACK * objective.unit);
+}
+
+/** Keeps each target's best moves, and drops what costs `slack` more than its ends pay for their own best. */
+function prune(
+  moves: Transition[],
+  divisions: Transition[],
+  ends: { source: NodeCosts; target: NodeCosts },
+  mostMoves: number,
+  slack: number,
+): Transition[] {
+  const [leaving, arriving] = [ends.source.disappear.slice(), ends.target.appear.slice()];
+  for (const { source, target, cost } of moves) {
+    leaving[source] = Math.min(leaving[source], cost / 2);
+    arriving[target] = Math.min(arriving[target], cost / 2);
   }
-  return kept.concat(divisions);
+  const offered = new Uint8Array(arriving.length);
+  const keptMoves = moves
+    .filter(({ source, target, cost }) => cost - leaving[source] - arriving[target] < slack)
+    .sort((a, b) => a.target - b.target || a.cost - b.cost)
+    .filter(({ target }) => offered[target]++ < mostMoves);
+  return keptMoves.concat(
+    divisions.filter(
+      ({ source, target, sibling, cost }) =>
+        cost - leaving[source] - arriving[target] - arriving[sibling] < 2 * slack,
+    ),
+  );
 }
 
 /** Whether two candidates are too much the same pixels to be sisters. */

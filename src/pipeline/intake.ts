@@ -4,6 +4,7 @@ import { CellwireError } from "../../protocol/errors.js";
 import type { WireFrame } from "../../protocol/requests.js";
 import type { Header, Layout } from "../header.js";
 import { chooseChannels, numbersOf } from "../segment/segment.js";
+import { MOST_SEGMENTED_PIXELS } from "../segment/simd/workspace.js";
 
 const LARGEST_LABEL = 2 ** 32 - 1;
 const FARTHEST_POINT = 1e12;
@@ -76,6 +77,11 @@ function findProblem(frame: WireFrame, header: Header): string | undefined {
   if (image && chooseChannels(image, header).length === 0) {
     const present = header.channels?.join(", ") ?? image.map((_, index) => index).join(", ");
     return `the setting channel = ${header.settings.channel} names none of its channels (${present})`;
+  }
+  const segmented =
+    !points && (!labels || foreground || header.model || header.settings.labels_mode !== "keep");
+  if (segmented && sizeOf(header.shape ?? []) > MOST_SEGMENTED_PIXELS) {
+    return `it is too large to segment (over ${MOST_SEGMENTED_PIXELS} pixels); bin it, or send labels`;
   }
   if (header.model && image && !points) {
     const { channels, dimensions } = header.model;

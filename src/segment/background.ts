@@ -49,20 +49,24 @@ export function estimateBackground(samples: Coarse, radius: Vector, noise: numbe
 }
 
 /** Slopes and vignetting along y and x, which an opening would miss at the image's edge. */
-function estimateShading({ values, height, width }: Coarse, smoothing: Vector): Float32Array {
-  const profile = (length: number, stride: number, sigma: number): Float32Array => {
+function estimateShading({ values, height, width }: Coarse, reach: Vector): Float32Array {
+  const profile = (length: number, stride: number, around: number): Float32Array => {
     const rises = Array.from({ length: length - 1 }, (): number[] => []);
     for (let block = 0, step = sampleStride(values); block < values.length; block += step) {
       const at = Math.floor(block / stride) % length;
       if (at < length - 1) rises[at].push(values[block + stride] - values[block]);
     }
-    const slopes = Float32Array.from(rises, (line) => median(line) || 0);
-    blur(slopes, { depth: 1, height: 1, width: slopes.length }, [0, 0, sigma]);
+    // Medians both ways, since a line may run along the edges of cells for most of its length.
+    const perLine = Float32Array.from(rises, (line) => median(line) || 0);
+    const slopes = perLine.map((_, i) => median(perLine.subarray(Math.max(0, i - around), i + around + 1)));
     const levels = new Float32Array(length);
     for (let i = 1; i < length; i++) levels[i] = levels[i - 1] + slopes[i - 1];
     return levels;
   };
-  const [alongY, alongX] = [profile(height, width, smoothing[1]), profile(width, 1, smoothing[2])];
+  const [alongY, alongX] = [
+    profile(height, width, Math.ceil(reach[1])),
+    profile(width, 1, Math.ceil(reach[2])),
+  ];
   const shading = new Float32Array(values.length);
   for (let row = 0, block = 0; block < shading.length; row++) {
     for (let x = 0; x < width; x++) shading[block++] = alongY[row % height] + alongX[x];

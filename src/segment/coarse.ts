@@ -1,6 +1,7 @@
 import type { Vector } from "../grid.js";
 import { findRoot } from "../numeric.js";
 import type { Extent } from "./filters.js";
+import { kernels, workspace } from "./simd/workspace.js";
 
 /** One value per block of `step` pixels: a cheap stand-in for anything that varies slowly. */
 export interface Coarse extends Extent {
@@ -28,41 +29,45 @@ export function sampleBlocks(values: Float32Array, extent: Extent, step: Vector)
   return coarse;
 }
 
-/** Reads a coarse map at full resolution, a row at a time, interpolating between block centres. */
-export class Interpolator {
-  readonly #coarse: Coarse;
-  readonly #knots: Float32Array;
-  readonly #left: Int32Array;
-  readonly #share: Float32Array;
-  readonly #row: Float32Array;
-
-  constructor(coarse: Coarse, width: number) {
-    this.#coarse = coarse;
-    this.#knots = new Float32Array(coarse.width + 1);
-    this.#row = new Float32Array(width);
-    const places = Array.from({ length: width }, (_, x) => placeOf(x, coarse.step[2], coarse.width));
-    this.#left = Int32Array.from(places, Math.floor);
-    this.#share = Float32Array.from(places, (place) => place % 1);
-  }
-
-  /** The result is overwritten by the next call. */
-  row(z: number, y: number): Float32Array {
-    const { values, step, depth, height, width } = this.#coarse;
-    const knots = this.#knots.fill(0);
-    const placeZ = placeOf(z, step[0], depth);
-    const placeY = placeOf(y, step[1], height);
-    for (let corner = 0; corner < 4; corner++) {
-      const weight =
-        (corner & 2 ? placeZ % 1 : 1 - (placeZ % 1)) * (corner & 1 ? placeY % 1 : 1 - (placeY % 1));
-      if (weight === 0) continue;
-      const first =
-        ((Math.floor(placeZ) + (corner >> 1)) * height + Math.floor(placeY) + (corner & 1)) * width;
-      for (let x = 0; x < width; x++) knots[x] += weight * values[first + x];
+/** Writes `from` less the interpolated coarse map into `to`. Both are in the workspace; overwrites `second` and `third`. */
+export function subtractCoarse(
+  from: Float32Array,
+  to: Float32Array,
+  { depth, height, width }: Extent,
+  coarse: Coarse,
+): void {
+  const { second: knots, third: stretched } = workspace(from.length);
+  const { step } = coarse;
+  knots.set(coarse.values);
+  kernels.stretchRows(
+    knots.byteOffset,
+    stretched.byteOffset,
+    coarse.depth * coarse.height,
+    coarse.width,
+    step[2],
+    width,
+  );
+  const rowBytes = 4 * width;
+  for (let z = 0, row = 0; z < depth; z++) {
+    const placeZ = placeOf(z, step[0], coarse.depth);
+    const shareZ = placeZ - Math.floor(placeZ);
+    for (let y = 0; y < height; y++, row += rowBytes) {
+      const placeY = placeOf(y, step[1], coarse.height);
+      const shareY = placeY - Math.floor(placeY);
+      const near =
+        stretched.byteOffset + (Math.floor(placeZ) * coarse.height + Math.floor(placeY)) * rowBytes;
+      const [nextY, nextZ] = [shareY ? rowBytes : 0, shareZ ? coarse.height * rowBytes : 0];
+      kernels.subtractRow(
+        from.byteOffset + row,
+        to.byteOffset + row,
+        width,
+        near,
+        nextY,
+        nextZ,
+        shareY,
+        shareZ,
+      );
     }
-    const [row, left, share] = [this.#row, this.#left, this.#share];
-    for (let x = 0; x < row.length; x++)
-      row[x] = knots[left[x]] + share[x] * (knots[left[x] + 1] - knots[left[x]]);
-    return row;
   }
 }
 

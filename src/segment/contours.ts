@@ -6,6 +6,7 @@ import { blur } from "./filters.js";
 import { type Pruning, proposeHierarchy } from "./hierarchy.js";
 import type { Proposal } from "./proposal.js";
 import { type Runs, runsAbove } from "./runs.js";
+import { inWorkspace, kernels, workspace } from "./simd/workspace.js";
 import { blankContours, watershed } from "./watershed.js";
 
 /** Limits on a candidate's radius, as shares of the usual cell's, where the settings give no areas. */
@@ -58,17 +59,26 @@ export function proposeFromShape(
   radius: number,
   brightness?: { signal: NumberArray; floor: number; weight: number },
 ): Proposal {
-  const distances = squaredDistances(foreground, grid, 3 * radius);
+  const { signal } = workspace(pixelCount(grid));
+  const { floor = 1, weight = 0 } = brightness ?? {};
+  if (brightness && !inWorkspace(brightness.signal)) signal.set(brightness.signal);
   const contours = blankContours(grid);
+  const [distances, levels, target] = [squaredDistances(foreground, grid, 3 * radius), signal, contours].map(
+    (array) => array.byteOffset,
+  );
   // Keeps the ragged rim, where distances are a pixel or two, from making ridges of its own.
   const rim = Math.max(pixelSize(grid), 0.2 * radius);
   for (let run = 0; run < foreground.start.length; run++) {
-    for (let pixel = foreground.start[run], stop = pixel + foreground.length[run]; pixel < stop; pixel++) {
-      const dimness = brightness
-        ? -brightness.weight * Math.log(Math.max(0, brightness.signal[pixel]) + brightness.floor)
-        : 0;
-      contours[pixel] = dimness - Math.log(Math.sqrt(distances[pixel]) + rim);
-    }
+    kernels.contourRun(
+      distances,
+      levels,
+      target,
+      foreground.start[run],
+      foreground.length[run],
+      rim,
+      floor,
+      weight,
+    );
   }
   const pruning = {
     ...pruningOf(grid, settings, radius),

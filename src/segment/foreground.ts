@@ -1,9 +1,10 @@
 import type { Grid, Vector } from "../grid.js";
 import { median, quantile } from "../numeric.js";
 import { estimateBackground } from "./background.js";
-import { type Coarse, Interpolator, sampleBlocks, sampleStride, summitHeights, thin } from "./coarse.js";
+import { type Coarse, sampleBlocks, sampleStride, subtractCoarse, summitHeights, thin } from "./coarse.js";
 import { blur, extremeFilter } from "./filters.js";
 import { RunBuilder, type Runs } from "./runs.js";
+import { kernels, workspace } from "./simd/workspace.js";
 
 export interface Foreground {
   runs: Runs;
@@ -28,7 +29,7 @@ const HYSTERESIS = 0.55;
 
 /**
  * Finds bright objects of about `radius`. Each is cut at a share of its own height, so a dim cell survives
- * beside a bright one. Leaves `signal` smoothed and without its background.
+ * beside a bright one. `signal` is the workspace's, and is left smoothed and without its background.
  */
 export function findForeground(
   signal: Float32Array,
@@ -46,25 +47,20 @@ export function findForeground(
   blur(signal, grid, sigma);
   const noise = options.noise ?? measureNoise(signal, grid, Math.ceil(3 * Math.max(1, sigma[2])));
   const samples = sampleBlocks(signal, grid, blocksOf(BACKGROUND_BLOCK));
-  subtract(signal, grid, estimateBackground(samples, inBlocks(1, samples), noise));
+  subtractCoarse(signal, signal, grid, estimateBackground(samples, inBlocks(1, samples), noise));
 
   const heights = sampleBlocks(signal, grid, blocksOf(HEIGHT_BLOCK));
-  const { thresholds, lowest } = findThresholds(
+  const thresholds = findThresholds(
     heights,
     inBlocks(HEIGHT_BLOCK, heights),
     noise,
     OUTLINE ** (1 / options.gamma),
   );
-  const runs = cut(signal, grid, thresholds, lowest);
+  const runs = cut(signal, grid, thresholds);
   return { runs, noise, sharpness: measureSharpness(signal, runs, grid.width) };
 }
 
-function findThresholds(
-  heights: Coarse,
-  smoothing: Vector,
-  noise: number,
-  share: number,
-): { thresholds: Coarse; lowest: number } {
+function findThresholds(heights: Coarse, smoothing: Vector, noise: number, share: number): Coarse {
   const { values } = heights;
   // As far as the background reaches down, it reaches up.
   const trough = -(
@@ -94,7 +90,7 @@ function findThresholds(
       GLOW * summit,
     );
   }
-  return { thresholds: heights, lowest };
+  return heights;
 }
 
 /** From second differences, which no slope affects, between pixels too far apart for smoothing to have tied them. */
@@ -111,30 +107,14 @@ export function measureNoise(signal: ArrayLike<number>, { width }: Grid, apart: 
   return Math.max(1e-5 * largest, 1e-30, 0.605 * (median(differences) || 0));
 }
 
-function subtract(signal: Float32Array, { depth, height, width }: Grid, background: Coarse): void {
-  const rows = new Interpolator(background, width);
-  for (let row = 0; row < depth * height; row++) {
-    const level = rows.row(Math.floor(row / height), row % height);
-    for (let x = 0, pixel = row * width; x < width; x++, pixel++) signal[pixel] -= level[x];
-  }
-}
-
-function cut(signal: Float32Array, { depth, height, width }: Grid, thresholds: Coarse, floor: number): Runs {
-  const rows = new Interpolator(thresholds, width);
+function cut(signal: Float32Array, grid: Grid, thresholds: Coarse): Runs {
+  const { first: excess, second } = workspace(signal.length);
+  subtractCoarse(signal, excess, grid, thresholds);
+  // A run can start at every other pixel and at each row's start, so the pairs may reach on into `third`.
+  const count = kernels.positiveRuns(excess.byteOffset, signal.length, grid.width, second.byteOffset);
+  const pairs = new Int32Array(second.buffer, second.byteOffset, 2 * count);
   const runs = new RunBuilder();
-  for (let row = 0; row < depth * height; row++) {
-    const first = row * width;
-    let x = 0;
-    while (x < width && signal[first + x] <= floor) x++;
-    if (x === width) continue;
-    const threshold = rows.row(Math.floor(row / height), row % height);
-    for (; x < width; x++) {
-      if (signal[first + x] <= threshold[x]) continue;
-      const start = x;
-      while (x < width && signal[first + x] > threshold[x]) x++;
-      runs.add(first + start, x - start, 0);
-    }
-  }
+  for (let run = 0; run < count; run++) runs.add(pairs[2 * run], pairs[2 * run + 1], 0);
   return runs.finish();
 }
 

@@ -8,7 +8,7 @@ import { blur } from "./filters.js";
 import { findForeground, measureNoise } from "./foreground.js";
 import type { Proposal } from "./proposal.js";
 import { fillHoles } from "./runs.js";
-import { scratch } from "./scratch.js";
+import { workspace } from "./simd/workspace.js";
 
 export type Polarity = "bright" | "dark";
 
@@ -61,7 +61,7 @@ export function firstRadiusGuess(grid: Grid): number {
 
 /** One image in which cells are bright. Channels are weighted by their noise; a NaN counts as background. */
 function combine(channels: NumberArray[], grid: Grid, polarity: Polarity): Float32Array {
-  const signal = scratch(Float32Array, "signal", pixelCount(grid));
+  const { signal } = workspace(pixelCount(grid));
   const noises = channels.map((channel) => (channels.length > 1 ? measureNoise(channel, grid, 1) : 1));
   const loudest = Math.max(...noises);
   for (const [index, channel] of channels.entries()) {

@@ -1,6 +1,6 @@
 import { type Grid, pixelCount } from "../grid.js";
 import { RunBuilder, type Runs } from "./runs.js";
-import { scratch } from "./scratch.js";
+import { workspace } from "./simd/workspace.js";
 
 /** Where two regions touch. */
 export interface Frontier {
@@ -25,13 +25,14 @@ const FLAT = -1;
 
 /** A contour map for `watershed` to be filled in on the foreground; the rest is infinitely high. */
 export function blankContours(grid: Grid): Float32Array {
-  return scratch(Float32Array, "contours", pixelCount(grid)).fill(Infinity);
+  return workspace(pixelCount(grid)).third.fill(Infinity);
 }
 
 /** Cuts the foreground into one basin per local minimum. A flat minimum is one basin, whatever its size. */
 export function watershed(foreground: Runs, contours: Float32Array, grid: Grid): Basins {
   // Holds the pixel to which water runs, and in the end −2 − basin.
-  const drain = scratch(Int32Array, "drain", contours.length);
+  const { first } = workspace(contours.length);
+  const drain = new Int32Array(first.buffer, first.byteOffset, first.length);
   const flats = findDescents(foreground, contours, grid, drain);
   const floor = drainFlats(flats, contours, grid, drain);
 

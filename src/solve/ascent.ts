@@ -37,7 +37,7 @@ export function ascend(graph: Graph, duals: Duals, sweeps: number): Preferences 
     favourite: new Int32Array(2 * nodeCount),
   };
   for (let sweep = 0; sweep < sweeps; sweep++) {
-    const portion = sweep < sweeps - SETTLING_SWEEPS ? 1 : 0.5;
+    const portion = sweep < Math.max(1, sweeps - SETTLING_SWEEPS) ? 1 : 0.5;
     for (let visit = 0; visit < 2 * frames; visit++) {
       const forward = visit < frames;
       const frame = forward ? visit : 2 * frames - 1 - visit;

@@ -12,7 +12,7 @@ export function checkInvariants(events, shape) {
   for (const event of events) {
     if (event.type === "provisional") {
       for (const frame of [...event.earlier, event]) {
-        const tracks = frame.cells.map((cell) => cell.track_id);
+        const tracks = frame.track_id ?? frame.cells.map((cell) => cell.track_id);
         assert.equal(
           new Set(tracks).size,
           tracks.length,

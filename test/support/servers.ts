@@ -1,14 +1,12 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdirSync } from "node:fs";
 import { connect, createServer } from "node:net";
-import { join, resolve } from "node:path";
+import { resolve } from "node:path";
 import { onTestFinished, vi } from "vitest";
 import WebSocket from "ws";
 import { Producer } from "../../clients/typescript/index.js";
 import { decode, encode, SUBPROTOCOL } from "../../protocol/codec.js";
 import { eventSchemas, replySchemas } from "../../protocol/events.js";
-import { writeTiff } from "../../src/formats/tiff/write.js";
 import { serve } from "../../src/index.js";
 import { temporaryFolder } from "./tools.js";
 
@@ -104,10 +102,4 @@ export async function cuttingProxy(port, allowance) {
     for (const socket of sockets) socket.destroy();
   });
   return Object.assign(state, { url: `ws://127.0.0.1:${proxy.address().port}` });
-}
-
-export async function writeFolder(folder, arrays, nameOf = (t) => `t${t}.tif`) {
-  mkdirSync(folder, { recursive: true });
-  for (const [t, array] of arrays.entries()) await writeTiff(join(folder, nameOf(t)), [array]);
-  return folder;
 }

@@ -42,7 +42,7 @@ export function trackAll(frames, { onSolve, ...declaration } = {}) {
     const provisional = tracker.provisional(true);
     findings.push(tracker.findings());
     const commits = tracker.slide();
-    const idsOf = ({ cells }) => cells.map((cell) => cell.track_id);
+    const idsOf = ({ cells, track_id }) => track_id ?? cells.map((cell) => cell.track_id);
     for (const commit of commits) {
       const before = [...provisional.earlier, provisional].find(({ t }) => t === commit.t);
       assert.deepEqual(idsOf(commit), idsOf(before), "a track lost its provisional ID at the commit");

@@ -1,0 +1,166 @@
+import { setTimeout } from "node:timers/promises";
+import { listTiffs, readTiffFrame } from "../../src/formats/tiff/folder.js";
+import { median, quantile } from "../../src/numeric.js";
+import { CTC, printTable } from "../support.js";
+import { ask, film, fixed, type Layers, pace, spread, throughput, withProcess, withServer } from "./rig.js";
+
+const FIELD = { shape: [700, 1100], cells: 370, radius: 12 };
+const STAGES = ["spool", "segment", "link", "solve", "report", "store"];
+/** Frames that are left out of a latency: the first calibrates, and the code is compiled during the next few. */
+const WARM_UP = 10;
+
+export async function socket(): Promise<void> {
+  const { images, labels, cells } = film(60, FIELD);
+  const inputs: [string, Layers[]][] = [
+    [`images, ${cells} cells`, images],
+    [`labels, ${cells} cells`, labels],
+  ];
+  if (CTC) {
+    for (const [folder, layer] of [
+      ["images", "image"],
+      ["labels", "labels"],
+    ]) {
+      inputs.push([
+        `hela-01 ${folder}`,
+        listTiffs(`${CTC}/hela-01/${folder}`).map((path) => ({ [layer]: readTiffFrame(path) })),
+      ]);
+    }
+  }
+  const [rows, stageRows]: string[][][] = [[], []];
+  for (const [name, frames] of inputs) {
+    await withServer(async (url, vitals) => {
+      const { latencies, stages } = await pace(url, "paced", frames, { count: 100 + WARM_UP, fps: 5 });
+      await vitals();
+      const rate = await throughput(url, "flat-out", frames, 300);
+      const { stallP99, stallMax, peakMegabytes } = await vitals();
+      rows.push([
+        name,
+        fixed(rate),
+        spread(latencies.slice(WARM_UP)),
+        fixed(latencies[0]),
+        `${fixed(stallP99)} / ${fixed(stallMax)}`,
+        fixed(peakMegabytes),
+      ]);
+      stageRows.push([name, ...STAGES.map((stage) => fixed(median(stages[stage])))]);
+    });
+  }
+  const header = [
+    "700×1100",
+    "frames/s",
+    "latency at 5 frames/s: p50 / p95 / p99 ms",
+    "first frame, ms",
+    "socket stall: p99 / max ms",
+    "peak MB",
+  ];
+  printTable("Over the socket", header, rows);
+  printTable("Median ms per stage", ["700×1100", ...STAGES], stageRows);
+}
+
+export async function large(): Promise<void> {
+  const cases = [
+    { shape: [648, 648], cells: 505, radius: 8, count: 200 },
+    { shape: [2048, 2048], cells: 5050, radius: 8, count: 40 },
+    { shape: [64, 512, 512], scale: [2, 1, 1], cells: 2020, radius: 8, count: 16 },
+  ];
+  const rows: string[][] = [];
+  for (const { count, ...options } of cases) {
+    const { images, cells } = film(Math.min(count / 2, 20), options);
+    await withServer(async (url, vitals) => {
+      const { latencies } = await pace(url, "one-by-one", images, {
+        count: count / 2,
+        fps: 0,
+        scale: options.scale,
+      });
+      const rate = await throughput(url, "flat-out", images, count, { scale: options.scale });
+      rows.push([
+        options.shape.join("×"),
+        `${cells}`,
+        rate.toFixed(2),
+        fixed(median(latencies)),
+        fixed((await vitals()).peakMegabytes),
+      ]);
+    });
+  }
+  printTable(
+    "Large frames, from images",
+    ["shape", "cells", "frames/s", "median latency, ms", "peak MB"],
+    rows,
+  );
+}
+
+export function streams(): Promise<void> {
+  const [count, period] = [96, 5000];
+  const { images, cells } = film(12, { shape: [512, 512], cells: 100 });
+  return withServer(async (url, vitals) => {
+    const runs = await Promise.all(
+      Array.from({ length: count }, async (_, well) => {
+        await setTimeout((well * period) / count);
+        return (await pace(url, `well-${well}`, images, { count: images.length, fps: 1000 / period }))
+          .latencies;
+      }),
+    );
+    const worstAt = (t: number): string => fixed(Math.max(...runs.map((latencies) => latencies[t])));
+    printTable(
+      `${count} streams of 512×512 images with ${cells} cells, a frame each every 5 s`,
+      ["latency: p50 / p95 / p99 ms", "worst in the first round", "worst in the last round", "peak MB"],
+      [
+        [
+          spread(runs.flatMap((latencies) => latencies.slice(1))),
+          worstAt(0),
+          worstAt(images.length - 1),
+          fixed((await vitals()).peakMegabytes),
+        ],
+      ],
+    );
+  });
+}
+
+export function subscribers(): Promise<void> {
+  const { labels } = film(60, FIELD);
+  const count = 100 + WARM_UP;
+  return withServer(async (url) => {
+    await throughput(url, "warm-up", labels, 100);
+    const alone = await pace(url, "alone", labels, { count, fps: 5 });
+    await withProcess("audience-process", [url, "watched", "500"], async (_, audience) => {
+      const watched = await pace(url, "watched", labels, { count, fps: 5 });
+      await setTimeout(2000);
+      const [without, among] = [alone, watched].map(({ latencies }) => latencies.slice(WARM_UP));
+      printTable(
+        "500 subscribers to tracks, one of them stalled",
+        [
+          "latency without them: p50 / p95 / p99 ms",
+          "with them",
+          "ratio at p95",
+          "fewest commits that one of the 499 got",
+        ],
+        [
+          [
+            spread(without),
+            spread(among),
+            (quantile(among, 0.95) / quantile(without, 0.95)).toFixed(2),
+            `${await ask(audience)} of ${count}`,
+          ],
+        ],
+      );
+    });
+  });
+}
+
+export function long(): Promise<void> {
+  const { images } = film(100, { shape: [256, 256], cells: 40 });
+  const [marks, span] = [[1000, 5000, 10_000], 396];
+  return withServer(async (url, vitals) => {
+    const memory: number[] = [];
+    const onFrame = async (t: number): Promise<void> => {
+      if (t % 20 === 0) memory.push((await vitals()).megabytes);
+    };
+    const { latencies } = await pace(url, "long", images, { count: 10_000 + span / 2, fps: 0, onFrame });
+    const around = (values: number[], mark: number, every: number): number =>
+      median(values.slice((mark - span / 2) / every, (mark + span / 2) / every));
+    printTable(
+      "A long run of 256×256 images",
+      ["around frame", "median ms per frame", "MB"],
+      marks.map((mark) => [mark, around(latencies, mark, 1).toFixed(2), fixed(around(memory, mark, 20))]),
+    );
+  });
+}

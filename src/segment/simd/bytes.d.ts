@@ -1,0 +1,3 @@
+/** The compiled kernels, in base64. */
+declare const bytes: string;
+export default bytes;

@@ -1,0 +1,51 @@
+import base64 from "#kernels";
+
+type Kernel = (...args: number[]) => number;
+type Kernels = Record<
+  "boxMean" | "stretchRows" | "subtractRow" | "positiveRuns" | "measureRun" | "searchRun" | "contourRun",
+  Kernel
+>;
+
+/** Four frame-sized arrays fit in WebAssembly's 4 GiB. */
+export const MOST_SEGMENTED_PIXELS = 250_000_000;
+
+const PAGE = 65_536;
+/** Room for the kernels' overshoot, which also keeps the arrays from sharing cache sets. */
+const PADDING = 1088;
+
+const memory = new WebAssembly.Memory({ initial: 1 });
+const compiled = new WebAssembly.Module(Uint8Array.from(atob(base64), (char) => char.charCodeAt(0)));
+let capacity = 0;
+
+export const kernels = new WebAssembly.Instance(compiled, { env: { memory } }).exports as Kernels;
+
+/** The arrays that the kernels work on. Each step says which it overwrites. */
+export interface Workspace {
+  signal: Float32Array;
+  first: Float32Array;
+  second: Float32Array;
+  third: Float32Array;
+}
+
+/**
+ * This thread's working arrays, at the given length, with whatever was left in them. Asking for a greater
+ * length than ever before voids all earlier ones, so a frame's own size comes first.
+ */
+export function workspace(length: number): Workspace {
+  if (length > capacity) {
+    const pages = 1 + Math.ceil((4 * bytesFor(length)) / PAGE);
+    memory.grow(pages - memory.buffer.byteLength / PAGE);
+    capacity = length;
+  }
+  const slot = (index: number): Float32Array =>
+    new Float32Array(memory.buffer, PAGE + index * bytesFor(capacity), length);
+  return { signal: slot(0), first: slot(1), second: slot(2), third: slot(3) };
+}
+
+function bytesFor(length: number): number {
+  return 16 * Math.ceil(length / 4) + PADDING;
+}
+
+export function inWorkspace(values: ArrayBufferView): boolean {
+  return values.buffer === memory.buffer;
+}

@@ -1,4 +1,4 @@
-import { Packr } from "msgpackr";
+import { type Options, Packr } from "msgpackr";
 import type { z } from "zod";
 import { CellwireError, messageOf } from "./errors.js";
 import { type Request, requestSchemas } from "./requests.js";
@@ -7,13 +7,14 @@ import { validate } from "./validate.js";
 /** The WebSocket subprotocol that a client must ask for. */
 export const SUBPROTOCOL = "cellwire.v1";
 
-const packr = new Packr({
+const PLAIN = {
   useRecords: false,
   mapsAsObjects: true,
   int64AsType: "number",
   structuredClone: false,
-  skipValues: [undefined],
-} as ConstructorParameters<typeof Packr>[0]);
+} as const;
+const packr = new Packr({ ...PLAIN, skipValues: [undefined] } as Options);
+const densePackr = new Packr(PLAIN);
 
 /**
  * Encodes a message as plain MessagePack.
@@ -23,6 +24,13 @@ const packr = new Packr({
  */
 export function encode(message: object): Uint8Array {
   return packr.pack(message);
+}
+
+/** Twice as quick as `encode`, for a message with nothing undefined below its top level. */
+export function encodeDense(message: object): Uint8Array {
+  return densePackr.pack(
+    Object.fromEntries(Object.entries(message).filter(([, value]) => value !== undefined)),
+  );
 }
 
 /**
@@ -59,6 +67,7 @@ export function parseRequest(message: Record<string, unknown>): Request {
 }
 
 const FIXMAP = 0x80;
+const ARRAY16 = 0xdc;
 const MAP16 = 0xde;
 
 /** Joins maps made by `encode` into one, so that stored parts are sent without being encoded again. */
@@ -69,12 +78,40 @@ export function joinEncoded(...maps: Uint8Array[]): Uint8Array {
       : { count: map[0] - FIXMAP, entries: map.subarray(1) },
   );
   const count = parts.reduce((sum, part) => sum + part.count, 0);
-  const joined = new Uint8Array(parts.reduce((size, { entries }) => size + entries.length, 3));
-  joined.set([MAP16, count >> 8, count & 0xff]);
-  let end = 3;
-  for (const { entries } of parts) {
-    joined.set(entries, end);
-    end += entries.length;
+  return concatenate(
+    [Uint8Array.of(MAP16, count >> 8, count), ...parts.map(({ entries }) => entries)],
+    (size) => new Uint8Array(size),
+  );
+}
+
+const BIN32 = 0xc6;
+
+/** Encodes into a buffer from `allocate`, so that a large message's pixels are copied once, into memory that can be reused. */
+export function encodeInto(message: object, allocate: (size: number) => Uint8Array): Uint8Array {
+  const parts: Uint8Array[] = [];
+  const visit = (value: unknown): void => {
+    if (value instanceof Uint8Array && value.length > 0xffff) {
+      const { length } = value;
+      parts.push(Uint8Array.of(BIN32, length >>> 24, length >>> 16, length >>> 8, length), value);
+    } else if (Array.isArray(value)) {
+      parts.push(Uint8Array.of(ARRAY16, value.length >> 8, value.length));
+      value.forEach(visit);
+    } else if (typeof value === "object" && value !== null && !(value instanceof Uint8Array)) {
+      const entries = Object.entries(value).filter(([, field]) => field !== undefined);
+      parts.push(Uint8Array.of(MAP16, entries.length >> 8, entries.length));
+      entries.flat().forEach(visit);
+    } else parts.push(packr.pack(value));
+  };
+  visit(message);
+  return concatenate(parts, allocate);
+}
+
+function concatenate(parts: Uint8Array[], allocate: (size: number) => Uint8Array): Uint8Array {
+  const whole = allocate(parts.reduce((size, { length }) => size + length, 0));
+  let end = 0;
+  for (const part of parts) {
+    whole.set(part, end);
+    end += part.length;
   }
-  return joined;
+  return whole;
 }

@@ -27,7 +27,7 @@ export function singletons(count: number): Lists {
 }
 
 /** For each key below `keyCount`, the positions at which `keys` holds it. Negative keys are left out. */
-export function groupByKey(keys: ArrayLike<number>, keyCount: number): Lists {
+export function groupByKey(keys: Int32Array, keyCount: number): Lists {
   const offsets = new Int32Array(keyCount + 1);
   for (let i = 0; i < keys.length; i++) if (keys[i] >= 0) offsets[keys[i] + 1]++;
   for (let key = 0; key < keyCount; key++) offsets[key + 1] += offsets[key];

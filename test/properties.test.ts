@@ -54,7 +54,7 @@ test("the invariants hold for any input and any window", () => {
 /** Tracks, and after each frame for which `restartsAfter` holds, carries on from the stored checkpoint alone. */
 function trackWithRestarts(frames, declaration, restartsAfter) {
   const { header, layout, segmented } = segmentAll(frames, declaration);
-  const create = (checkpoint) => new Tracker(header, layout, solve.bind(undefined, glpk), checkpoint);
+  const create = (restorePoint) => new Tracker(header, layout, solve.bind(undefined, glpk), restorePoint);
   let tracker = create();
   let committed = 0;
   const events = [];
@@ -65,7 +65,10 @@ function trackWithRestarts(frames, declaration, restartsAfter) {
     events.push(...commits);
     committed += commits.length - 1;
     if (!restartsAfter(index)) continue;
-    tracker = create(decode(encode(tracker.checkpoint())));
+    const checkpoint = tracker.checkpoint();
+    const commitAt = ({ acquisition }) =>
+      events.find(({ type, t }) => type === "commit" && t === acquisition.t);
+    tracker = create(decode(encode({ checkpoint, commits: checkpoint.anchors.map(commitAt) })));
     for (const again of segmented.slice(committed, index + 1)) {
       tracker.link(again);
       tracker.solve();

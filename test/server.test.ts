@@ -202,6 +202,54 @@ test("a stalled subscriber holds up nobody, and then gets every commit but only 
   expect(provisional.at(-1).t).toBe(29);
 });
 
+describe("when frames come faster than they are tracked", () => {
+  const heavy = simulate(24, { shape: [400, 400], cells: 150 }).images;
+
+  async function flood(settings) {
+    const server = await startServer({ settings });
+    const statuses = [];
+    const events = [];
+    const watching = subscribe(server.url, { streams: ["s"], topics: ["tracks", "status"] }).forEach(
+      (event) => {
+(event.type === "status" ? statuses : events).push(event);
+},
+    );
+    const producer = new Producer(server.url, "s");
+    await Promise.all([...heavy.map((frame) => producer.send(frame)), producer.end(), watching]);
+    return { events: durable(events), statuses, final: await statusOf(server, "s") };
+  }
+
+  test("the backlog waits on disk and shows in the status, and credit bounds it", async () => {
+    const { events, statuses } = await flood({ max_backlog: 2 });
+    const deepest = Math.max(...statuses.map(({ backlog }) => backlog));
+    expect(checkInvariants(events).length).toBe(heavy.length);
+    expect(deepest).toBeGreaterThan(1);
+    // The setting, the window, and the credit that is out.
+    expect(deepest).toBeLessThanOrEqual(2 + 5 + 8);
+  });
+
+  test("a stream may skip to the newest frame, and each skip is reported", async () => {
+    const { events, final } = await flood({ when_behind: "skip" });
+    const timesOf = (...types) => events.filter(({ type }) => types.includes(type)).map(({ t }) => t);
+    expect(timesOf("skip").length).toBeGreaterThan(0);
+    expect(timesOf("skip", "commit").sort((a, b) => a - b)).toEqual(upTo(23, 0));
+    expect(checkInvariants(events).at(-1).t).toBe(23);
+    expect(final).toMatchObject({ received: 24, skipped: timesOf("skip").length, backlog: 0 });
+  });
+
+  test("another stream does not wait for that backlog", async () => {
+    const server = await startServer();
+    const busy = new Producer(server.url, "busy");
+    await Promise.all(times(120, (t) => busy.send({ ...heavy[t % 24], t })));
+    const before = await statusOf(server, "busy");
+    await sendAll(server.url, "small", movie.labels.slice(0, 1));
+    const after = await statusOf(server, "busy");
+    busy.close();
+    expect(before.backlog).toBeGreaterThan(20);
+    expect(after.backlog).toBeGreaterThan(0);
+  });
+});
+
 describe("a producer", () => {
   test("that reconnects and sends its last frames again doubles nothing, and IDs continue", async () => {
     const { url } = await startServer();

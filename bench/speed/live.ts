@@ -6,7 +6,7 @@ import { ask, film, fixed, type Layers, pace, spread, throughput, withProcess, w
 
 const FIELD = { shape: [700, 1100], cells: 370, radius: 12 };
 const STAGES = ["spool", "segment", "link", "solve", "report", "store"];
-/** Frames that are left out of a latency: the first calibrates, and the code is compiled during the next few. */
+/** Frames that are left out of a latency: the first calibrates, and the window is still filling. */
 const WARM_UP = 10;
 
 export async function socket(): Promise<void> {
@@ -28,11 +28,13 @@ export async function socket(): Promise<void> {
   }
   const [rows, stageRows]: string[][][] = [[], []];
   for (const [name, frames] of inputs) {
-    await withServer(async (url, vitals) => {
-      const { latencies, stages } = await pace(url, "paced", frames, { count: 100 + WARM_UP, fps: 5 });
+    await withServer(async (rig) => {
+      const { url, vitals } = rig;
+      await throughput(rig, "warm-up", frames, 200);
       await vitals();
-      const rate = await throughput(url, "flat-out", frames, 300);
+      const rate = await throughput(rig, "flat-out", frames, 300);
       const { stallP99, stallMax, peakMegabytes } = await vitals();
+      const { latencies, stages } = await pace(url, "paced", frames, { count: 100 + WARM_UP, fps: 5 });
       rows.push([
         name,
         fixed(rate),
@@ -65,13 +67,14 @@ export async function large(): Promise<void> {
   const rows: string[][] = [];
   for (const { count, ...options } of cases) {
     const { images, cells } = film(Math.min(count / 2, 20), options);
-    await withServer(async (url, vitals) => {
+    await withServer(async (rig) => {
+      const { url, vitals } = rig;
       const { latencies } = await pace(url, "one-by-one", images, {
         count: count / 2,
         fps: 0,
         scale: options.scale,
       });
-      const rate = await throughput(url, "flat-out", images, count, { scale: options.scale });
+      const rate = await throughput(rig, "flat-out", images, count, { scale: options.scale });
       rows.push([
         options.shape.join("×"),
         `${cells}`,
@@ -91,7 +94,8 @@ export async function large(): Promise<void> {
 export function streams(): Promise<void> {
   const [count, period] = [96, 5000];
   const { images, cells } = film(12, { shape: [512, 512], cells: 100 });
-  return withServer(async (url, vitals) => {
+  return withServer(async (rig) => {
+    const { url, vitals } = rig;
     const runs = await Promise.all(
       Array.from({ length: count }, async (_, well) => {
         await setTimeout((well * period) / count);
@@ -118,8 +122,9 @@ export function streams(): Promise<void> {
 export function subscribers(): Promise<void> {
   const { labels } = film(60, FIELD);
   const count = 100 + WARM_UP;
-  return withServer(async (url) => {
-    await throughput(url, "warm-up", labels, 100);
+  return withServer(async (rig) => {
+    const { url } = rig;
+    await throughput(rig, "warm-up", labels, 100);
     const alone = await pace(url, "alone", labels, { count, fps: 5 });
     await withProcess("audience-process", [url, "watched", "500"], async (_, audience) => {
       const watched = await pace(url, "watched", labels, { count, fps: 5 });
@@ -149,7 +154,8 @@ export function subscribers(): Promise<void> {
 export function long(): Promise<void> {
   const { images } = film(100, { shape: [256, 256], cells: 40 });
   const [marks, span] = [[1000, 5000, 10_000], 396];
-  return withServer(async (url, vitals) => {
+  return withServer(async (rig) => {
+    const { url, vitals } = rig;
     const memory: number[] = [];
     const onFrame = async (t: number): Promise<void> => {
       if (t % 20 === 0) memory.push((await vitals()).megabytes);

@@ -1,6 +1,6 @@
 import { type ChildProcess, fork } from "node:child_process";
 import { once } from "node:events";
-import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readdirSync, rmSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { build } from "esbuild";
@@ -80,15 +80,21 @@ export async function withScratch<T>(use: (folder: string) => Promise<T>): Promi
   return use(folder).finally(() => rmSync(folder, { recursive: true }));
 }
 
-export function withServer<T>(use: (url: string, vitals: () => Promise<Vitals>) => Promise<T>): Promise<T> {
+export interface Rig {
+  url: string;
+  data: string;
+  vitals(): Promise<Vitals>;
+}
+
+export function withServer<T>(use: (rig: Rig) => Promise<T>): Promise<T> {
   return withScratch((data) =>
-    withProcess("server-process", [data], (url, child) => use(url, () => ask(child))),
+    withProcess("server-process", [data], (url, child) => use({ url, data, vitals: () => ask(child) })),
   );
 }
 
-/** Frames per second, from the first frame sent until the last is committed, with the producer going flat out. */
+/** Frames per second with the producer going flat out, from the first frame sent until the last is in the archive. */
 export async function throughput(
-  url: string,
+  { url, data }: Rig,
   stream: string,
   frames: Layers[],
   count: number,
@@ -97,8 +103,13 @@ export async function throughput(
   const watching = subscribe(url, { streams: [stream], topics: ["tracks", "provisional"] }).forEach(() => {});
   const producer = new Producer(url, stream, options);
   const began = performance.now();
-  for (let t = 0; t < count; t++) await producer.send(frameAt(frames, t));
-  await Promise.all([producer.end(), watching]);
+  const sent: Promise<void>[] = [];
+  for (let t = 0; t < count; t++) {
+    sent.push(producer.send(frameAt(frames, t)));
+    await sent[t - 1];
+  }
+  await Promise.all([...sent, producer.end(), watching]);
+  while (readdirSync(join(data, stream, "spool")).length) await setTimeout(10);
   return (1000 * count) / (performance.now() - began);
 }
 

@@ -17,6 +17,7 @@ interface Handlers extends ConnectionOptions {
 const FIRST_PAUSE_MS = 50;
 const LONGEST_PAUSE_MS = 2000;
 const HEARTBEAT_MS = 20_000;
+const LOOPBACK = ["127.0.0.1", "localhost", "[::1]"];
 const IN_NODE = globalThis.process?.versions?.node !== undefined;
 
 export function errorFrom({ code, message, retry }: ReplyOf<"error">): CellwireError {
@@ -48,6 +49,8 @@ export class Link {
       ? (new NodeWebSocket(this.#url, SUBPROTOCOL, {
           maxPayload: 0,
           perMessageDeflate: false,
+          // Masking protects proxies, and costs two copies of each frame. On loopback there is none.
+          generateMask: LOOPBACK.includes(new URL(this.#url).hostname) ? (mask) => mask.fill(0) : undefined,
         }) as unknown as WebSocket)
       : new WebSocket(this.#url, SUBPROTOCOL);
     this.#socket = socket;

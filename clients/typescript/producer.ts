@@ -1,4 +1,4 @@
-import { encode } from "../../protocol/codec.js";
+import { encodeInto } from "../../protocol/codec.js";
 import { CellwireError } from "../../protocol/errors.js";
 import type { ServerMessage } from "../../protocol/events.js";
 import { declareFrom, type Frame, toWireFrame } from "../../protocol/frames.js";
@@ -34,6 +34,8 @@ export class Producer {
   #declaration: Declaration;
   /** Frames without an answer, oldest first. The first `#sent` are on the present connection. */
   readonly #queue: (Waiter<void> & { bytes: Uint8Array })[] = [];
+  /** The buffer of the last frame that was answered. Fresh ones would keep the garbage collector busy. */
+  #spare?: ArrayBufferLike;
   #queuedBytes = 0;
   #sent = 0;
   #credit = 0;
@@ -80,7 +82,9 @@ export class Producer {
     if (this.#ending.length)
       throw new CellwireError("stream_ended", `the stream "${this.#stream}" is ending`);
     const wire = toWireFrame(frame);
-    const bytes = encode({ type: "frame", stream: this.#stream, ...wire });
+    const bytes = encodeInto({ type: "frame", stream: this.#stream, ...wire }, (size) =>
+      this.#allocate(size),
+    );
     if (this.#queue.length && this.#queuedBytes + bytes.length > this.#maxQueuedBytes) {
       const message = `${this.#queue.length} frames are waiting for the server; await send, or raise maxQueuedBytes`;
       throw new CellwireError("unavailable", message);
@@ -107,6 +111,12 @@ export class Producer {
   /** Disconnects, and leaves the stream open for a later producer. Frames still waiting are rejected. */
   close(): void {
     this.#fail(new CellwireError("not_open", `the producer of "${this.#stream}" is closed`));
+  }
+
+  #allocate(size: number): Uint8Array {
+    const buffer = this.#spare && this.#spare.byteLength >= size ? this.#spare : new ArrayBuffer(size + 64);
+    this.#spare = undefined;
+    return new Uint8Array(buffer, 0, size);
   }
 
   #fail(error: CellwireError): void {
@@ -144,6 +154,7 @@ export class Producer {
     if (index < this.#sent) {
       this.#sent--;
       this.#answered = true;
+      this.#spare = frame.bytes.buffer;
     }
     return frame;
   }

@@ -1,9 +1,9 @@
+import { compress, init } from "@bokuweb/zstd-wasm";
 import * as zarr from "zarrita";
-import { dataTypeOf, type NdArray, sizeOf } from "../../protocol/arrays.js";
+import { bytesOf, type DataType, type NdArray, sizeOf } from "../../protocol/arrays.js";
 import type { Header } from "../header.js";
 
-const CHUNK_SIDE = 2048;
-const CHUNK_VOXELS = 2 ** 22;
+const CHUNK_PIXELS = 2 ** 22;
 
 const UNITS: Record<string, string> = {
   nm: "nanometer",
@@ -14,6 +14,8 @@ const UNITS: Record<string, string> = {
   mm: "millimeter",
 };
 
+let zstdReady: Promise<void> | undefined;
+
 /** The OME-Zarr name of a unit of length, where it has one. */
 export function omeUnit(unit: string | undefined): string | undefined {
   return unit && Object.hasOwn(UNITS, unit)
@@ -21,35 +23,36 @@ export function omeUnit(unit: string | undefined): string | undefined {
     : Object.values(UNITS).find((name) => name === unit);
 }
 
-export interface TimePoint {
-  /** The place on the time axis, which becomes one longer than this. */
-  index: number;
-  /** One array per channel. */
-  arrays: NdArray[];
-  /** Labels have no channel axis. */
-  kind: "image" | "labels";
+/** Whole rows or whole planes, so that a chunk is one stretch of the frame's memory. */
+function chunkShapeOf(shape: readonly number[]): number[] {
+  return shape.map((length, axis) => {
+    const most = Math.max(1, Math.floor(CHUNK_PIXELS / sizeOf(shape.slice(axis + 1))));
+    return Math.ceil(length / Math.ceil(length / most));
+  });
 }
 
-/**
- * The files that add a time point to an OME-Zarr 0.5 image, by path within it. Chunks come before metadata,
- * so that a reader never sees a time point that is not yet there.
- */
-export async function encodeTimePoint(
-  header: Header,
-  { index, arrays, kind }: TimePoint,
-): Promise<[string, Uint8Array][]> {
-  const shape = [...arrays[0].shape];
-  const channel = <T>(value: T): T[] => (kind === "image" ? [value] : []);
-  const plane = shape.slice(-2).map((length) => Math.ceil(length / Math.ceil(length / CHUNK_SIDE)));
-  const slab = shape
-    .slice(0, -2)
-    .map((depth) => Math.ceil(depth / Math.ceil((depth * sizeOf(plane)) / CHUNK_VOXELS)));
+/** An OME-Zarr 0.5 image over time. Labels have no channel axis. */
+export interface ZarrImage {
+  header: Header;
+  dtype: DataType;
+  frames: number;
+  channels?: number;
+}
+
+/** The two metadata files, by path within the image. */
+export async function encodeMetadata({
+  header,
+  dtype,
+  frames,
+  channels,
+}: ZarrImage): Promise<Map<string, Uint8Array>> {
+  const shape = header.shape as number[];
+  const channel = <T>(value: T): T[] => (channels ? [value] : []);
   const space = ["z", "y", "x"]
     .slice(-shape.length)
     .map((name) => ({ name, type: "space", unit: omeUnit(header.unit) }));
   const axes = [{ name: "t", type: "time" }, ...channel({ name: "c", type: "channel" }), ...space];
   const scale = [1, ...channel(1), ...(header.scale ?? shape.map(() => 1))];
-
   const files = new Map<string, Uint8Array>();
   const root = await zarr.create(zarr.root(files), {
     attributes: {
@@ -58,33 +61,49 @@ export async function encodeTimePoint(
         multiscales: [
           { axes, datasets: [{ path: "0", coordinateTransformations: [{ type: "scale", scale }] }] },
         ],
-        ...(kind === "labels" && { "image-label": {} }),
+        ...(!channels && { "image-label": {} }),
       },
     },
   });
-  const typesize = arrays[0].data.BYTES_PER_ELEMENT;
-  const array = await zarr.create(root.resolve("0"), {
-    shape: [index + 1, ...channel(arrays.length), ...shape],
-    chunkShape: [1, ...channel(1), ...slab, ...plane],
+  await zarr.create(root.resolve("0"), {
+    shape: [frames, ...channel(channels as number), ...shape],
+    chunkShape: [1, ...channel(1), ...chunkShapeOf(shape)],
     // One flat folder, so that a frame costs no new folders.
     chunkSeparator: ".",
-    dtype: dataTypeOf(arrays[0].data),
+    dtype,
     dimensionNames: axes.map(({ name }) => name),
     codecs: [
       { name: "bytes", configuration: { endian: "little" } },
-      {
-        name: "blosc",
-        configuration: { cname: "lz4", clevel: 1, shuffle: "noshuffle", typesize, blocksize: 0 },
-      },
+      { name: "zstd", configuration: { level: 1, checksum: false } },
     ],
   });
-  const stride = shape.map((_, axis) => sizeOf(shape.slice(axis + 1)));
-  for (const [at, { data }] of arrays.entries()) {
-    await zarr.set(array, [index, ...channel(at), ...shape.map(() => null)], {
-      data,
-      shape,
-      stride,
-    } as zarr.Chunk<"uint8">);
+  return files;
+}
+
+/**
+ * One array's chunk files, by path within the image; `place` is its time and, in an image, its channel. They are
+ * not written through zarrita, whose codecs take ten times as long as the compression to copy their input.
+ */
+export async function* encodeChunks(
+  place: number[],
+  { data, shape }: NdArray,
+): AsyncGenerator<[string, Uint8Array]> {
+  zstdReady ??= init();
+  await zstdReady;
+  const bytes = bytesOf(data);
+  const chunk = chunkShapeOf(shape);
+  const chunkBytes = sizeOf(chunk) * data.BYTES_PER_ELEMENT;
+  const counts = shape.map((length, axis) => Math.ceil(length / chunk[axis]));
+  for (let index = 0; index < sizeOf(counts); index++) {
+    const coordinates = counts.map(
+      (count, axis) => Math.floor(index / sizeOf(counts.slice(axis + 1))) % count,
+    );
+    const start =
+      coordinates.reduce((pixel, at, axis) => pixel * shape[axis] + at * chunk[axis], 0) *
+      data.BYTES_PER_ELEMENT;
+    // A chunk at the edge is filled up with whatever follows, which readers ignore.
+    let whole = bytes.subarray(start, start + chunkBytes);
+    if (whole.length < chunkBytes) whole = Buffer.concat([whole], chunkBytes);
+    yield [`/0/c.${[...place, ...coordinates].join(".")}`, compress(whole, 1)];
   }
-  return [...files].sort(([a], [b]) => Number(a.endsWith("zarr.json")) - Number(b.endsWith("zarr.json")));
 }

@@ -2,7 +2,6 @@ import type { Cell, EarlierFrame, ProvisionalCell } from "../../protocol/events.
 import type { Grid } from "../grid.js";
 import { groupByKey, roundTo } from "../numeric.js";
 import { AREA, CHANNELS, FIRST, sumMoments } from "../segment/measure.js";
-import { renameAtoms } from "../segment/runs.js";
 import { chosenIn, parentOf, type WindowFrame } from "./frame.js";
 
 export interface CellFormat {
@@ -29,11 +28,10 @@ export function describeCells(frame: WindowFrame, format: CellFormat): Provision
     if (format.ensemble) features.source_image = candidates.sourceImage[cell];
     const coordinate = (axis: number): number =>
       candidates.points ? sums[at + FIRST + axis] : roundTo(sums[at + FIRST + axis] / area, 3);
-    return {
+    const described: ProvisionalCell = {
       track_id: frame.track[cell],
       parent_track_id: frame.parentTrack[cell],
       lineage_id: frame.lineage[cell],
-      z: format.dimensions === 3 ? coordinate(0) : undefined,
       y: coordinate(1),
       x: coordinate(2),
       area: candidates.points ? 0 : area,
@@ -44,6 +42,8 @@ export function describeCells(frame: WindowFrame, format: CellFormat): Provision
           : roundTo(1 / (1 + Math.exp(-frame.margin[cell] / format.marginUnit)), 3),
       features,
     };
+    if (format.dimensions === 3) described.z = coordinate(0);
+    return described;
   });
 }
 
@@ -52,11 +52,10 @@ export function describeCommitted(frames: readonly WindowFrame[], index: number,
   const chosen = chosenIn(frame);
   return describeCells(frame, format).map((described, i) => {
     const parent = parentOf(frames, index, chosen[i]);
-    return {
+    return Object.assign(described, {
       id: frame.cellId[chosen[i]],
       parent_id: parent ? parent.frame.cellId[parent.cell] : -1,
-      ...described,
-    };
+    });
   });
 }
 
@@ -71,7 +70,7 @@ export function outlineCells(frame: WindowFrame, format: CellFormat, { spacing }
     track_id: column(frame.track),
     parent_track_id: column(frame.parentTrack),
     lineage_id: column(frame.lineage),
-    z: format.dimensions === 3 ? coordinates(0) : undefined,
+    ...(format.dimensions === 3 && { z: coordinates(0) }),
     y: coordinates(1),
     x: coordinates(2),
   };
@@ -79,15 +78,28 @@ export function outlineCells(frame: WindowFrame, format: CellFormat, { spacing }
 
 /** The run-length mask of each chosen cell. They are views of one buffer. */
 export function masksOf(frame: WindowFrame, width: number): Uint8Array[] {
-  const runs = renameAtoms(frame.candidates.runs, frame.owner, width);
-  const { offsets, items } = groupByKey(runs.atom, frame.candidates.count);
-  const pairs = new Uint32Array(2 * items.length);
-  const { buffer } = pairs;
-  for (let at = 0; at < items.length; at++) {
-    pairs[2 * at] = runs.start[items[at]];
-    pairs[2 * at + 1] = runs.length[items[at]];
+  const { owner, candidates } = frame;
+  const { start, length, atom } = candidates.runs;
+  const first = new Int32Array(candidates.count + 1);
+  for (let run = 0; run < atom.length; run++) if (owner[atom[run]] >= 0) first[owner[atom[run]] + 1] += 2;
+  for (let cell = 0; cell < candidates.count; cell++) first[cell + 1] += first[cell];
+  const pairs = new Uint32Array(first[candidates.count]);
+  const next = first.slice();
+  for (let run = 0; run < atom.length; run++) {
+    const cell = owner[atom[run]];
+    if (cell < 0) continue;
+    const at = next[cell];
+    // Runs of two atoms that meet within a row become one.
+    if (at > first[cell] && pairs[at - 2] + pairs[at - 1] === start[run] && start[run] % width !== 0) {
+      pairs[at - 1] += length[run];
+      continue;
+    }
+    pairs[at] = start[run];
+    pairs[at + 1] = length[run];
+    next[cell] += 2;
   }
+  const { buffer } = pairs;
   return [...chosenIn(frame)].map(
-    (cell) => new Uint8Array(buffer, 8 * offsets[cell], 8 * (offsets[cell + 1] - offsets[cell])),
+    (cell) => new Uint8Array(buffer, 4 * first[cell], 4 * (next[cell] - first[cell])),
   );
 }

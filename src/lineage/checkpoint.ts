@@ -1,4 +1,6 @@
 import { bytesOf, viewAs } from "../../protocol/arrays.js";
+import type { Body } from "../../protocol/events.js";
+import { maskRuns } from "../../protocol/masks.js";
 import type { Grid, Vector } from "../grid.js";
 import type { Motion } from "../link/motion.js";
 import type { NodeCosts } from "../link/objective.js";
@@ -7,7 +9,7 @@ import type { Appearance } from "../segment/appearance.js";
 import { type Candidates, describe } from "../segment/candidates.js";
 import { certainCells } from "../segment/labels.js";
 import { emptyMoments, sumMoments } from "../segment/measure.js";
-import { atomAt, type Runs, renameAtoms } from "../segment/runs.js";
+import { atomAt, RunBuilder } from "../segment/runs.js";
 import { createSlice } from "../solve/window.js";
 import { type Acquisition, assignAtoms, chosenIn, createFrame, type WindowFrame } from "./frame.js";
 import type { Counters, Identities } from "./identities.js";
@@ -25,6 +27,12 @@ export interface Checkpoint {
   newest: number;
 }
 
+/** A checkpoint with its anchors' commits, which hold their masks. */
+export interface RestorePoint {
+  checkpoint: Checkpoint;
+  commits: Body<"commit">[];
+}
+
 interface SavedFrame {
   acquisition: Acquisition;
   origin: Vector;
@@ -33,8 +41,6 @@ interface SavedFrame {
   background: number[];
   points: boolean;
   certain: boolean;
-  /** Little-endian int32 values, one per run. A run's atom is its cell's row. */
-  runs: Record<keyof Runs, Uint8Array>;
   /** Little-endian float64 values, a row per cell. */
   moments: Uint8Array;
   columns: Record<Column, Uint8Array>;
@@ -64,31 +70,20 @@ function pickRows(values: Float64Array, stride: number, rows: Int32Array): Uint8
   return bytesOf(picked);
 }
 
-export function saveCheckpoint(
-  frames: readonly WindowFrame[],
-  identities: Identities,
-  grid: Grid,
-): Checkpoint {
+export function saveCheckpoint(frames: readonly WindowFrame[], identities: Identities): Checkpoint {
   return {
     counters: identities.counters,
-    anchors: frames.filter((frame) => frame.committed).map((frame) => saveFrame(frame, grid)),
+    anchors: frames.filter((frame) => frame.committed).map(saveFrame),
     claims: frames.flatMap((frame) => (frame.committed ? [] : claimsOf(frame, identities))),
     newest: frames.at(-1)?.acquisition.t ?? -1,
   };
 }
 
-function saveFrame(frame: WindowFrame, grid: Grid): SavedFrame {
+function saveFrame(frame: WindowFrame): SavedFrame {
   const { acquisition, origin, motion, appearance, candidates } = frame;
   const { background, points, certain, count } = candidates;
   const cells = chosenIn(frame).filter((cell) => !frame.closed[cell]);
   const { sums, stride } = sumMoments(candidates.atomMoments, groupByKey(frame.owner, count));
-  const rowOf = new Int32Array(count).fill(-1);
-  for (let row = 0; row < cells.length; row++) rowOf[cells[row]] = row;
-  const runs = renameAtoms(
-    candidates.runs,
-    frame.owner.map((cell) => rowOf[cell] ?? -1),
-    grid.width,
-  );
   const columns = COLUMNS.map((name) => [
     name,
     pickRows(columnOf(frame, name), name === "velocity" ? 3 : 1, cells),
@@ -101,7 +96,6 @@ function saveFrame(frame: WindowFrame, grid: Grid): SavedFrame {
     background,
     points,
     certain,
-    runs: { start: bytesOf(runs.start), length: bytesOf(runs.length), atom: bytesOf(runs.atom) },
     moments: pickRows(sums, stride, cells),
     columns: Object.fromEntries(columns),
   };
@@ -135,23 +129,29 @@ export function restoreClaims(
 
 export function restoreAnchors(
   saved: SavedFrame,
+  { cells, masks = [] }: Body<"commit">,
   grid: Grid,
   costsOf: (candidates: Candidates, motion: Motion) => NodeCosts,
 ): WindowFrame {
-  const { acquisition, origin, motion, appearance, background, points, certain, runs } = saved;
-  const [start, length, atom] = [runs.start, runs.length, runs.atom].map((bytes) => viewAs("int32", bytes));
-  const proposal = {
-    ...certainCells({ start, length, atom }, new Float64Array(saved.columns.track.length / 8), -1),
-    certain,
-  };
+  const { acquisition, origin, motion, appearance, background, points, certain } = saved;
+  const rowOf = new Map([...viewAs("float64", saved.columns.cellId)].map((id, row) => [id, row]));
+  const triples = cells.flatMap(({ id }, cell) => {
+    const pairs = rowOf.has(id) ? maskRuns(masks[cell]) : [];
+    return Array.from({ length: pairs.length / 2 }, (_, run) => [
+      pairs[2 * run],
+      pairs[2 * run + 1],
+      rowOf.get(id) as number,
+    ]);
+  });
+  const runs = new RunBuilder();
+  for (const [start, length, row] of triples.sort((a, b) => a[0] - b[0])) runs.add(start, length, row);
+  const proposal = { ...certainCells(runs.finish(), new Float64Array(rowOf.size), -1), certain };
   const moments = { ...emptyMoments(0, background.length), sums: viewAs("float64", saved.moments) };
   const candidates = describe(proposal, moments, background, grid, { points });
 
   const slice = createSlice(costsOf(candidates, motion), candidates.conflicts, certain, []);
-  const frame = createFrame(
-    { ...slice, committed: true },
-    { acquisition, candidates, origin, motion, appearance },
-  );
+  slice.committed = true;
+  const frame = createFrame(slice, { acquisition, candidates, origin, motion, appearance });
   frame.chosen.fill(1);
   assignAtoms(frame);
   for (const name of COLUMNS) columnOf(frame, name).set(viewAs("float64", saved.columns[name]));

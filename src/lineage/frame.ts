@@ -41,9 +41,7 @@ export function createFrame(
 ): WindowFrame {
   const { count, atomCount } = known.candidates;
   const perCandidate = (): Float64Array => new Float64Array(count);
-  return {
-    ...slice,
-    ...known,
+  return Object.assign(slice, known, {
     history: {
       velocity: new Float64Array(3 * count),
       age: perCandidate(),
@@ -56,7 +54,7 @@ export function createFrame(
     parentTrack: perCandidate(),
     lineage: perCandidate(),
     cellId: perCandidate(),
-  };
+  });
 }
 
 export function chosenIn({ chosen }: Slice): Int32Array {

@@ -15,7 +15,13 @@ import type { Duals, Problem } from "../solve/problem.js";
 import { BUDGET, type Budget, type Solution } from "../solve/solve.js";
 import { commitSlice, createSlice, solveSlices } from "../solve/window.js";
 import { type CellFormat, describeCells, describeCommitted, masksOf, outlineCells } from "./cells.js";
-import { type Checkpoint, restoreAnchors, restoreClaims, saveCheckpoint } from "./checkpoint.js";
+import {
+  type Checkpoint,
+  type RestorePoint,
+  restoreAnchors,
+  restoreClaims,
+  saveCheckpoint,
+} from "./checkpoint.js";
 import {
   type Acquisition,
   assignAtoms,
@@ -58,7 +64,8 @@ export class Tracker {
   #seen: Appearance = {};
   #report: SolverReport = { cost: 0, bound: 0, gap: 0, variables: 0, contested: 0, rounded: false };
 
-  constructor(header: Header, layout: Layout, solver: Solver, checkpoint?: Checkpoint) {
+  constructor(header: Header, layout: Layout, solver: Solver, restorePoint?: RestorePoint) {
+    const { checkpoint, commits = [] } = restorePoint ?? {};
     this.#settings = header.settings;
     this.#grid = gridOf(header);
     this.#objective = header.settings.objective === "ultrack" ? ULTRACK_OBJECTIVE : CELLWIRE_OBJECTIVE;
@@ -71,8 +78,8 @@ export class Tracker {
     this.#solver = solver;
     this.#identities = new Identities(checkpoint?.counters);
     this.#restored = checkpoint;
-    this.#frames = (checkpoint?.anchors ?? []).map((saved) =>
-      restoreAnchors(saved, this.#grid, (candidates, motion) =>
+    this.#frames = (checkpoint?.anchors ?? []).map((saved, i) =>
+      restoreAnchors(saved, commits[i], this.#grid, (candidates, motion) =>
         this.#objective.nodeCosts(candidates, this.#context(motion)),
       ),
     );
@@ -219,7 +226,7 @@ export class Tracker {
   }
 
   checkpoint(): Checkpoint {
-    return saveCheckpoint(this.#frames, this.#identities, this.#grid);
+    return saveCheckpoint(this.#frames, this.#identities);
   }
 
   get #newest(): WindowFrame {

@@ -1,44 +1,31 @@
 import type { Grid, Vector } from "../grid.js";
 import { groupByKey, type Lists } from "../numeric.js";
 import type { Candidates } from "../segment/candidates.js";
+import type { Runs } from "../segment/runs.js";
 
 /** How many pixels candidates of two frames share, from a sparse table of their atoms' overlaps. */
 export class Overlaps {
   readonly #source: Candidates;
   readonly #target: Candidates;
   readonly #piecesOf: Lists;
-  readonly #pieceAtom: number[] = [];
-  readonly #pieceLength: number[] = [];
+  readonly #pieceAtom: Int32Array;
+  readonly #pieceLength: Int32Array;
   /** Pixels that the focused source shares with each target atom. */
   readonly #shared: Int32Array;
   #focus = -1;
 
-  /** `shift` is how far the sample moved between the frames, physically. */
-  constructor(source: Candidates, target: Candidates, grid: Grid, shift: Vector) {
+  /** `shift` is how far the sample moved between the frames, physically. Only `sources` can be asked about. */
+  constructor(source: Candidates, sources: Int32Array, target: Candidates, grid: Grid, shift: Vector) {
     this.#source = source;
     this.#target = target;
     this.#shared = new Int32Array(target.atomCount);
-    const { depth, height, width } = grid;
-    const [dz, dy, dx] = shift.map((length, axis) => Math.round(length / grid.spacing[axis]));
-    const { start, length, atom } = target.runs;
-    const from = source.runs;
-    const owner: number[] = [];
-    for (let run = 0, first = 0; run < from.start.length; run++) {
-      const row = Math.floor(from.start[run] / width);
-      const y = (row % height) + dy;
-      const z = Math.floor(row / height) + dz;
-      if (y < 0 || y >= height || z < 0 || z >= depth) continue;
-      const x = from.start[run] - row * width + dx;
-      const left = (z * height + y) * width + Math.max(0, x);
-      const right = (z * height + y) * width + Math.min(width, x + from.length[run]);
-      if (left >= right) continue;
-      while (first < start.length && start[first] + length[first] <= left) first++;
-      for (let other = first; other < start.length && start[other] < right; other++) {
-        owner.push(from.atom[run]);
-        this.#pieceAtom.push(atom[other]);
-        this.#pieceLength.push(Math.min(right, start[other] + length[other]) - Math.max(left, start[other]));
-      }
-    }
+    const wanted = new Uint8Array(source.atomCount);
+    const { offsets, items } = source.members;
+    for (const candidate of sources)
+      for (let at = offsets[candidate]; at < offsets[candidate + 1]; at++) wanted[items[at]] = 1;
+    const [owner, atom, length] = intersect(source.runs, wanted, target.runs, grid, shift);
+    this.#pieceAtom = atom;
+    this.#pieceLength = length;
     this.#piecesOf = groupByKey(owner, source.atomCount);
   }
 
@@ -65,4 +52,36 @@ export class Overlaps {
       }
     }
   }
+}
+
+/** The pieces in which shifted runs of `wanted` atoms lie on other runs: each one's two atoms and its length. */
+function intersect(
+  from: Runs,
+  wanted: Uint8Array,
+  { start, length, atom }: Runs,
+  grid: Grid,
+  shift: Vector,
+): Int32Array[] {
+  const { depth, height, width } = grid;
+  const [dz, dy, dx] = shift.map((moved, axis) => Math.round(moved / grid.spacing[axis]) | 0);
+  const most = from.start.length + start.length;
+  const [owners, atoms, lengths] = [new Int32Array(most), new Int32Array(most), new Int32Array(most)];
+  let count = 0;
+  for (let run = 0, first = 0; run < from.start.length; run++) {
+    if (!wanted[from.atom[run]]) continue;
+    const row = (from.start[run] / width) | 0;
+    const y = (row % height) + dy;
+    const z = ((row / height) | 0) + dz;
+    const x = from.start[run] - row * width + dx;
+    if (y < 0 || y >= height || z < 0 || z >= depth || x >= width || x + from.length[run] <= 0) continue;
+    const left = (z * height + y) * width + Math.max(0, x);
+    const right = (z * height + y) * width + Math.min(width, x + from.length[run]);
+    while (first < start.length && start[first] + length[first] <= left) first++;
+    for (let other = first; other < start.length && start[other] < right; other++) {
+      owners[count] = from.atom[run];
+      atoms[count] = atom[other];
+      lengths[count++] = Math.min(right, start[other] + length[other]) - Math.max(left, start[other]);
+    }
+  }
+  return [owners.subarray(0, count), atoms, lengths];
 }

@@ -23,7 +23,7 @@ const SLACK = 4.5;
 /** The transitions worth offering from the candidates `sources` to the next frame. */
 export function findTransitions(
   pair: FramePair,
-  sources: Iterable<number>,
+  sources: Int32Array,
   ends: { source: NodeCosts; target: NodeCosts },
   objective: Objective,
   context: LinkContext,
@@ -31,7 +31,7 @@ export function findTransitions(
   const { source: from, target: to, history, shift } = pair;
   const { settings, scales, motion, grid } = context;
   const costs = objective.pairCosts(pair, context);
-  const overlaps = new Overlaps(from, to, grid, shift);
+  const overlaps = new Overlaps(from, sources, to, grid, shift);
   const perCell = to.count / Math.max(1, to.likely.length);
   const inView = Math.max(
     settings.max_neighbors,

@@ -37,8 +37,8 @@ export function checkOrder(t: number, last: number | undefined): void {
 
 /** Each pixel layer of a frame, under the name that errors and the store give it. */
 export function pixelLayers(frame: WireFrame): [name: string, array: WireArray][] {
-  const numbered = (name: string, arrays: WireArray[] = []): [string, WireArray][] =>
-    arrays.map((array, index) => [`${name}[${index}]`, array]);
+  const numbered = (name: string, arrays?: WireArray[]): [string, WireArray][] =>
+    (arrays ?? []).map((array, index) => [`${name}[${index}]`, array]);
   return [
     ...numbered("image", frame.image),
     ...numbered("labels", frame.labels),

@@ -1,10 +1,11 @@
 import { decode } from "../../protocol/codec.js";
 import { asCellwireError } from "../../protocol/errors.js";
-import type { Checkpoint } from "../lineage/checkpoint.js";
+import type { RestorePoint } from "../lineage/checkpoint.js";
 import type { SegmentedFrame } from "../lineage/tracker.js";
 import { type Appearance, adapt } from "../segment/appearance.js";
+import type { FrameSource } from "./frame-source.js";
 import { encodeEvent, type Step } from "./steps.js";
-import type { FrameSource, PipelineTasks, TrackerSetup } from "./worker.js";
+import type { PipelineTasks, TrackerSetup } from "./worker.js";
 import type { Seat, Workers } from "./workers.js";
 
 /** A frame to track, or to pass over for the given reason. */
@@ -32,8 +33,10 @@ export class Stages {
     this.#workers = workers;
     this.#setup = setup;
     this.#seat = workers.takeSeat();
-    const checkpoint = setup.checkpoint && (decode(setup.checkpoint) as unknown as Checkpoint);
-    this.#known = (checkpoint?.anchors ?? []).slice(-1).map(({ appearance }) => Promise.resolve(appearance));
+    const restored = setup.restorePoint && (decode(setup.restorePoint) as unknown as RestorePoint);
+    this.#known = (restored?.checkpoint.anchors ?? [])
+      .slice(-1)
+      .map(({ appearance }) => Promise.resolve(appearance));
   }
 
   /** Call in frame order. A frame that cannot be segmented is skipped, with the cause. */

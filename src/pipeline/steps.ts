@@ -1,4 +1,4 @@
-import { decode, encode } from "../../protocol/codec.js";
+import { decode, encode, encodeDense } from "../../protocol/codec.js";
 import type { Findings } from "../lineage/tracker.js";
 
 /** An event in MessagePack, ready to be stored and sent. Its masks are a map of their own, since few want them. */
@@ -29,7 +29,12 @@ export function encodeEvent<E extends { type: string; t?: number; masks?: Uint8A
   event: E,
 ): EncodedEvent {
   const { masks, ...body } = event;
-  return { type: event.type, t: event.t, body: encodeAlone(body), masks: masks && encodeAlone({ masks }) };
+  return {
+    type: event.type,
+    t: event.t,
+    body: new Uint8Array(encodeDense(body)),
+    masks: masks && encodeAlone({ masks }),
+  };
 }
 
 export function decodeEvent<E>({ body, masks }: EncodedEvent): E {

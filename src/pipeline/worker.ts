@@ -1,30 +1,27 @@
-import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { decode } from "../../protocol/codec.js";
 import { CellwireError, messageOf } from "../../protocol/errors.js";
 import { fromWireFrame, type ListedFrame } from "../../protocol/frames.js";
-import type { WireFrame } from "../../protocol/requests.js";
 import { fileError } from "../formats/errors.js";
 import { gridOf, toVector } from "../grid.js";
 import type { Header, Layout, ModelChoice, ModelNeeds } from "../header.js";
-import type { Checkpoint } from "../lineage/checkpoint.js";
+import type { RestorePoint } from "../lineage/checkpoint.js";
 import { type SegmentedFrame, Tracker } from "../lineage/tracker.js";
 import type { Appearance } from "../segment/appearance.js";
 import { chooseChannels, numbersOf, type Prediction, segment } from "../segment/segment.js";
 import { type GLPK, loadGlpk } from "../solve/exact.js";
 import { solve } from "../solve/solve.js";
+import { type FrameSource, readFrame } from "./frame-source.js";
 import { loadModel } from "./model.js";
 import { makePreview } from "./preview.js";
 import { type EncodedEvent, encodeAlone, encodeEvent, type Step } from "./steps.js";
 import { serveTasks } from "./threads.js";
 
-/** A checked frame message, in memory or in a file. */
-export type FrameSource = { bytes: Uint8Array } | { path: string };
-
 export interface TrackerSetup {
   header: Header;
   layout: Layout;
-  checkpoint?: Uint8Array;
+  /** An encoded `RestorePoint`. */
+  restorePoint?: Uint8Array;
   /** What each step carries besides its commits. */
   provisional: boolean;
   checkpoints: boolean;
@@ -32,10 +29,6 @@ export interface TrackerSetup {
 
 const trackers = new Map<number, { tracker: Tracker; setup: TrackerSetup }>();
 let glpk: GLPK | undefined;
-
-function readFrame(source: FrameSource): ListedFrame {
-  return fromWireFrame(decode("path" in source ? readFileSync(source.path) : source.bytes) as WireFrame);
-}
 
 async function predict({ image, points }: ListedFrame, header: Header): Promise<Prediction | undefined> {
   if (!header.model || !image || points) return undefined;
@@ -52,7 +45,7 @@ function trackerOf(id: number): { tracker: Tracker; setup: TrackerSetup } {
 const tasks = {
   async segment(source: FrameSource, header: Header, known: Appearance) {
     const began = performance.now();
-    const frame = readFrame(source);
+    const frame = fromWireFrame(readFrame(source));
     const segmentation = segment(frame, header, known, await predict(frame, header));
     const acquisition = { t: frame.t, time: frame.time, stage: frame.stage };
     return { ...segmentation, acquisition, milliseconds: performance.now() - began };
@@ -68,13 +61,13 @@ const tasks = {
   },
 
   preview(source: FrameSource, header: Header): EncodedEvent {
-    return encodeEvent(makePreview(readFrame(source), gridOf(header)));
+    return encodeEvent(makePreview(fromWireFrame(readFrame(source)), gridOf(header)));
   },
 
   async openTracker(id: number, setup: TrackerSetup): Promise<void> {
     glpk ??= await loadGlpk();
-    const checkpoint = setup.checkpoint && (decode(setup.checkpoint) as unknown as Checkpoint);
-    const tracker = new Tracker(setup.header, setup.layout, solve.bind(undefined, glpk), checkpoint);
+    const restorePoint = setup.restorePoint && (decode(setup.restorePoint) as unknown as RestorePoint);
+    const tracker = new Tracker(setup.header, setup.layout, solve.bind(undefined, glpk), restorePoint);
     trackers.set(id, { tracker, setup });
   },
 

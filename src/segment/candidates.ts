@@ -86,7 +86,15 @@ export function describe(
   const likely = chooseAlone(proposal.conflicts, doubt, area, usualArea);
   const radius = points ? Number.NaN : radiusAmong(likely, area, grid);
   const features = { area, position, clipped, mean, deviation, brightness };
-  return { ...proposal, ...features, doubt, count, atomMoments, background, points, likely, radius };
+  return Object.assign({}, proposal, features, {
+    doubt,
+    count,
+    atomMoments,
+    background,
+    points,
+    likely,
+    radius,
+  });
 }
 
 /** Weighted by size, so that specks do not count, however many. */

@@ -193,7 +193,7 @@ export class Stream {
     const restore = async (): Promise<Uint8Array | undefined> => {
       this.#log = await store.logs.run("summary", this.#folder);
       await this.frames.resettle();
-      return store.logs.run("checkpoint", this.#folder);
+      return store.logs.run("restorePoint", this.#folder);
     };
     const pause = (error: unknown, attempt: number): Promise<void> => {
       this.#failure = messageOf(error);
@@ -203,9 +203,9 @@ export class Stream {
     };
     this.#running = defer(restore)
       .pipe(
-        switchMap((checkpoint) => {
+        switchMap((restorePoint) => {
           if (this.ended) return EMPTY;
-          const setup = { header, layout, checkpoint, provisional: true, checkpoints: true };
+          const setup = { header, layout, restorePoint, provisional: true, checkpoints: true };
           return pipeline(this.#jobs(), (step) => this.#deliver(step), workers, setup);
         }),
         retry({ delay: pause }),

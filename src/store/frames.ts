@@ -8,6 +8,8 @@ import { recoverSpool, type Spooled, spoolFrame } from "./spool.js";
 import type { Store } from "./store.js";
 
 const RETRY_MS = 2000;
+/** Frames that have piled up share the cost of syncing the metadata. */
+const BATCH = 16;
 
 /**
  * A stream's raw frames. Each is spooled as it came, which is quick, and is tracked from there. Once it is
@@ -114,13 +116,14 @@ export class FrameStore {
 
   async #archiveSettled(): Promise<void> {
     while (this.#archivable) {
-      const frame = this.#spool[0];
+      const waiting = this.#spool.findIndex(({ t }, i) => i === BATCH || !this.#settled.has(t));
+      const batch = this.#spool.slice(0, waiting < 0 ? undefined : waiting);
       try {
-        const rest = await this.#store.archive.run("archiveFrame", this.#folder, this.#header, frame);
-        await this.#store.logs.run("addFrame", this.#folder, frame.t, frame.ordinal, rest);
-        this.#spool.shift();
-        this.#settled.delete(frame.t);
-        await rm(frame.path, { force: true });
+        const archived = await this.#store.archive.run("archiveFrames", this.#folder, this.#header, batch);
+        await this.#store.logs.run("addFrames", this.#folder, archived);
+        this.#spool.splice(0, batch.length);
+        for (const { t } of batch) this.#settled.delete(t);
+        await Promise.all(batch.map(({ path }) => rm(path, { force: true })));
         this.trouble = undefined;
         this.changed.notify();
       } catch (error) {

@@ -1,10 +1,19 @@
 import { join } from "node:path";
 import Database from "libsql";
+import { decode } from "../../protocol/codec.js";
 import type { Body, Track } from "../../protocol/events.js";
+import type { Checkpoint, RestorePoint } from "../lineage/checkpoint.js";
 import { decodeEvent, type EncodedEvent } from "../pipeline/steps.js";
 
 export interface StoredEvent extends EncodedEvent {
   offset: number;
+}
+
+/** A frame whose pixels are in the archive. `rest` is what else it had. */
+export interface Archived {
+  t: number;
+  ordinal: number;
+  rest: Uint8Array;
 }
 
 export interface LogSummary {
@@ -42,7 +51,7 @@ export class EventLog {
     this.#database.exec("PRAGMA busy_timeout = 10000");
     if (use === "reading") return;
     this.#database.exec(
-      `PRAGMA journal_mode = WAL; PRAGMA synchronous = ${use === "durable" ? "FULL" : "OFF"}`,
+      `PRAGMA page_size = 16384; PRAGMA journal_mode = WAL; PRAGMA synchronous = ${use === "durable" ? "FULL" : "OFF"}`,
     );
     this.#transaction(() => this.#database.exec(SCHEMA));
   }
@@ -121,9 +130,14 @@ export class EventLog {
     };
   }
 
-  checkpoint(): Uint8Array | undefined {
+  /** The checkpoint, with the masks of its anchors, which are those of their commits. */
+  restorePoint(): RestorePoint | undefined {
     const [row] = this.#rows<[ArrayBuffer]>("SELECT body FROM checkpoint");
-    return row && new Uint8Array(row[0]);
+    if (!row) return undefined;
+    const checkpoint = decode(new Uint8Array(row[0])) as unknown as Checkpoint;
+    const commitAt = (t: number): Body<"commit"> =>
+      decodeEvent(this.#event("type = 'commit' AND t = ?", true, t) as StoredEvent);
+    return { checkpoint, commits: checkpoint.anchors.map(({ acquisition }) => commitAt(acquisition.t)) };
   }
 
   /** The times from `t` on whose frames are committed or skipped. */
@@ -131,9 +145,11 @@ export class EventLog {
     return this.#rows<[number]>("SELECT t FROM events WHERE type IN ('commit', 'skip') AND t >= ?", t).flat();
   }
 
-  /** Notes that a frame's pixels are in the archive. `rest` is what else it had. */
-  addFrame(t: number, ordinal: number, rest: Uint8Array): void {
-    this.#run("INSERT OR REPLACE INTO frames VALUES (?, ?, ?)", t, ordinal, rest);
+  addFrames(frames: Archived[]): void {
+    this.#transaction(() => {
+      for (const { t, ordinal, rest } of frames)
+        this.#run("INSERT OR REPLACE INTO frames VALUES (?, ?, ?)", t, ordinal, rest);
+    });
   }
 
   frame(t: number): { ordinal: number; rest: Uint8Array } | undefined {

@@ -1,7 +1,8 @@
-import { type EncodedEvent, encodeEvent } from "../pipeline/steps.js";
+import { getPriority, setPriority } from "node:os";
+import { type EncodedEvent, encodeAlone, encodeEvent } from "../pipeline/steps.js";
 import { serveTasks } from "../pipeline/threads.js";
-import { archiveFrame, matchesKept } from "./archive.js";
-import { EventLog, type StoredEvent } from "./log.js";
+import { archiveFrames, matchesKept } from "./archive.js";
+import { type Archived, EventLog, type StoredEvent } from "./log.js";
 
 const MOST_OPEN = 512;
 
@@ -26,11 +27,13 @@ function closeLog(folder: string): void {
 const tasks = {
   summary: (folder: string) => logOf(folder).summary(),
   settledFrom: (folder: string, t: number) => logOf(folder).settledFrom(t),
-  checkpoint: (folder: string) => logOf(folder).checkpoint(),
+  restorePoint(folder: string): Uint8Array | undefined {
+    const point = logOf(folder).restorePoint();
+    return point && encodeAlone(point);
+  },
   read: (folder: string, offset: number, withMasks: boolean) => logOf(folder).read(offset, withMasks),
   frame: (folder: string, t: number) => logOf(folder).frame(t),
-  addFrame: (folder: string, t: number, ordinal: number, rest: Uint8Array) =>
-    logOf(folder).addFrame(t, ordinal, rest),
+  addFrames: (folder: string, frames: Archived[]) => logOf(folder).addFrames(frames),
   closeLog,
 
   /** Hands the events back, with their offsets. */
@@ -44,7 +47,12 @@ const tasks = {
     return { ...encodeEvent({ ...event, t: event.t as number }), offset };
   },
 
-  archiveFrame,
+  /** Only on Linux does a priority belong to the thread, and not to the whole process. */
+  giveWay(): void {
+    if (process.platform === "linux") setPriority(Math.min(19, getPriority() + 5));
+  },
+
+  archiveFrames,
   matchesKept,
 };
 

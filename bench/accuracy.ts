@@ -1,11 +1,10 @@
 import { mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { stringify } from "smol-toml";
-import { writeCtc } from "../src/formats/ctc-write.js";
-import { listTiffs, readTiffFrame } from "../src/formats/tiff/folder.js";
+import { writeCtc } from "../src/formats/write/ctc.js";
 import { createHeader, NO_LAYERS } from "../src/header.js";
 import { damage } from "../test/support/damage.js";
-import { writeFolder } from "../test/support/files.js";
+import { readFrames, writeFolder } from "../test/support/files.js";
 import { simulate } from "../test/support/scenes.js";
 import {
   CACHE,
@@ -117,7 +116,7 @@ const REAL_PARTS = {
   },
 
   async ensemble(): Promise<void> {
-    const labels = listTiffs(inCtc("sim-01", "labels")).map((path) => readTiffFrame(path)[0]);
+    const labels = (await readFrames("labels", inCtc("sim-01", "labels"))).map((frame) => frame.labels[0]);
     const [a, b] = [
       ["--labels", await writeFolder(join(SCRATCH, "a"), damage(labels, 1))],
       ["--labels", await writeFolder(join(SCRATCH, "b"), damage(labels, 2))],

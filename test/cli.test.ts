@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, truncateSync, writeFi
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { Producer } from "../clients/typescript/index.js";
-import { writeCtc } from "../src/formats/ctc-write.js";
+import { writeCtc } from "../src/formats/write/ctc.js";
 import { writeFolder } from "./support/files.js";
 import { checkInvariants } from "./support/invariants.js";
 import { AS, draw, simulate, times } from "./support/scenes.js";
@@ -122,18 +122,20 @@ test("a failure names its cause, shows no stack, and leaves no result", async ()
   const cut = await writeFolder(join(folder, "cut"), frames);
   truncateSync(join(cut, "t2.tif"), 300);
   const mixed = await writeFolder(join(folder, "mixed"), [frames[0], draw([8, 8], [])]);
+  const short = await writeFolder(join(folder, "short"), frames.slice(1));
   writeFileSync(join(folder, "typo.toml"), "windw = 3\n");
   mkdirSync(join(folder, "empty"));
   const out = join(folder, "out");
   const { port, data } = await startServer();
   for (const [args, cause] of [
     [["track", "--labels", cut, "--out", out], /t2\.tif: it is cut off/],
-    [["track", "--labels", mixed, "--out", out], /8×8, but the stream's shape is 160×160.*t1\.tif/],
+    [["track", "--labels", mixed, "--out", out], /t1\.tif: it has shape 8×8, but t0\.tif has 160×160/],
     [["track", "--labels", join(folder, "none"), "--out", out], /none: there is no such file/],
     [["track", "--labels", join(folder, "empty"), "--out", out], /holds no TIFF/],
-    [["track", "--labels", good, "--image", mixed, "--out", out], /differ in their number of frames/],
+    [["track", "--labels", good, "--image", short, "--out", out], /differ in their number of frames/],
     [["track", "--foreground", good, "--out", out], /--contours/],
     [["track", "--out", out], /no input/],
+    [["track", "--labels", "a.tif", "b.tif", "--out", out], /put a glob in quotes/],
     [["track", "--labels", good, "--out", out, "--format", "xls"], /"xls" is none of csv/],
     [
       ["track", "--labels", good, "--out", out, "--config", join(folder, "typo.toml")],

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { readPoints } from "../src/formats/points-read.js";
+import { readPoints } from "../src/formats/read/points.js";
 import { cellwire } from "./support/servers.js";
 import { outsideData, temporaryFolder } from "./support/tools.js";
 

@@ -211,8 +211,8 @@ describe("when frames come faster than they are tracked", () => {
     const events = [];
     const watching = subscribe(server.url, { streams: ["s"], topics: ["tracks", "status"] }).forEach(
       (event) => {
-(event.type === "status" ? statuses : events).push(event);
-},
+        (event.type === "status" ? statuses : events).push(event);
+      },
     );
     const producer = new Producer(server.url, "s");
     await Promise.all([...heavy.map((frame) => producer.send(frame)), producer.end(), watching]);

@@ -1,18 +1,11 @@
 import { readFileSync, writeFileSync } from "node:fs";
-import { basename, join } from "node:path";
+import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { dataTypeOf } from "../protocol/arrays.js";
-import { listTiffs, readTiffFrame } from "../src/formats/tiff/folder.js";
 import { writeTiff } from "../src/formats/tiff/write.js";
+import { readAll } from "./support/files.js";
 import { draw } from "./support/scenes.js";
 import { lacking, PYTHON, python, temporaryFolder } from "./support/tools.js";
-
-test("a folder's frames come in natural order, without hidden and side files", () => {
-  const folder = temporaryFolder();
-  for (const name of ["t10.tif", "t2.TIF", "t1.tiff", "._t1.tif", "notes.txt"])
-    writeFileSync(join(folder, name), "");
-  expect(listTiffs(folder).map((path) => basename(path))).toEqual(["t1.tiff", "t2.TIF", "t10.tif"]);
-});
 
 test("a file cut off at any byte is refused by name", async () => {
   const path = join(temporaryFolder(), "frame.tif");
@@ -20,7 +13,7 @@ test("a file cut off at any byte is refused by name", async () => {
   const whole = readFileSync(path);
   for (let length = 0; length < whole.length; length++) {
     writeFileSync(path, whole.subarray(0, length));
-    expect(() => readTiffFrame(path)).toThrow(`cannot read ${path}`);
+    await expect(readAll({ image: [path], axes: "ZYX" })).rejects.toThrow(`cannot read ${path}`);
   }
 });
 
@@ -47,7 +40,7 @@ print(json.dumps(files))`,
       folder,
     );
     for (const [index, [dtype, kind]] of written.entries()) {
-      const arrays = readTiffFrame(join(folder, `${index}.tif`));
+      const arrays = (await readAll({ image: [join(folder, `${index}.tif`)] }))[0].frames[0].image;
       const bytes = Buffer.concat(arrays.map(({ data }) => Buffer.from(data.buffer)));
       expect(
         [

@@ -1,6 +1,6 @@
 import { setTimeout } from "node:timers/promises";
-import { listTiffs, readTiffFrame } from "../../src/formats/tiff/folder.js";
 import { median, quantile } from "../../src/numeric.js";
+import { readFrames } from "../../test/support/files.js";
 import { CTC, printTable } from "../support.js";
 import { ask, film, fixed, type Layers, pace, spread, throughput, withProcess, withServer } from "./rig.js";
 
@@ -20,10 +20,7 @@ export async function socket(): Promise<void> {
       ["images", "image"],
       ["labels", "labels"],
     ]) {
-      inputs.push([
-        `hela-01 ${folder}`,
-        listTiffs(`${CTC}/hela-01/${folder}`).map((path) => ({ [layer]: readTiffFrame(path) })),
-      ]);
+      inputs.push([`hela-01 ${folder}`, await readFrames(layer, `${CTC}/hela-01/${folder}`)]);
     }
   }
   const [rows, stageRows]: string[][][] = [[], []];

@@ -1,9 +1,9 @@
-import { listTiffs, readTiffFrame } from "../../src/formats/tiff/folder.js";
 import { Tracker } from "../../src/lineage/tracker.js";
 import { median } from "../../src/numeric.js";
 import type { Problem } from "../../src/solve/problem.js";
 import { solve } from "../../src/solve/solve.js";
 import { optimumOf, toLp } from "../../test/support/exact.js";
+import { readFrames } from "../../test/support/files.js";
 import { glpk, segmentAll } from "../../test/support/tracking.js";
 import { CTC, printTable } from "../support.js";
 import { film, fixed, type Layers } from "./rig.js";
@@ -51,13 +51,7 @@ function measure(name: string, frames: Layers[]): string[] {
 
 export async function solver(): Promise<void> {
   const rows = [measure("simulated images", film(40, { shape: [520, 520], cells: 230, radius: 10 }).images)];
-  if (CTC)
-    rows.push(
-      measure(
-        "psc-01 images",
-        listTiffs(`${CTC}/psc-01/images`).map((path) => ({ image: readTiffFrame(path) })),
-      ),
-    );
+  if (CTC) rows.push(measure("psc-01 images", await readFrames("image", `${CTC}/psc-01/images`)));
   printTable(
     "The solver",
     ["windows from", "variables", "ms", "HiGHS, ms", "ratio", "certified gap", "worst excess over HiGHS"],

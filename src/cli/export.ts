@@ -1,26 +1,20 @@
 import type { Command } from "commander";
-import { exportRecording } from "../formats/export.js";
-import { withRecording } from "../store/recording.js";
+import { subfoldersFor } from "../formats/write/export.js";
+import { findStreams } from "../store/recording.js";
 import { type OutputOptions, withOutput } from "./options.js";
-import { print } from "./terminal.js";
+import { writeResults } from "./results.js";
 
 export function addExport(program: Command): void {
   withOutput(program.command("export"))
     .description("write what a stored stream has committed so far; prints the paths of the results")
     .option("--data <dir>", "the server's data folder", "cellwire-data")
-    .requiredOption("--stream <name>", "the stream")
-    .action(
-      async ({
-        data,
-        stream,
-        out,
-        format: formats,
-        overwrite = false,
-      }: OutputOptions & { data: string; stream: string }) => {
-        const paths = await withRecording(data, stream, (recording) =>
-          exportRecording(recording, { out, formats, overwrite }),
-        );
-        for (const path of paths) await print(path);
-      },
-    );
+    .requiredOption("--stream <name>", "the stream, or the name that its positions share")
+    .action(async (options: OutputOptions & { data: string; stream: string }) => {
+      const streams = await findStreams(options.data, options.stream);
+      const subfolders = subfoldersFor(streams.map(({ position }) => position));
+      await writeResults(options, async (results) => {
+        for (const [index, { use }] of streams.entries())
+          await use((recording) => results.add(subfolders[index], recording));
+      });
+    });
 }

@@ -5,6 +5,7 @@ import { errorCodeOf } from "../formats/errors.js";
 import { VERSION } from "../version.js";
 import { addDemo } from "./demo.js";
 import { addExport } from "./export.js";
+import { addInspect } from "./inspect.js";
 import { addSend } from "./send.js";
 import { addServe } from "./serve.js";
 import { addTail } from "./tail.js";
@@ -22,5 +23,5 @@ process.stdout.on("error", (error) => (errorCodeOf(error) === "EPIPE" ? process.
 const program = new Command("cellwire")
   .description("Real-time cell tracking for live microscopy")
   .version(VERSION);
-for (const add of [addDemo, addServe, addSend, addTail, addTrack, addExport]) add(program);
+for (const add of [addDemo, addServe, addSend, addTail, addTrack, addExport, addInspect]) add(program);
 await program.parseAsync().catch(fail);

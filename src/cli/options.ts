@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
 import { CellwireError } from "../../protocol/errors.js";
 import { type Config, readConfig } from "../formats/config.js";
-import { FORMAT_NAMES, type Format } from "../formats/export.js";
+import { FORMAT_NAMES, type Format } from "../formats/write/export.js";
 import { say } from "./terminal.js";
 
 export function positiveNumber(text: string): number {
@@ -32,14 +32,57 @@ function formatList(text: string): Format[] {
   return names as Format[];
 }
 
-export function withInput(command: Command): Command {
+function commaList(text: string, earlier: string[] = []): string[] {
+  return [
+    ...earlier,
+    ...text
+      .split(",")
+      .map((item) => item.trim())
+      .filter(Boolean),
+  ];
+}
+
+function axisLetters(text: string): string {
+  const letters = text.toUpperCase();
+  if (/^[PTCZSYX]+$/.test(letters) && ["Y", "X"].every((axis) => letters.split(axis).length === 2))
+    return letters;
+  throw new InvalidArgumentError(
+    "It must be letters from P, T, C and Z, with one Y and one X, such as TZYX.",
+  );
+}
+
+/** The flags that override what a file's metadata says. */
+export function withOverrides(command: Command): Command {
   return command
-    .option("--image <path>", "raw frames; repeat it for more channels", repeated)
-    .option("--labels <path>", "label images; repeat it for an ensemble", repeated)
-    .option("--foreground <path>", "foreground maps, with --contours")
-    .option("--contours <path>", "contour maps, high between cells")
-    .option("--points <file>", "a CSV of centroids, with the columns t, [z,] y, x")
-    .option("--scale <[z,]y,x>", "the voxel size", (text) => text.split(",").map(positiveNumber));
+    .option("--axes <letters>", "the order of the axes, such as TZCYX; P is the position", axisLetters)
+    .option("--scale <[z,]y,x>", "the voxel size", (text) => text.split(",").map(positiveNumber))
+    .option("--channel <names>", "the channels to read, by name or by number from 0", commaList);
+}
+
+export function withInput(command: Command): Command {
+  return withOverrides(
+    command
+      .option(
+        "--image <path>",
+        "raw frames: a file, folder, glob in quotes, or Zarr; repeat it for more channels",
+        repeated,
+      )
+      .option("--labels <path>", "label images; repeat it for an ensemble", repeated)
+      .option(
+        "--label-suffixes <endings>",
+        "read labels beside the image, such as _cp_labels.tif,_ws.tif",
+        commaList,
+      )
+      .option("--foreground <path>", "foreground maps, with --contours")
+      .option("--contours <path>", "contour maps, high between cells")
+      .option("--points <file>", "a CSV of centroids, with the columns t, [z,] y, x"),
+  )
+    .argument("[stray...]")
+    .usage("[options]")
+    .hook("preAction", ({ args }) => {
+      if (args.length)
+        throw new CellwireError("bad_file", `"${args[0]}" belongs to no flag; put a glob in quotes`);
+    });
 }
 
 export interface OutputOptions {

@@ -10,7 +10,7 @@ let drawnAt = -Infinity;
 let lineShowing = false;
 
 /** Names and paths must not be able to steer the terminal. */
-function printable(text: string): string {
+export function printable(text: string): string {
   return text.replace(/[^\P{Cc}\n]/gu, "?");
 }
 
@@ -28,9 +28,9 @@ export function showStatus(line: string): void {
 }
 
 /** Returns a function that shows how many of `total` frames are done. */
-export function progressBar(total: number): (done: number) => void {
+export function progressBar(): (done: number, total: number) => void {
   const began = performance.now();
-  return (done) => {
+  return (done, total) => {
     const filled = Math.min(BAR_WIDTH, Math.round((BAR_WIDTH * done) / total));
     const rate = (1000 * done) / (performance.now() - began);
     showStatus(

@@ -4,13 +4,14 @@ import { CellwireError } from "../../protocol/errors.js";
 import type { Body } from "../../protocol/events.js";
 import type { Frame } from "../../protocol/frames.js";
 import { settingsFor } from "../formats/config.js";
-import { checkDestination, exportRecording, withStaging } from "../formats/export.js";
-import { blameFiles, type Input, type InputPaths, openInput } from "../formats/input.js";
-import type { Recording } from "../formats/recording.js";
+import { blameFiles, type Input, type InputOptions } from "../formats/read/input.js";
+import { subfoldersFor } from "../formats/write/export.js";
+import type { Recording } from "../formats/write/recording.js";
 import { type TrackOptions, trackSteps } from "../pipeline/local.js";
 import { decodeEvent } from "../pipeline/steps.js";
 import { EventLog } from "../store/log.js";
 import { recordingOf } from "../store/recording.js";
+import { openFinished, streamName } from "./inputs.js";
 import {
   type ConfigOptions,
   loadConfig,
@@ -19,45 +20,45 @@ import {
   withInput,
   withOutput,
 } from "./options.js";
-import { print, progressBar, say, warningNotes } from "./terminal.js";
+import { writeResults } from "./results.js";
+import { progressBar, say, warningNotes } from "./terminal.js";
 
-type Options = InputPaths & OutputOptions & ConfigOptions & { scale?: number[] };
+type Options = InputOptions & OutputOptions & ConfigOptions;
 
 export function addTrack(program: Command): void {
   withConfig(withOutput(withInput(program.command("track"))))
     .description("track a movie on disk, without a server; prints the paths of the results")
-    .action(async (options: Options) => {
-      const { out, format: formats, overwrite = false, scale } = options;
-      const config = loadConfig(options);
-      const input = openInput(options);
-      const destination = { out, formats, overwrite };
-      checkDestination(destination);
-      const settings = settingsFor(config, basename(out));
-      const paths = await withStaging(out, async (staging) => {
-        const log = new EventLog(staging, "scratch");
-        try {
-          const recording = await record(
-            input,
-            { ...input.declaration, scale, settings, model: config.model },
-            log,
-          );
-          return await exportRecording(recording, destination);
-        } finally {
-          log.close();
+    .action((_, options: Options) =>
+      writeResults(options, async (results) => {
+        const config = loadConfig(options);
+        const inputs = await openFinished(options);
+        const subfolders = subfoldersFor(inputs.map(({ position }) => position));
+        for (const subfolder of subfolders) results.check(subfolder, !options.points);
+        for (const [index, input] of inputs.entries()) {
+          if (inputs.length > 1) say(`position ${input.position}`);
+          const settings = settingsFor(config, streamName(basename(options.out), input));
+          const log = new EventLog(results.scratch(), "scratch");
+          try {
+            await results.add(
+              subfolders[index],
+              await record(input, { ...input.declaration, settings, model: config.model }, log),
+            );
+          } finally {
+            log.close();
+          }
         }
-      });
-      for (const path of paths) await print(path);
-    });
+      }),
+    );
 }
 
 async function record(input: Input, options: TrackOptions, log: EventLog): Promise<Recording> {
   const began = performance.now();
   const total = input.times.length;
   let reading = 0;
-  function* frames(): Generator<Frame> {
-    for (; reading < total; reading++) yield input.read(reading);
+  async function* frames(): AsyncGenerator<Frame> {
+    for (; reading < total; reading++) yield await input.read(reading);
   }
-  const [progress, warn] = [progressBar(total), warningNotes()];
+  const [progress, warn] = [progressBar(), warningNotes()];
   let recording: Recording | undefined;
   let done = 0;
   try {
@@ -70,7 +71,7 @@ async function record(input: Input, options: TrackOptions, log: EventLog): Promi
         );
       log.append(step.events);
       warn(step.findings?.warnings ?? []);
-      if (step.findings) progress(++done);
+      if (step.findings) progress(++done, total);
       else recording = recordingOf(log, header, layout);
     }
   } catch (error) {

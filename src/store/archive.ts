@@ -6,7 +6,7 @@ import { bytesOf, dataTypeOf, type NdArray } from "../../protocol/arrays.js";
 import { decode } from "../../protocol/codec.js";
 import { fromWireFrame, type ListedFrame, listOf } from "../../protocol/frames.js";
 import type { WireFrame } from "../../protocol/requests.js";
-import { encodeChunks, encodeMetadata, type ZarrImage } from "../formats/ome-zarr-write.js";
+import { encodeChunks, encodeMetadata, type ZarrImage } from "../formats/write/ome-zarr.js";
 import type { Header } from "../header.js";
 import { readFrame } from "../pipeline/frame-source.js";
 import { encodeAlone } from "../pipeline/steps.js";

@@ -1,9 +1,9 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { CellwireError } from "../../protocol/errors.js";
-import type { Recording } from "../formats/recording.js";
+import type { Recording } from "../formats/write/recording.js";
 import { type Header, type Layout, NO_LAYERS } from "../header.js";
-import { folderName, listFolders, readManifest } from "./folder.js";
+import { folderName, listFolders, type Manifest, readManifest } from "./folder.js";
 import { EventLog } from "./log.js";
 
 /** What the log holds now. Later commits are left out, so that every pass sees the same. */
@@ -12,30 +12,39 @@ export function recordingOf(log: EventLog, header: Header, layout: Layout = NO_L
   return { header, layout, commits: (withMasks) => log.commits(head, withMasks) };
 }
 
-/** Reads a stored stream, which a server may still be writing. */
-export async function withRecording<T>(
-  data: string,
-  name: string,
-  use: (recording: Recording) => Promise<T>,
-): Promise<T> {
-  const names: string[] = [];
+export interface StoredStream {
+  /** What follows `NAME/` in its name, for a position of the stream that was asked for. */
+  position?: string;
+  /** Reads what is committed now. A server may still be writing. */
+  use<T>(work: (recording: Recording) => Promise<T>): Promise<T>;
+}
+
+/** The stream of this name or, where there is none, its positions. */
+export async function findStreams(data: string, name: string): Promise<StoredStream[]> {
+  const all: { folder: string; manifest: Manifest }[] = [];
   for (const folder of await listFolders(data)) {
     const manifest = await readManifest(folder).catch((error) => {
       if (folder === join(data, folderName(name))) throw error;
     });
-    if (manifest) names.push(`"${manifest.name}"`);
-    if (!manifest || manifest.name !== name || !existsSync(join(folder, "events.sqlite"))) continue;
-    const log = new EventLog(folder, "reading");
-    try {
-      const recording = recordingOf(log, manifest.header);
-      // Read after the head is fixed, since the first frame may have come in meanwhile.
-      return await use({ ...recording, layout: (await readManifest(folder))?.layout ?? NO_LAYERS });
-    } finally {
-      log.close();
-    }
+    if (manifest && existsSync(join(folder, "events.sqlite"))) all.push({ folder, manifest });
   }
-  throw new CellwireError(
-    "not_found",
-    `${data} has no stream "${name}"; it has ${names.join(", ") || "none"}`,
-  );
+  const exact = all.filter(({ manifest }) => manifest.name === name);
+  const found = exact.length ? exact : all.filter(({ manifest }) => manifest.name.startsWith(`${name}/`));
+  if (found.length === 0) {
+    const names = all.map(({ manifest }) => `"${manifest.name}"`).join(", ");
+    throw new CellwireError("not_found", `${data} has no stream "${name}"; it has ${names || "none"}`);
+  }
+  return found.map(({ folder, manifest }) => ({
+    position: manifest.name.slice(name.length + 1),
+    async use(work) {
+      const log = new EventLog(folder, "reading");
+      try {
+        const recording = recordingOf(log, manifest.header);
+        // Read after the head is fixed, since the first frame may have come in meanwhile.
+        return await work({ ...recording, layout: (await readManifest(folder))?.layout ?? NO_LAYERS });
+      } finally {
+        log.close();
+      }
+    },
+  }));
 }

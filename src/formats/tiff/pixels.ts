@@ -1,8 +1,9 @@
 import { inflateSync } from "node:zlib";
 import { ARRAY_TYPES, bytesOf, type DataType, type NdArray, viewAs } from "../../../protocol/arrays.js";
+import { MAX_FRAME_PIXELS } from "../../header.js";
 import { fileError } from "../errors.js";
 import { decodeLzw, decodePackBits } from "./compression.js";
-import { type Page, TAG, type TiffFile } from "./file.js";
+import { type Page, TAG, TiffFile } from "./file.js";
 
 export interface PageFormat {
   height: number;
@@ -62,7 +63,10 @@ export function formatOf(file: TiffFile, page: Page): PageFormat {
   const [height, width] = [page.number(TAG.height, 0), page.number(TAG.width, 0)];
   const samples = page.number(TAG.samplesPerPixel, 1);
   if (!(height * width * samples >= 1)) throw fileError(file.path, "it is corrupt: a page has no size");
-  if (height * width * samples * (bits / 8) > file.size * decoderOf(file, page).ratio) {
+  if (
+    height * width > MAX_FRAME_PIXELS ||
+    height * width * samples * (bits / 8) > file.size * decoderOf(file, page).ratio
+  ) {
     throw fileError(
       file.path,
       `it is cut off or corrupt: ${file.size} bytes cannot hold the ${height}×${width} pixels that it claims`,
@@ -133,18 +137,36 @@ export function readPlanes(file: TiffFile, page: Page, shift = 0): NdArray["data
       { rows, rowValues: blockWidth * interleaved, interleaved, predictor },
       file.littleEndian,
     );
+    if (interleaved === 1 && blockWidth === width) {
+      bytesOf(planes[Math.floor(block / perPlane)]).set(
+        bytesOf(values),
+        top * width * values.BYTES_PER_ELEMENT,
+      );
+      continue;
+    }
     const columns = Math.min(blockWidth, width - left);
     for (let sample = 0; sample < interleaved; sample++) {
       const plane = planes[Math.floor(block / perPlane) + sample];
       for (let row = 0; row < rows; row++) {
         const [from, to] = [row * blockWidth * interleaved + sample, (top + row) * width + left];
-        if (interleaved === 1)
-          bytesOf(plane).set(bytesOf(values.subarray(from, from + columns)), to * plane.BYTES_PER_ELEMENT);
-        else for (let x = 0; x < columns; x++) plane[to + x] = values[from + x * interleaved];
+        for (let x = 0; x < columns; x++) plane[to + x] = values[from + x * interleaved];
       }
     }
   }
   return planes;
+}
+
+/** Reads the page at `offset` of a file, which must be like the others of its stack. */
+export function readPage(path: string, offset: number, like: Omit<PageFormat, "bits">): NdArray["data"][] {
+  return TiffFile.with(path, (file) => {
+    const page = file.page(offset);
+    const [found, expected] = [formatOf(file, page), like].map(
+      ({ height, width, samples, dtype }) => `${height}×${width}×${samples} of ${dtype}`,
+    );
+    if (found !== expected)
+      throw fileError(path, `its pages differ: one is ${found}, and another ${expected}`);
+    return readPlanes(file, page);
+  });
 }
 
 interface BlockLayout {

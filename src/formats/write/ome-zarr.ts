@@ -1,7 +1,7 @@
 import { compress, init } from "@bokuweb/zstd-wasm";
 import * as zarr from "zarrita";
-import { bytesOf, type DataType, type NdArray, sizeOf } from "../../protocol/arrays.js";
-import type { Header } from "../header.js";
+import { bytesOf, type DataType, type NdArray, sizeOf } from "../../../protocol/arrays.js";
+import type { Header } from "../../header.js";
 
 const CHUNK_PIXELS = 2 ** 22;
 
@@ -37,6 +37,8 @@ export interface ZarrImage {
   dtype: DataType;
   frames: number;
   channels?: number;
+  /** Seconds per frame. */
+  interval?: number;
 }
 
 /** The two metadata files, by path within the image. */
@@ -45,14 +47,19 @@ export async function encodeMetadata({
   dtype,
   frames,
   channels,
+  interval,
 }: ZarrImage): Promise<Map<string, Uint8Array>> {
   const shape = header.shape as number[];
   const channel = <T>(value: T): T[] => (channels ? [value] : []);
   const space = ["z", "y", "x"]
     .slice(-shape.length)
     .map((name) => ({ name, type: "space", unit: omeUnit(header.unit) }));
-  const axes = [{ name: "t", type: "time" }, ...channel({ name: "c", type: "channel" }), ...space];
-  const scale = [1, ...channel(1), ...(header.scale ?? shape.map(() => 1))];
+  const axes = [
+    { name: "t", type: "time", unit: interval && "second" },
+    ...channel({ name: "c", type: "channel" }),
+    ...space,
+  ];
+  const scale = [interval ?? 1, ...channel(1), ...(header.scale ?? shape.map(() => 1))];
   const files = new Map<string, Uint8Array>();
   const root = await zarr.create(zarr.root(files), {
     attributes: {
@@ -72,24 +79,31 @@ export async function encodeMetadata({
     chunkSeparator: ".",
     dtype,
     dimensionNames: axes.map(({ name }) => name),
-    codecs: [
-      { name: "bytes", configuration: { endian: "little" } },
-      { name: "zstd", configuration: { level: 1, checksum: false } },
-    ],
+    codecs: ZSTD_CODECS,
   });
   return files;
 }
 
+export const ZSTD_CODECS = [
+  { name: "bytes", configuration: { endian: "little" } },
+  { name: "zstd", configuration: { level: 1, checksum: false } },
+];
+
 /**
- * One array's chunk files, by path within the image; `place` is its time and, in an image, its channel. They are
- * not written through zarrita, whose codecs take ten times as long as the compression to copy their input.
+ * A chunk of `size` bytes, filled up with zeros. Chunks are not written through zarrita, whose codecs take ten
+ * times as long as the compression to copy their input.
  */
+export async function compressChunk(bytes: Uint8Array, size: number): Promise<Uint8Array> {
+  zstdReady ??= init();
+  await zstdReady;
+  return compress(bytes.length < size ? Buffer.concat([bytes], size) : bytes, 1);
+}
+
+/** One array's chunk files, by path within the image; `place` is its time and, in an image, its channel. */
 export async function* encodeChunks(
   place: number[],
   { data, shape }: NdArray,
 ): AsyncGenerator<[string, Uint8Array]> {
-  zstdReady ??= init();
-  await zstdReady;
   const bytes = bytesOf(data);
   const chunk = chunkShapeOf(shape);
   const chunkBytes = sizeOf(chunk) * data.BYTES_PER_ELEMENT;
@@ -102,8 +116,9 @@ export async function* encodeChunks(
       coordinates.reduce((pixel, at, axis) => pixel * shape[axis] + at * chunk[axis], 0) *
       data.BYTES_PER_ELEMENT;
     // A chunk at the edge is filled up with whatever follows, which readers ignore.
-    let whole = bytes.subarray(start, start + chunkBytes);
-    if (whole.length < chunkBytes) whole = Buffer.concat([whole], chunkBytes);
-    yield [`/0/c.${[...place, ...coordinates].join(".")}`, compress(whole, 1)];
+    yield [
+      `/0/c.${[...place, ...coordinates].join(".")}`,
+      await compressChunk(bytes.subarray(start, start + chunkBytes), chunkBytes),
+    ];
   }
 }

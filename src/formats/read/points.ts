@@ -1,6 +1,6 @@
-import type { NdArray } from "../../protocol/arrays.js";
-import type { Frame } from "../../protocol/frames.js";
-import { fileError } from "./errors.js";
+import type { NdArray } from "../../../protocol/arrays.js";
+import type { Frame } from "../../../protocol/frames.js";
+import { fileError } from "../errors.js";
 import { readTable, type Table } from "./table.js";
 
 export interface PointTable {

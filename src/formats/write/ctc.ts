@@ -1,9 +1,9 @@
 import { mkdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { CellwireError } from "../../protocol/errors.js";
-import { paintLabels } from "../../protocol/masks.js";
+import { CellwireError } from "../../../protocol/errors.js";
+import { paintLabels } from "../../../protocol/masks.js";
+import { writeTiff } from "../tiff/write.js";
 import type { Recording } from "./recording.js";
-import { writeTiff } from "./tiff/write.js";
 
 const LARGEST_LABEL = 65_535;
 
@@ -18,10 +18,7 @@ interface Piece {
 
 /** The Cell Tracking Challenge's form: `maskNNN.tif` and `res_track.txt`. A gap makes a parent and a child. */
 export async function writeCtc(folder: string, recording: Recording): Promise<void> {
-  const { shape } = recording.header;
-  if (!shape || recording.layout.points) {
-    throw new CellwireError("unsupported", "ctc is made of masks, and points have none; use csv");
-  }
+  const shape = recording.header.shape as number[];
   const { pieces, frameCount } = cutIntoPieces(recording);
   await mkdir(folder);
   const rows = pieces.map(

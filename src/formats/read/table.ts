@@ -1,6 +1,6 @@
 import { CsvError, parse } from "csv-parse/sync";
-import { fileError } from "./errors.js";
-import { readText } from "./text.js";
+import { fileError } from "../errors.js";
+import { readText } from "../text.js";
 
 export interface Table {
   header: string[];

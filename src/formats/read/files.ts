@@ -1,0 +1,117 @@
+import { readdirSync, statSync } from "node:fs";
+import { basename, join } from "node:path";
+import { unreadable } from "../errors.js";
+import { NATURAL_ORDER } from "./stack.js";
+
+const TIFF = /(\.ome)?\.(tiff?|btf|tf8)$/i;
+const IMAGE_ENDING = /(\.ome)?\.(tiff?|btf|tf8|zarr)$/i;
+
+export function isFolder(path: string): boolean {
+  return statSync(path, { throwIfNoEntry: false })?.isDirectory() ?? false;
+}
+
+/** The file beside an image whose name is the image's, with `suffix` in place of its ending. */
+export function besideImage(path: string, suffix: string): string {
+  return path.replace(/[\\/]+$/, "").replace(IMAGE_ENDING, "") + suffix;
+}
+
+export function listFolder(folder: string): string[] {
+  try {
+    return readdirSync(folder).map((name) => join(folder, name));
+  } catch (error) {
+    throw unreadable(folder, error);
+  }
+}
+
+export async function listMatches(pattern: string): Promise<string[]> {
+  const { glob } = await import("tinyglobby");
+  return glob(process.platform === "win32" ? pattern.replaceAll("\\", "/") : pattern, {
+    absolute: true,
+    expandDirectories: false,
+  });
+}
+
+/**
+ * The frames among some paths, in natural order: no hidden file, no thumbnail, nothing that ends in one of
+ * `suffixes`, and no side file, whose name is another's with a word added (`t1_masks.tif` beside `t1.tif`).
+ */
+export function chooseFrames(
+  paths: string[],
+  suffixes: string[] = [],
+): { frames: string[]; sideFiles: string[] } {
+  const tiffs = paths.filter(
+    (path) =>
+      TIFF.test(path) &&
+      !/^[.~]|_thumb/i.test(basename(path)) &&
+      !suffixes.some((suffix) => path.endsWith(suffix)),
+  );
+  const stems = new Set(tiffs.map((path) => path.replace(TIFF, "")));
+  const isSide = (path: string): boolean => {
+    const stem = path.replace(TIFF, "");
+    return [...stem.matchAll(/[_. -](?=\p{L})(?=[^\\/]*$)/gu)].some(({ index }) =>
+      stems.has(stem.slice(0, index)),
+    );
+  };
+  return {
+    frames: tiffs.filter((path) => !isSide(path)).sort(NATURAL_ORDER),
+    sideFiles: tiffs.filter(isSide),
+  };
+}
+
+const AXIS_WORDS: [letter: string, word: RegExp][] = [
+  ["T", /^(t|tp|time|frame)$/],
+  ["C", /^(c|ch|channel|w)$/],
+  ["Z", /^(z|slice)$/],
+  ["P", /^(p|pos|position|s|xy|f|fov)$/],
+];
+
+export interface FileAxes {
+  axes: string;
+  sizes: number[];
+  /** In row-major order of the axes. Undefined where one is missing. */
+  files: (string | undefined)[];
+  /** Per axis, what each place is called in the names. */
+  labels: string[][];
+}
+
+/**
+ * The axes that a list of files spans. They are time points, unless their names count along a time and other
+ * axes at once, as in `img_channel001_position000_time000012_z003.tif`.
+ */
+export function arrangeFiles(files: string[]): FileAxes {
+  const fields = files.map((file) => [
+    ...basename(file)
+      .toLowerCase()
+      .matchAll(/(\p{L}*)[_-]?(\d+)/gu),
+  ]);
+  const inTime = { axes: "T", sizes: [files.length], files, labels: [[]] };
+  if (fields.some((own) => own.length !== fields[0].length)) return inTime;
+  const varying = fields[0].flatMap(([, word], field) => {
+    const values = [...new Set(fields.map((own) => own[field][2]))].sort(NATURAL_ORDER);
+    const letter = AXIS_WORDS.find(([, pattern]) => pattern.test(word))?.[0];
+    return values.length > 1 || letter === "T" ? [{ field, word, values, letter }] : [];
+  });
+  // What is not named after an axis is the time, if nothing else is.
+  const unnamed = varying.filter(({ letter }) => !letter);
+  if (unnamed.length === 1 && !varying.some(({ letter }) => letter === "T")) unnamed[0].letter = "T";
+  const named = varying.filter(({ letter }) => letter);
+  if (named.length < 2 || new Set(named.map(({ letter }) => letter)).size < named.length) return inTime;
+
+  const sizes = named.map(({ values }) => values.length);
+  const places = named.map(({ values }) => new Map(values.map((value, place) => [value, place])));
+  const size = sizes.reduce((a, b) => a * b);
+  // Counters that rise together, as in t1_p1, t2_p2, are one axis.
+  if (size > 4 * files.length) return inTime;
+  const arranged = new Array<string | undefined>(size).fill(undefined);
+  for (const [index, file] of files.entries()) {
+    arranged[
+      named.reduce(
+        (flat, { field }, axis) => flat * sizes[axis] + (places[axis].get(fields[index][field][2]) as number),
+        0,
+      )
+    ] = file;
+  }
+  if (arranged.filter(Boolean).length < files.length) return inTime;
+  const labels = named.map(({ word, values }) => values.map((value) => word + value));
+  return { axes: named.map(({ letter }) => letter).join(""), sizes, files: arranged, labels };
+}

@@ -1,0 +1,198 @@
+import { formatShape, type NdArray } from "../../../protocol/arrays.js";
+import { CellwireError } from "../../../protocol/errors.js";
+import type { Frame } from "../../../protocol/frames.js";
+import type { Declaration } from "../../../protocol/requests.js";
+import { fileError } from "../errors.js";
+import { type Movie, moviesOf } from "./movie.js";
+import { type Opening, openStacks } from "./open.js";
+import type { PointTable } from "./points.js";
+import type { Progress } from "./stack.js";
+
+export interface InputOptions {
+  image?: string[];
+  labels?: string[];
+  foreground?: string;
+  contours?: string;
+  points?: string;
+  labelSuffixes?: string[];
+  axes?: string;
+  scale?: number[];
+  channel?: string[];
+}
+
+/** One position's layers on disk, read a frame at a time. */
+export interface Input {
+  position?: string;
+  declaration: Declaration;
+  /** Each frame's `t`. */
+  times: number[];
+  notes: string[];
+  read(index: number): Promise<Frame>;
+  /** Where a frame comes from, for messages. */
+  filesOf(index: number): string[];
+  /** Of each layer. */
+  progress(index: number): Promise<Progress[]>;
+}
+
+type Layer = "image" | "labels" | "foreground" | "contours";
+type Source = { layer: Layer; path: string; beside?: string };
+
+/** The layers that the options name. This fails for flags that cannot go together, whatever is on disk. */
+export function sourcesOf({
+  image = [],
+  labels = [],
+  foreground,
+  contours,
+  points,
+  labelSuffixes = [],
+  channel,
+}: InputOptions): Source[] {
+  const sources: Source[] = [
+    ...image.map((path): Source => ({ layer: "image", path })),
+    ...labels.map((path): Source => ({ layer: "labels", path })),
+    ...image.flatMap((path) => labelSuffixes.map((beside): Source => ({ layer: "labels", path, beside }))),
+    ...(foreground ? [{ layer: "foreground", path: foreground } as const] : []),
+    ...(contours ? [{ layer: "contours", path: contours } as const] : []),
+  ];
+  const problem = [
+    !foreground !== !contours && "--foreground and --contours must come together",
+    labelSuffixes.length && !image.length && "--label-suffixes needs --image",
+    points && sources.length > image.length && "--points can be combined with --image only",
+    !points &&
+      !sources.length &&
+      "there is no input; give --image, --labels, --foreground with --contours, or --points",
+    channel && !sources.length && "--channel needs --image",
+  ].find(Boolean);
+  if (problem) throw new CellwireError("bad_file", problem as string);
+  return sources;
+}
+
+/** Opens an input for each position. While `growing`, the layers may differ in their number of frames. */
+export async function openInputs(options: InputOptions, growing = false): Promise<Input[]> {
+  const sources = sourcesOf(options);
+  const layers: Movie[][] = [];
+  for (const { layer, path, beside } of sources) {
+    const lead = layers[0]?.[0];
+    const opening: Opening = {
+      growing,
+      suffixes: layer === "image" || beside ? options.labelSuffixes : [],
+      beside,
+      labels: layer === "labels",
+      plane: lead?.shape.slice(-2),
+    };
+    const like = lead && layer !== "image" ? lead.axes.replace(/[CS]/g, "") : undefined;
+    const channels = layer === sources[0].layer ? options.channel : undefined;
+    layers.push(
+      (await openStacks(path, opening)).flatMap((stack) =>
+        moviesOf(stack, { axes: options.axes, like, channels }),
+      ),
+    );
+  }
+  const table = options.points ? (await import("./points.js")).readPoints(options.points) : undefined;
+  const differ = (what: string, counts: (number | string)[]): void => {
+    if (new Set(counts).size < 2) return;
+    const each = sources
+      .map(({ path, beside = "" }, i) => `${path}${beside && ` (${beside})`} has ${counts[i]}`)
+      .join(", ");
+    throw new CellwireError("bad_file", `the inputs differ in their ${what}: ${each}`);
+  };
+  differ(
+    "number of positions",
+    layers.map(({ length }) => length),
+  );
+  if (table && layers[0]?.length > 1)
+    throw fileError(options.points as string, "points cannot go with an image of several positions");
+
+  return (layers[0] ?? [undefined]).map((_, position) => {
+    const movies = layers.map((movie) => movie[position]);
+    differ(
+      "shape",
+      movies.map(({ shape }) => formatShape(shape)),
+    );
+    if (!growing)
+      differ(
+        "number of frames",
+        movies.map(({ times }) => times.length),
+      );
+    return {
+      ...combine(sources, movies, table, options),
+      position: layers[0]?.length > 1 ? movies[0].position : undefined,
+    };
+  });
+}
+
+function combine(
+  sources: Source[],
+  movies: Movie[],
+  table: PointTable | undefined,
+  options: InputOptions,
+): Input {
+  const [lead] = movies as (Movie | undefined)[];
+  const times =
+    lead?.times.slice(0, Math.min(...movies.map((movie) => movie.times.length))) ??
+    (table as PointTable).times;
+  if (table && (table.times.at(-1) as number) > (times.at(-1) as number)) {
+    throw fileError(
+      options.points as string,
+      `it has points at t = ${table.times.at(-1)}, but the image ends at t = ${times.at(-1)}`,
+    );
+  }
+  const of = (layer: Layer): Movie[] => movies.filter((_, i) => sources[i].layer === layer);
+  const several = [
+    ...of("foreground"),
+    ...of("contours"),
+    ...of("labels").filter(({ axes }) => axes.includes("S")),
+  ].find(({ channelCount }) => channelCount > 1);
+  if (several)
+    throw fileError(
+      several.fileOf(0),
+      "it has several colours or channels, where one value per pixel is needed",
+    );
+
+  const names = of("image").flatMap(({ channels }) => channels ?? [""]);
+  const measured = movies.find(({ scale }) => scale);
+  const dimensions = lead?.shape.length ?? table?.dimensions;
+  if (options.scale && options.scale.length !== dimensions) {
+    throw new CellwireError(
+      "bad_file",
+      `--scale has ${options.scale.length} values, but the input has ${dimensions} dimensions`,
+    );
+  }
+  return {
+    declaration: {
+      ...(lead ? { shape: lead.shape } : { dimensions: table?.dimensions }),
+      scale: options.scale ?? measured?.scale,
+      unit: options.scale ? undefined : measured?.unit,
+      channels:
+        names.length && !names.includes("") && new Set(names).size === names.length ? names : undefined,
+    },
+    times,
+    notes: movies.flatMap(({ notes }) => notes),
+    filesOf: (index) => [
+      ...movies.map((movie) => movie.fileOf(index)),
+      ...(options.points ? [options.points] : []),
+    ],
+    progress: (index) => Promise.all(movies.map((movie) => movie.progress(index))),
+    async read(index) {
+      const arrays = async (layer: Layer): Promise<NdArray[] | undefined> =>
+        of(layer).length
+          ? (await Promise.all(of(layer).map((movie) => movie.read(index)))).flat()
+          : undefined;
+      return {
+        t: times[index],
+        time: lead?.timeOf(index),
+        image: await arrays("image"),
+        labels: await arrays("labels"),
+        foreground: (await arrays("foreground"))?.[0],
+        contours: (await arrays("contours"))?.[0],
+        ...table?.at(times[index]),
+      };
+    },
+  };
+}
+
+/** Adds the names of a frame's files to an error about that frame. */
+export function blameFiles(error: unknown, input: Input, index: number): unknown {
+  if (!(error instanceof CellwireError) || !["bad_frame", "time_reversed"].includes(error.code)) return error;
+  return new CellwireError(error.code, `${error.message} (from ${input.filesOf(index).join(", ")})`);
+}

@@ -1,0 +1,75 @@
+import type { DataType, NdArray } from "../../../protocol/arrays.js";
+import {
+  type Calibrated,
+  flatIndex,
+  gather,
+  NATURAL_ORDER,
+  planesIn,
+  type Selection,
+  type Stack,
+} from "./stack.js";
+
+/** A plane that a data set lists by its coordinates. */
+export interface IndexedPlane {
+  position: string;
+  t: number;
+  channel: number;
+  z: number;
+  file: string;
+  /** One array per colour sample. */
+  read(): NdArray["data"][];
+  time?(): number | undefined;
+}
+
+export interface PlaneFormat {
+  height: number;
+  width: number;
+  samples: number;
+  dtype: DataType;
+}
+
+/** A stack for each position, from a list of planes that may have holes. */
+export function stacksFromPlanes(
+  planes: IndexedPlane[],
+  plane: PlaneFormat,
+  about: Calibrated & Pick<Stack, "path" | "format">,
+): Stack[] {
+  const byPosition = new Map<string, IndexedPlane[]>();
+  for (const one of planes) if (!byPosition.get(one.position)?.push(one)) byPosition.set(one.position, [one]);
+  const files = [...new Set(planes.map(({ file }) => file))];
+  const channels = distinct(planes, "channel");
+
+  return [...byPosition.keys()].sort(NATURAL_ORDER).map((position): Stack => {
+    const own = byPosition.get(position) as IndexedPlane[];
+    const [times, zs] = [distinct(own, "t"), distinct(own, "z")];
+    const counts = [times.size, channels.size, zs.size];
+    const table = new Map(
+      own.map((one) => [
+        flatIndex([times.get(one.t), channels.get(one.channel), zs.get(one.z)] as number[], counts),
+        one,
+      ]),
+    );
+    const sizes = [...counts, plane.samples, plane.height, plane.width];
+    const planeAt = (at: Selection): IndexedPlane => table.get(flatIndex(at, counts)) as IndexedPlane;
+    return {
+      ...about,
+      position: position || undefined,
+      axes: "TCZSYX",
+      sizes,
+      dtype: plane.dtype,
+      times: [...times.keys()],
+      channels: about.channels && [...channels.keys()].map((channel) => about.channels?.[channel] ?? ""),
+      files,
+      has: (at) => planesIn(at, sizes).every((one) => planeAt(one) !== undefined),
+      read: (at) => gather(planesIn(at, sizes), (one) => planeAt(one).read()[one[3] ?? 0]),
+      timeAt: (at) => planeAt(at)?.time?.(),
+      fileOf: (at) => planeAt(at)?.file ?? about.path,
+    };
+  });
+}
+
+/** Each value of a coordinate, in order, with its place. */
+function distinct(planes: IndexedPlane[], key: "t" | "channel" | "z"): Map<number, number> {
+  const values = [...new Set(planes.map((plane) => plane[key]))].sort((a, b) => a - b);
+  return new Map(values.map((value, place) => [value, place]));
+}

@@ -1,0 +1,139 @@
+import { bytesOf, type DataType, type NdArray } from "../../../protocol/arrays.js";
+import { CellwireError } from "../../../protocol/errors.js";
+
+/** One index per axis; null takes the whole axis. Y and X are always whole, and at most one other axis is. */
+export type Selection = (number | null)[];
+
+/** What a file says about its pixels' physical meaning. */
+export interface Calibrated {
+  scale?: { z?: number; y?: number; x?: number };
+  unit?: string;
+  /** Seconds between frames. */
+  interval?: number;
+  channels?: string[];
+}
+
+/** An array on disk, with its axes as its format tells them. */
+export interface Stack extends Calibrated {
+  path: string;
+  format: string;
+  /** Its name, where the data set has a stack for each position. */
+  position?: string;
+  /** P position, T time, C channel, S colour sample, Z, Y, X, and ? where the format does not say. */
+  axes: string;
+  sizes: number[];
+  dtype: DataType;
+  /** The `t` of each place on the time axis, where that is not the place itself. */
+  times?: number[];
+  /** The names of the places on the position axis. */
+  positions?: string[];
+  /** What was assumed or left out, for the user to know. */
+  notes?: string[];
+  /** Every file that belongs to it, where that is more than `path`. */
+  files?: string[];
+  /** `order` lists the whole axes as they are wanted, slowest first. */
+  read(at: Selection, order: number[]): Promise<NdArray["data"]>;
+  /** False where the data set says that these planes were never taken. */
+  has?(at: Selection): boolean;
+  /** The clock time, in seconds. */
+  timeAt?(at: Selection): number | undefined;
+  fileOf?(at: Selection): string;
+  /** For a stack that is still being written. */
+  progress?(at: Selection): Promise<Progress>;
+}
+
+export interface Progress {
+  /** Changes while the data does. Empty where there is none yet. */
+  stamp: string;
+  /** Whether it looks finished by itself, and not just because something later has begun. */
+  whole: boolean;
+}
+
+/** The selections of the single planes that `at` stands for, in a stack whose last axes are Y and X. */
+export function planesIn(at: Selection, sizes: readonly number[]): Selection[] {
+  const whole = at.slice(0, -2).indexOf(null);
+  return whole < 0 ? [at] : Array.from({ length: sizes[whole] }, (_, index) => at.with(whole, index));
+}
+
+/** Reads parts of equal size into one array. */
+export async function gather<T>(
+  parts: T[],
+  read: (part: T) => NdArray["data"] | Promise<NdArray["data"]>,
+): Promise<NdArray["data"]> {
+  const first = await read(parts[0]);
+  if (parts.length === 1) return first;
+  const whole = new (first.constructor as new (length: number) => NdArray["data"])(
+    parts.length * first.length,
+  );
+  for (const [index, part] of parts.entries()) {
+    const values = index === 0 ? first : await read(part);
+    if (values.constructor !== first.constructor)
+      throw new CellwireError("bad_file", "the planes of one volume differ in type");
+    bytesOf(whole).set(bytesOf(values), index * first.byteLength);
+  }
+  return whole;
+}
+
+/** The row-major index of a selection among the leading axes. */
+export function flatIndex(at: Selection, sizes: readonly number[]): number {
+  return sizes.reduce((index, size, axis) => index * size + (at[axis] ?? 0), 0);
+}
+
+export const NATURAL_ORDER = new Intl.Collator("en", { numeric: true }).compare;
+
+const MICROMETRES: Record<string, number> = {
+  Å: 1e-4,
+  angstrom: 1e-4,
+  nm: 1e-3,
+  nanometer: 1e-3,
+  µm: 1,
+  μm: 1,
+  um: 1,
+  micron: 1,
+  microns: 1,
+  micrometer: 1,
+  mm: 1e3,
+  millimeter: 1e3,
+  cm: 1e4,
+  centimeter: 1e4,
+  m: 1e6,
+  meter: 1e6,
+};
+const SECONDS: Record<string, number> = {
+  ms: 1e-3,
+  msec: 1e-3,
+  millisecond: 1e-3,
+  s: 1,
+  sec: 1,
+  second: 1,
+  min: 60,
+  minute: 60,
+  h: 3600,
+  hr: 3600,
+  hour: 3600,
+  d: 86_400,
+  day: 86_400,
+};
+
+export function positive(value: unknown): number | undefined {
+  return Number(value) > 0 && Number.isFinite(Number(value)) ? Number(value) : undefined;
+}
+
+export function inSeconds(value: unknown, unit: string): number | undefined {
+  const seconds = value == null ? Number.NaN : Number(value) * SECONDS[unit];
+  return Number.isFinite(seconds) ? seconds : undefined;
+}
+
+/** A voxel size from each axis's length and unit: in micrometres, or as it is where a unit is unknown. */
+export function voxelSize(
+  lengths: Record<"z" | "y" | "x", [length: unknown, unit?: string]>,
+): Pick<Calibrated, "scale" | "unit"> {
+  const known = Object.entries(lengths).filter(([, [length]]) => positive(length));
+  if (!positive(lengths.x[0])) return {};
+  const physical = known.every(([, [, unit = ""]]) => Object.hasOwn(MICROMETRES, unit));
+  const scale = known.map(([axis, [length, unit = ""]]) => [
+    axis,
+    Number((Number(length) * (physical ? MICROMETRES[unit] : 1)).toPrecision(9)),
+  ]);
+  return { scale: Object.fromEntries(scale), unit: physical ? "µm" : undefined };
+}

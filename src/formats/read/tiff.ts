@@ -1,0 +1,128 @@
+import { type NdArray, sizeOf } from "../../../protocol/arrays.js";
+import { fileError } from "../errors.js";
+import { type Page, TAG, TiffFile } from "../tiff/file.js";
+import { formatOf, type PageFormat, readPage, readPlanes } from "../tiff/pixels.js";
+import { readMicroManager } from "./micro-manager.js";
+import {
+  type Calibrated,
+  flatIndex,
+  gather,
+  inSeconds,
+  planesIn,
+  positive,
+  type Stack,
+  voxelSize,
+} from "./stack.js";
+
+/** The pages of a file, as axes. */
+interface Arrangement extends Calibrated {
+  format: string;
+  axes: string;
+  sizes: number[];
+}
+
+/** The stacks that a TIFF file stands for: one, or for OME-TIFF and Micro-Manager one per position. */
+export async function openTiff(path: string): Promise<Stack[]> {
+  const microManager = readMicroManager(path);
+  if (microManager) return microManager;
+  const description = TiffFile.with(path, (file) => file.page(file.firstPage).text(TAG.description));
+  if (/<(\w+:)?OME[\s>]/.test(description))
+    return (await import("./ome-tiff.js")).readOmeTiff(path, description);
+  return [TiffFile.with(path, (file) => openPages(file, description))];
+}
+
+function openPages(file: TiffFile, description: string): Stack {
+  const { path } = file;
+  const first = file.page(file.firstPage);
+  const plane = formatOf(file, first);
+  // Thumbnails and the lower levels of a pyramid are marked as reduced.
+  const pages = file
+    .pageOffsets()
+    .filter((offset, i) => i === 0 || !(file.page(offset).number(TAG.subfileType, 0) & 1));
+  const arrangement = readImageJ(description, first) ??
+    readShape(description, plane, pages.length) ?? { format: "TIFF", axes: "?", sizes: [pages.length] };
+
+  // Beyond 4 GiB ImageJ writes one page, and the other planes straight after its pixels.
+  const count = sizeOf(arrangement.sizes);
+  const planeBytes = (plane.height * plane.width * plane.samples * plane.bits) / 8;
+  const unlisted = pages.length === 1 && first.number(TAG.compression, 1) === 1;
+  const present = unlisted
+    ? Math.floor((file.size - first.number(TAG.stripOffsets, 0)) / planeBytes)
+    : pages.length;
+  if (!(count <= Math.max(1, present)))
+    throw fileError(path, `it is cut off or corrupt: it declares ${count} planes, and holds ${present}`);
+  if (count < pages.length)
+    throw fileError(path, `its description declares ${count} planes, but it has ${pages.length} pages`);
+
+  let last: { index: number; planes: NdArray["data"][] } | undefined;
+  const planesAt = (index: number): NdArray["data"][] => {
+    if (last?.index === index) return last.planes;
+    const planes = unlisted
+      ? TiffFile.with(path, (again) => readPlanes(again, again.page(pages[0]), index * planeBytes))
+      : readPage(path, pages[index], plane);
+    // A colour page is read once for all its samples.
+    if (plane.samples > 1) last = { index, planes };
+    return planes;
+  };
+  const sizes = [...arrangement.sizes, plane.samples, plane.height, plane.width];
+  return {
+    ...arrangement,
+    path,
+    axes: `${arrangement.axes}SYX`,
+    sizes,
+    dtype: plane.dtype,
+    read: (at) =>
+      gather(planesIn(at, sizes), (one) => planesAt(flatIndex(one, arrangement.sizes))[one.at(-3) ?? 0]),
+  };
+}
+
+function readImageJ(description: string, page: Page): Arrangement | undefined {
+  if (!description.startsWith("ImageJ=")) return undefined;
+  const fields = Object.fromEntries(description.split("\n").map((line) => line.trim().split("=")));
+  const [frames, slices, channels, images] = ["frames", "slices", "channels", "images"].map(
+    (key) => positive(fields[key]) ?? 1,
+  );
+  const unit = fields.unit?.replace(/\\u00B5/i, "µ");
+  const pixel = (tag: number): [number | undefined, string] => [unit && 1 / page.number(tag, 0), unit];
+  const calibrated = {
+    format: "ImageJ TIFF",
+    // ImageJ leaves out a spacing of 1.
+    ...voxelSize({
+      z: [fields.spacing ?? 1, fields.zunit ?? unit],
+      y: pixel(TAG.yResolution),
+      x: pixel(TAG.xResolution),
+    }),
+    interval: positive(inSeconds(fields.finterval, fields.tunit ?? "sec")),
+  };
+  // ImageJ calls the planes of any plain stack slices, also those of a movie.
+  const vague = frames * channels === 1 && !fields.spacing && !fields.hyperstack;
+  if (vague) return { ...calibrated, axes: "?", sizes: [Math.max(images, slices)] };
+  return { ...calibrated, axes: "TZC", sizes: [frames, slices, channels] };
+}
+
+/** tifffile notes an array's shape as JSON, and its axes if it is told them. */
+function readShape(
+  description: string,
+  { samples, height, width }: PageFormat,
+  pageCount: number,
+): Arrangement | undefined {
+  let shape: number[];
+  let axes: unknown;
+  try {
+    ({ shape, axes } = JSON.parse(description));
+  } catch {
+    return undefined;
+  }
+  if (!Array.isArray(shape) || !shape.every((size) => Number.isInteger(size) && size > 0)) return undefined;
+  const leading = shape.findIndex((_, axis) => sizeOf(shape.slice(axis)) === samples * height * width);
+  // With more pages than that, arrays were appended one by one.
+  if (leading < 0 || sizeOf(shape.slice(0, leading)) < pageCount) return undefined;
+  const letters =
+    typeof axes === "string" && axes.length === shape.length ? axes.toUpperCase().replaceAll("R", "P") : "";
+  const sizes = shape.slice(0, leading);
+  return {
+    format: "TIFF",
+    axes: sizes.map((_, axis) => (/[PTCZ]/.test(letters[axis] ?? "") ? letters[axis] : "?")).join(""),
+    sizes,
+  };
+}

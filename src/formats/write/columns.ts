@@ -1,0 +1,60 @@
+import { createWriteStream } from "node:fs";
+import { pipeline } from "node:stream/promises";
+import type { Cell } from "../../../protocol/events.js";
+import { featureNames } from "../../header.js";
+import type { Recording } from "./recording.js";
+
+export type Row = Cell & { t: number };
+
+export interface Column {
+  name: string;
+  integer: boolean;
+  /** NaN where there is none. */
+  of(row: Row): number;
+}
+
+/** The columns of the cell table. The first are Ultrack's. */
+export function columnsOf({ header, layout }: Recording): Column[] {
+  const own = (integer: boolean, ...names: (keyof Row)[]): Column[] =>
+    names.map((name) => ({ name, integer, of: (row) => (row[name] as number | null) ?? Number.NaN }));
+  return [
+    ...own(true, "track_id", "t"),
+    ...own(false, ...(["z", "y", "x"] as const).slice(-header.dimensions)),
+    ...own(true, "id", "parent_track_id", "parent_id", "lineage_id", "area", "source_label"),
+    ...own(false, "confidence"),
+    ...featureNames(header, layout).map((name) => ({
+      name,
+      integer: false,
+      of: (row: Row) => row.features[name],
+    })),
+  ];
+}
+
+/** Every cell, by time and then by track. */
+export function* rowsOf({ commits }: Recording): Generator<Row> {
+  for (const { t, cells } of commits(false)) {
+    for (const cell of cells.toSorted((a, b) => a.track_id - b.track_id)) yield Object.assign(cell, { t });
+  }
+}
+
+/** Every cell that has a predecessor, and so stands for the link from it. */
+export function* linksOf(recording: Recording): Generator<Row> {
+  for (const row of rowsOf(recording)) if (row.parent_id >= 0) yield row;
+}
+
+export function* inBatches<T>(items: Iterable<T>, size: number): Generator<T[]> {
+  let batch: T[] = [];
+  for (const item of items) {
+    if (batch.push(item) < size) continue;
+    yield batch;
+    batch = [];
+  }
+  if (batch.length) yield batch;
+}
+
+export function writeText(path: string, parts: Iterable<string>): Promise<void> {
+  function* joined(): Generator<string> {
+    for (const batch of inBatches(parts, 1024)) yield batch.join("");
+  }
+  return pipeline(joined(), createWriteStream(path));
+}

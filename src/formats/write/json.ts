@@ -1,0 +1,32 @@
+import { columnsOf, linksOf, type Row, rowsOf, writeText } from "./columns.js";
+import type { Recording } from "./recording.js";
+
+/** networkx's node-link form. The links stand under both of the keys that its versions look for. */
+export function writeJson(path: string, recording: Recording): Promise<void> {
+  const columns = columnsOf(recording);
+  const { shape, scale, unit } = recording.header;
+  function* list(key: string, rows: Iterable<Row>, item: (row: Row) => object): Generator<string> {
+    yield `,\n"${key}": [`;
+    let separator = "\n";
+    for (const row of rows) {
+      yield separator + JSON.stringify(item(row));
+      separator = ",\n";
+    }
+    yield "]";
+  }
+  function* parts(): Generator<string> {
+    yield `{"directed": true, "multigraph": false, "graph": ${JSON.stringify({ shape, scale, unit })}`;
+    yield* list("nodes", rowsOf(recording), (row) =>
+      Object.fromEntries(columns.map(({ name, of }) => [name, of(row)])),
+    );
+    for (const key of ["edges", "links"]) {
+      yield* list(key, linksOf(recording), ({ parent_id, id, confidence }) => ({
+        source: parent_id,
+        target: id,
+        confidence,
+      }));
+    }
+    yield "}\n";
+  }
+  return writeText(path, parts());
+}

@@ -1,0 +1,63 @@
+import { mkdir, writeFile } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { type NdArray, sizeOf } from "../../../protocol/arrays.js";
+import { CellwireError } from "../../../protocol/errors.js";
+import { paintLabels } from "../../../protocol/masks.js";
+import { toVector } from "../../grid.js";
+import { writeTiff } from "../tiff/write.js";
+import { encodeChunks, encodeMetadata, omeUnit } from "./ome-zarr.js";
+import { type Recording, surveyOf } from "./recording.js";
+
+export async function writeFiles(
+  root: string,
+  files: Iterable<[string, Uint8Array]> | AsyncIterable<[string, Uint8Array]>,
+): Promise<void> {
+  for await (const [file, bytes] of files) {
+    await mkdir(dirname(join(root, file)), { recursive: true });
+    await writeFile(join(root, file), bytes);
+  }
+}
+
+/** Track IDs as an OME-Zarr. A frame lies at its own `t`, so that it lines up with the tables; the others cost nothing. */
+export async function writeLabelZarr(path: string, recording: Recording): Promise<void> {
+  const { header } = recording;
+  const shape = header.shape as number[];
+  for (const commit of recording.commits(true)) {
+    await writeFiles(path, encodeChunks([commit.t], { data: paintLabels(commit, shape), shape }));
+  }
+  const { times, interval } = surveyOf(recording);
+  await writeFiles(
+    path,
+    await encodeMetadata({ header, dtype: "uint32", frames: (times.at(-1) ?? -1) + 1, interval }),
+  );
+}
+
+/** Track IDs as an OME-TIFF of the committed frames, in 16 bits where they fit. */
+export function writeLabelTiff(path: string, recording: Recording): Promise<void> {
+  const { scale, unit } = recording.header;
+  const shape = recording.header.shape as number[];
+  const { times, interval, highestTrack } = surveyOf(recording);
+  if (times.length === 0)
+    throw new CellwireError("unsupported", "a TIFF needs a frame, and none is committed yet");
+  const wide = highestTrack > 0xffff;
+  const [depth, height, width] = toVector(shape, 1);
+  const symbol =
+    { nanometer: "nm", micrometer: "&#181;m", millimeter: "mm" }[omeUnit(unit) ?? ""] ?? "reference frame";
+  const sizes = (scale ?? []).map((size, i) => {
+    const axis = "ZYX"[3 - shape.length + i];
+    return ` PhysicalSize${axis}="${size}" PhysicalSize${axis}Unit="${symbol}"`;
+  });
+  const description =
+    '<?xml version="1.0" encoding="UTF-8"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" Creator="cellwire">' +
+    `<Image ID="Image:0" Name="labels"><Pixels ID="Pixels:0" DimensionOrder="XYZCT" Type="uint${wide ? 32 : 16}" ` +
+    `SizeX="${width}" SizeY="${height}" SizeZ="${depth}" SizeC="1" SizeT="${times.length}"${sizes.join("")}` +
+    `${interval ? ` TimeIncrement="${interval}"` : ""}><Channel ID="Channel:0:0" SamplesPerPixel="1"/>` +
+    `<TiffData IFD="0" PlaneCount="${times.length * depth}"/></Pixels></Image></OME>`;
+  function* frames(): Generator<NdArray> {
+    for (const commit of recording.commits(true)) {
+      const labels = paintLabels(commit, shape);
+      yield { data: wide ? labels : new Uint16Array(labels), shape };
+    }
+  }
+  return writeTiff(path, frames(), { description, big: times.length * sizeOf(shape) * (wide ? 4 : 2) > 4e9 });
+}

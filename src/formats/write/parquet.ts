@@ -1,0 +1,24 @@
+import { fileWriter, ParquetWriter, schemaFromColumnData } from "hyparquet-writer";
+import { columnsOf, inBatches, type Row, rowsOf } from "./columns.js";
+import type { Recording } from "./recording.js";
+
+const ROWS_PER_GROUP = 65_536;
+
+export async function writeParquet(path: string, recording: Recording): Promise<void> {
+  const columns = columnsOf(recording);
+  const dataOf = (rows: Row[]): Parameters<ParquetWriter["write"]>[0]["columnData"] =>
+    columns.map(({ name, integer, of }) => ({
+      name,
+      type: integer ? "INT64" : "DOUBLE",
+      nullable: !integer,
+      data: rows.map((row) => (integer ? BigInt(of(row)) : Number.isNaN(of(row)) ? null : of(row))),
+    }));
+  const writer = new ParquetWriter({
+    writer: fileWriter(path),
+    schema: schemaFromColumnData({ columnData: dataOf([]) }),
+  });
+  for (const rows of inBatches(rowsOf(recording), ROWS_PER_GROUP)) {
+    await writer.write({ columnData: dataOf(rows), rowGroupSize: ROWS_PER_GROUP });
+  }
+  await writer.finish();
+}

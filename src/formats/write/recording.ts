@@ -1,0 +1,34 @@
+import type { Body } from "../../../protocol/events.js";
+import type { Header, Layout } from "../../header.js";
+
+/** A stream's committed result, as the writers read it: a frame at a time, as often as they need. */
+export interface Recording {
+  header: Header;
+  layout: Layout;
+  commits(withMasks: boolean): Iterable<Body<"commit">>;
+}
+
+export interface Survey {
+  times: number[];
+  /** The mean seconds per unit of `t`, where the frames have clock times. */
+  interval?: number;
+  cells: number;
+  highestTrack: number;
+}
+
+export function surveyOf({ commits }: Recording): Survey {
+  const survey: Survey = { times: [], cells: 0, highestTrack: 0 };
+  let start: number | undefined;
+  for (const { t, time, cells } of commits(false)) {
+    if (survey.times.push(t) === 1) start = time;
+    const interval = ((time ?? Number.NaN) - (start ?? Number.NaN)) / (t - survey.times[0]);
+    survey.interval = interval > 0 ? Number(interval.toPrecision(6)) : undefined;
+    survey.cells += cells.length;
+    for (const { track_id } of cells) survey.highestTrack = Math.max(survey.highestTrack, track_id);
+  }
+  return survey;
+}
+
+export function hasMasks({ header, layout }: Pick<Recording, "header" | "layout">): boolean {
+  return header.shape !== undefined && !layout.points;
+}

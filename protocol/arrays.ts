@@ -1,4 +1,3 @@
-import { z } from "zod";
 import { CellwireError } from "./errors.js";
 
 export const ARRAY_TYPES = {
@@ -25,17 +24,14 @@ export interface NdArray {
   shape: readonly number[];
 }
 
-const DATA_TYPES = Object.keys(ARRAY_TYPES) as DataType[];
+export const DATA_TYPES = Object.keys(ARRAY_TYPES) as DataType[];
 
-export const bytesSchema = z.custom<Uint8Array>((value) => value instanceof Uint8Array, "expected bin");
-
-export const wireArraySchema = z.strictObject({
-  dtype: z.enum(DATA_TYPES),
-  shape: z.array(z.int().nonnegative()).min(1).max(8),
-  data: bytesSchema,
-});
-
-export type WireArray = z.infer<typeof wireArraySchema>;
+/** An array as it is sent: little-endian bytes. */
+export interface WireArray {
+  dtype: DataType;
+  shape: number[];
+  data: Uint8Array;
+}
 
 export function sizeOf(shape: readonly number[]): number {
   return shape.reduce((size, length) => size * length, 1);

@@ -1,8 +1,5 @@
 import { type Options, Packr } from "msgpackr";
-import type { z } from "zod";
 import { CellwireError, messageOf } from "./errors.js";
-import { type Request, requestSchemas } from "./requests.js";
-import { validate } from "./validate.js";
 
 /** The WebSocket subprotocol that a client must ask for. */
 export const SUBPROTOCOL = "cellwire.v1";
@@ -51,19 +48,6 @@ export function decode(bytes: Uint8Array): Record<string, unknown> {
     throw new CellwireError("bad_message", "a message must be a MessagePack map with a `type`");
   }
   return message as Record<string, unknown>;
-}
-
-/** Checks a decoded client message. A nil field counts as absent. */
-export function parseRequest(message: Record<string, unknown>): Request {
-  const { type } = message;
-  if (typeof type !== "string" || !Object.hasOwn(requestSchemas, type)) {
-    const found =
-      typeof type === "string" ? `unknown message type "${type.slice(0, 60)}"` : "no message `type`";
-    throw new CellwireError("bad_message", `${found}; use one of ${Object.keys(requestSchemas).join(", ")}`);
-  }
-  const schema: z.ZodType<Request> = requestSchemas[type as Request["type"]];
-  const present = Object.fromEntries(Object.entries(message).filter(([, value]) => value !== null));
-  return validate(schema, present, type === "frame" ? "bad_frame" : "bad_message", `bad ${type} message`);
 }
 
 const FIXMAP = 0x80;

@@ -1,6 +1,5 @@
 import { z } from "zod";
-import { bytesSchema, wireArraySchema } from "./arrays.js";
-import { stageSchema } from "./requests.js";
+import { bytesSchema, stageSchema, wireArraySchema } from "./requests.js";
 
 const provisionalCellSchema = z.object({
   track_id: z.int(),

@@ -1,5 +1,15 @@
 import { z } from "zod";
-import { wireArraySchema } from "./arrays.js";
+import { DATA_TYPES } from "./arrays.js";
+import { CellwireError } from "./errors.js";
+import { validate } from "./validate.js";
+
+export const bytesSchema = z.custom<Uint8Array>((value) => value instanceof Uint8Array, "expected bin");
+
+export const wireArraySchema = z.strictObject({
+  dtype: z.enum(DATA_TYPES),
+  shape: z.array(z.int().nonnegative()).min(1).max(8),
+  data: bytesSchema,
+});
 
 const printable = z
   .string()
@@ -69,3 +79,16 @@ export type RequestOf<T extends keyof typeof requestSchemas> = z.infer<(typeof r
 
 /** A message from a client to the server. */
 export type Request = RequestOf<keyof typeof requestSchemas>;
+
+/** Checks a decoded client message. A nil field counts as absent. */
+export function parseRequest(message: Record<string, unknown>): Request {
+  const { type } = message;
+  if (typeof type !== "string" || !Object.hasOwn(requestSchemas, type)) {
+    const found =
+      typeof type === "string" ? `unknown message type "${type.slice(0, 60)}"` : "no message `type`";
+    throw new CellwireError("bad_message", `${found}; use one of ${Object.keys(requestSchemas).join(", ")}`);
+  }
+  const schema: z.ZodType<Request> = requestSchemas[type as Request["type"]];
+  const present = Object.fromEntries(Object.entries(message).filter(([, value]) => value !== null));
+  return validate(schema, present, type === "frame" ? "bad_frame" : "bad_message", `bad ${type} message`);
+}

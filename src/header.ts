@@ -1,4 +1,4 @@
-import { type DataType, formatShape, sizeOf } from "../protocol/arrays.js";
+import { formatShape, sizeOf } from "../protocol/arrays.js";
 import { CellwireError } from "../protocol/errors.js";
 import { type Declaration, declarationSchema } from "../protocol/requests.js";
 import { validate } from "../protocol/validate.js";
@@ -32,18 +32,6 @@ export interface ModelNeeds {
   dimensions: 2 | 3;
 }
 
-/** The layers that every frame of a stream has, fixed by its first frame. */
-export interface Layout {
-  image: DataType[];
-  labels: number;
-  /** Foreground and contours, or nothing. */
-  maps: DataType[];
-  points: boolean;
-  features: string[];
-}
-
-export const NO_LAYERS: Layout = { image: [], labels: 0, maps: [], points: false, features: [] };
-
 /** Checks a declaration, and lays its settings over `base`. */
 export function createHeader(given: Declaration, base?: SettingOverrides, model?: Header["model"]): Header {
   const declaration = validate(declarationSchema, given, "bad_message", "bad stream declaration");
@@ -67,14 +55,4 @@ export function createHeader(given: Declaration, base?: SettingOverrides, model?
   }
   const settings = resolveSettings(base, declaration.settings);
   return { dimensions, shape, scale, unit, channels, settings, model };
-}
-
-/** The names of the channels' means and of the points' features, in the order in which they are measured. */
-export function measuredNames({ channels }: Header, layout: Layout): string[] {
-  return [...layout.image.map((_, index) => `intensity_${channels?.[index] ?? index}`), ...layout.features];
-}
-
-/** The keys of each cell's `features`. */
-export function featureNames(header: Header, layout: Layout): string[] {
-  return [...measuredNames(header, layout), ...(layout.labels > 1 ? ["source_image"] : [])];
 }

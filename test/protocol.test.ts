@@ -1,9 +1,9 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { decode, encode, joinEncoded, parseRequest } from "../protocol/codec.js";
+import { decode, encode, encodeInto, joinEncoded } from "../protocol/codec.js";
 import { eventSchemas, replySchemas } from "../protocol/events.js";
 import { paintLabels } from "../protocol/masks.js";
-import { requestSchemas } from "../protocol/requests.js";
+import { parseRequest, requestSchemas } from "../protocol/requests.js";
 import { lacking, PYTHON, python } from "./support/tools.js";
 
 const PATH = "protocol/vectors.json";
@@ -39,6 +39,15 @@ test("every message has a vector and a place in the spec", () => {
     for (const name of [type, ...Object.keys(schema.shape)])
       expect(spec).toMatch(new RegExp(`\`${name}\\??\``));
   }
+});
+
+test("a message with large arrays is the same when encoded into a given buffer", () => {
+  const message = {
+    t: 2 ** 40,
+    stage: { x: 0.5, z: undefined },
+    image: [3, 70_000].map((size) => ({ data: Buffer.alloc(size, 7) })),
+  };
+  expect(decode(Buffer.from(encodeInto(message, (size) => new Uint8Array(size))))).toEqual(message);
 });
 
 test("encoded maps of any size can be joined", () => {

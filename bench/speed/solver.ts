@@ -50,7 +50,7 @@ function measure(name: string, frames: Layers[]): string[] {
 }
 
 export async function solver(): Promise<void> {
-  const rows = [measure("simulated images", film(40, { shape: [520, 520], cells: 230, radius: 10 }).images)];
+  const rows = [measure("simulated images", film(40, { shape: [900, 900], cells: 850, radius: 10 }).images)];
   if (CTC) rows.push(measure("psc-01 images", await readFrames("image", `${CTC}/psc-01/images`)));
   printTable(
     "The solver",

@@ -3,7 +3,6 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { Command } from "commander";
 import { Producer, subscribe, TrackPicture } from "../../clients/typescript/index.js";
-import { serve } from "../server/server.js";
 import { Microscope } from "../simulate/microscope.js";
 import { positiveNumber, wholeNumber } from "./options.js";
 import { pacer } from "./pace.js";
@@ -31,6 +30,7 @@ export function addDemo(program: Command): void {
     .action(async (options: Options) => {
       const data = options.data ?? (await mkdtemp(join(tmpdir(), "cellwire-demo-")));
       try {
+        const { serve } = await import("../server/server.js");
         const server = await serve({ data, port: options.port, report: say });
         await runDemo(server.url, options).finally(server.close);
       } finally {

@@ -1,5 +1,4 @@
 import type { Command } from "commander";
-import { serve } from "../server/server.js";
 import { type ConfigOptions, loadConfig, wholeNumber, withConfig } from "./options.js";
 import { interrupted, print, say } from "./terminal.js";
 
@@ -11,6 +10,7 @@ export function addServe(program: Command): void {
     .option("--data <dir>", "where streams are kept", "cellwire-data")
     .action(async (options: ConfigOptions & { host: string; port: number; data: string }) => {
       const { host, port, data } = options;
+      const { serve } = await import("../server/server.js");
       const server = await serve({ ...loadConfig(options), host, port, data, report: say });
       const stopped = interrupted();
       await print(server.url);

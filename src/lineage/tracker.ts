@@ -1,7 +1,8 @@
 import type { Body, Calibration, SolverReport, Warning } from "../../protocol/events.js";
 import type { Stage } from "../../protocol/requests.js";
 import { type Grid, gridOf, type Vector } from "../grid.js";
-import { type Header, type Layout, measuredNames } from "../header.js";
+import type { Header } from "../header.js";
+import { type Layout, measuredNames } from "../layout.js";
 import { CELLWIRE_OBJECTIVE } from "../link/costs.js";
 import { learnMotion, learnSize, type Motion, scalesOf, UNKNOWN_MOTION } from "../link/motion.js";
 import { cheaperOutOfView, type LinkContext, type Objective } from "../link/objective.js";

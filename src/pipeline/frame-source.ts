@@ -2,6 +2,7 @@ import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { ARRAY_TYPES } from "../../protocol/arrays.js";
 import { decode } from "../../protocol/codec.js";
 import type { WireFrame } from "../../protocol/requests.js";
+import { unreadable } from "../formats/errors.js";
 import { pixelLayers } from "./intake.js";
 
 /** A checked frame message, in memory or in a file. */
@@ -23,14 +24,17 @@ export function readFrame(source: FrameSource): WireFrame {
 }
 
 function readInto(path: string): Uint8Array {
-  const file = openSync(path, "r");
+  let file: number | undefined;
   try {
+    file = openSync(path, "r");
     const { size } = fstatSync(file);
     if (buffer.length < size) buffer = new Uint8Array(size + 1024);
     for (let done = 0, count = 1; done < size && count > 0; done += count)
       count = readSync(file, buffer, done, size - done, done);
     return buffer.subarray(0, size);
+  } catch (error) {
+    throw unreadable(path, error);
   } finally {
-    closeSync(file);
+    if (file !== undefined) closeSync(file);
   }
 }

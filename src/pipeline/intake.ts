@@ -2,7 +2,8 @@ import { isDeepStrictEqual } from "node:util";
 import { ARRAY_TYPES, formatShape, fromWireArray, sizeOf, type WireArray } from "../../protocol/arrays.js";
 import { CellwireError } from "../../protocol/errors.js";
 import type { WireFrame } from "../../protocol/requests.js";
-import type { Header, Layout } from "../header.js";
+import type { Header } from "../header.js";
+import type { Layout } from "../layout.js";
 import { chooseChannels, numbersOf } from "../segment/segment.js";
 import { MOST_SEGMENTED_PIXELS } from "../segment/simd/workspace.js";
 

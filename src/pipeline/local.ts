@@ -1,15 +1,17 @@
 import type { Observable } from "rxjs";
+import { encodeInto } from "../../protocol/codec.js";
 import type { Body } from "../../protocol/events.js";
 import { declareFrom, type Frame, toWireFrame } from "../../protocol/frames.js";
 import { type Declaration, type WireFrame, wireFrameSchema } from "../../protocol/requests.js";
 import { validate } from "../../protocol/validate.js";
-import { createHeader, type Header, type Layout, type ModelChoice } from "../header.js";
+import { createHeader, type Header, type ModelChoice } from "../header.js";
+import type { Layout } from "../layout.js";
 import type { SettingOverrides } from "../settings.js";
 import { checkFrame, checkOrder } from "./intake.js";
 import { pipeline } from "./pipeline.js";
 import { Signal } from "./signal.js";
 import type { Job } from "./stages.js";
-import { decodeEvent, encodeAlone, type Step } from "./steps.js";
+import { decodeEvent, type Step } from "./steps.js";
 import { Workers } from "./workers.js";
 
 export type Frames = Iterable<Frame> | AsyncIterable<Frame>;
@@ -57,13 +59,13 @@ export async function* trackSteps(
     let badInput: unknown;
     const jobs = async function* (): AsyncGenerator<Job> {
       let last = first.value.t;
-      yield { t: last, source: { bytes: encodeAlone(first.value) } };
+      yield jobOf(first.value);
       try {
         for await (const frame of input) {
           checkOrder(frame.t, last);
           checkFrame(frame, header, layout);
           last = frame.t;
-          yield { t: last, source: { bytes: encodeAlone(frame) } };
+          yield jobOf(frame);
         }
       } catch (error) {
         badInput = error;
@@ -79,6 +81,11 @@ export async function* trackSteps(
     input.return(undefined).catch(() => {});
     await workers.close();
   }
+}
+
+/** The pixels are copied, so that the caller keeps its own. */
+function jobOf(frame: WireFrame): Job {
+  return { t: frame.t, source: { bytes: encodeInto(frame, (size) => new Uint8Array(size)) } };
 }
 
 async function* wireFrames(frames: Frames): AsyncGenerator<WireFrame> {

@@ -85,7 +85,7 @@ export class Stages {
         return await this.#workers.segmenting.run("segment", source, this.#setup.header, known);
       } catch (error) {
         const { code, retry, message } = asCellwireError(error);
-        // A model that has gone missing is no fault of the frame, which must wait for it.
+        // A disk or a model that fails is no fault of the frame, which must wait for it.
         if (code === "bad_file" || code === "unsupported") throw error;
         // Bytes in memory went down with the thread.
         if (!retry || attempt === ATTEMPTS || "bytes" in source)

@@ -4,7 +4,8 @@ import { CellwireError, messageOf } from "../../protocol/errors.js";
 import { fromWireFrame, type ListedFrame } from "../../protocol/frames.js";
 import { fileError } from "../formats/errors.js";
 import { gridOf, toVector } from "../grid.js";
-import type { Header, Layout, ModelChoice, ModelNeeds } from "../header.js";
+import type { Header, ModelChoice, ModelNeeds } from "../header.js";
+import type { Layout } from "../layout.js";
 import type { RestorePoint } from "../lineage/checkpoint.js";
 import { type SegmentedFrame, Tracker } from "../lineage/tracker.js";
 import type { Appearance } from "../segment/appearance.js";
@@ -12,7 +13,7 @@ import { chooseChannels, numbersOf, type Prediction, segment } from "../segment/
 import { type GLPK, loadGlpk } from "../solve/exact.js";
 import { solve } from "../solve/solve.js";
 import { type FrameSource, readFrame } from "./frame-source.js";
-import { loadModel } from "./model.js";
+import type { Model } from "./model.js";
 import { makePreview } from "./preview.js";
 import { type EncodedEvent, encodeAlone, encodeEvent, type Step } from "./steps.js";
 import { serveTasks } from "./threads.js";
@@ -29,6 +30,10 @@ export interface TrackerSetup {
 
 const trackers = new Map<number, { tracker: Tracker; setup: TrackerSetup }>();
 let glpk: GLPK | undefined;
+
+async function loadModel(choice: ModelChoice): Promise<Model> {
+  return (await import("./model.js")).loadModel(choice);
+}
 
 async function predict({ image, points }: ListedFrame, header: Header): Promise<Prediction | undefined> {
   if (!header.model || !image || points) return undefined;

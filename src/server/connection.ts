@@ -1,8 +1,8 @@
 import type { Subscription } from "rxjs";
 import type { WebSocket } from "ws";
-import { decode, parseRequest } from "../../protocol/codec.js";
+import { decode } from "../../protocol/codec.js";
 import { CellwireError } from "../../protocol/errors.js";
-import type { Request } from "../../protocol/requests.js";
+import { parseRequest, type Request } from "../../protocol/requests.js";
 import { MAX_FRAME_PIXELS } from "../header.js";
 import { VERSION } from "../version.js";
 import { type ErrorContext, Peer } from "./peer.js";

@@ -1,7 +1,6 @@
 import { sizeOf } from "../../protocol/arrays.js";
-import { parseRequest } from "../../protocol/codec.js";
 import { asCellwireError, CellwireError } from "../../protocol/errors.js";
-import type { RequestOf } from "../../protocol/requests.js";
+import { parseRequest, type RequestOf } from "../../protocol/requests.js";
 import { clamp } from "../numeric.js";
 import type { Peer } from "./peer.js";
 import type { Stream } from "./stream.js";

@@ -3,7 +3,7 @@ import { defer, EMPTY, retry, Subject, type Subscription, switchMap } from "rxjs
 import { CellwireError, messageOf } from "../../protocol/errors.js";
 import type { EventOf, Warning } from "../../protocol/events.js";
 import type { WireFrame } from "../../protocol/requests.js";
-import { NO_LAYERS } from "../header.js";
+import { NO_LAYERS } from "../layout.js";
 import type { Findings } from "../lineage/tracker.js";
 import { checkFrame, checkOrder } from "../pipeline/intake.js";
 import { pipeline } from "../pipeline/pipeline.js";

@@ -3,7 +3,8 @@ import { mkdir, readdir, readFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { CellwireError } from "../../protocol/errors.js";
 import { errorCodeOf, unreadable } from "../formats/errors.js";
-import type { Header, Layout } from "../header.js";
+import type { Header } from "../header.js";
+import type { Layout } from "../layout.js";
 import { syncFolder, writeDurably } from "./durable.js";
 
 export const FORMAT_VERSION = 1;

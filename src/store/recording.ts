@@ -2,7 +2,8 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { CellwireError } from "../../protocol/errors.js";
 import type { Recording } from "../formats/write/recording.js";
-import { type Header, type Layout, NO_LAYERS } from "../header.js";
+import type { Header } from "../header.js";
+import { type Layout, NO_LAYERS } from "../layout.js";
 import { folderName, listFolders, type Manifest, readManifest } from "./folder.js";
 import { EventLog } from "./log.js";
 

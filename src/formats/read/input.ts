@@ -146,7 +146,7 @@ function combine(
   if (several)
     throw fileError(
       several.fileOf(0),
-      "it has several colours or channels, where one value per pixel is needed",
+      "it has several colours or channels, where one value per pixel is needed; if they are planes, say so with --axes",
     );
 
   const names = of("image").flatMap(({ channels }) => channels ?? [""]);

@@ -41,9 +41,11 @@ export function decodeLzw(input: Uint8Array, output: Uint8Array): number {
     else {
       let from = entryStart[code];
       const stop = Math.min(output.length, written + entryLength[code]);
-      if (stop - written > 32 && from + stop - written <= written) {
-        output.copyWithin(written, from, from + stop - written);
-        written = stop;
+      // A string may end with its own first byte, so the last is always copied by itself.
+      if (stop - written > 24) {
+        output.copyWithin(written, from, from + stop - written - 1);
+        from += stop - written - 1;
+        written = stop - 1;
       }
       while (written < stop) output[written++] = output[from++];
     }

@@ -1,7 +1,7 @@
 import { createWriteStream } from "node:fs";
 import { pipeline } from "node:stream/promises";
 import type { Cell } from "../../../protocol/events.js";
-import { featureNames } from "../../header.js";
+import { featureNames } from "../../layout.js";
 import type { Recording } from "./recording.js";
 
 export type Row = Cell & { t: number };

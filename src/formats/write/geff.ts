@@ -36,15 +36,13 @@ export async function writeGeff(path: string, recording: Recording): Promise<voi
     directed: true,
     axes: [
       { name: "t", type: "time", unit: "frame", scale: interval, scaled_unit: interval && "second" },
-      ...["z", "y", "x"]
-        .slice(-dimensions)
-        .map((name, axis) => ({
-          name,
-          type: "space",
-          unit: "pixel",
-          scale: scale?.[axis],
-          scaled_unit: scale && omeUnit(unit),
-        })),
+      ...["z", "y", "x"].slice(-dimensions).map((name, axis) => ({
+        name,
+        type: "space",
+        unit: "pixel",
+        scale: scale?.[axis],
+        scaled_unit: scale && omeUnit(unit),
+      })),
     ],
     node_props_metadata: metadataOf(nodeProps),
     edge_props_metadata: metadataOf(edgeProps),

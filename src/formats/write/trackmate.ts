@@ -1,5 +1,5 @@
 import { gridOf, pixelSize, radiusOf } from "../../grid.js";
-import { featureNames } from "../../header.js";
+import { featureNames } from "../../layout.js";
 import { roundTo } from "../../numeric.js";
 import { type Row, writeText } from "./columns.js";
 import { type Recording, surveyOf } from "./recording.js";

@@ -1,0 +1,24 @@
+import type { DataType } from "../protocol/arrays.js";
+import type { Header } from "./header.js";
+
+/** The layers that every frame of a stream has, fixed by its first frame. */
+export interface Layout {
+  image: DataType[];
+  labels: number;
+  /** Foreground and contours, or nothing. */
+  maps: DataType[];
+  points: boolean;
+  features: string[];
+}
+
+export const NO_LAYERS: Layout = { image: [], labels: 0, maps: [], points: false, features: [] };
+
+/** The names of the channels' means and of the points' features, in the order in which they are measured. */
+export function measuredNames({ channels }: Header, layout: Layout): string[] {
+  return [...layout.image.map((_, index) => `intensity_${channels?.[index] ?? index}`), ...layout.features];
+}
+
+/** The keys of each cell's `features`. */
+export function featureNames(header: Header, layout: Layout): string[] {
+  return [...measuredNames(header, layout), ...(layout.labels > 1 ? ["source_image"] : [])];
+}

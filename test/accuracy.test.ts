@@ -56,6 +56,11 @@ describe("simulated movies, with no settings", () => {
     expect(findings[0].calibration.cell_radius / radius).toSatisfy((ratio) => ratio > 0.8 && ratio < 1.35);
   });
 
+  test("a confluent layer, with next to no background", () => {
+    const layer = simulate(3, { shape: [512, 512], cells: 600, speed: 0.5 });
+    expect(scoreOf(layer.images, {}, layer).tra).toBeGreaterThan(0.85);
+  });
+
   test("from bare points", () => {
     const { commits } = trackAll(movie.truth.map(({ cells }) => pointsOf(cells.map(({ y, x }) => [y, x]))));
     const truthOf = new Map(

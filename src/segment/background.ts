@@ -34,10 +34,11 @@ export function estimateBackground(samples: Coarse, radius: Vector, noise: numbe
   const widest = Math.max(narrowest, 0.35 * cellHeight);
   const [weights, sums] = [new Float32Array(values.length), new Float32Array(values.length)];
   for (let round = 0; round < ROUNDS; round++) {
+    // It reaches further down, so that it cannot climb up the cells where they are many.
     const band = widest * (narrowest / widest) ** (round / (ROUNDS - 1));
     for (let block = 0; block < values.length; block++) {
       const height = samples.values[block] - values[block];
-      weights[block] = Math.abs(height) < band ? 1 : 0;
+      weights[block] = height < band && height > -3 * band ? 1 : 0;
       sums[block] = weights[block] * height;
     }
     blur(weights, samples, times(SMOOTHNESS));

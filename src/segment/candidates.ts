@@ -34,6 +34,8 @@ export interface Candidates extends Proposal {
   likely: Int32Array;
   /** The usual radius among those; NaN where there are none. */
   radius: number;
+  /** How badly they fit their own ellipses, on average over their pixels. */
+  misfit: number;
 }
 
 /** Nats per unit of misfit, for a cell of the usual area. */
@@ -85,6 +87,9 @@ export function describe(
   );
   const likely = chooseAlone(proposal.conflicts, doubt, area, usualArea);
   const radius = points ? Number.NaN : radiusAmong(likely, area, grid);
+  const total = (values: (cell: number) => number): number =>
+    likely.reduce((sum, cell) => sum + values(cell), 0);
+  const meanMisfit = total((cell) => misfit[cell] * area[cell]) / total((cell) => area[cell]);
   const features = { area, position, clipped, mean, deviation, brightness };
   return Object.assign({}, proposal, features, {
     doubt,
@@ -94,6 +99,7 @@ export function describe(
     points,
     likely,
     radius,
+    misfit: meanMisfit,
   });
 }
 

@@ -44,8 +44,15 @@ export function findForeground(
     inPixels(radii).map((pixels, axis) => pixels / step[axis]) as Vector;
 
   const sigma = inPixels(SMOOTHING).map((pixels, axis) => (axis ? Math.max(pixels, 0.8) : pixels)) as Vector;
+  // In a crowded image, edges pass for noise after smoothing. Before it, they touch far fewer pixels.
+  const damping = sigma.reduce(
+    (gain, pixels, axis) => (axis || grid.depth > 1 ? gain * Math.min(1, 0.53 / Math.sqrt(pixels)) : gain),
+    1,
+  );
+  const mostNoise = 3 * damping * measureNoise(signal, grid, 1);
   blur(signal, grid, sigma);
-  const noise = options.noise ?? measureNoise(signal, grid, Math.ceil(3 * Math.max(1, sigma[2])));
+  const noise =
+    options.noise ?? Math.min(mostNoise, measureNoise(signal, grid, Math.ceil(3 * Math.max(1, sigma[2]))));
   const samples = sampleBlocks(signal, grid, blocksOf(BACKGROUND_BLOCK));
   subtractCoarse(signal, signal, grid, estimateBackground(samples, inBlocks(1, samples), noise));
 
@@ -103,8 +110,12 @@ export function measureNoise(signal: ArrayLike<number>, { width }: Grid, apart: 
     const difference = Math.abs(signal[pixel] - 2 * signal[pixel + apart] + signal[pixel + 2 * apart]);
     if ((pixel % width) + 2 * apart < width && difference >= 0) differences.push(difference);
   }
+  // The mean of the smaller ones, since a median of few grey levels is often 0.
+  const limit = quantile(differences, 0.6);
+  const small =
+    differences.reduce((sum, difference) => sum + Math.min(difference, limit), 0) / differences.length;
   // A made image has no noise but that of rounding.
-  return Math.max(1e-5 * largest, 1e-30, 0.605 * (median(differences) || 0));
+  return Math.max(1e-5 * largest, 1e-30, 0.71 * small || 0);
 }
 
 function cut(signal: Float32Array, grid: Grid, thresholds: Coarse): Runs {

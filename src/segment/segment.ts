@@ -36,6 +36,9 @@ interface Layers {
 
 const MOST_ROUNDS = 6;
 const SETTLED = 0.08;
+const RAGGED = 0.02;
+/** In pixels. */
+const SMALL_GUESS = 5;
 
 /** Turns a frame into candidates. While the cells' size is unknown, it is found by trying until it settles. */
 export function segment(
@@ -72,18 +75,26 @@ export function segment(
     radius: settings.cell_radius ?? known.radius,
     polarity: settings.polarity ?? known.polarity,
   };
-  let result = segmentWith(layers, grid, settings, appearance);
-  if (appearance.radius) return result;
-  for (let round = 1; round < MOST_ROUNDS && !result.candidates.certain; round++) {
-    const { radius, polarity } = result.seen;
-    // Cells far smaller than the first guess drown in its smoothing.
-    const tried = radius ?? 5 * pixelSize(grid);
-    result = segmentWith(layers, grid, settings, { radius: tried, polarity });
-    if (!result.seen.radius) break;
-    const settled = Math.abs(result.seen.radius / tried - 1) < SETTLED || round === MOST_ROUNDS - 1;
-    if (settled) return { ...result, seen: { ...result.seen, radius: tried } };
-  }
-  return result;
+  const first = segmentWith(layers, grid, settings, appearance);
+  if (appearance.radius || first.candidates.certain) return first;
+  const settle = (start: number): Segmentation => {
+    for (let [radius, round] = [start, 1]; ; round++) {
+      const result = segmentWith(layers, grid, settings, {
+        radius,
+        polarity: appearance.polarity ?? first.seen.polarity,
+      });
+      if (!result.seen.radius) return result;
+      if (Math.abs(result.seen.radius / radius - 1) < SETTLED || round === MOST_ROUNDS)
+        return { ...result, seen: { ...result.seen, radius } };
+      radius = result.seen.radius;
+    }
+  };
+  // Small or crowded cells can drown in the smoothing of a large guess, which then finds nothing or ragged clumps.
+  const fromAbove = first.seen.radius ? settle(first.seen.radius) : first;
+  if (fromAbove.candidates.misfit < RAGGED) return fromAbove;
+  const fromBelow = settle(SMALL_GUESS * pixelSize(grid));
+  const better = fromBelow.seen.radius && !(fromBelow.candidates.misfit > 0.7 * fromAbove.candidates.misfit);
+  return better ? fromBelow : fromAbove;
 }
 
 /** The channel named by the `channel` setting, or all. */

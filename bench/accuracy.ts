@@ -108,7 +108,7 @@ const REAL_PARTS = {
 
   async lag(): Promise<void> {
     const rows: string[][] = [];
-    for (const row of ROWS.filter(([sequence]) => /^(hela|psc)/.test(sequence))) {
+    for (const row of ROWS.filter(([sequence]) => sequence === "hela-01")) {
       const cells: string[] = [];
       for (const lag of LAGS) cells.push(await oursOn(row, { window: lag + 1 }));
       rows.push([row.join(" "), ...cells]);

@@ -1,5 +1,5 @@
 import type { Grid, Vector } from "../grid.js";
-import { median, quantile } from "../numeric.js";
+import { quantile, weightedQuantile } from "../numeric.js";
 import { estimateBackground } from "./background.js";
 import { type Coarse, sampleBlocks, sampleStride, subtractCoarse, summitHeights, thin } from "./coarse.js";
 import { blur, extremeFilter } from "./filters.js";
@@ -23,7 +23,7 @@ const OUTLINE = 0.56;
 /** Light below this share of a nearby cell's height is that cell's glow. */
 const GLOW = 0.04;
 /** What is this much dimmer than the usual cell is unevenness of the background. */
-const DIMMEST = 0.01;
+const DIMMEST = 0.02;
 /** A cell that is high enough to count reaches down to this share of the least height that counts. */
 const HYSTERESIS = 0.55;
 
@@ -85,9 +85,9 @@ function findThresholds(heights: Coarse, smoothing: Vector, noise: number, share
   for (let block = 0; block < values.length; block++) values[block] *= values[block];
   const summits = summitHeights(heights, noise);
 
-  const sampled = thin(values);
-  const inCells = thin(summits).filter((summit, i) => sampled[i] > Math.max(summit / 2, 6 * noise));
-  const floor = Math.max(3 * noise, 1.1 * trough, DIMMEST * (quantile(inCells, 0.75) || 0));
+  // Weighted by brightness, so that a wide, faint unevenness cannot pass for the usual cell.
+  const sampled = [...thin(values)].filter((height) => height > 3 * noise);
+  const floor = Math.max(3 * noise, 1.3 * trough, DIMMEST * (weightedQuantile(sampled, sampled, 0.5) || 0));
   const lowest = HYSTERESIS * floor;
   for (let block = 0; block < values.length; block++) {
     const summit = summits[block];

@@ -72,16 +72,21 @@ async function bestOf(peer: keyof typeof PEERS, [sequence, kind]: Row): Promise<
   for (const settings of PEERS[peer][kind]) {
     const folder = join(CACHE, "peers", `${peer}-${settings}`, `${sequence}-${kind}`);
     const result = join(folder, "ctc");
-    await remembered(folder, "run", () =>
-      runPython(`run_${peer}`, kind, inCtc(sequence, kind), settings, result),
+    const { seconds } = await remembered(folder, "run", () =>
+      runPython<{ seconds: number | null }>(`run_${peer}`, kind, inCtc(sequence, kind), settings, result),
     );
+    if (seconds === null) {
+      console.error(peer, settings, sequence, kind, "found no solution in time");
+      continue;
+    }
     scores.push(
       await remembered(folder, "score", () => runPython<Score>("score", result, inCtc(sequence, "GT"))),
     );
     console.error(peer, settings, sequence, kind, show(scores[scores.length - 1]));
   }
   const best = (key: keyof Score): number => Math.max(...scores.map((score) => score[key]));
-  return scores.length ? show({ tra: best("tra"), divisionF1: best("divisionF1") }) : "needs labels";
+  if (scores.length) return show({ tra: best("tra"), divisionF1: best("divisionF1") });
+  return PEERS[peer][kind].length ? "no solution" : "needs labels";
 }
 
 async function eachRow(

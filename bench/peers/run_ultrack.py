@@ -1,6 +1,7 @@
 """Track with Ultrack and CBC. usage: run_ultrack.py labels|images FOLDER SETTINGS OUT
 
-The last line of stdout is JSON: seconds from reading the frames to having the track table.
+The last line of stdout is JSON: seconds from reading the frames to having the track table, or null
+where CBC found no solution in its time.
 """
 
 import json
@@ -75,4 +76,9 @@ def main(kind: str, folder: str, settings: str, out: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    try:
+        main(*sys.argv[1:])
+    except ValueError as error:
+        if "NO_SOLUTION_FOUND" not in str(error):
+            raise
+        print(json.dumps({"seconds": None}))

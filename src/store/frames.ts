@@ -8,8 +8,9 @@ import { recoverSpool, type Spooled, spoolFrame } from "./spool.js";
 import type { Store } from "./store.js";
 
 const RETRY_MS = 2000;
-/** Frames that have piled up share the cost of syncing the metadata. */
+/** Frames that come close together share the cost of syncing the metadata. The wait also lets results go out first. */
 const BATCH = 16;
+const GATHER_MS = 100;
 
 /**
  * A stream's raw frames. Each is spooled as it came, which is quick, and is tracked from there. Once it is
@@ -114,8 +115,13 @@ export class FrameStore {
     return this.#settled.has(this.#spool[0]?.t) && !this.#closing.signal.aborted;
   }
 
+  #pause(milliseconds: number): Promise<void> {
+    return setTimeout(milliseconds, undefined, { signal: this.#closing.signal }).catch(() => {});
+  }
+
   async #archiveSettled(): Promise<void> {
     while (this.#archivable) {
+      if (this.#settled.size < BATCH) await this.#pause(GATHER_MS);
       const waiting = this.#spool.findIndex(({ t }, i) => i === BATCH || !this.#settled.has(t));
       const batch = this.#spool.slice(0, waiting < 0 ? undefined : waiting);
       try {
@@ -128,7 +134,7 @@ export class FrameStore {
         this.changed.notify();
       } catch (error) {
         this.trouble = messageOf(error);
-        await setTimeout(RETRY_MS, undefined, { signal: this.#closing.signal }).catch(() => {});
+        await this.#pause(RETRY_MS);
       }
     }
   }

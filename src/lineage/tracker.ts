@@ -115,11 +115,13 @@ export class Tracker {
       origin = reference.origin.map((at, axis) => at + learned.shift[axis]) as Vector;
     }
 
+    const shiftSince = (earlier: WindowFrame): Vector =>
+      origin.map((at, axis) => at - earlier.origin[axis]) as Vector;
     const context = this.#context(motion);
     const costs = this.#objective.nodeCosts(candidates, context);
     const previous = frames.at(-1);
     if (previous) {
-      const moved = origin.map((at, axis) => at - previous.origin[axis]) as Vector;
+      const moved = shiftSince(previous);
       previous.costs.disappear = cheaperOutOfView(
         previous.costs.disappear,
         previous.candidates,
@@ -141,7 +143,7 @@ export class Tracker {
           mayContinue(earlier, source, missed),
         );
         if (sources.length === 0) return [];
-        const shift = origin.map((at, axis) => at - earlier.origin[axis]) as Vector;
+        const shift = shiftSince(earlier);
         const interval = acquisition.t - earlier.acquisition.t;
         const pair = {
           source: earlier.candidates,

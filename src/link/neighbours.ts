@@ -1,4 +1,4 @@
-import { groupByKey, type Lists } from "../numeric.js";
+import { clamp, groupByKey, type Lists } from "../numeric.js";
 
 /** Nearest-neighbour search among points in space, on a uniform grid with a few points per bucket. */
 export class NeighbourIndex {
@@ -56,7 +56,7 @@ export class NeighbourIndex {
   }
 
   #cell(value: number, axis: number): number {
-    return Math.max(0, Math.min(this.#counts[axis] - 1, Math.floor((value - this.#low[axis]) / this.#side)));
+    return clamp(Math.floor((value - this.#low[axis]) / this.#side), 0, this.#counts[axis] - 1);
   }
 
   #gather(z: number, y: number, x: number, radius: number): number {

@@ -1,6 +1,6 @@
 import type { NumberArray } from "../../protocol/arrays.js";
 import { areaOf, type Grid, pixelCount, pixelSize } from "../grid.js";
-import { median } from "../numeric.js";
+import { clamp, median } from "../numeric.js";
 import type { Settings } from "../settings.js";
 import { sampleBlocks } from "./coarse.js";
 import { proposeFromShape } from "./contours.js";
@@ -56,7 +56,7 @@ export function measurePolarity(channels: NumberArray[], grid: Grid): Polarity {
 
 /** Where the search for the cells' radius starts: from above, since too small a guess hides large cells. */
 export function firstRadiusGuess(grid: Grid): number {
-  return Math.max(4, Math.min(32, grid.height / 8, grid.width / 8)) * pixelSize(grid);
+  return clamp(Math.min(grid.height, grid.width) / 8, 4, 32) * pixelSize(grid);
 }
 
 /** One image in which cells are bright. Channels are weighted by their noise; a NaN counts as background. */

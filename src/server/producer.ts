@@ -55,7 +55,7 @@ export class Producer {
     if (taken) this.#credit--;
     this.#answers = this.#answers.then(async () => {
       try {
-        if (this.#closed) throw new CellwireError("not_open", `open the stream "${stream}" again`, true);
+        this.#checkOpen();
         if (!taken)
           throw new CellwireError("no_credit", "the frame was sent without credit; open the stream again");
         const frame = parseRequest(taken.message) as RequestOf<"frame">;
@@ -73,7 +73,7 @@ export class Producer {
   async end(): Promise<void> {
     await this.#answers;
     const { name: stream, epoch } = this.#stream.manifest;
-    if (this.#closed) throw new CellwireError("not_open", `open the stream "${stream}" again`, true);
+    this.#checkOpen();
     await this.#stream.end();
     this.#peer.send({ type: "ended", stream, epoch, offset: this.#stream.head });
   }
@@ -83,6 +83,11 @@ export class Producer {
     this.#closed = true;
     producerOf.delete(this.#stream);
     this.#stream.producing = false;
+  }
+
+  #checkOpen(): void {
+    if (this.#closed)
+      throw new CellwireError("not_open", `open the stream "${this.#stream.manifest.name}" again`, true);
   }
 
   async #grant(): Promise<void> {

@@ -1,0 +1,103 @@
+import time
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from types import TracebackType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._wire import paint
+
+
+class Command:
+    """What a rule asks of the microscope. Answer with `done` or `fail`, or act inside `with command:`.
+
+    It has only the attributes of its `kind`. `fields` has all of them as they came, for any kind.
+    """
+
+    id: int
+    rule: str
+    t: int
+    kind: str
+    fields: Mapping[str, Any]
+
+    position: dict[str, float]
+    """move: the absolute `x`, `y` and perhaps `z`, in the terms of the frames' `stage`."""
+    tracks: list[int]
+    """move, stimulate: what is followed or lit."""
+    name: str
+    """trigger, withdraw."""
+    when: str
+    """trigger, as are the six below."""
+    cause_t: int
+    track_id: int
+    z: float | None
+    y: float
+    x: float
+    confidence: float | None
+    withdraws: int
+    """withdraw: the `id` of the trigger whose cause did not hold."""
+    shape: list[int]
+    """stimulate: the device's height and width."""
+    code: str
+    """notice, as is `message`."""
+    message: str
+
+    def __init__(
+        self, fields: Mapping[str, Any], deadline: float, answer: Callable[[int, str, str | None], None]
+    ) -> None:
+        self.id = int(fields["id"])
+        self.rule = fields["rule"]
+        self.t = int(fields["t"])
+        self.kind = fields["kind"]
+        self.fields = fields
+        if self.kind == "trigger":
+            self.z = fields.get("z")
+        self._deadline = deadline
+        self._answer = answer
+
+    if not TYPE_CHECKING:  # so that a type checker still notices a misspelt attribute
+
+        def __getattr__(self, name: str) -> Any:
+            fields = vars(self).get("fields", {})
+            if name not in fields:
+                raise AttributeError(f"a {fields.get('kind')} command has no `{name}`")
+            return fields[name]
+
+    @cached_property
+    def mask(self) -> NDArray[np.bool_]:
+        """stimulate: the device's pixels to light. It replaces the rule's last mask."""
+        runs = self.fields.get("mask")
+        if runs is None:
+            raise AttributeError("mask")
+        lit = np.zeros([int(size) for size in self.shape], np.bool_)
+        paint(lit, [runs], [1])
+        return lit
+
+    @property
+    def expired(self) -> bool:
+        """Whether it is too late to act. It was not when the command was handed out."""
+        return time.monotonic() >= self._deadline
+
+    def done(self, detail: str | None = None) -> None:
+        """Says that it was carried out. Only a command's first answer counts."""
+        self._answer(self.id, "done", detail)
+
+    def fail(self, detail: str) -> None:
+        """Says that it was not carried out, and why."""
+        self._answer(self.id, "failed", detail)
+
+    def __enter__(self) -> "Command":
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        if error is None:
+            self.done()
+        else:
+            self.fail(f"{type(error).__name__}: {error}")
+
+    def __repr__(self) -> str:
+        return f"<Command {self.id}: {self.kind} by rule {self.rule!r} at t={self.t}>"

@@ -1,0 +1,113 @@
+"""The producer's four duties: no command is handed out twice, late, or after a newer one of its kind."""
+
+import math
+import threading
+from collections import OrderedDict
+
+from ._command import Command
+from ._link import Link
+from ._wire import Message
+
+SUPERSEDABLE = ("move", "stimulate")
+KEPT_ANSWERS = 10_000
+KEPT_FRAME_TIMES = 1000
+DETAIL_UNITS = 1000
+
+
+class Inbox:
+    """Callers hold the lock of `changed`. Only `_answer`, which commands call, takes it itself."""
+
+    def __init__(self, stream: str, link: Link, changed: threading.Condition) -> None:
+        self._stream = stream
+        self._link = link
+        self._changed = changed
+        self._connected = False
+        self._highest_id = 0
+        self._earlier_run_t: int | None = None
+        self._frame_times: OrderedDict[int, float] = OrderedDict()
+        self._answers: OrderedDict[int, Message] = OrderedDict()
+        self.waiting: dict[int, Command] = {}
+        self.unanswered: set[int] = set()
+        self.undelivered: dict[int, Message] = {}
+
+    def note_frame(self, t: int, taken: float) -> None:
+        self._frame_times.setdefault(t, taken)
+
+    def forget_frame(self, t: int) -> None:
+        self._frame_times.pop(t, None)
+
+    def note_tracked(self, t: int) -> None:
+        while len(self._frame_times) > KEPT_FRAME_TIMES and next(iter(self._frame_times)) < t:
+            self._frame_times.popitem(last=False)
+
+    def connect(self, last_t: int | None) -> None:
+        self._connected = True
+        if self._earlier_run_t is None:
+            self._earlier_run_t = -1 if last_t is None else last_t
+        for answer in self.undelivered.values():
+            self._deliver(answer)
+
+    def disconnect(self) -> None:
+        self._connected = False
+
+    def receive(self, fields: Message) -> None:
+        command = Command(fields, self._deadline(fields), self._answer)
+        if command.id <= self._highest_id:
+            if command.id in self._answers:
+                self._deliver(self._answers[command.id])
+            return
+        self._highest_id = command.id
+        for older in list(self.waiting.values()):
+            if older.kind in SUPERSEDABLE and (older.rule, older.kind) == (command.rule, command.kind):
+                self._answer(older.id, "superseded")
+            elif older.expired:
+                self._answer(older.id, "expired")
+        self.unanswered.add(command.id)
+        self.waiting[command.id] = command
+        if command.expired:
+            self._answer(command.id, "expired")
+
+    def take(self) -> Command | None:
+        while self.waiting:
+            command = self.waiting.pop(next(iter(self.waiting)))
+            if not command.expired:
+                return command
+            self._answer(command.id, "expired")
+        return None
+
+    def take_all(self) -> list[Command]:
+        return list(iter(self.take, None))
+
+    def _deadline(self, fields: Message) -> float:
+        if fields.get("ttl") is None:
+            return math.inf
+        if self._earlier_run_t is None or fields["t"] <= self._earlier_run_t:
+            return -math.inf
+        return self._frame_times.get(fields["t"], -math.inf) + float(fields["ttl"])
+
+    def _answer(self, id: int, status: str, detail: str | None = None) -> None:
+        answer = {"type": "acknowledge", "stream": self._stream, "id": id, "status": status}
+        if detail is not None:
+            # The server counts UTF-16 units.
+            units = str(detail).encode("utf-16-le", "replace")[: 2 * DETAIL_UNITS]
+            answer["detail"] = units.decode("utf-16-le", "ignore")
+        with self._changed:
+            if id not in self.unanswered:
+                return
+            self.unanswered.remove(id)
+            self.waiting.pop(id, None)
+            self._answers[id] = self.undelivered[id] = answer
+            if len(self._answers) > KEPT_ANSWERS:
+                self._answers.popitem(last=False)
+            self._deliver(answer)
+            self._changed.notify_all()
+
+    def _deliver(self, answer: Message) -> None:
+        def on_arrival() -> None:
+            with self._changed:
+                self.undelivered.pop(answer["id"], None)
+                self._changed.notify_all()
+
+        if self._connected:
+            self._link.send(answer)
+            self._link.confirm(on_arrival)

@@ -1,0 +1,246 @@
+import atexit
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from time import monotonic
+from types import TracebackType
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ._command import Command
+from ._dispatcher import Dispatcher
+from ._errors import CellwireError
+from ._frames import Layers, Stage, frame_fields, frame_index, geometry_of
+from ._remote import RemoteStream
+from ._uplink import Frame, Uplink
+from ._waiting import wait_until
+from ._wire import encode
+
+PARTING_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Result:
+    """The newest provisional result: the `cells` of frame `t`, and the commands that were waiting."""
+
+    t: int
+    cells: list[dict[str, Any]]
+    commands: list[Command]
+
+
+class Producer:
+    """Sends one stream's frames from a background thread, and again after a reconnect.
+
+    Without `shape` or `dimensions`, the first frame decides. `on_command` is called on a background thread
+    for each command, which is `done` if it returns and `failed` if it raises. Methods with a `timeout` raise
+    `TimeoutError` after that many seconds, and the producer goes on.
+
+        with Producer("ws://127.0.0.1:8765", "well-1") as producer:
+            for image in camera:
+                producer.send(image=image)
+            producer.end()
+    """
+
+    def __init__(
+        self,
+        url: str,
+        stream: str,
+        *,
+        shape: Sequence[int] | None = None,
+        dimensions: int | None = None,
+        scale: Sequence[float] | None = None,
+        unit: str | None = None,
+        channels: Sequence[str] | None = None,
+        settings: Mapping[str, Any] | None = None,
+        feedback: bool = True,
+        on_command: Callable[[Command], object] | None = None,
+        max_queued_bytes: int = 2**31,
+    ) -> None:
+        if on_command and not feedback:
+            raise CellwireError("bad_message", "`on_command` needs feedback=True")
+        self.remote = RemoteStream(url, stream)
+        declaration = dict(shape=shape, dimensions=dimensions, scale=scale, unit=unit, channels=channels)
+        options = dict(settings=None if settings is None else dict(settings), feedback=feedback or None)
+        self._uplink = Uplink(url, stream, {**declaration, **options})
+        self._dispatcher = Dispatcher(self._uplink, on_command) if on_command else None
+        self._feedback = feedback
+        self._max_queued_bytes = max_queued_bytes
+        self._next_t: int | None = None
+        self._closed = CellwireError("not_open", f'the producer of "{stream}" is closed')
+        atexit.register(self._abandon)
+
+    def open(self, timeout: float | None = None) -> int | None:
+        """Waits for the server, and returns the `t` of the stream's last stored frame, if it has one.
+
+        A new stream needs `shape`, `dimensions` or a first frame.
+        """
+        uplink = self._uplink
+        with uplink.changed:
+            self._wait(lambda: uplink.opened, timeout, "the stream to open")
+            return uplink.last_t
+
+    def send(
+        self,
+        t: int | None = None,
+        *,
+        image: Layers | None = None,
+        labels: Layers | None = None,
+        foreground: ArrayLike | None = None,
+        contours: ArrayLike | None = None,
+        points: ArrayLike | None = None,
+        features: Mapping[str, ArrayLike] | None = None,
+        stage: Stage | None = None,
+        time: float | None = None,
+    ) -> int:
+        """Copies and queues a frame, and returns its `t` without waiting for the server.
+
+        `t` defaults to one more than the last sent. The first is 0, or after `open` the one after the
+        stream's last. An error with a `t` is an earlier frame's refusal: this frame is queued all the same.
+        """
+        taken = monotonic()
+        uplink = self._uplink
+        given = dict(time=time, stage=stage, image=image, labels=labels, foreground=foreground)
+        shape, dimensions = uplink.opening["shape"], uplink.opening["dimensions"]
+        fields = frame_fields(
+            {**given, "contours": contours, "points": points, "features": features},
+            dimensions if shape is None else len(shape),
+        )
+        with uplink.changed:
+            if uplink.ending:
+                raise CellwireError("stream_ended", f'the stream "{uplink.stream}" has ended')
+            if uplink.failure:
+                raise uplink.failure
+            guessed = t is None and self._next_t is None and uplink.epoch is None
+            t = self._following_t() if t is None else frame_index(t)
+            data = encode({"type": "frame", "stream": uplink.stream, "t": t, **fields})
+            if uplink.queued and uplink.queued_bytes + len(data) > self._max_queued_bytes:
+                cause = f"{uplink.queued} frames are waiting for the server; flush, or raise max_queued_bytes"
+                raise CellwireError("unavailable", cause, retry=True)
+            if shape is None and dimensions is None:
+                uplink.opening.update(geometry_of(fields))
+            uplink.assumes_empty |= guessed
+            self._next_t = t + 1
+            if self._feedback:
+                uplink.inbox.note_frame(t, taken)
+            uplink.enqueue(Frame(t, data))
+            self._raise_refusal()
+            return t
+
+    def wait(self, t: int, timeout: float | None = None) -> Result:
+        """Waits until frame `t` is tracked, and `on_command`, if given, has dealt with its commands."""
+        if not self._feedback:
+            raise CellwireError("bad_message", "`wait` needs feedback=True")
+        t = frame_index(t)
+        uplink = self._uplink
+
+        def is_tracked() -> bool:
+            return uplink.tracked_t >= t and (not self._dispatcher or self._dispatcher.has_finished(t))
+
+        def is_missing() -> bool:
+            was_sent = self._next_t is not None and t < self._next_t
+            is_stored = uplink.last_t is not None and uplink.last_t >= t
+            return (was_sent or uplink.ended) and not (is_stored or uplink.queued or uplink.failure)
+
+        with uplink.changed:
+            self._wait(lambda: is_tracked() or uplink.refusals or is_missing(), timeout, f"frame {t}")
+            self._raise_refusal()
+            if not is_tracked():
+                raise CellwireError("not_found", f'"{uplink.stream}" has no frame {t} to wait for')
+            newest = uplink.provisional or {"t": uplink.tracked_t, "cells": []}
+            return Result(int(newest["t"]), newest["cells"], self.commands())
+
+    def commands(self) -> list[Command]:
+        """Takes the waiting commands, oldest first. Expired and superseded ones are never among them."""
+        with self._uplink.changed:
+            return [] if self._dispatcher else self._uplink.inbox.take_all()
+
+    def set_rule(self, rule: Mapping[str, Any], timeout: float | None = None) -> list[dict[str, Any]]:
+        """Waits for the stream to open, then does as `RemoteStream.set_rule`."""
+        self.open(timeout)
+        return self.remote.set_rule(rule)
+
+    def remove_rule(self, id: str, timeout: float | None = None) -> list[dict[str, Any]]:
+        """Waits for the stream to open, then does as `RemoteStream.remove_rule`."""
+        self.open(timeout)
+        return self.remote.remove_rule(id)
+
+    def flush(self, timeout: float | None = None) -> None:
+        """Waits until the server has stored or refused every frame."""
+        uplink = self._uplink
+        with uplink.changed:
+            self._wait(lambda: not uplink.queued and not uplink.failure, timeout, "the frames to be stored")
+            self._raise_refusal()
+
+    def end(self, timeout: float | None = None) -> None:
+        """Ends the stream for good, and waits until every frame is committed. Its last commands may wait."""
+        uplink = self._uplink
+        with uplink.changed:
+            uplink.ending = True
+            self._wait(lambda: uplink.ended, timeout, "the stream to end")
+            self._raise_refusal()
+
+    def close(self) -> None:
+        """Disconnects, and leaves the stream to a later producer. It warns if it drops queued frames."""
+        atexit.unregister(self._abandon)
+        uplink = self._uplink
+
+        def has_answered() -> bool:
+            idle = not self._dispatcher or self._dispatcher.has_finished(math.inf)
+            return not uplink.opened or (idle and not uplink.inbox.undelivered)
+
+        with uplink.changed:
+            try:
+                wait_until(uplink.changed, has_answered, PARTING_SECONDS)
+            finally:
+                dropped = uplink.queued
+                uplink.fail(self._closed)
+            refusals = [uplink.refusals.popleft() for _ in range(len(uplink.refusals))]
+        for refusal in refusals:
+            warnings.warn(str(refusal), RuntimeWarning, stacklevel=2)
+        if dropped:
+            cause = f'the server has not confirmed the last {dropped} frames of "{uplink.stream}"'
+            warnings.warn(cause, RuntimeWarning, stacklevel=2)
+
+    def __enter__(self) -> "Producer":
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        if error is not None:
+            return self._abandon()
+        try:
+            if self._uplink.failure is not self._closed and not self._uplink.ended:
+                self.flush()
+        finally:
+            self.close()
+
+    def _abandon(self) -> None:
+        """After an exception, or at exit: saves the queued frames if that is quick."""
+        uplink = self._uplink
+        try:
+            with uplink.changed:
+                wait_until(uplink.changed, lambda: not uplink.queued, PARTING_SECONDS)
+        finally:
+            self.close()
+
+    def _following_t(self) -> int:
+        if self._next_t is not None:
+            return self._next_t
+        return 0 if self._uplink.last_t is None else self._uplink.last_t + 1
+
+    def _raise_refusal(self) -> None:
+        if self._uplink.refusals:
+            raise self._uplink.refusals.popleft()
+
+    def _wait(self, ready: Callable[[], object], timeout: float | None, awaited: str) -> None:
+        uplink = self._uplink
+        if not ready():
+            uplink.pump()
+        if not wait_until(uplink.changed, lambda: ready() or uplink.failure, timeout):
+            trouble = f": {uplink.link.trouble}" if uplink.link.trouble else ""
+            raise TimeoutError(f"waited {timeout} s for {awaited}{trouble}")
+        if uplink.failure and not ready():
+            raise uplink.failure

@@ -1,0 +1,168 @@
+"""The producer's side of the protocol: opening, credit, and sending again what has no answer."""
+
+import secrets
+import threading
+from collections import deque
+from typing import NamedTuple
+
+from ._errors import CellwireError, error_from
+from ._inbox import Inbox
+from ._link import Link, Reconnect, log
+from ._wire import Message, encode
+
+
+class Frame(NamedTuple):
+    t: int
+    data: memoryview
+
+
+class Uplink:
+    """Nothing here blocks. Callers hold the lock of `changed`, which is notified of every change."""
+
+    def __init__(self, url: str, stream: str, declaration: Message) -> None:
+        self.changed = threading.Condition()
+        self.link = Link(url, self._on_message, self._on_lost)
+        self.inbox = Inbox(stream, self.link, self.changed)
+        self.stream = stream
+        self.opening = {"type": "open", "stream": stream, "producer": secrets.token_hex(16), **declaration}
+        encode(self.opening)  # refuses now what the reader could not send later
+        self.opened = False
+        self.epoch: str | None = None
+        self.last_t: int | None = None
+        self.assumes_empty = False
+        self.queued_bytes = 0
+        self.tracked_t = -1
+        self.provisional: Message | None = None
+        self.refusals: deque[CellwireError] = deque()
+        self.ending = False
+        self.ended = False
+        self.failure: CellwireError | None = None
+        self._unsent: deque[Frame] = deque()
+        self._sent: deque[Frame] = deque()
+        self._credit = 0
+        self._message_limit = 0
+        self._answered = False
+        self._end_sent = False
+
+    @property
+    def queued(self) -> int:
+        return len(self._sent) + len(self._unsent)
+
+    def enqueue(self, frame: Frame) -> None:
+        self._unsent.append(frame)
+        self.queued_bytes += len(frame.data)
+        self.pump()
+
+    def fail(self, error: CellwireError) -> None:
+        self.failure = self.failure or error
+        self.opened = False
+        self.inbox.disconnect()
+        self.inbox.waiting.clear()
+        self.link.stop()
+        self._sent.clear()
+        self._unsent.clear()
+        self.queued_bytes = 0
+        self.changed.notify_all()
+
+    def pump(self) -> None:
+        self.link.start()
+        # On a link that keeps breaking, a burst of frames could crowd out every answer.
+        while self.opened and self._credit > 0 and self._unsent and (self._answered or not self._sent):
+            frame = self._unsent.popleft()
+            if len(frame.data) > self._message_limit:
+                cause = f"its {len(frame.data)} bytes are over the server's limit of {self._message_limit}"
+                self._retire(frame, CellwireError("bad_frame", cause))
+                continue
+            self.link.send(frame.data)
+            self._sent.append(frame)
+            self._credit -= 1
+        if self.opened and self.ending and not (self.queued or self._end_sent or self.ended):
+            self._end_sent = True
+            self.link.send({"type": "end", "stream": self.stream})
+
+    def _retire(self, frame: Frame, refusal: CellwireError | None = None) -> None:
+        self.queued_bytes -= len(frame.data)
+        if refusal is None:
+            self.last_t = max(frame.t, self.last_t or 0)
+            return
+        cause = f"frame {frame.t} was refused: {refusal.message}"
+        self.refusals.append(CellwireError(refusal.code, cause, t=frame.t))
+        if self.last_t is None or frame.t > self.last_t:
+            self.inbox.forget_frame(frame.t)
+
+    def _on_lost(self) -> None:
+        with self.changed:
+            self.opened = False
+            self.inbox.disconnect()
+            self._unsent.extendleft(reversed(self._sent))
+            self._sent.clear()
+            if self.ended and not (self.inbox.unanswered or self.inbox.undelivered):
+                self.fail(CellwireError("stream_ended", f'the stream "{self.stream}" has ended'))
+            self.changed.notify_all()
+
+    def _on_message(self, message: Message) -> None:
+        with self.changed:
+            if self.failure:
+                return
+            self._handle(message)
+            self.pump()
+            self.changed.notify_all()
+
+    def _handle(self, message: Message) -> None:
+        match message["type"]:
+            case "welcome":
+                self._message_limit = message["limits"]["message_bytes"]
+                self.link.send(self.opening)
+            case "opened":
+                self._on_opened(message)
+            case "credit":
+                self._credit += message["frames"]
+            case "ack":
+                self._on_answer()
+            case "command":
+                self.inbox.receive(message)
+            case "provisional":
+                self.provisional = message
+            case "tracked":
+                self.tracked_t = max(self.tracked_t, int(message["t"]))
+                self.inbox.note_tracked(self.tracked_t)
+            case "ended":
+                self.ended = True
+            case "error":
+                self._on_error(error_from(message), message.get("request"))
+
+    def _on_answer(self, refusal: CellwireError | None = None) -> None:
+        self.link.settle()
+        self._answered = True
+        self._retire(self._sent.popleft(), refusal)
+
+    def _on_opened(self, opened: Message) -> None:
+        last_t = None if opened["last_t"] is None else int(opened["last_t"])
+        if opened["epoch"] != self.epoch and self.last_t is not None:
+            cause = f'the server no longer has the earlier frames of "{self.stream}"'
+            return self.fail(CellwireError("stream_mismatch", f"{cause}; is it on another data folder?"))
+        if self.epoch is None and self.assumes_empty and last_t is not None:
+            cause = (
+                f'"{self.stream}" has frames up to {last_t} already, so those numbered from 0 were not sent; '
+                "choose another name, or call open() before the first send() to go on after them"
+            )
+            return self.fail(CellwireError("time_reversed", cause))
+        self.epoch = opened["epoch"]
+        self.last_t = last_t
+        self.opened = True
+        self._answered = self._end_sent = False
+        self._credit = opened["credit"]
+        self.inbox.connect(last_t)
+        if not self.queued:
+            self.link.settle()
+
+    def _on_error(self, error: CellwireError, request: str | None) -> None:
+        # Before the first `opened`, a busy stream is somebody else's, not our own lost connection.
+        if error.retry and (error.code != "stream_busy" or self.epoch):
+            raise Reconnect(error.message)
+        if request == "frame":
+            self._on_answer(error)
+        elif request == "acknowledge":
+            log.warning("the answer to a command was refused: %s", error)
+        else:
+            self.fail(error)

@@ -3,6 +3,7 @@ const RETRY = {
   bad_message: false,
   bad_frame: false,
   bad_settings: false,
+  bad_rule: false,
   bad_file: false,
   bad_cursor: false,
   time_reversed: false,

@@ -1,5 +1,7 @@
 import { z } from "zod";
-import { bytesSchema, stageSchema, wireArraySchema } from "./requests.js";
+import { commandSchema, receiptFields, ruleSchema } from "./feedback.js";
+import { bytesSchema, durable, stageSchema } from "./fields.js";
+import { wireArraySchema } from "./requests.js";
 
 const provisionalCellSchema = z.object({
   track_id: z.int(),
@@ -24,6 +26,7 @@ const earlierFrameSchema = z.object({
   z: z.array(z.number()).optional(),
   y: z.array(z.number()),
   x: z.array(z.number()),
+  confidence: z.array(z.number().nullable()),
 });
 
 const trackSchema = z.object({
@@ -56,7 +59,6 @@ const calibrationSchema = z.object({
 const warningSchema = z.object({ code: z.string(), message: z.string() });
 
 const stream = z.string();
-const durable = { stream, epoch: z.string(), offset: z.int() };
 const acquired = { t: z.int(), time: z.number().optional(), stage: stageSchema.optional() };
 const masks = z.array(bytesSchema).optional();
 
@@ -88,6 +90,9 @@ export const eventSchemas = {
     solver: solverSchema,
   }),
   skip: z.object({ type: z.literal("skip"), ...durable, t: z.int(), reason: z.string() }),
+  rules: z.object({ type: z.literal("rules"), ...durable, rules: z.array(ruleSchema) }),
+  command: commandSchema,
+  receipt: z.object({ type: z.literal("receipt"), ...durable, ...receiptFields }),
   end: z.object({ type: z.literal("end"), ...durable }),
   finished: z.object({ type: z.literal("finished"), stream }),
   provisional: z.object({
@@ -138,6 +143,7 @@ export const replySchemas = {
   }),
   ack: z.object({ type: z.literal("ack"), stream, t: z.int(), duplicate: z.boolean() }),
   credit: z.object({ type: z.literal("credit"), stream, frames: z.int() }),
+  tracked: z.object({ type: z.literal("tracked"), stream, t: z.int() }),
   ended: z.object({ type: z.literal("ended"), ...durable }),
   subscribed: z.object({ type: z.literal("subscribed") }),
   unsubscribed: z.object({ type: z.literal("unsubscribed") }),
@@ -170,4 +176,23 @@ export type Reply = ReplyOf<keyof typeof replySchemas>;
 export type ServerMessage = StreamEvent | Reply;
 
 /** An event without its address: the stream's name and the place in its log. */
-export type Body<T extends keyof typeof eventSchemas> = Omit<EventOf<T>, "stream" | "epoch" | "offset">;
+export type Body<T extends keyof typeof eventSchemas> = Without<EventOf<T>, "stream" | "epoch" | "offset">;
+
+/** `Omit`, for each member of a union. */
+export type Without<T, Keys extends string> = T extends unknown ? Omit<T, Keys> : never;
+
+/** The cells of one of the window's earlier frames, from its columns. */
+export function cellsOfEarlier(
+  frame: EarlierFrame,
+): Omit<ProvisionalCell, "area" | "source_label" | "features">[] {
+  const { track_id, parent_track_id, lineage_id, z, y, x, confidence } = frame;
+  return track_id.map((id, i) => ({
+    track_id: id,
+    parent_track_id: parent_track_id[i],
+    lineage_id: lineage_id[i],
+    ...(z && { z: z[i] }),
+    y: y[i],
+    x: x[i],
+    confidence: confidence[i],
+  }));
+}

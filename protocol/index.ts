@@ -13,6 +13,7 @@ export type {
   Track,
   Warning,
 } from "./events.js";
+export type { Command, Rule } from "./feedback.js";
 export type { Frame } from "./frames.js";
 export { maskRuns, paintLabels } from "./masks.js";
 export type { Cursor, Declaration, Request, Stage, Topic } from "./requests.js";

@@ -1,9 +1,9 @@
 import { z } from "zod";
 import { DATA_TYPES } from "./arrays.js";
 import { CellwireError } from "./errors.js";
+import { receiptFields } from "./feedback.js";
+import { bytesSchema, printable, stageSchema } from "./fields.js";
 import { validate } from "./validate.js";
-
-export const bytesSchema = z.custom<Uint8Array>((value) => value instanceof Uint8Array, "expected bin");
 
 export const wireArraySchema = z.strictObject({
   dtype: z.enum(DATA_TYPES),
@@ -11,15 +11,7 @@ export const wireArraySchema = z.strictObject({
   data: bytesSchema,
 });
 
-const printable = z
-  .string()
-  .min(1)
-  .max(200)
-  .regex(/^[^\p{Cc}\p{Cs}]+$/u, "must hold printable characters only");
-
 export const streamNameSchema = printable;
-
-export const stageSchema = z.strictObject({ x: z.number(), y: z.number(), z: z.number().optional() });
 
 /** What a producer declares about a stream. */
 export const declarationSchema = z.strictObject({
@@ -43,7 +35,7 @@ export const wireFrameSchema = z.strictObject({
   features: z.record(printable, wireArraySchema).optional(),
 });
 
-const topicSchema = z.enum(["tracks", "labels", "provisional", "previews", "status"]);
+const topicSchema = z.enum(["tracks", "labels", "provisional", "previews", "status", "commands"]);
 const cursorSchema = z.strictObject({
   stream: streamNameSchema,
   epoch: z.string().optional(),
@@ -55,9 +47,11 @@ export const requestSchemas = {
     type: z.literal("open"),
     stream: streamNameSchema,
     producer: z.string().max(200).optional(),
+    feedback: z.boolean().optional(),
   }),
   frame: wireFrameSchema.extend({ type: z.literal("frame"), stream: streamNameSchema }),
   end: z.strictObject({ type: z.literal("end"), stream: streamNameSchema }),
+  acknowledge: z.strictObject({ type: z.literal("acknowledge"), stream: streamNameSchema, ...receiptFields }),
   subscribe: z.strictObject({
     type: z.literal("subscribe"),
     streams: z.array(streamNameSchema).optional(),

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { CellwireError } from "../protocol/errors.js";
+import { pixelToStageSchema, ruleSchema } from "../protocol/feedback.js";
 import { validate } from "../protocol/validate.js";
 
 const positive = z.number().positive();
@@ -40,6 +41,9 @@ const overridesSchema = z
     link_function: z.enum(["power", "identity"]),
     power: positive,
     bias: z.number(),
+
+    pixel_to_stage: pixelToStageSchema,
+    rules: z.array(ruleSchema),
 
     when_behind: z.enum(["queue", "skip"]),
     max_backlog: z.int().positive(),

@@ -36,7 +36,7 @@ test("every message has a vector and a place in the spec", () => {
   const spec = readFileSync("protocol/README.md", "utf8");
   for (const [type, schema] of Object.entries({ ...requestSchemas, ...serverSchemas })) {
     expect(vectors.messages.map(({ message }) => message.type)).toContain(type);
-    for (const name of [type, ...Object.keys(schema.shape)])
+    for (const name of [type, ...(schema.options ?? [schema]).flatMap(({ shape }) => Object.keys(shape))])
       expect(spec).toMatch(new RegExp(`\`${name}\\??\``));
   }
 });

@@ -1,10 +1,12 @@
 export type {
   Cell,
+  Command,
   Cursor,
   EventOf,
   Frame,
   NdArray,
   ProvisionalCell,
+  Rule,
   StreamEvent,
   Topic,
   Track,
@@ -12,4 +14,5 @@ export type {
 export { CellwireError, maskRuns, paintLabels } from "../../protocol/index.js";
 export { type PictureCell, TrackPicture, type TrailPoint } from "./picture.js";
 export { Producer, type ProducerOptions } from "./producer.js";
+export { RemoteStream } from "./remote.js";
 export { type SubscribeOptions, subscribe } from "./subscription.js";

@@ -24,6 +24,14 @@ export function errorFrom({ code, message, retry }: ReplyOf<"error">): CellwireE
   return new CellwireError(code as ErrorCode, message, retry);
 }
 
+/** Returns a server's URL as a WebSocket's. */
+export function checkUrl(url: string): string {
+  if (!/^(ws|http)s?:\/\//.test(url) || !URL.canParse(url)) {
+    throw new CellwireError("bad_message", `"${url}" is not a server's URL, such as ws://127.0.0.1:8765`);
+  }
+  return url.replace(/^http/, "ws").replace(/#.*/, "");
+}
+
 /** A WebSocket to a server that comes back by itself. */
 export class Link {
   readonly #url: string;
@@ -35,10 +43,7 @@ export class Link {
   #silentBeats = 0;
 
   constructor(url: string, handlers: Handlers) {
-    if (!/^(ws|http)s?:\/\//.test(url) || !URL.canParse(url)) {
-      throw new CellwireError("bad_message", `"${url}" is not a server's URL, such as ws://127.0.0.1:8765`);
-    }
-    this.#url = url.replace(/^http/, "ws").replace(/#.*/, "");
+    this.#url = checkUrl(url);
     this.#handlers = handlers;
   }
 

@@ -1,4 +1,10 @@
-import type { Cell, EarlierFrame, EventOf, StreamEvent, Track } from "../../protocol/events.js";
+import {
+  type Cell,
+  cellsOfEarlier,
+  type EventOf,
+  type StreamEvent,
+  type Track,
+} from "../../protocol/events.js";
 import type { Cursor } from "../../protocol/requests.js";
 
 /** What is known of every cell in a picture. Committed cells and the newest ones have their other fields too. */
@@ -6,21 +12,6 @@ export type PictureCell = Pick<Cell, "track_id" | "parent_track_id" | "lineage_i
   Partial<Cell>;
 
 export type TrailPoint = PictureCell & { t: number; committed: boolean };
-
-function cellsOf({ t, track_id, parent_track_id, lineage_id, z, y, x }: EarlierFrame): {
-  t: number;
-  cells: PictureCell[];
-} {
-  const cells = track_id.map((id, i) => ({
-    track_id: id,
-    parent_track_id: parent_track_id[i],
-    lineage_id: lineage_id[i],
-    ...(z && { z: z[i] }),
-    y: y[i],
-    x: x[i],
-  }));
-  return { t, cells };
-}
 
 /**
  * A local picture of one stream's tracks, kept up from its events.
@@ -69,7 +60,8 @@ export class TrackPicture {
   /** The frames in the picture, oldest first: the committed ones, then the provisional ones. */
   get frames(): { t: number; cells: PictureCell[]; committed: boolean }[] {
     const settled = this.#committed.at(-1)?.t ?? -1;
-    const open = this.#provisional ? [...this.#provisional.earlier.map(cellsOf), this.#provisional] : [];
+    const earlier = this.#provisional?.earlier.map((frame) => ({ t: frame.t, cells: cellsOfEarlier(frame) }));
+    const open = this.#provisional && earlier ? [...earlier, this.#provisional] : [];
     return [
       ...this.#committed.map((frame) => ({ ...frame, committed: true })),
       ...open.filter(({ t }) => t > settled).map(({ t, cells }) => ({ t, cells, committed: false })),

@@ -1,13 +1,20 @@
 import { encodeInto } from "../../protocol/codec.js";
 import { CellwireError } from "../../protocol/errors.js";
-import type { ServerMessage } from "../../protocol/events.js";
+import type { EventOf, ServerMessage } from "../../protocol/events.js";
+import type { Command } from "../../protocol/feedback.js";
 import { declareFrom, type Frame, toWireFrame } from "../../protocol/frames.js";
 import type { Declaration } from "../../protocol/requests.js";
+import { CommandDesk } from "./commands.js";
 import { type ConnectionOptions, errorFrom, Link } from "./link.js";
 
 export interface ProducerOptions extends Declaration, ConnectionOptions {
   /** How many bytes of frames may wait for their acknowledgement before `send` refuses more. Default: 2 GiB */
   maxQueuedBytes?: number;
+  /**
+   * Acts on each command of the stream's rules, in turn. Returning acknowledges it as done, and throwing as failed.
+   * It is never called twice for one command, nor for a stale one.
+   */
+  onCommand?(command: Command): unknown;
 }
 
 interface Waiter<T> {
@@ -46,20 +53,34 @@ export class Producer {
   #opening: Waiter<number | null>[] = [];
   #ending: Waiter<void>[] = [];
   #endSent = false;
+  #finishing = false;
   #answered = false;
   #closedBy?: CellwireError;
+  readonly #desk?: CommandDesk;
+  readonly #awaited: (Waiter<void> & { t: number })[] = [];
+  #trackedT = -1;
+  #provisional?: EventOf<"provisional">;
 
   constructor(url: string, stream: string, options: ProducerOptions = {}) {
-    const { onConnection, maxQueuedBytes = 2 ** 31, ...declaration } = options;
+    const { onConnection, onCommand, maxQueuedBytes = 2 ** 31, ...declaration } = options;
     this.#stream = stream;
     this.#declaration = declaration;
     this.#maxQueuedBytes = maxQueuedBytes;
+    this.#desk =
+      onCommand &&
+      new CommandDesk(onCommand, (receipt) => this.#link.send({ type: "acknowledge", stream, ...receipt }));
     this.#link = new Link(url, {
       onConnection,
       onWelcome: ({ limits }) => {
         this.#messageLimit = limits.message_bytes;
         this.#opened = false;
-        this.#link.send({ type: "open", stream, producer: this.#identity, ...this.#declaration });
+        this.#link.send({
+          type: "open",
+          stream,
+          producer: this.#identity,
+          feedback: onCommand && true,
+          ...this.#declaration,
+        });
       },
       onMessage: (message) => this.#receive(message),
     });
@@ -90,12 +111,27 @@ export class Producer {
       throw new CellwireError("unavailable", message);
     }
     this.#declaration = declareFrom(this.#declaration, wire);
+    this.#desk?.noteFrame(frame.t);
     this.#queuedBytes += bytes.length;
     return new Promise((resolve, reject) => {
       this.#queue.push({ bytes, resolve, reject });
       this.#link.start();
       this.#pump();
     });
+  }
+
+  /**
+   * Resolves with the newest provisional result, once frame `t` is tracked and `onCommand` has dealt with its commands.
+   * There is none where every frame so far was skipped.
+   */
+  async result(t: number): Promise<EventOf<"provisional"> | undefined> {
+    if (!this.#desk) throw new CellwireError("not_open", "a producer gets results only with `onCommand`");
+    if (t > this.#trackedT) {
+      if (this.#closedBy) throw this.#closedBy;
+      await new Promise<void>((resolve, reject) => this.#awaited.push({ t, resolve, reject }));
+    }
+    await this.#desk.idle;
+    return this.#provisional;
   }
 
   /** Ends the stream for good, and resolves when every frame is committed. */
@@ -122,7 +158,7 @@ export class Producer {
   #fail(error: CellwireError): void {
     this.#closedBy ??= error;
     this.#link.stop();
-    for (const waiters of [this.#queue, this.#opening, this.#ending]) {
+    for (const waiters of [this.#queue, this.#opening, this.#ending, this.#awaited]) {
       for (const { reject } of waiters.splice(0)) reject(error);
     }
   }
@@ -159,6 +195,13 @@ export class Producer {
     return frame;
   }
 
+  /** The last commands are acted on, and a ping's answer shows that their receipts have arrived. */
+  async #finish(): Promise<void> {
+    await this.#desk?.idle;
+    this.#finishing = true;
+    this.#link.send({ type: "ping" });
+  }
+
   #receive(message: ServerMessage): void {
     if (message.type === "opened") {
       this.#epoch ??= message.epoch;
@@ -174,6 +217,7 @@ export class Producer {
       this.#sent = 0;
       this.#credit = message.credit;
       this.#lastT = message.last_t;
+      if (this.#desk) this.#desk.inherited ??= message.last_t ?? -1;
       if (this.#queue.length === 0) this.#link.settle();
       for (const { resolve } of this.#opening.splice(0)) resolve(message.last_t);
     } else if (message.type === "credit") this.#credit += message.frames;
@@ -181,7 +225,16 @@ export class Producer {
       this.#link.settle();
       this.#lastT = Math.max(message.t, this.#lastT ?? 0);
       this.#take(0).resolve();
-    } else if (message.type === "ended") {
+    } else if (message.type === "command") this.#desk?.receive(message);
+    else if (message.type === "provisional") this.#provisional = message;
+    else if (message.type === "tracked") {
+      this.#trackedT = Math.max(this.#trackedT, message.t);
+      for (const waiter of this.#awaited.splice(0)) {
+        if (waiter.t <= this.#trackedT) waiter.resolve();
+        else this.#awaited.push(waiter);
+      }
+    } else if (message.type === "ended") void this.#finish();
+    else if (message.type === "pong" && this.#finishing) {
       for (const { resolve } of this.#ending.splice(0)) resolve();
       this.#fail(new CellwireError("stream_ended", `the stream "${this.#stream}" has ended`));
     } else if (message.type === "error") {

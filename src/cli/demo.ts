@@ -4,6 +4,7 @@ import { join } from "node:path";
 import type { Command } from "commander";
 import { Producer, subscribe, TrackPicture } from "../../clients/typescript/index.js";
 import { Microscope } from "../simulate/microscope.js";
+import { Following } from "./demo-follow.js";
 import { positiveNumber, wholeNumber } from "./options.js";
 import { pacer } from "./pace.js";
 import { interrupted, print, say, showStatus } from "./terminal.js";
@@ -16,6 +17,7 @@ interface Options {
   frames: number;
   fps: number;
   seed: number;
+  follow?: boolean;
 }
 
 export function addDemo(program: Command): void {
@@ -27,6 +29,7 @@ export function addDemo(program: Command): void {
     .option("--frames <number>", "how many frames to take", wholeNumber(), 300)
     .option("--fps <number>", "frames per second", positiveNumber, 10)
     .option("--seed <number>", "picks the movie", wholeNumber(), 1)
+    .option("--follow", "move the stage to keep a cell in the centre, with moves that come 3 frames late")
     .action(async (options: Options) => {
       const data = options.data ?? (await mkdtemp(join(tmpdir(), "cellwire-demo-")));
       try {
@@ -39,7 +42,7 @@ export function addDemo(program: Command): void {
     });
 }
 
-async function runDemo(url: string, { frames, fps, seed }: Options): Promise<void> {
+async function runDemo(url: string, { frames, fps, seed, follow }: Options): Promise<void> {
   let stopped = false;
   void interrupted().then(() => {
     stopped = true;
@@ -48,6 +51,7 @@ async function runDemo(url: string, { frames, fps, seed }: Options): Promise<voi
   say(`watch it from another terminal: npx cellwire tail --url ${url} --stream ${STREAM}`);
 
   const picture = new TrackPicture(STREAM, { frames: 1 });
+  const following = follow ? new Following(seed) : undefined;
   const sentAt = new Map<number, number>();
   const lineage = (): string => {
     const daughters = [...picture.tracks.values()].filter(({ parent_track_id }) => parent_track_id > 0);
@@ -60,14 +64,13 @@ async function runDemo(url: string, { frames, fps, seed }: Options): Promise<voi
       if (event.type !== "provisional") return;
       const latency = Math.round(performance.now() - (sentAt.get(event.t) ?? 0));
       showStatus(
-        `frame ${event.t + 1}/${frames}: ${event.cells.length} cells, ${lineage()}, result in ${latency} ms`,
+        `frame ${event.t + 1}/${frames}: ${event.cells.length} cells, ${lineage()}, result in ${latency} ms${following?.describe(event) ?? ""}`,
       );
     },
   );
 
-  const shape = [512, 512];
-  const microscope = new Microscope({ seed, shape, cycle: 100, drift: [0.1, -0.2] });
-  const producer = new Producer(url, STREAM, { shape });
+  const microscope = following?.microscope ?? new Microscope({ seed, cycle: 100, drift: [0.1, -0.2] });
+  const producer = new Producer(url, STREAM, { shape: [512, 512], ...following?.producerOptions });
   const turn = pacer(fps);
   let taken = 0;
   for (; taken < frames && !stopped; taken++) {
@@ -75,7 +78,8 @@ async function runDemo(url: string, { frames, fps, seed }: Options): Promise<voi
     await turn();
     sentAt.set(frame.t, performance.now());
     await producer.send(frame);
+    await following?.prepareFrameAfter(frame.t, producer);
   }
   await Promise.all([producer.end(), watching]);
-  say(`done: ${taken} frames, ${lineage()}`);
+  say(`done: ${taken} frames, ${lineage()}${following?.summary() ?? ""}`);
 }

@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { subscribe } from "../../clients/typescript/index.js";
+import { toJson } from "../../protocol/json.js";
 import { type AddressOptions, wholeNumber, withAddress } from "./options.js";
 import { connectionNotes, print } from "./terminal.js";
 
@@ -16,7 +17,7 @@ export function addTail(program: Command): void {
       })) {
         if (!("offset" in event)) continue;
         const { type, offset, ...rest } = event;
-        await print(JSON.stringify({ type, offset, ...rest }));
+        await print(toJson({ type, offset, ...rest }));
       }
     });
 }

@@ -9,6 +9,7 @@ import { subfoldersFor } from "../formats/write/export.js";
 import type { Recording } from "../formats/write/recording.js";
 import { type TrackOptions, trackSteps } from "../pipeline/local.js";
 import { decodeEvent } from "../pipeline/steps.js";
+import { StreamDatabase } from "../store/database.js";
 import { EventLog } from "../store/log.js";
 import { recordingOf } from "../store/recording.js";
 import { openFinished, streamName } from "./inputs.js";
@@ -37,21 +38,22 @@ export function addTrack(program: Command): void {
         for (const [index, input] of inputs.entries()) {
           if (inputs.length > 1) say(`position ${input.position}`);
           const settings = settingsFor(config, streamName(basename(options.out), input));
-          const log = new EventLog(results.scratch(), "scratch");
+          const database = new StreamDatabase(results.scratch(), "scratch");
           try {
             await results.add(
               subfolders[index],
-              await record(input, { ...input.declaration, settings, model: config.model }, log),
+              await record(input, { ...input.declaration, settings, model: config.model }, database),
             );
           } finally {
-            log.close();
+            database.close();
           }
         }
       }),
     );
 }
 
-async function record(input: Input, options: TrackOptions, log: EventLog): Promise<Recording> {
+async function record(input: Input, options: TrackOptions, database: StreamDatabase): Promise<Recording> {
+  const log = new EventLog(database);
   const began = performance.now();
   const total = input.times.length;
   let reading = 0;
@@ -69,7 +71,7 @@ async function record(input: Input, options: TrackOptions, log: EventLog): Promi
           "internal",
           `frame ${skipped.t}: ${decodeEvent<Body<"skip">>(skipped).reason}`,
         );
-      log.append(step.events);
+      database.transaction(() => log.append(step.events));
       warn(step.findings?.warnings ?? []);
       if (step.findings) progress(++done, total);
       else recording = recordingOf(log, header, layout);

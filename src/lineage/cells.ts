@@ -36,15 +36,16 @@ export function describeCells(frame: WindowFrame, format: CellFormat): Provision
       x: coordinate(2),
       area: candidates.points ? 0 : area,
       source_label: candidates.sourceLabel[cell],
-      confidence:
-        frame.incoming[cell] < 0
-          ? null
-          : roundTo(1 / (1 + Math.exp(-frame.margin[cell] / format.marginUnit)), 3),
+      confidence: confidenceOf(frame, cell, format),
       features,
     };
     if (format.dimensions === 3) described.z = coordinate(0);
     return described;
   });
+}
+
+function confidenceOf({ incoming, margin }: WindowFrame, cell: number, format: CellFormat): number | null {
+  return incoming[cell] < 0 ? null : roundTo(1 / (1 + Math.exp(-margin[cell] / format.marginUnit)), 3);
 }
 
 export function describeCommitted(frames: readonly WindowFrame[], index: number, format: CellFormat): Cell[] {
@@ -73,6 +74,7 @@ export function outlineCells(frame: WindowFrame, format: CellFormat, { spacing }
     ...(format.dimensions === 3 && { z: coordinates(0) }),
     y: coordinates(1),
     x: coordinates(2),
+    confidence: cells.map((cell) => confidenceOf(frame, cell, format)),
   };
 }
 

@@ -1,5 +1,4 @@
 import type { Body, Calibration, SolverReport, Warning } from "../../protocol/events.js";
-import type { Stage } from "../../protocol/requests.js";
 import { type Grid, gridOf, type Vector } from "../grid.js";
 import type { Header } from "../header.js";
 import { type Layout, measuredNames } from "../layout.js";
@@ -15,6 +14,7 @@ import type { Settings } from "../settings.js";
 import type { Duals, Problem } from "../solve/problem.js";
 import { BUDGET, type Budget, type Solution } from "../solve/solve.js";
 import { commitSlice, createSlice, solveSlices } from "../solve/window.js";
+import { StageAxes } from "../stage.js";
 import { type CellFormat, describeCells, describeCommitted, masksOf, outlineCells } from "./cells.js";
 import {
   type Checkpoint,
@@ -108,7 +108,10 @@ export class Tracker {
       const learned = learnMotion(motion, before, sample, {
         grid: this.#grid,
         settings: this.#settings,
-        reported: shiftByStage(reference.acquisition.stage, acquisition.stage, this.#grid),
+        // When the field of view moves one way, the cells move the other way in the image.
+        reported: new StageAxes(this.#grid, this.#settings.pixel_to_stage)
+          .pixelsBetween(acquisition.stage, reference.acquisition.stage)
+          .map((pixels, axis) => pixels * this.#grid.spacing[axis]) as Vector,
         interval: acquisition.t - reference.acquisition.t,
       });
       motion = learned.motion;
@@ -280,12 +283,4 @@ function mayContinue(frame: WindowFrame, candidate: number, missed: number): boo
   if (missed === 0) return true;
   const cell = standInFor(frame, candidate);
   return cell < 0 || !frame.continued[cell];
-}
-
-/** When the field of view moves one way, the cells move the other way in the image. */
-function shiftByStage(before: Stage | undefined, after: Stage | undefined, grid: Grid): Vector {
-  if (!before || !after) return [0, 0, 0];
-  const alongZ =
-    grid.dimensions === 3 && before.z !== undefined && after.z !== undefined ? before.z - after.z : 0;
-  return [alongZ, before.y - after.y, before.x - after.x];
 }

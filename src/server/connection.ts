@@ -27,9 +27,9 @@ export function serveConnection(socket: WebSocket, registry: Registry): void {
   const answer = async (request: Request, context: ErrorContext): Promise<void> => {
     switch (request.type) {
       case "open": {
-        const { type: _, stream: name, producer: identity, ...declaration } = request;
+        const { type: _, stream: name, producer: _identity, feedback: _feedback, ...declaration } = request;
         const stream = await registry.open(name, declaration);
-        if (peer.open) producers.set(name, new Producer(peer, stream, identity));
+        if (peer.open) producers.set(name, new Producer(peer, stream, request));
         return;
       }
       case "frame":
@@ -38,6 +38,10 @@ export function serveConnection(socket: WebSocket, registry: Registry): void {
         // Not awaited: the connection's other streams go on while this one is flushed.
         return void producerFor(request.stream)
           .end()
+          .catch((error) => peer.refuse(error, context));
+      case "acknowledge":
+        return void producerFor(request.stream)
+          .acknowledge(request)
           .catch((error) => peer.refuse(error, context));
       case "subscribe":
         subscription?.unsubscribe();

@@ -1,42 +1,97 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { SUBPROTOCOL } from "../../protocol/codec.js";
-import { asCellwireError } from "../../protocol/errors.js";
-import { VERSION } from "../version.js";
+import { asCellwireError, CellwireError, type ErrorCode, messageOf } from "../../protocol/errors.js";
+import { toJson } from "../../protocol/json.js";
+import { validate } from "../../protocol/validate.js";
 import type { Registry } from "./registry.js";
-import type { Stream } from "./stream.js";
+import type { Route } from "./routes/route.js";
+import { RULE_ROUTES } from "./routes/rules.js";
+import { STREAM_ROUTES } from "./routes/streams.js";
 
-function summarise(stream: Stream): object {
-  const { type: _, stream: name, ...status } = stream.status();
-  const { epoch, header } = stream.manifest;
-  const { model: _model, ...declared } = header;
-  return { name, epoch, offset: stream.head, ...status, ...declared };
-}
+export const ROUTES: Route[] = [...STREAM_ROUTES, ...RULE_ROUTES];
 
-function route(path: string, registry: Registry): object | undefined {
-  if (path === "/") return { name: "cellwire", version: VERSION, subprotocol: SUBPROTOCOL };
-  if (path === "/healthz") return { status: "ok" };
-  if (path === "/streams") return registry.all().map(summarise);
-  const name = /^\/streams\/([^/]+)$/.exec(path)?.[1];
-  const stream = name && registry.find(decodeURIComponent(name));
-  return stream ? summarise(stream) : undefined;
-}
+const MAX_BODY_BYTES = 2 ** 24;
+const STATUS: Partial<Record<ErrorCode, number>> = {
+  not_found: 404,
+  unsupported: 405,
+  bad_file: 500,
+  internal: 500,
+  unavailable: 503,
+};
 
-export function serveHttp(request: IncomingMessage, response: ServerResponse, registry: Registry): void {
+export async function serveHttp(
+  request: IncomingMessage,
+  response: ServerResponse,
+  registry: Registry,
+): Promise<void> {
   const reply = (status: number, body: object): void => {
     response.writeHead(status, { "content-type": "application/json", "x-content-type-options": "nosniff" });
-    response.end(`${JSON.stringify(body)}\n`);
+    response.end(`${toJson(body)}\n`);
   };
-  if (request.method !== "GET" && request.method !== "HEAD") {
-    reply(405, { code: "unsupported", message: "only GET is served" });
-    return;
-  }
   try {
-    const body = route((request.url ?? "/").split("?")[0], registry);
-    reply(body ? 200 : 404, body ?? { code: "not_found", message: "there is no such route or stream" });
+    reply(200, await answer(request, registry));
   } catch (error) {
     const { code, message } = asCellwireError(error);
-    if (error instanceof URIError)
-      reply(400, { code: "bad_message", message: "the path is not valid percent-encoding" });
-    else reply(500, { code, message });
+    reply(STATUS[code] ?? 400, { code, message });
+  }
+}
+
+async function answer(request: IncomingMessage, registry: Registry): Promise<object> {
+  const [target, search] = (request.url ?? "/").split(/\?(.*)/s);
+  const { route, path } = findRoute(request.method === "HEAD" ? "GET" : request.method, target);
+  const { stream: named = path.stream, ...query } = Object.fromEntries(new URLSearchParams(search));
+  return route.answer({
+    registry,
+    path,
+    query: route.query && validate(route.query, query, "bad_message", "bad query"),
+    body: route.body && validate(route.body, await readJson(request), "bad_message", "bad body"),
+    stream() {
+      const stream = registry.find(named);
+      if (!stream) throw new CellwireError("not_found", `there is no stream "${named}"`);
+      return stream;
+    },
+  });
+}
+
+function findRoute(
+  method: string | undefined,
+  target: string,
+): { route: Route; path: Record<string, string> } {
+  const parts = target.split("/");
+  const fitting = ROUTES.filter((route) => {
+    const pattern = route.path.split("/");
+    return (
+      pattern.length === parts.length && pattern.every((part, i) => part[0] === "{" || part === parts[i])
+    );
+  });
+  if (fitting.length === 0) throw new CellwireError("not_found", "there is no such route");
+  const route = fitting.find((candidate) => candidate.method === method);
+  if (!route)
+    throw new CellwireError(
+      "unsupported",
+      `this route takes ${fitting.map((other) => other.method).join(", ")}`,
+    );
+  try {
+    const variables = route.path
+      .split("/")
+      .flatMap((part, i) => (part[0] === "{" ? [[part.slice(1, -1), decodeURIComponent(parts[i])]] : []));
+    return { route, path: Object.fromEntries(variables) };
+  } catch {
+    throw new CellwireError("bad_message", "the path is not valid percent-encoding");
+  }
+}
+
+async function readJson(request: IncomingMessage): Promise<unknown> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of request.iterator({ destroyOnReturn: false })) {
+    size += chunk.length;
+    if (size > MAX_BODY_BYTES)
+      throw new CellwireError("bad_message", `the body is over the limit of ${MAX_BODY_BYTES} bytes`);
+    chunks.push(chunk);
+  }
+  try {
+    return JSON.parse(Buffer.concat(chunks).toString());
+  } catch (error) {
+    throw new CellwireError("bad_message", `the body is not JSON: ${messageOf(error).slice(0, 100)}`);
   }
 }

@@ -4,6 +4,7 @@ import type { EncodedEvent } from "../pipeline/steps.js";
 /** An event with its address, put together once for all who want it. */
 export class Outgoing {
   readonly type: string;
+  readonly t?: number;
   readonly offset?: number;
   readonly #parts: Uint8Array[];
   readonly #masks?: Uint8Array;
@@ -12,6 +13,7 @@ export class Outgoing {
 
   constructor(event: EncodedEvent, address: { stream: string; epoch?: string; offset?: number }) {
     this.type = event.type;
+    this.t = event.t;
     this.offset = address.offset;
     this.#parts = [new Uint8Array(encode(address)), event.body];
     this.#masks = event.masks;

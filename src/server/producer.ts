@@ -1,7 +1,9 @@
+import type { Subscription } from "rxjs";
 import { sizeOf } from "../../protocol/arrays.js";
 import { asCellwireError, CellwireError } from "../../protocol/errors.js";
 import { parseRequest, type RequestOf } from "../../protocol/requests.js";
 import { clamp } from "../numeric.js";
+import { sendFeedback } from "./feedback.js";
 import type { Peer } from "./peer.js";
 import type { Stream } from "./stream.js";
 
@@ -16,12 +18,13 @@ export class Producer {
   readonly #peer: Peer;
   readonly #stream: Stream;
   readonly #identity?: string;
+  readonly #feedback?: Subscription;
   #credit: number;
   #answers: Promise<void> = Promise.resolve();
   #closed = false;
 
-  /** A producer with the same `identity` is one that has reconnected, and takes over. */
-  constructor(peer: Peer, stream: Stream, identity: string | undefined) {
+  /** A producer with the same `producer` is one that has reconnected, and takes over. */
+  constructor(peer: Peer, stream: Stream, { producer: identity, feedback }: RequestOf<"open">) {
     const { name, epoch, header } = stream.manifest;
     const other = producerOf.get(stream);
     if (other && other.#peer !== peer && (identity === undefined || identity !== other.#identity)) {
@@ -41,6 +44,7 @@ export class Producer {
       last_t: stream.frames.lastT ?? null,
       credit: this.#credit,
     });
+    if (feedback) this.#feedback = sendFeedback(peer, stream);
   }
 
   get closed(): boolean {
@@ -70,17 +74,22 @@ export class Producer {
     });
   }
 
+  acknowledge({ id, status, detail }: RequestOf<"acknowledge">): Promise<void> {
+    return this.#stream.acknowledge({ id, status, detail });
+  }
+
   async end(): Promise<void> {
     await this.#answers;
     const { name: stream, epoch } = this.#stream.manifest;
     this.#checkOpen();
     await this.#stream.end();
-    this.#peer.send({ type: "ended", stream, epoch, offset: this.#stream.head });
+    this.#peer.send({ type: "ended", stream, epoch, offset: this.#stream.journal.head });
   }
 
   close(): void {
     if (this.#closed) return;
     this.#closed = true;
+    this.#feedback?.unsubscribe();
     producerOf.delete(this.#stream);
     this.#stream.producing = false;
   }

@@ -4,11 +4,13 @@ import { isDeepStrictEqual } from "node:util";
 import { Subject } from "rxjs";
 import { asCellwireError, CellwireError } from "../../protocol/errors.js";
 import type { Declaration } from "../../protocol/requests.js";
+import { checkRules } from "../feedback/check.js";
 import { type Config, settingsFor } from "../formats/config.js";
 import { createHeader, type Header } from "../header.js";
 import { parseOverrides } from "../settings.js";
 import { FORMAT_VERSION, folderName, listFolders, readManifest, writeManifest } from "../store/folder.js";
-import { type Services, Stream } from "./stream.js";
+import { Stream } from "./stream.js";
+import type { Services } from "./tracking.js";
 
 /** The streams of one data folder. */
 export class Registry {
@@ -66,6 +68,7 @@ export class Registry {
       return existing;
     }
     const header = createHeader(declaration, settingsFor(this.#config, name), this.#model);
+    checkRules(header.settings.rules ?? [], header);
     const creating = this.#create(name, header).finally(() => this.#creating.delete(name));
     this.#creating.set(name, creating);
     return creating;

@@ -69,7 +69,7 @@ export async function serve(options: ServerOptions): Promise<Server> {
     },
   });
   const whenLoaded = (work: () => void): void => void loaded.then(work, () => {});
-  http.on("request", (request, response) => whenLoaded(() => serveHttp(request, response, registry)));
+  http.on("request", (request, response) => whenLoaded(() => void serveHttp(request, response, registry)));
   http.on("upgrade", (request, socket, head) => {
     socket.on("error", () => socket.destroy());
     whenLoaded(() =>

@@ -10,6 +10,7 @@ import type { Stream } from "./stream.js";
 type Request = RequestOf<"subscribe">;
 
 const TOPIC_OF: Record<string, Topic> = { provisional: "provisional", preview: "previews", status: "status" };
+const COMMAND_EVENTS = ["rules", "command", "receipt"];
 
 /** Feeds a peer with the streams that it asks for, present and future, until the result is unsubscribed. */
 export function subscribe(peer: Peer, registry: Registry, request: Request): Subscription {
@@ -20,10 +21,10 @@ export function subscribe(peer: Peer, registry: Registry, request: Request): Sub
   for (const name of streams) registry.find(name);
   for (const { stream: name, epoch, offset } of cursors) {
     const stream = registry.find(name);
-    if (epoch === undefined || (stream?.manifest.epoch === epoch && offset <= stream.head)) continue;
+    if (epoch === undefined || (stream?.manifest.epoch === epoch && offset <= stream.journal.head)) continue;
     const cause =
       stream?.manifest.epoch === epoch
-        ? `it ends at offset ${stream.head}`
+        ? `it ends at offset ${stream.journal.head}`
         : "it is no longer the stream that the cursor came from";
     throw new CellwireError(
       "bad_cursor",
@@ -51,16 +52,22 @@ async function feed(peer: Peer, stream: Stream, request: Request, subscription: 
   const { dimensions, shape, scale, unit, channels } = header;
   const withMasks = request.topics.includes("labels");
   const withCommits = withMasks || request.topics.includes("tracks");
+  const withCommands = request.topics.includes("commands");
+  const selection = {
+    masks: withMasks,
+    types: withCommits ? undefined : ["end", ...(withCommands ? COMMAND_EVENTS : [])],
+  };
+  const { journal } = stream;
   const grown = new Signal();
-  const onNews = (event: Outgoing | undefined): void => {
-    if (!event) grown.notify();
-    else if (request.topics.includes(TOPIC_OF[event.type]))
+  const onNews = (event: Outgoing): void => {
+    if (request.topics.includes(TOPIC_OF[event.type]))
       peer.offer(`${event.type} ${name}`, event.bytes(withMasks));
+    grown.notify();
   };
 
   peer.send({ type: "stream", stream: name, epoch, dimensions, shape, scale, unit, channels });
-  stream.latest.forEach(onNews);
-  subscription.add(stream.news.subscribe(onNews));
+  journal.latest.forEach(onNews);
+  subscription.add(journal.news.subscribe(onNews));
   subscription.add(() => grown.notify());
   if (request.topics.includes("previews")) {
     stream.previewers++;
@@ -69,23 +76,29 @@ async function feed(peer: Peer, stream: Stream, request: Request, subscription: 
 
   const cursor = request.cursors?.find((given) => given.stream === name);
   let offset = cursor?.offset ?? 0;
-  if (!cursor && !withCommits) offset = stream.head - Number(stream.ended);
-  else if (!cursor && request.snapshot) {
-    const snapshot = await stream.snapshot(withMasks);
+  if (!cursor && !withCommits && (request.snapshot || !withCommands)) {
+    offset = (journal.summary.endedAt ?? journal.head + 1) - 1;
+  } else if (!cursor && request.snapshot) {
+    const snapshot = await journal.snapshot(withMasks);
     if (subscription.closed) return;
     peer.send(snapshot.bytes(withMasks));
     offset = snapshot.offset as number;
   }
 
-  while (true) {
-    await grown.until(() => subscription.closed || stream.ended || offset < stream.head);
+  for (let finished = false; ; ) {
+    await grown.until(() => subscription.closed || offset < journal.head || journal.ended !== finished);
     if (subscription.closed) return;
-    if (offset >= stream.head) return peer.send({ type: "finished", stream: name });
-    for (const event of await stream.eventsAfter(offset, withMasks)) {
+    if (offset >= journal.head) {
+      finished = journal.ended;
+      if (finished) peer.send({ type: "finished", stream: name });
+      continue;
+    }
+    const { events, through } = await journal.eventsAfter(offset, selection);
+    for (const event of events) {
       if (peer.congested) await peer.uncongested();
       if (subscription.closed) return;
-      if (withCommits || event.type === "end") peer.send(event.bytes(withMasks));
-      offset = event.offset as number;
+      peer.send(event.bytes(withMasks));
     }
+    offset = through;
   }
 }

@@ -1,8 +1,8 @@
 import { rm } from "node:fs/promises";
 import { setTimeout } from "node:timers/promises";
 import { messageOf } from "../../protocol/errors.js";
-import type { Header } from "../header.js";
 import { Signal } from "../pipeline/signal.js";
+import type { Place } from "./ledger.js";
 import type { LogSummary } from "./log.js";
 import { recoverSpool, type Spooled, spoolFrame } from "./spool.js";
 import type { Store } from "./store.js";
@@ -22,18 +22,16 @@ export class FrameStore {
   /** Why the archive cannot be written just now. */
   trouble?: string;
   readonly #store: Store;
-  readonly #folder: string;
-  readonly #header: Header;
+  readonly #place: Place;
   #spool: Spooled[] = [];
   readonly #settled = new Set<number>();
   #last?: { ordinal: number; t: number };
   #archiving?: Promise<void>;
   readonly #closing = new AbortController();
 
-  constructor(store: Store, folder: string, header: Header) {
+  constructor(store: Store, place: Place) {
     this.#store = store;
-    this.#folder = folder;
-    this.#header = header;
+    this.#place = place;
   }
 
   get count(): number {
@@ -49,7 +47,7 @@ export class FrameStore {
   }
 
   async recover({ archived }: LogSummary): Promise<void> {
-    this.#spool = await recoverSpool(this.#folder);
+    this.#spool = await recoverSpool(this.#place.folder);
     const newest = this.#spool.at(-1);
     this.#last = newest && newest.t > (archived?.t ?? -1) ? newest : archived;
     // A file whose removal a crash undid is in the archive already.
@@ -60,12 +58,12 @@ export class FrameStore {
   /** Asks the log which of the spooled frames are done with. */
   async resettle(): Promise<void> {
     if (this.#spool.length)
-      this.settle(await this.#store.logs.run("settledFrom", this.#folder, this.#spool[0].t));
+      this.settle(await this.#store.logs.run("settledFrom", this.#place, this.#spool[0].t));
   }
 
   /** Resolves once the frame is durable. One call at a time. */
   async add(t: number, message: Uint8Array): Promise<Spooled> {
-    const frame = await spoolFrame(this.#folder, this.count, t, message);
+    const frame = await spoolFrame(this.#place.folder, this.count, t, message);
     this.#spool.push(frame);
     this.#last = frame;
     this.changed.notify();
@@ -75,6 +73,11 @@ export class FrameStore {
   /** The first frame after `t` that still has to be tracked. */
   nextAfter(t: number): Spooled | undefined {
     return this.#spool.find((frame) => frame.t > t && !this.#settled.has(frame.t));
+  }
+
+  /** The Unix time at which a frame that is not yet archived came in; otherwise the present. */
+  arrivalOf(t: number | undefined): number {
+    return this.#spool.find((frame) => frame.t === t)?.arrived ?? Date.now() / 1000;
   }
 
   countAfter(t: number): number {
@@ -95,10 +98,10 @@ export class FrameStore {
   /** Whether `message` repeats the stored frame `t`; undefined where there is none. */
   async repeats(t: number, message: Uint8Array): Promise<boolean | undefined> {
     const spooled = this.#spool.find((frame) => frame.t === t);
-    const kept = spooled ?? (await this.#store.logs.run("frame", this.#folder, t));
+    const kept = spooled ?? (await this.#store.logs.run("frame", this.#place, t));
     if (!kept) return undefined;
     try {
-      return await this.#store.archive.run("matchesKept", this.#folder, kept, new Uint8Array(message));
+      return await this.#store.archive.run("matchesKept", this.#place.folder, kept, new Uint8Array(message));
     } catch (error) {
       // It moved into the archive meanwhile.
       if (spooled && !this.#spool.includes(spooled)) return this.repeats(t, message);
@@ -125,8 +128,13 @@ export class FrameStore {
       const waiting = this.#spool.findIndex(({ t }, i) => i === BATCH || !this.#settled.has(t));
       const batch = this.#spool.slice(0, waiting < 0 ? undefined : waiting);
       try {
-        const archived = await this.#store.archive.run("archiveFrames", this.#folder, this.#header, batch);
-        await this.#store.logs.run("addFrames", this.#folder, archived);
+        const archived = await this.#store.archive.run(
+          "archiveFrames",
+          this.#place.folder,
+          this.#place.header,
+          batch,
+        );
+        await this.#store.logs.run("addFrames", this.#place, archived);
         this.#spool.splice(0, batch.length);
         for (const { t } of batch) this.#settled.delete(t);
         await Promise.all(batch.map(({ path }) => rm(path, { force: true })));

@@ -5,7 +5,8 @@ import type { Recording } from "../formats/write/recording.js";
 import type { Header } from "../header.js";
 import { type Layout, NO_LAYERS } from "../layout.js";
 import { folderName, listFolders, type Manifest, readManifest } from "./folder.js";
-import { EventLog } from "./log.js";
+import { Ledger } from "./ledger.js";
+import type { EventLog } from "./log.js";
 
 /** What the log holds now. Later commits are left out, so that every pass sees the same. */
 export function recordingOf(log: EventLog, header: Header, layout: Layout = NO_LAYERS): Recording {
@@ -38,13 +39,13 @@ export async function findStreams(data: string, name: string): Promise<StoredStr
   return found.map(({ folder, manifest }) => ({
     position: manifest.name.slice(name.length + 1),
     async use(work) {
-      const log = new EventLog(folder, "reading");
+      const { log, database } = new Ledger({ folder, header: manifest.header }, "reading");
       try {
         const recording = recordingOf(log, manifest.header);
         // Read after the head is fixed, since the first frame may have come in meanwhile.
         return await work({ ...recording, layout: (await readManifest(folder))?.layout ?? NO_LAYERS });
       } finally {
-        log.close();
+        database.close();
       }
     },
   }));

@@ -1,4 +1,4 @@
-import { readdir, rm } from "node:fs/promises";
+import { readdir, rm, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { PARTIAL, writeDurably } from "./durable.js";
 
@@ -8,6 +8,8 @@ export interface Spooled {
   ordinal: number;
   t: number;
   path: string;
+  /** In Unix seconds. */
+  arrived: number;
 }
 
 export async function spoolFrame(
@@ -18,7 +20,7 @@ export async function spoolFrame(
 ): Promise<Spooled> {
   const path = join(folder, "spool", `${ordinal}-${t}.msgpack`);
   await writeDurably(path, message);
-  return { ordinal, t, path };
+  return { ordinal, t, path, arrived: Date.now() / 1000 };
 }
 
 /** The spooled frames in order. A file that a crash cut short was never acknowledged, and is removed. */
@@ -27,8 +29,10 @@ export async function recoverSpool(folder: string): Promise<Spooled[]> {
   for (const name of await readdir(join(folder, "spool"))) {
     const path = join(folder, "spool", name);
     const match = /^(\d+)-(\d+)\.msgpack$/.exec(name);
-    if (match) frames.push({ ordinal: Number(match[1]), t: Number(match[2]), path });
-    else if (name.endsWith(PARTIAL)) await rm(path, { force: true });
+    if (match) {
+      const arrived = (await stat(path)).mtimeMs / 1000;
+      frames.push({ ordinal: Number(match[1]), t: Number(match[2]), path, arrived });
+    } else if (name.endsWith(PARTIAL)) await rm(path, { force: true });
   }
   return frames.sort((a, b) => a.ordinal - b.ordinal);
 }

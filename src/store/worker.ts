@@ -1,51 +1,64 @@
 import { getPriority, setPriority } from "node:os";
-import { type EncodedEvent, encodeAlone, encodeEvent } from "../pipeline/steps.js";
+import type { Body } from "../../protocol/events.js";
+import type { Rule } from "../../protocol/feedback.js";
+import { encodeAlone, encodeEvent, type Step } from "../pipeline/steps.js";
 import { serveTasks } from "../pipeline/threads.js";
 import { archiveFrames, matchesKept } from "./archive.js";
-import { type Archived, EventLog, type StoredEvent } from "./log.js";
+import { Ledger, type Place } from "./ledger.js";
+import type { Archived, Selection, StoredEvent } from "./log.js";
 
 const MOST_OPEN = 512;
 
 /** By folder, the least recently used first. */
-const logs = new Map<string, EventLog>();
+const ledgers = new Map<string, Ledger>();
 
-function logOf(folder: string): EventLog {
-  const log = logs.get(folder) ?? new EventLog(folder, "durable");
-  logs.delete(folder);
-  logs.set(folder, log);
-  if (logs.size > MOST_OPEN) closeLog(logs.keys().next().value as string);
-  return log;
+function closeLedger({ folder }: Pick<Place, "folder">): void {
+  const ledger = ledgers.get(folder);
+  ledgers.delete(folder);
+  ledger?.database.close();
 }
 
-function closeLog(folder: string): void {
-  const log = logs.get(folder);
-  logs.delete(folder);
-  log?.consolidate();
-  log?.close();
+/** Makes a task of work on a stream's ledger. */
+function onLedger<Args extends unknown[], T>(
+  work: (ledger: Ledger, ...args: Args) => T,
+): (place: Place, ...args: Args) => T {
+  return (place, ...args) => {
+    const ledger = ledgers.get(place.folder) ?? new Ledger(place, "durable");
+    ledgers.delete(place.folder);
+    ledgers.set(place.folder, ledger);
+    if (ledgers.size > MOST_OPEN) closeLedger({ folder: ledgers.keys().next().value as string });
+    return ledger.database.transaction(() => work(ledger, ...args));
+  };
 }
 
 const tasks = {
-  summary: (folder: string) => logOf(folder).summary(),
-  settledFrom: (folder: string, t: number) => logOf(folder).settledFrom(t),
-  restorePoint(folder: string): Uint8Array | undefined {
-    const point = logOf(folder).restorePoint();
+  summary: onLedger(({ log }) => log.summary()),
+  settledFrom: onLedger(({ log }, t: number) => log.settledFrom(t)),
+  restorePoint: onLedger(({ log }) => {
+    const point = log.restorePoint();
     return point && encodeAlone(point);
-  },
-  read: (folder: string, offset: number, withMasks: boolean) => logOf(folder).read(offset, withMasks),
-  frame: (folder: string, t: number) => logOf(folder).frame(t),
-  addFrames: (folder: string, frames: Archived[]) => logOf(folder).addFrames(frames),
-  closeLog,
+  }),
+  read: onLedger(({ log }, offset: number, selection: Selection) => log.read(offset, selection)),
+  frame: onLedger(({ log }, t: number) => log.frame(t)),
+  addFrames: onLedger(({ log }, frames: Archived[]) => log.addFrames(frames)),
+  closeLedger,
 
-  /** Hands the events back, with their offsets. */
-  append(folder: string, events: EncodedEvent[], checkpoint?: Uint8Array): StoredEvent[] {
-    const head = logOf(folder).append(events, checkpoint);
-    return events.map((event, i) => ({ ...event, offset: head - events.length + 1 + i }));
-  },
+  /** Hands the provisional result back, since it was moved here. */
+  record: onLedger((ledger, step: Pick<Step, "events" | "checkpoint" | "provisional">, arrived: number) => ({
+    stored: ledger.record(step, arrived),
+    provisional: step.provisional,
+  })),
 
-  snapshot(folder: string, withMasks: boolean): StoredEvent {
-    const { offset, event } = logOf(folder).snapshot(withMasks);
+  snapshot: onLedger(({ log }, withMasks: boolean): StoredEvent => {
+    const { offset, event } = log.snapshot(withMasks);
     return { ...encodeEvent({ ...event, t: event.t as number }), offset };
-  },
+  }),
+
+  rules: onLedger(({ rules }) => rules.list()),
+  setRule: onLedger(({ rules }, rule: Rule, since: number) => rules.set(rule, since)),
+  removeRule: onLedger(({ rules }, id: string) => rules.remove(id)),
+  acknowledge: onLedger(({ rules }, receipt: Omit<Body<"receipt">, "type">) => rules.acknowledge(receipt)),
+  waitingCommands: onLedger(({ rules }) => rules.waiting(Date.now() / 1000)),
 
   /** Only on Linux does a priority belong to the thread, and not to the whole process. */
   giveWay(): void {

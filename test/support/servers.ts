@@ -7,6 +7,7 @@ import WebSocket from "ws";
 import { Producer } from "../../clients/typescript/index.js";
 import { decode, encode, SUBPROTOCOL } from "../../protocol/codec.js";
 import { eventSchemas, replySchemas } from "../../protocol/events.js";
+import { commandSchemas } from "../../protocol/feedback.js";
 import { serve } from "../../src/index.js";
 import { temporaryFolder } from "./tools.js";
 
@@ -58,7 +59,8 @@ export async function rawClient(url) {
   const inbox = [];
   socket.on("message", (bytes) => {
     const message = decode(bytes);
-    inbox.push({ ...eventSchemas, ...replySchemas }[message.type].strict().parse(message));
+    const schema = { ...eventSchemas, ...replySchemas }[message.type];
+    inbox.push((commandSchemas[message.kind] ?? schema).strict().parse(message));
   });
   onTestFinished(() => socket.terminate());
   await once(socket, "open");

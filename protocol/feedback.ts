@@ -1,0 +1,147 @@
+import { z } from "zod";
+import { bytesSchema, durable, printable, stageSchema } from "./fields.js";
+
+const positive = z.number().positive();
+const length = z.number().nonnegative();
+const trackIds = z.array(z.int().positive()).max(10_000);
+const interval = z
+  .tuple([z.number(), z.number()])
+  .refine(([low, high]) => low <= high, "give the lower bound first");
+
+function determinant([[a, b], [c, d]]: number[][]): number {
+  return a * d - b * c;
+}
+
+/** Stage x and y per pixel along the image's x and y. */
+export const pixelToStageSchema = z
+  .array(z.array(z.number()).length(2))
+  .length(2)
+  .refine((rows) => rows.length !== 2 || determinant(rows) !== 0, "must be invertible");
+
+const common = {
+  id: z.string().regex(/^[\w-]{1,64}$/, "use 1 to 64 letters, digits, - and _"),
+  on: z.enum(["provisional", "committed"]).optional(),
+  ttl: positive.optional(),
+};
+const chosen = { tracks: trackIds.optional(), lineages: trackIds.optional() };
+const lead = z.number().min(0).max(100).optional();
+
+const followSchema = z.strictObject({
+  ...common,
+  kind: z.literal("follow"),
+  track: z.int().positive().optional(),
+  on_division: z.enum(["daughter", "lineage", "stop"]).optional(),
+  on_loss: z.enum(["stop", "nearest"]).optional(),
+  pixel_to_stage: pixelToStageSchema.optional(),
+  dead_band: length.optional(),
+  damping: z.number().min(0).lt(1).optional(),
+  lead,
+  max_step: length.optional(),
+  max_step_z: length.optional(),
+  max_travel: length.optional(),
+  max_travel_z: length.optional(),
+  limits: z.strictObject({ x: interval, y: interval, z: interval }).partial().optional(),
+});
+
+const triggerSchema = z
+  .strictObject({
+    ...common,
+    ...chosen,
+    kind: z.literal("trigger"),
+    when: z.enum(["division", "appearance", "loss", "enter", "leave", "above", "below"]),
+    name: printable.optional(),
+    region: z
+      .array(z.tuple([z.number(), z.number()]))
+      .min(3)
+      .max(1000)
+      .optional(),
+    z_range: interval.optional(),
+    feature: printable.optional(),
+    threshold: z.number().optional(),
+    min_confidence: z.number().min(0).max(1).optional(),
+    cooldown: length.optional(),
+    cooldown_seconds: length.optional(),
+  })
+  .refine(
+    ({ when, region, z_range }) => !["enter", "leave"].includes(when) || region || z_range,
+    "enter and leave need a `region`",
+  )
+  .refine(
+    ({ when, feature, threshold }) =>
+      [feature, threshold].every((given) => ["above", "below"].includes(when) === (given !== undefined)),
+    "`feature` and `threshold` go with above and below, which need both",
+  );
+
+const stimulateSchema = z
+  .strictObject({
+    ...common,
+    ...chosen,
+    kind: z.literal("stimulate"),
+    shape: z.array(z.int().positive().max(16_384)).length(2).optional(),
+    affine: z
+      .array(z.array(z.number()).length(3))
+      .length(2)
+      .refine((rows) => rows.length !== 2 || determinant(rows) !== 0, "must be invertible")
+      .optional(),
+    lead,
+  })
+  .refine(({ tracks, lineages }) => tracks || lineages, "give `tracks` or `lineages`");
+
+export const ruleSchema = z.discriminatedUnion("kind", [followSchema, triggerSchema, stimulateSchema]);
+
+/** What to do with a stream's results. `docs/feedback.md` explains the fields. */
+export type Rule = z.infer<typeof ruleSchema>;
+export type RuleOf<Kind extends Rule["kind"]> = Extract<Rule, { kind: Kind }>;
+
+const issued = {
+  type: z.literal("command"),
+  ...durable,
+  id: z.int(),
+  rule: z.string(),
+  t: z.int(),
+  ttl: z.number().nullable(),
+  expires: z.number().nullable(),
+};
+
+export const commandSchemas = {
+  move: z.object({ ...issued, kind: z.literal("move"), position: stageSchema, tracks: z.array(z.int()) }),
+  trigger: z.object({
+    ...issued,
+    kind: z.literal("trigger"),
+    name: z.string(),
+    when: z.string(),
+    cause_t: z.int(),
+    track_id: z.int(),
+    z: z.number().optional(),
+    y: z.number(),
+    x: z.number(),
+    confidence: z.number().nullable(),
+  }),
+  withdraw: z.object({ ...issued, kind: z.literal("withdraw"), name: z.string(), withdraws: z.int() }),
+  stimulate: z.object({
+    ...issued,
+    kind: z.literal("stimulate"),
+    shape: z.array(z.int()),
+    mask: bytesSchema,
+    tracks: z.array(z.int()),
+  }),
+  notice: z.object({ ...issued, kind: z.literal("notice"), code: z.string(), message: z.string() }),
+};
+
+const { move, trigger, withdraw, stimulate, notice } = commandSchemas;
+export const commandSchema = z.discriminatedUnion("kind", [move, trigger, withdraw, stimulate, notice]);
+
+/** What a rule asks of the microscope. */
+export type Command = z.infer<typeof commandSchema>;
+
+export const receiptFields = {
+  id: z.int().positive(),
+  status: z.enum(["done", "failed", "expired", "superseded"]),
+  detail: z.string().max(1000).optional(),
+};
+export type ReceiptStatus = z.infer<typeof receiptFields.status>;
+
+/** Whether a newer command of the same rule and kind makes this one pointless. */
+export function isSupersedable({ kind }: Pick<Command, "kind">): boolean {
+  return kind === "move" || kind === "stimulate";
+}

@@ -1,0 +1,39 @@
+import type { Stage } from "../../protocol/requests.js";
+import type { Vector } from "../grid.js";
+import type { StageAxes } from "../stage.js";
+import { placeOf, type Shot, type Spot } from "./scene.js";
+
+/** Where a cell was last seen, and its velocity in the sample, in pixels per unit of `t`. */
+export interface Course {
+  track: number;
+  t: number;
+  place: Vector;
+  stage?: Stage;
+  velocity: Vector;
+}
+
+/** The weight of the newest step. */
+const PACE = 0.5;
+
+/** One course for each of `cells`. A daughter keeps her mother's velocity, since the leap apart does not go on. */
+export function updateCourses(
+  before: Course[],
+  cells: Spot[],
+  { t, stage }: Shot,
+  axes: StageAxes,
+): Course[] {
+  const known = new Map(before.map((course) => [course.track, course]));
+  return cells.map((cell) => {
+    const place = placeOf(cell);
+    const last = known.get(cell.track_id);
+    let velocity = (last ?? known.get(cell.parent_track_id))?.velocity ?? [0, 0, 0];
+    if (last && t > last.t) {
+      const shift = axes.pixelsBetween(last.stage, stage);
+      const pace = velocity.some(Boolean) ? PACE : 1;
+      velocity = velocity.map(
+        (old, axis) => old + pace * ((place[axis] + shift[axis] - last.place[axis]) / (t - last.t) - old),
+      ) as Vector;
+    }
+    return { track: cell.track_id, t, place, stage, velocity };
+  });
+}

@@ -1,0 +1,122 @@
+import type { RuleOf } from "../../protocol/feedback.js";
+import type { Stage } from "../../protocol/requests.js";
+import type { Vector } from "../grid.js";
+import { clamp, roundTo } from "../numeric.js";
+import { StageAxes } from "../stage.js";
+import { type Course, updateCourses } from "./courses.js";
+import { centreOf, findQuarry, type QuarryMemory } from "./quarry.js";
+import { newestOf, notify, type Scene } from "./scene.js";
+
+export interface FollowMemory extends QuarryMemory {
+  courses?: Course[];
+  /** Where the stage was when following began, and in the last frame. */
+  home?: Stage;
+  stage?: Stage;
+  /** The last few moves, and how many frames the latest took to show in the images. */
+  moves?: { t: number; position: Stage }[];
+  lag?: number;
+}
+
+const DAMPING = 0.2;
+const DEAD_BAND_PIXELS = 2;
+/** The default limits, in fields of view. Along z there is an objective to run into. */
+const STEP_FIELDS = 0.25;
+const TRAVEL_FIELDS = 5;
+const TRAVEL_STACKS = 1;
+const LONGEST_LAG = 16;
+const AXES = ["x", "y", "z"] as const;
+
+/** Issues the move that centres the followed cells, and returns its position. */
+export function follow(rule: RuleOf<"follow">, memory: FollowMemory, scene: Scene): Stage | undefined {
+  const { grid, settings } = scene;
+  const shot = newestOf(scene);
+  const { t, stage } = shot;
+  const cells = findQuarry(rule, memory, scene);
+  if (!stage)
+    return void notify(memory, scene, "no_stage", "frames need a `stage` for a cell to be followed");
+  learnLag(memory, t, stage);
+  if (cells.length === 0) return undefined;
+
+  const axes = new StageAxes(grid, rule.pixel_to_stage ?? settings.pixel_to_stage);
+  const courses = updateCourses(memory.courses ?? [], cells, shot, axes);
+  memory.courses = courses;
+  memory.home ??= stage;
+  const lead = rule.lead ?? memory.lag ?? scene.now.t - t + 1;
+  const offCentre = centreOf(grid).map((centre, axis) => {
+    const sum = courses.reduce(
+      (total, { place, velocity }) => total + place[axis] + lead * velocity[axis],
+      0,
+    );
+    return sum / courses.length - centre;
+  }) as Vector;
+
+  const error = axes.toStage(offCentre);
+  const pixel = axes.toStage([1, 0, 1]);
+  const pixelLength = Math.hypot(pixel.x, pixel.y);
+  const deadBand = rule.dead_band ?? DEAD_BAND_PIXELS * pixelLength;
+  const focuses = grid.dimensions === 3 && stage.z !== undefined;
+  if (Math.hypot(error.x, error.y, focuses ? error.z : 0) <= deadBand) return undefined;
+
+  const gain = 1 - (rule.damping ?? DAMPING);
+  const wanted: Stage = { x: stage.x + gain * error.x, y: stage.y + gain * error.y };
+  if (focuses) wanted.z = (stage.z as number) + gain * error.z;
+  const [field, stack] = [Math.max(grid.height, grid.width) * pixelLength, grid.depth * pixel.z];
+  const allowed = within(
+    wanted,
+    memory.home,
+    rule.max_travel ?? TRAVEL_FIELDS * field,
+    rule.max_travel_z ?? TRAVEL_STACKS * stack,
+  );
+  for (const axis of AXES) {
+    const [limits, at] = [rule.limits?.[axis], allowed[axis]];
+    if (limits && at !== undefined) allowed[axis] = clamp(at, ...limits);
+  }
+  if (AXES.some((axis) => allowed[axis] !== wanted[axis]))
+    notify(memory, scene, "limit", "the stage has reached the limit of its travel");
+  else memory.said = undefined;
+
+  const position = within(
+    allowed,
+    stage,
+    rule.max_step ?? STEP_FIELDS * field,
+    rule.max_step_z ?? STEP_FIELDS * stack,
+  );
+  if (distance(position, stage) < 1e-6 * pixelLength) return undefined;
+  if (AXES.some((axis) => isOutside(position[axis], rule.limits?.[axis])))
+    return void notify(memory, scene, "limit", "the stage is more than a step outside the rule's limits");
+  memory.moves = [...(memory.moves ?? []), { t, position }].slice(-LONGEST_LAG);
+  scene.issue({ kind: "move", position, tracks: cells.map((cell) => cell.track_id) });
+  return position;
+}
+
+function isOutside(at: number | undefined, limits: [number, number] | undefined): boolean {
+  return at !== undefined && limits !== undefined && roundTo(clamp(at, ...limits) - at, 9) !== 0;
+}
+
+function distance(a: Stage, b: Stage): number {
+  return Math.hypot(a.x - b.x, a.y - b.y, a.z === undefined || b.z === undefined ? 0 : a.z - b.z);
+}
+
+/** The point nearest to `wanted` that is no further from `centre` than these, in the plane and along z. */
+function within(wanted: Stage, centre: Stage, inPlane: number, alongZ: number): Stage {
+  const share = inPlane / Math.hypot(wanted.x - centre.x, wanted.y - centre.y);
+  const point = { ...wanted };
+  if (share < 1) {
+    point.x = centre.x + share * (wanted.x - centre.x);
+    point.y = centre.y + share * (wanted.y - centre.y);
+  }
+  if (wanted.z !== undefined && centre.z !== undefined)
+    point.z = clamp(wanted.z, centre.z - alongZ, centre.z + alongZ);
+  return point;
+}
+
+/** Where the stage has moved to a position that was asked for, the age of that move is the loop's delay. */
+function learnLag(memory: FollowMemory, t: number, stage: Stage): void {
+  const moved = memory.stage ? distance(stage, memory.stage) : 0;
+  memory.stage = stage;
+  const [obeyed] = (memory.moves ?? []).toSorted(
+    (a, b) => distance(a.position, stage) - distance(b.position, stage) || b.t - a.t,
+  );
+  if (obeyed && distance(obeyed.position, stage) < moved / 4)
+    memory.lag = Math.min(LONGEST_LAG, t - obeyed.t);
+}

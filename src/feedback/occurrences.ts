@@ -1,0 +1,98 @@
+import type { RuleOf } from "../../protocol/feedback.js";
+import type { Shot, Spot } from "./scene.js";
+
+type Trigger = RuleOf<"trigger">;
+
+/** A living track, as a trigger last saw it. */
+export interface Watched extends Pick<Spot, "track_id" | "z" | "y" | "x" | "confidence"> {
+  t: number;
+  missed: number;
+  /** It began in that frame, without a mother. */
+  fresh: boolean;
+  /** Whether the rule's condition held, where that is known, and how often it has come to hold. */
+  holds?: boolean;
+  crossings: number;
+}
+
+export interface Occurrence extends Pick<Spot, "track_id" | "z" | "y" | "x" | "confidence"> {
+  /** With the track, this tells it from other occurrences, however its frame is revised. */
+  ordinal: number;
+  /** When it happened, and the frame that shows it. */
+  cause_t: number;
+  shownAt: number;
+}
+
+/** What a frame shows that the rule waits for. The first frame (without `before`) only sets the scene. */
+export function observe(
+  rule: Trigger,
+  before: Watched[] | undefined,
+  shot: Shot,
+  maxGap: number,
+): { watched: Watched[]; occurrences: Occurrence[] } {
+  const { t } = shot;
+  const waiting = new Map(before?.map((track) => [track.track_id, track]));
+  const daughtersOf = new Map<number, Spot[]>();
+  const occurrences: Occurrence[] = [];
+  const note = (when: Trigger["when"], place: Watched, ordinal = 0, confidence = place.confidence): void => {
+    const { track_id, z, y, x, t: cause_t } = place;
+    if (when === rule.when) occurrences.push({ track_id, z, y, x, confidence, ordinal, cause_t, shownAt: t });
+  };
+
+  const watched = shot.cells.map((cell): Watched => {
+    const { track_id, parent_track_id, z, y, x, confidence } = cell;
+    const last = waiting.get(track_id);
+    const mother = last ? undefined : waiting.get(parent_track_id);
+    if (mother) daughtersOf.set(parent_track_id, [...(daughtersOf.get(parent_track_id) ?? []), cell]);
+    const held = (last ?? mother)?.holds;
+    const holds = conditionOf(rule, cell) ?? held;
+    const crossed = held === false && holds === true;
+    const fresh = before !== undefined && !last && parent_track_id < 0;
+    const crossings = (last?.crossings ?? 0) + Number(crossed);
+    const now = { track_id, z, y, x, confidence, t, missed: 0, fresh, holds, crossings };
+    if (crossed) note(rule.when, now, crossings);
+    // A first cell has no link to be sure of, so a least confidence asks for the next one.
+    if (fresh && !rule.min_confidence) note("appearance", now);
+    if (last?.fresh && rule.min_confidence) note("appearance", last, 0, confidence);
+    return now;
+  });
+
+  for (const { track_id } of shot.cells) waiting.delete(track_id);
+  for (const track of waiting.values()) {
+    const daughters = daughtersOf.get(track.track_id);
+    if (daughters) {
+      const [{ confidence }] = daughters;
+      const mean = (axis: "z" | "y" | "x"): number =>
+        daughters.reduce((sum, cell) => sum + (cell[axis] as number), 0) / daughters.length;
+      const z = track.z === undefined ? undefined : mean("z");
+      note("division", { ...track, t, z, y: mean("y"), x: mean("x"), confidence });
+    } else if (track.missed < maxGap) watched.push({ ...track, missed: track.missed + 1 });
+    else note("loss", track);
+  }
+  const anywhere = rule.when === "enter" || rule.when === "leave";
+  return { watched, occurrences: occurrences.filter((place) => anywhere || isInside(rule, place)) };
+}
+
+export function featureOf(cell: Spot, name: string): number | undefined {
+  if (cell.features && Object.hasOwn(cell.features, name)) return cell.features[name];
+  return name === "area" || name === "z" || name === "y" || name === "x" ? cell[name] : undefined;
+}
+
+function conditionOf(rule: Trigger, cell: Spot): boolean | undefined {
+  const { when, feature, threshold = 0 } = rule;
+  if (when === "enter" || when === "leave") return isInside(rule, cell) === (when === "enter");
+  const value = feature === undefined ? undefined : featureOf(cell, feature);
+  if (value === undefined || Number.isNaN(value)) return undefined;
+  return when === "above" ? value > threshold : value < threshold;
+}
+
+/** By the even-odd rule. */
+function isInside({ region, z_range }: Trigger, { z = 0, y, x }: Pick<Spot, "z" | "y" | "x">): boolean {
+  if (z_range && (z < z_range[0] || z > z_range[1])) return false;
+  if (!region) return true;
+  let inside = false;
+  for (const [index, [y0, x0]] of region.entries()) {
+    const [y1, x1] = region[(index + 1) % region.length];
+    if (y0 > y !== y1 > y && x < x0 + ((y - y0) * (x1 - x0)) / (y1 - y0)) inside = !inside;
+  }
+  return inside;
+}

@@ -1,0 +1,110 @@
+import type { RuleOf } from "../../protocol/feedback.js";
+import { featureOf, type Occurrence, observe, type Watched } from "./occurrences.js";
+import { chosenTracks, type Memory, newestOf, notify, type Scene, type Shot } from "./scene.js";
+
+type Trigger = RuleOf<"trigger">;
+
+export interface TriggerMemory extends Memory {
+  /** As of the last commit. */
+  watched?: Watched[];
+  /** Provisional occurrences that have been dealt with. One in a cool-down has no command. */
+  open?: (Pick<Occurrence, "track_id" | "ordinal" | "shownAt"> & { command?: number })[];
+  lastFired?: Scene["now"];
+  /** The rule's feature in the open frames, which a provisional result gives for its newest frame only. */
+  values?: { t: number; byTrack: [number, number][] }[];
+}
+
+/** Fires for what the window shows beyond the last commit. */
+export function triggerOnWindow(rule: Trigger, memory: TriggerMemory, scene: Scene): void {
+  let { watched } = memory;
+  const found = withFeature(rule, memory, scene).flatMap((shot) => {
+    const seen = observe(rule, watched, shot, scene.settings.max_gap);
+    watched = seen.watched;
+    return seen.occurrences;
+  });
+  memory.open ??= [];
+  for (const occurrence of ofInterest(rule, memory, scene, found)) {
+    const { track_id, ordinal, shownAt } = occurrence;
+    const known = memory.open.find((entry) => isSame(entry, occurrence));
+    if (known) known.shownAt = shownAt;
+    else if (isSure(rule, occurrence))
+      memory.open.push({ track_id, ordinal, shownAt, command: fire(rule, memory, scene, occurrence) });
+  }
+}
+
+/** Fires for what has not fired yet. A cause is withdrawn only here, so one that flickers fires once. */
+export function triggerOnCommit(rule: Trigger, memory: TriggerMemory, scene: Scene): void {
+  const shot = newestOf(scene);
+  const { watched, occurrences } = observe(rule, memory.watched, shot, scene.settings.max_gap);
+  const open = memory.open ?? [];
+  for (const occurrence of ofInterest(rule, memory, scene, occurrences)) {
+    if (!open.some((entry) => isSame(entry, occurrence)) && isSure(rule, occurrence))
+      fire(rule, memory, scene, occurrence);
+  }
+  const unconfirmed = open.filter((entry) => !occurrences.some((occurrence) => isSame(entry, occurrence)));
+  for (const { shownAt, command } of unconfirmed) {
+    if (shownAt <= shot.t && command)
+      scene.issue({ kind: "withdraw", name: nameOf(rule), withdraws: command });
+  }
+  memory.open = unconfirmed.filter(({ shownAt }) => shownAt > shot.t);
+  memory.watched = watched;
+
+  const { feature } = rule;
+  const [cell] = shot.cells;
+  if (feature && cell && shot.t > memory.since && featureOf(cell, feature) === undefined) {
+    const names = ["area", ...Object.keys(cell.features ?? {})].join(", ");
+    notify(memory, scene, "no_feature", `cells have no feature "${feature}"; they have ${names}`);
+  }
+}
+
+function nameOf(rule: Trigger): string {
+  return rule.name ?? rule.id;
+}
+
+function isSame(a: Pick<Occurrence, "track_id" | "ordinal">, b: Occurrence): boolean {
+  return a.track_id === b.track_id && a.ordinal === b.ordinal;
+}
+
+function isSure({ min_confidence = 0 }: Trigger, { confidence }: Occurrence): boolean {
+  return (confidence ?? 0) >= min_confidence;
+}
+
+function ofInterest(rule: Trigger, memory: Memory, scene: Scene, found: Occurrence[]): Occurrence[] {
+  const chosen = (rule.tracks || rule.lineages) && chosenTracks(memory, scene.shots);
+  return found.filter(({ track_id, shownAt }) => shownAt > memory.since && (!chosen || chosen.has(track_id)));
+}
+
+function fire(
+  rule: Trigger,
+  memory: TriggerMemory,
+  scene: Scene,
+  occurrence: Occurrence,
+): number | undefined {
+  const { cooldown = 0, cooldown_seconds = 0, when } = rule;
+  const [{ now }, { lastFired }] = [scene, memory];
+  const cooling = (elapsed: number, pause: number): boolean => pause > 0 && elapsed < pause;
+  if (lastFired && cooling(now.t - lastFired.t, cooldown)) return undefined;
+  if (lastFired && cooling(now.seconds - lastFired.seconds, cooldown_seconds)) return undefined;
+  memory.lastFired = now;
+  const { cause_t, track_id, z, y, x, confidence } = occurrence;
+  const place = z === undefined ? { y, x } : { z, y, x };
+  return scene.issue({ kind: "trigger", name: nameOf(rule), when, cause_t, track_id, ...place, confidence });
+}
+
+function withFeature({ feature }: Trigger, memory: TriggerMemory, scene: Scene): Shot[] {
+  if (feature === undefined) return scene.shots;
+  const { t, cells } = newestOf(scene);
+  const byTrack = cells.map((cell): [number, number] => [
+    cell.track_id,
+    featureOf(cell, feature) ?? Number.NaN,
+  ]);
+  const values = [...(memory.values ?? []), { t, byTrack }].filter((frame) => frame.t >= scene.shots[0].t);
+  memory.values = values;
+  return scene.shots.map((shot) => {
+    const known = new Map(values.find((frame) => frame.t === shot.t)?.byTrack);
+    const featuresOf = (track: number): Record<string, number> => ({
+      [feature]: known.get(track) ?? Number.NaN,
+    });
+    return { ...shot, cells: shot.cells.map((cell) => ({ ...cell, features: featuresOf(cell.track_id) })) };
+  });
+}

@@ -1,0 +1,28 @@
+import { Subscription } from "rxjs";
+import type { Peer } from "./peer.js";
+import type { Stream } from "./stream.js";
+
+/** Sends a producer each frame's commands and result, starting with the commands that still wait for it. */
+export function sendFeedback(peer: Peer, stream: Stream): Subscription {
+  const { journal, tracking, manifest } = stream;
+  const subscription = new Subscription();
+  const sendResult = (t: number): void => {
+    const provisional = journal.latest.get("provisional");
+    if (provisional?.t === t && !peer.congested) peer.send(provisional.bytes(false));
+    peer.send({ type: "tracked", stream: manifest.name, t });
+  };
+  // The store answers in order, so no command falls between these and the news.
+  stream.waitingCommands().then(
+    (waiting) => {
+      if (subscription.closed) return;
+      for (const command of waiting) peer.send(command.bytes(false));
+      if (stream.trackedT >= 0) sendResult(stream.trackedT);
+      subscription.add(tracking.progress.subscribe(sendResult));
+      subscription.add(
+        journal.news.subscribe((event) => event.type === "command" && peer.send(event.bytes(false))),
+      );
+    },
+    (error) => peer.refuse(error, { request: "open", stream: manifest.name }),
+  );
+  return subscription;
+}

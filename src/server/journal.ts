@@ -1,0 +1,82 @@
+import { Subject } from "rxjs";
+import type { EncodedEvent } from "../pipeline/steps.js";
+import type { Place } from "../store/ledger.js";
+import type { LogSummary, Selection, StoredEvent } from "../store/log.js";
+import type { Store } from "../store/store.js";
+import { Outgoing } from "./outgoing.js";
+
+/** Events kept in memory for subscribers that are up to date. The others read from the store. */
+const RECENT_EVENTS = 16;
+
+/** What a stream's subscribers can read: its log, and the newest of each latest-only event. */
+export class Journal {
+  /** Emits each event, once it is durable where it has an offset. */
+  readonly news = new Subject<Outgoing>();
+  readonly latest = new Map<string, Outgoing>();
+  summary: LogSummary = { head: 0, committed: 0, skipped: 0 };
+  readonly #store: Store;
+  readonly #place: Place;
+  readonly #address: { stream: string; epoch: string };
+  #recent: Outgoing[] = [];
+
+  constructor(store: Store, place: Place, address: { stream: string; epoch: string }) {
+    this.#store = store;
+    this.#place = place;
+    this.#address = address;
+  }
+
+  get head(): number {
+    return this.summary.head;
+  }
+
+  get ended(): boolean {
+    return this.summary.endedAt !== undefined;
+  }
+
+  /** Reads the log's state afresh, for when a write may or may not have happened. */
+  async refresh(): Promise<void> {
+    this.summary = await this.#store.logs.run("summary", this.#place);
+    this.#recent = [];
+  }
+
+  /** Tells of events that have just been stored. */
+  publish(stored: StoredEvent[]): void {
+    const { summary } = this;
+    const events = stored.map((event) => this.addressed(event));
+    for (const { type, offset } of stored) {
+      summary.head = offset;
+      if (type === "commit") summary.committed++;
+      if (type === "skip") summary.skipped++;
+      if (type === "end") summary.endedAt = offset;
+    }
+    this.#recent = this.ended ? [] : [...this.#recent, ...events].slice(-RECENT_EVENTS);
+    if (this.ended) this.latest.delete("provisional");
+    for (const event of events) this.news.next(event);
+  }
+
+  announce(event: EncodedEvent): void {
+    const outgoing = new Outgoing(event, { stream: this.#address.stream });
+    this.latest.set(event.type, outgoing);
+    this.news.next(outgoing);
+  }
+
+  /** The next few selected events after `offset`, and the offset up to which that is all of them. */
+  async eventsAfter(offset: number, selection: Selection): Promise<{ events: Outgoing[]; through: number }> {
+    const { head } = this;
+    const first = this.#recent.findIndex((event) => event.offset === offset + 1);
+    if (first >= 0) {
+      const events = this.#recent.slice(first).filter(({ type }) => selection.types?.includes(type) ?? true);
+      return { events, through: head };
+    }
+    const stored = await this.#store.logs.run("read", this.#place, offset, selection);
+    return { events: stored.map((event) => this.addressed(event)), through: stored.at(-1)?.offset ?? head };
+  }
+
+  async snapshot(withMasks: boolean): Promise<Outgoing> {
+    return this.addressed(await this.#store.logs.run("snapshot", this.#place, withMasks));
+  }
+
+  addressed(event: StoredEvent): Outgoing {
+    return new Outgoing(event, { ...this.#address, offset: event.offset });
+  }
+}

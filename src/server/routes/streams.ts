@@ -1,0 +1,38 @@
+import { SUBPROTOCOL } from "../../../protocol/codec.js";
+import { VERSION } from "../../version.js";
+import type { Stream } from "../stream.js";
+import { route } from "./route.js";
+
+function summarise(stream: Stream): object {
+  const { type: _, stream: name, ...status } = stream.status();
+  const { epoch, header } = stream.manifest;
+  const { model: _model, ...declared } = header;
+  return { name, epoch, offset: stream.journal.head, ...status, ...declared };
+}
+
+export const STREAM_ROUTES = [
+  route({
+    method: "GET",
+    path: "/",
+    summary: "What this server is",
+    answer: () => ({ name: "cellwire", version: VERSION, subprotocol: SUBPROTOCOL }),
+  }),
+  route({
+    method: "GET",
+    path: "/healthz",
+    summary: "Whether the server works",
+    answer: () => ({ status: "ok" }),
+  }),
+  route({
+    method: "GET",
+    path: "/streams",
+    summary: "Every stream's status and settings",
+    answer: ({ registry }) => registry.all().map(summarise),
+  }),
+  route({
+    method: "GET",
+    path: "/streams/{stream}",
+    summary: "A stream's status and settings",
+    answer: ({ stream }) => summarise(stream()),
+  }),
+];

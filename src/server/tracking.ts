@@ -1,0 +1,129 @@
+import { setTimeout } from "node:timers/promises";
+import { defer, EMPTY, retry, Subject, type Subscription, switchMap } from "rxjs";
+import { messageOf } from "../../protocol/errors.js";
+import { NO_LAYERS } from "../layout.js";
+import type { Findings } from "../lineage/tracker.js";
+import { pipeline } from "../pipeline/pipeline.js";
+import type { Job } from "../pipeline/stages.js";
+import type { Step } from "../pipeline/steps.js";
+import type { Workers } from "../pipeline/workers.js";
+import type { Manifest } from "../store/folder.js";
+import type { FrameStore } from "../store/frames.js";
+import type { Place } from "../store/ledger.js";
+import type { Store } from "../store/store.js";
+import type { Journal } from "./journal.js";
+
+export interface Services {
+  workers: Workers;
+  store: Store;
+  report(message: string): void;
+}
+
+/** What tracking needs of its stream. */
+interface Tracked {
+  readonly manifest: Manifest;
+  readonly place: Place;
+  readonly frames: FrameStore;
+  readonly journal: Journal;
+  announceStatus(): void;
+}
+
+const LONGEST_PAUSE_MS = 30_000;
+
+/** Runs a stream's pipeline on its stored frames, and stores and publishes what comes of it. */
+export class Tracking {
+  /** Emits a frame's `t` once all that it caused is published. */
+  readonly progress = new Subject<number>();
+  readonly milliseconds: Record<string, number> = {};
+  findings?: Findings;
+  /** Why the pipeline has stopped for now. */
+  failure?: string;
+  /** The newest frame that the pipeline has finished with since it was started. */
+  through = -1;
+  readonly #stream: Tracked;
+  readonly #services: Services;
+  #running?: Subscription;
+
+  constructor(stream: Tracked, services: Services) {
+    this.#stream = stream;
+    this.#services = services;
+  }
+
+  /** Runs from the stored checkpoint, and after a failure from there again. Does nothing while running. */
+  start(): void {
+    const { manifest, place, frames, journal } = this.#stream;
+    const { name, header, layout = NO_LAYERS, closing } = manifest;
+    if (this.#running || journal.ended || (frames.count === 0 && !closing)) return;
+    const { store, workers, report } = this.#services;
+    const restore = async (): Promise<Uint8Array | undefined> => {
+      if (this.failure) await journal.refresh();
+      await frames.resettle();
+      return store.logs.run("restorePoint", place);
+    };
+    const pause = (error: unknown, attempt: number): Promise<void> => {
+      this.failure = messageOf(error);
+      report(`tracking of "${name}" stopped, and will be tried again: ${this.failure}`);
+      this.#stream.announceStatus();
+      return setTimeout(Math.min(LONGEST_PAUSE_MS, 100 * 2 ** attempt), undefined, { ref: false });
+    };
+    this.#running = defer(restore)
+      .pipe(
+        switchMap((restorePoint) => {
+          if (journal.ended) return EMPTY;
+          const setup = { header, layout, restorePoint, provisional: true, checkpoints: true };
+          return pipeline(this.#jobs(), (step) => this.#deliver(step), workers, setup);
+        }),
+        retry({ delay: pause }),
+      )
+      .subscribe({
+        complete: () => {
+          this.#stream.announceStatus();
+          frames.changed.notify();
+        },
+      });
+  }
+
+  stop(): void {
+    this.#running?.unsubscribe();
+  }
+
+  async *#jobs(): AsyncGenerator<Job> {
+    const { frames } = this.#stream;
+    // Frames that were in the window before a restart are never skipped: they have been published.
+    const replayed = frames.count;
+    for (let t = -1; ; ) {
+      await frames.changed.until(() => frames.nextAfter(t) !== undefined || this.#stream.manifest.closing);
+      const frame = frames.nextAfter(t);
+      if (!frame) return;
+      t = frame.t;
+      const outdated = frame.ordinal >= replayed && frame.t !== frames.lastT;
+      if (outdated && this.#stream.manifest.header.settings.when_behind === "skip")
+        yield { t, reason: "a newer frame was waiting" };
+      else yield { t, source: { path: frame.path } };
+    }
+  }
+
+  /** Stores a step, then publishes it. In that order, no ID that a subscriber has seen is given out again. */
+  async #deliver({ findings, milliseconds, ...step }: Step): Promise<void> {
+    const { place, frames, journal } = this.#stream;
+    const began = performance.now();
+    const t = step.provisional?.t ?? step.events.find(({ type }) => type === "skip")?.t;
+    const { stored, provisional } = await this.#services.store.logs.run(
+      "record",
+      place,
+      step,
+      frames.arrivalOf(t),
+    );
+    Object.assign(this.milliseconds, milliseconds, { store: performance.now() - began });
+    this.failure = undefined;
+    this.findings = findings ?? this.findings;
+    this.through = t ?? this.through;
+    if (provisional) journal.announce(provisional);
+    journal.publish(stored);
+    frames.settle(
+      stored.flatMap(({ type, t }) => (type === "commit" || type === "skip" ? (t as number) : [])),
+    );
+    if (t !== undefined) this.progress.next(t);
+    this.#stream.announceStatus();
+  }
+}

@@ -1,0 +1,68 @@
+import { join } from "node:path";
+import Database from "libsql";
+
+export type Value = number | string | Uint8Array | null;
+
+/** `scratch` is for a file that need not outlive a crash; `reading` for one that a server may be writing. */
+export type Use = "durable" | "scratch" | "reading";
+
+/** A stream's SQLite file. Rows come as arrays, and blobs as ArrayBuffers. */
+export class StreamDatabase {
+  readonly #database: Database.Database;
+  readonly #statements = new Map<string, Database.Statement>();
+  readonly #use: Use;
+
+  constructor(folder: string, use: Use) {
+    this.#use = use;
+    this.#database = new Database(join(folder, "events.sqlite"));
+    this.#database.exec("PRAGMA busy_timeout = 10000");
+    if (use === "reading") return;
+    this.#database.exec(
+      `PRAGMA page_size = 16384; PRAGMA journal_mode = WAL; PRAGMA synchronous = ${use === "durable" ? "FULL" : "OFF"}`,
+    );
+  }
+
+  define(schema: string): void {
+    if (this.#use !== "reading") this.transaction(() => this.#database.exec(schema));
+  }
+
+  /** All of `work` or none; when reading, it sees one state. Within another transaction, it is part of that. */
+  transaction<T>(work: () => T): T {
+    if (this.#database.inTransaction) return work();
+    this.#database.exec(this.#use === "reading" ? "BEGIN" : "BEGIN IMMEDIATE");
+    try {
+      const result = work();
+      this.#database.exec("COMMIT");
+      return result;
+    } catch (error) {
+      if (this.#database.inTransaction) this.#database.exec("ROLLBACK");
+      throw error;
+    }
+  }
+
+  /** Returns how many rows changed. */
+  run(sql: string, ...values: Value[]): number {
+    return this.#statement(sql).run(values.map(bindable)).changes;
+  }
+
+  rows<Row>(sql: string, ...values: Value[]): Row[] {
+    return this.#statement(sql).raw().all(values.map(bindable)) as Row[];
+  }
+
+  close(): void {
+    // The write-ahead log moves into the main file, so that a copy of that file alone is whole.
+    if (this.#use === "durable") this.#database.exec("PRAGMA wal_checkpoint(TRUNCATE)");
+    this.#statements.clear();
+    this.#database.close();
+  }
+
+  #statement(sql: string): Database.Statement {
+    const statement = this.#statements.get(sql) ?? this.#database.prepare(sql);
+    this.#statements.set(sql, statement);
+    return statement;
+  }
+}
+
+function bindable(value: Value): Value {
+  return value instanceof Uint8Array ? Buffer.from(value.buffer, value.byteOffset, value.length) : value;
+}

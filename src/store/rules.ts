@@ -1,0 +1,118 @@
+import { decode, encode } from "../../protocol/codec.js";
+import { CellwireError } from "../../protocol/errors.js";
+import type { Body } from "../../protocol/events.js";
+import { isSupersedable, type Rule } from "../../protocol/feedback.js";
+import { Feedback, type FeedbackState } from "../feedback/feedback.js";
+import type { Header } from "../header.js";
+import { decodeEvent, type EncodedEvent, encodeEvent } from "../pipeline/steps.js";
+import type { StreamDatabase } from "./database.js";
+import type { EventLog, StoredEvent } from "./log.js";
+
+const SCHEMA = `
+  CREATE TABLE IF NOT EXISTS feedback (id INTEGER PRIMARY KEY CHECK (id = 1), body BLOB NOT NULL);
+  CREATE TABLE IF NOT EXISTS commands (
+    id INTEGER PRIMARY KEY, offset INTEGER NOT NULL, rule TEXT NOT NULL, kind TEXT NOT NULL,
+    deliver_until REAL NOT NULL, status TEXT, detail TEXT);
+  CREATE INDEX IF NOT EXISTS commands_waiting ON commands (deliver_until) WHERE status IS NULL;`;
+
+/** A stream's rules and commands. Each method belongs in a transaction, and returns what it added to the log. */
+export class RuleBook {
+  readonly #database: StreamDatabase;
+  readonly #log: EventLog;
+  readonly #header: Header;
+
+  constructor(database: StreamDatabase, log: EventLog, header: Header) {
+    this.#database = database;
+    this.#log = log;
+    this.#header = header;
+    database.define(SCHEMA);
+  }
+
+  /** Sets the rules from the settings, the first time. */
+  begin(): void {
+    if (this.#load()) return;
+    for (const rule of this.#header.settings.rules ?? []) this.set(rule, -1);
+  }
+
+  list(): Rule[] {
+    return this.#load()?.rules ?? [];
+  }
+
+  set(rule: Rule, since: number): StoredEvent[] {
+    const feedback = this.#load() ?? new Feedback(this.#header);
+    const commands = feedback.set(rule, since, (tracks) => this.#log.descendantsOf(tracks));
+    return [...this.#announce(feedback), ...this.#save(feedback, commands)];
+  }
+
+  remove(id: string): StoredEvent[] {
+    const feedback = this.#load();
+    if (!feedback?.rules.some((rule) => rule.id === id))
+      throw new CellwireError("not_found", `there is no rule "${id}"`);
+    const commands = feedback.remove(id);
+    // What a removed rule asked for must not be done after a reconnect.
+    this.#database.run(
+      "UPDATE commands SET deliver_until = 0 WHERE status IS NULL AND deliver_until > 0 AND rule = ? AND kind = 'move'",
+      id,
+    );
+    return [...this.#announce(feedback), ...this.#save(feedback, commands)];
+  }
+
+  react(step: { provisional?: EncodedEvent; events: EncodedEvent[] }, arrived: number): StoredEvent[] {
+    const feedback = this.#load();
+    if (!feedback?.rules.length) return [];
+    const withMasks = feedback.rules.some(({ kind }) => kind === "stimulate");
+    const read = <E>(event: EncodedEvent): E =>
+      decodeEvent(withMasks ? event : { ...event, masks: undefined });
+    const commands = feedback.react({
+      provisional: step.provisional && read(step.provisional),
+      commits: step.events.filter(({ type }) => type === "commit").map(read<Body<"commit">>),
+      ended: step.events.some(({ type }) => type === "end"),
+      arrived,
+    });
+    return this.#save(feedback, commands);
+  }
+
+  /** Only a command's first answer counts. */
+  acknowledge(receipt: Omit<Body<"receipt">, "type">): StoredEvent[] {
+    const { id, status, detail = null } = receipt;
+    const sql = "UPDATE commands SET status = ?, detail = ? WHERE id = ? AND status IS NULL";
+    if (this.#database.run(sql, status, detail, id) === 0) return [];
+    return this.#log.append([encodeEvent({ type: "receipt", ...receipt })]);
+  }
+
+  /** The commands that a producer should still get at the Unix time `now`. */
+  waiting(now: number): StoredEvent[] {
+    return this.#database
+      .rows<[number]>(
+        "SELECT offset FROM commands WHERE status IS NULL AND deliver_until > ? ORDER BY +id",
+        now,
+      )
+      .map(([offset]) => this.#log.at(offset));
+  }
+
+  #load(): Feedback | undefined {
+    const [row] = this.#database.rows<[ArrayBuffer]>("SELECT body FROM feedback");
+    return row && new Feedback(this.#header, decode(new Uint8Array(row[0])) as unknown as FeedbackState);
+  }
+
+  #announce({ rules }: Feedback): StoredEvent[] {
+    return this.#log.append([encodeEvent({ type: "rules", rules })]);
+  }
+
+  #save(feedback: Feedback, commands: Body<"command">[]): StoredEvent[] {
+    this.#database.run("INSERT OR REPLACE INTO feedback VALUES (1, ?)", encode(feedback.state));
+    const stored = this.#log.append(commands.map(encodeEvent));
+    for (const [index, { id, rule, kind, expires }] of commands.entries()) {
+      if (isSupersedable({ kind })) {
+        this.#database.run(
+          "UPDATE commands SET deliver_until = 0 WHERE status IS NULL AND deliver_until > 0 AND rule = ? AND kind = ?",
+          rule,
+          kind,
+        );
+      }
+      const row = [id, stored[index].offset, rule, kind, expires ?? Number.MAX_VALUE];
+      this.#database.run("INSERT INTO commands VALUES (?, ?, ?, ?, ?, NULL, NULL)", ...row);
+    }
+    return stored;
+  }
+}

@@ -4,5 +4,18 @@ from ._command import Command
 from ._errors import CellwireError
 from ._producer import Producer, Result
 from ._remote import RemoteStream
+from ._subscription import Subscription, subscribe
+from ._tracks import Tracks
+from ._wire import paint_labels
 
-__all__ = ["CellwireError", "Command", "Producer", "RemoteStream", "Result"]
+__all__ = [
+    "CellwireError",
+    "Command",
+    "Producer",
+    "RemoteStream",
+    "Result",
+    "Subscription",
+    "Tracks",
+    "paint_labels",
+    "subscribe",
+]

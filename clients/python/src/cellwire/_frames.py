@@ -37,6 +37,8 @@ def frame_fields(given: Mapping[str, Any], dimensions: int | None) -> Message:
         elif name == "points":
             fields[name] = _points(value, dimensions)
         elif name == "features":
+            if not hasattr(value, "items"):
+                raise CellwireError("bad_frame", "`features` must be a dict from names to arrays")
             fields[name] = {key: to_wire_array(column, key) for key, column in value.items()}
         elif name == "stage":
             fields[name] = _stage(value)

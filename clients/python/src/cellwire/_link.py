@@ -102,7 +102,7 @@ class Link:
             ping_interval=None,
         ) as connection:
             self._connection = connection
-            self._outbox = outbox = SimpleQueue()
+            self._outbox = outbox = SimpleQueue[memoryview | None]()
             self._awaiting_pong.clear()
             self._silent_beats = 0
             threading.Thread(

@@ -100,6 +100,7 @@ class Producer:
         stream's last. An error with a `t` is an earlier frame's refusal: this frame is queued all the same.
         """
         taken = monotonic()
+        t = None if t is None else frame_index(t)
         uplink = self._uplink
         given = dict(time=time, stage=stage, image=image, labels=labels, foreground=foreground)
         shape, dimensions = uplink.opening["shape"], uplink.opening["dimensions"]
@@ -113,7 +114,7 @@ class Producer:
             if uplink.failure:
                 raise uplink.failure
             guessed = t is None and self._next_t is None and uplink.epoch is None
-            t = self._following_t() if t is None else frame_index(t)
+            t = self._following_t() if t is None else t
             data = encode({"type": "frame", "stream": uplink.stream, "t": t, **fields})
             if uplink.queued and uplink.queued_bytes + len(data) > self._max_queued_bytes:
                 cause = f"{uplink.queued} frames are waiting for the server; flush, or raise max_queued_bytes"

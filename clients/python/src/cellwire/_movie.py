@@ -1,0 +1,110 @@
+"""A stream's labels as an array that is painted only where it is looked at."""
+
+import operator
+import zlib
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ._tracks import cells_of
+from ._wire import paint
+
+
+class PackedFrame:
+    def __init__(self, track_ids: Sequence[int], masks: Sequence[bytes]) -> None:
+        self._track_ids = np.array(track_ids, np.uint32)
+        self._bounds = np.cumsum([0, *map(len, masks)])
+        self._runs = zlib.compress(b"".join(masks), 1)
+
+    def paint_on(self, canvas: NDArray[np.uint32]) -> None:
+        runs = zlib.decompress(self._runs)
+        paint(canvas, [runs[start:end] for start, end in pairwise(self._bounds)], self._track_ids.tolist())
+
+
+def _centroid(cell: Mapping[str, Any]) -> tuple[float | None, ...]:
+    return cell.get("z"), cell["y"], cell["x"]
+
+
+class LabelMovie:
+    """Axes `[t, [z,] y, x]`; values are track IDs. It keeps compressed runs, and one painted frame."""
+
+    dtype = np.dtype(np.uint32)
+
+    def __init__(self, frame_shape: Sequence[int]) -> None:
+        self._frame_shape = tuple(int(size) for size in frame_shape)
+        self._length = 1
+        self._committed_t = -1
+        self._committed: dict[int, PackedFrame] = {}
+        self._provisional: dict[int, PackedFrame] = {}
+        self._masks_in_window: dict[int, dict[tuple[float | None, ...], bytes]] = {}
+        self._painted: tuple[PackedFrame | None, NDArray[np.uint32]] | None = None
+
+    def apply(self, event: Mapping[str, Any]) -> None:
+        if event.get("masks") is None or event["t"] is None:
+            return
+        t = int(event["t"])
+        self._length = max(self._length, t + 1)
+        if event["type"] == "provisional":
+            return self._revise_window(t, event)
+        self._committed[t] = PackedFrame([cell["track_id"] for cell in event["cells"]], event["masks"])
+        self._committed_t = max(self._committed_t, t)
+
+    def _revise_window(self, newest_t: int, event: Mapping[str, Any]) -> None:
+        # The window's earlier frames come without masks, so their cells are known again by their centroids.
+        known = self._masks_in_window
+        known[newest_t] = dict(zip(map(_centroid, event["cells"]), event["masks"], strict=True))
+        frames = {int(e["t"]): list(cells_of(e)) for e in event["earlier"]} | {newest_t: event["cells"]}
+        self._masks_in_window = {t: known[t] for t in frames if t in known}
+        provisional = {}
+        for t, masks in self._masks_in_window.items():
+            cells = frames[t]
+            own = event["masks"] if t == newest_t else [masks.get(_centroid(cell), b"") for cell in cells]
+            provisional[t] = PackedFrame([cell["track_id"] for cell in cells], own)
+        self._provisional = provisional
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self._length, *self._frame_shape)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        return int(np.prod(self.shape))
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, key: Any) -> Any:
+        first, *rest = (key if isinstance(key, tuple) else (key,)) or (Ellipsis,)
+        if first is Ellipsis:
+            first, rest = (slice(None), [Ellipsis, *rest]) if len(rest) < self.ndim else (rest[0], rest[1:])
+        if isinstance(first, int | np.integer):
+            return self._frame(range(self._length)[operator.index(first)])[tuple(rest)].copy()
+        times = np.array(range(self._length)[first]) if isinstance(first, slice) else np.asarray(first)
+        if isinstance(first, slice):
+            part_shape = np.broadcast_to(0, self._frame_shape)[tuple(rest)].shape
+            parts = np.empty((len(times), *part_shape), self.dtype)
+            for index, t in enumerate(times):
+                parts[index] = self[(t, *rest)]
+            return parts
+        wanted, places = np.unique(times, return_inverse=True)
+        return np.array([self[t] for t in wanted], self.dtype)[(places.reshape(times.shape), *rest)]
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.asarray(self[:], dtype)
+
+    def _frame(self, t: int) -> NDArray[np.uint32]:
+        packed = (self._committed if t <= self._committed_t else self._provisional).get(t)
+        painted = self._painted
+        if painted is None or painted[0] is not packed:
+            canvas = np.zeros(self._frame_shape, np.uint32)
+            if packed:
+                packed.paint_on(canvas)
+            self._painted = painted = packed, canvas
+        return painted[1]

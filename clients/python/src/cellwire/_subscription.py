@@ -1,0 +1,151 @@
+import threading
+import weakref
+from collections import deque
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ._errors import CellwireError, error_from
+from ._link import Link, Reconnect
+from ._waiting import wait_until
+from ._wire import Message, encode
+
+MOST_UNREAD = 64
+LATEST_ONLY = ("provisional", "preview", "status")
+
+
+class Downlink:
+    """Reads ahead a little, and then waits. A server that drops it meanwhile is resumed like any other."""
+
+    def __init__(self, url: str, request: Message, cursors: Iterable[Mapping[str, Any]]) -> None:
+        self.changed = threading.Condition()
+        self.unread: deque[Message] = deque()
+        self.stopped = False
+        self.failure: CellwireError | None = None
+        self._request = request
+        self._cursors: dict[str, Message] = {}
+        self._announced: set[str] = set()
+        self._finished: set[str] = set()
+        for cursor in cursors:
+            if not isinstance(cursor, Mapping) or not {"stream", "offset"} <= cursor.keys():
+                raise CellwireError("bad_cursor", "`cursors` must be a list of {stream, epoch, offset}")
+            self._note_cursor(cursor)
+        self._subscribe_message()  # refuses now what the reader could not send later
+        self.link = Link(url, self._on_message)
+        self.link.start()
+
+    def stop(self) -> None:
+        with self.changed:
+            self.stopped = True
+            self.link.stop()
+            self.changed.notify_all()
+
+    def _subscribe_message(self) -> memoryview:
+        return encode({"type": "subscribe", **self._request, "cursors": list(self._cursors.values())})
+
+    def _note_cursor(self, event: Mapping[str, Any]) -> None:
+        cursor = {key: event[key] for key in ("stream", "epoch", "offset") if event.get(key) is not None}
+        self._cursors[event["stream"]] = cursor
+
+    def _on_message(self, message: Message) -> None:
+        if message["type"] == "welcome":
+            self.link.send(self._subscribe_message())
+        elif message["type"] == "subscribed":
+            self.link.settle()
+        elif message["type"] == "error" and message["retry"]:
+            raise Reconnect(message["message"])
+        elif message["type"] == "error":
+            self.failure = error_from(message)
+            self.stop()
+        elif "stream" in message:
+            self._on_event(message)
+
+    def _on_event(self, event: Message) -> None:
+        kind, stream = event["type"], event["stream"]
+        if "offset" in event:
+            self._note_cursor(event)
+        if kind in ("stream", "finished"):
+            seen = self._announced if kind == "stream" else self._finished
+            if stream in seen:
+                return
+            seen.add(stream)
+        with self.changed:
+            if kind in LATEST_ONLY:
+                self.unread = deque(e for e in self.unread if (e["type"], e["stream"]) != (kind, stream))
+            self.changed.wait_for(lambda: len(self.unread) < MOST_UNREAD or self.stopped)
+            if self.stopped:
+                return
+            self.unread.append(event)
+            self.changed.notify_all()
+            if self._request["prefix"] is None and self._finished.issuperset(self._request["streams"]):
+                self.stop()
+
+
+class Subscription:
+    """What `subscribe` returns: a blocking iterator of events, and a context manager that closes it."""
+
+    def __init__(self, downlink: Downlink) -> None:
+        self._downlink = downlink
+        weakref.finalize(self, downlink.stop)
+
+    def poll(self, timeout: float | None = 0) -> dict[str, Any] | None:
+        """The next event; None if there is none within `timeout` seconds, or none is left."""
+        downlink = self._downlink
+        with downlink.changed:
+            wait_until(downlink.changed, lambda: downlink.unread or downlink.stopped, timeout)
+            if downlink.unread:
+                downlink.changed.notify_all()
+                return downlink.unread.popleft()
+            if downlink.failure:
+                raise downlink.failure
+            return None
+
+    def close(self) -> None:
+        """Disconnects and ends the iteration. Any thread may call it."""
+        with self._downlink.changed:
+            self._downlink.stop()
+            self._downlink.unread.clear()
+
+    def __iter__(self) -> "Subscription":
+        return self
+
+    def __next__(self) -> dict[str, Any]:
+        event = self.poll(None)
+        if event is None:
+            raise StopIteration
+        return event
+
+    def __enter__(self) -> "Subscription":
+        return self
+
+    def __exit__(self, *outcome: object) -> None:
+        self.close()
+
+
+def subscribe(
+    url: str,
+    streams: str | Iterable[str] | None = None,
+    *,
+    prefix: str | None = None,
+    topics: str | Iterable[str] = ("tracks",),
+    cursors: Iterable[Mapping[str, Any]] | None = None,
+    snapshot: bool = False,
+) -> Subscription:
+    """The events of the named streams, and of all whose names start with `prefix`, now and later.
+
+    It reconnects and resumes with no hole and no repeat. Without `prefix`, it stops when all have ended.
+    `cursors` resumes after earlier events; those events themselves will do. With `snapshot`, a stream that
+    has no cursor starts from its present state.
+
+        for event in subscribe("ws://127.0.0.1:8765", "well-1"):
+            if event["type"] == "commit":
+                print(event["t"], len(event["cells"]))
+    """
+    names = _listed(() if streams is None else streams)
+    if not names and prefix is None:
+        raise CellwireError("bad_message", 'subscribe needs `streams` or `prefix` ("" is every stream)')
+    request = {"streams": names, "prefix": prefix, "topics": _listed(topics), "snapshot": snapshot}
+    return Subscription(Downlink(url, request, cursors or ()))
+
+
+def _listed(names: str | Iterable[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)

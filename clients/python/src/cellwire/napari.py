@@ -1,0 +1,145 @@
+"""A live view of a stream in napari. It needs the extra `cellwire[napari]`."""
+
+import sys
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from ._movie import LabelMovie
+from ._subscription import subscribe
+from ._tracks import Tracks
+
+__all__ = ["LiveView"]
+
+_LEAST_PAUSE = 0.1
+_READING_SECONDS = 0.05
+_PAUSE_PER_WORK = 3
+_COLORMAPS = ("green", "magenta", "cyan", "yellow", "red", "blue")
+
+
+class LiveView:
+    """Adds a stream's labels, tracks and newest image to a napari viewer, and keeps them up.
+
+    Make it on the GUI thread, where a Qt timer then calls `update`. Without Qt, call `update` yourself.
+    `labels_layer` and `tracks_layer` are None until there is something to show. The time slider follows
+    the newest frame unless it is moved back. Removing all of the layers closes the view.
+
+        LiveView(napari.Viewer(), "ws://127.0.0.1:8765", "well-1")
+    """
+
+    def __init__(self, viewer: Any, url: str, stream: str, *, preview: bool = True) -> None:
+        if not hasattr(viewer, "add_tracks"):
+            raise TypeError(f"the first argument must be a napari viewer, not {viewer!r}")
+        self.tracks = Tracks(stream)
+        self.labels_layer: Any = None
+        self.tracks_layer: Any = None
+        self.preview_layers: list[Any] = []
+        self._viewer = viewer
+        self._declared: Mapping[str, Any] = {}
+        self._scale: list[float] = []
+        self._movie: LabelMovie | None = None
+        self._newest_t = -1
+        self._closed = False
+        topics = ["labels", "provisional", *(["previews"] if preview else [])]
+        self._events = subscribe(url, stream, topics=topics)
+        self._schedule(0)
+
+    def update(self, timeout: float = 0) -> None:
+        """Shows what has arrived. Where nothing has, it waits for up to `timeout` seconds."""
+        layers = [layer for layer in (self.labels_layer, self.tracks_layer, *self.preview_layers) if layer]
+        if layers and not any(layer in self._viewer.layers for layer in layers):
+            return self.close()
+        shown_t, preview, changed = self._newest_t, None, False
+        event = self._events.poll(timeout)
+        deadline = time.monotonic() + _READING_SECONDS
+        while event:
+            self._apply(event)
+            changed |= event["type"] not in ("stream", "preview")
+            preview = event if event["type"] == "preview" else preview
+            # A short wait lets the reader keep up with a long history, which is then drawn in few steps.
+            event = self._events.poll(0.002) if time.monotonic() < deadline else None
+        if preview:
+            self._show_preview(preview)
+        if changed and self._newest_t >= 0:
+            self._show_results(shown_t)
+
+    def close(self) -> None:
+        """Disconnects. The layers stay as they are."""
+        self._closed = True
+        self._events.close()
+
+    def _schedule(self, pause: float) -> None:
+        # A viewer with a window has imported Qt already.
+        qt = sys.modules.get("qtpy.QtCore")
+        if qt and qt.QCoreApplication.instance() and not self._closed:
+            # The lambda keeps a view alive that the user has not assigned to anything.
+            qt.QTimer.singleShot(round(1000 * pause), lambda: self._on_timer())
+
+    def _on_timer(self) -> None:
+        start = time.monotonic()
+        self.update()
+        if not self.tracks.ended:
+            # napari rebuilds a tracks layer whole, so a long movie is redrawn less often.
+            self._schedule(max(_LEAST_PAUSE, _PAUSE_PER_WORK * (time.monotonic() - start)))
+
+    def _apply(self, event: Mapping[str, Any]) -> None:
+        self.tracks.apply(event)
+        if event["type"] == "stream":
+            self._declared = event
+            self._scale = list(event.get("scale") or [1] * int(event["dimensions"]))
+            self._movie = LabelMovie(event["shape"]) if event.get("shape") else None
+        elif event["type"] in ("commit", "provisional"):
+            self._newest_t = max(self._newest_t, int(event["t"]))
+            if self._movie is not None:
+                self._movie.apply(event)
+
+    def _show_results(self, shown_t: int) -> None:
+        dims = self._viewer.dims
+        time_axis = -1 - len(self._scale)
+        following = shown_t < 0 or dims.ndim < -time_axis or round(dims.point[time_axis]) >= shown_t
+        self._show_labels()
+        self._show_tracks()
+        if following and dims.ndim >= -time_axis:
+            dims.set_point(dims.ndim + time_axis, self._newest_t)
+
+    def _show_labels(self) -> None:
+        if self._movie is None:
+            return
+        if self.labels_layer is None:
+            name = f"{self.tracks.stream} labels"
+            self.labels_layer = self._viewer.add_labels(
+                self._movie, name=name, scale=[1, *self._scale], multiscale=False
+            )
+        else:
+            self.labels_layer.data = self._movie
+        self.labels_layer.editable = False
+
+    def _show_tracks(self) -> None:
+        data, graph = self.tracks.to_napari(provisional=True)
+        if len(data) == 0:  # which napari cannot hold
+            if self.tracks_layer is not None and self.tracks_layer in self._viewer.layers:
+                self._viewer.layers.remove(self.tracks_layer)
+            self.tracks_layer = None
+        elif self.tracks_layer is None:
+            name = f"{self.tracks.stream} tracks"
+            self.tracks_layer = self._viewer.add_tracks(data, graph=graph, name=name, scale=[1, *self._scale])
+        else:
+            self.tracks_layer.data = data  # this clears the graph
+            self.tracks_layer.graph = graph
+
+    def _show_preview(self, preview: Mapping[str, Any]) -> None:
+        channels, names = preview["channels"], self._declared.get("channels")
+        for index, channel in enumerate(channels):
+            if index < len(self.preview_layers):
+                self.preview_layers[index].data = channel["pixels"]
+                continue
+            layer = self._viewer.add_image(
+                channel["pixels"],
+                name=f"{self.tracks.stream} {names[index] if names else 'image'} (newest)",
+                scale=[size * preview["step"] for size in self._scale[-2:]],
+                contrast_limits=(0, 255),
+                colormap="gray" if len(channels) == 1 else _COLORMAPS[index % len(_COLORMAPS)],
+                blending="additive",
+            )
+            self._viewer.layers.move(self._viewer.layers.index(layer), index)
+            self.preview_layers.append(layer)

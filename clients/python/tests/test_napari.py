@@ -1,0 +1,105 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+from napari.components import ViewerModel
+from support import SHAPE, events_of, scene, send_scene, until
+
+from cellwire import Producer, Tracks, paint_labels
+from cellwire.napari import LiveView
+
+
+def update_until(view, condition):
+    until(lambda: view.update(0.01) or condition())
+
+
+def shows(view, t):
+    return view.tracks_layer is not None and view.tracks_layer.data[:, 1].max() == t
+
+
+def test_layers_follow_a_running_stream(shared_server, stream):
+    viewer = ViewerModel()
+    view = LiveView(viewer, shared_server.url, stream)
+    view.update()
+    assert len(viewer.layers) == 0
+    with Producer(shared_server.url, stream, scale=(0.5, 0.25), channels=["GFP"]) as producer:
+        for t in range(10):
+            result = producer.wait(producer.send(labels=scene(t), image=scene(t)), 20)
+            update_until(view, lambda t=t: shows(view, t))
+            assert viewer.dims.point[0] == t
+            for cell in result.cells:
+                position = (t, 0.5 * cell["y"], 0.25 * cell["x"])
+                assert view.labels_layer.get_value(position, world=True) == cell["track_id"]
+        assert np.array_equal(np.asarray(view.labels_layer.data) > 0, [scene(t) > 0 for t in range(10)])
+
+        viewer.dims.set_point(0, 2)
+        producer.send(labels=scene(10), image=scene(10))
+        producer.end(20)
+    update_until(view, lambda: view.tracks.ended)
+
+    assert viewer.dims.point[0] == 2
+    assert list(viewer.layers) == [*view.preview_layers, view.labels_layer, view.tracks_layer]
+    assert [layer.scale.tolist() for layer in viewer.layers] == [[0.5, 0.25], *[[1, 0.5, 0.25]] * 2]
+    assert "GFP" in view.preview_layers[0].name and view.preview_layers[0].data.shape == SHAPE
+    data, graph = Tracks.read(shared_server.url, stream).to_napari()
+    assert np.array_equal(view.tracks_layer.data, data)
+    assert view.tracks_layer.graph == graph != {}
+    movie = np.array(
+        [paint_labels(e, SHAPE) for e in events_of(shared_server.url, stream, "commit", "labels")]
+    )
+    for key in [
+        np.s_[-1],
+        np.s_[2:9:3, 14],
+        np.s_[..., 48],
+        np.s_[3, 44, 48],
+        np.s_[[1, 8], [14, 44], [12, 41]],
+    ]:
+        assert np.array_equal(view.labels_layer.data[key], movie[key])
+    viewer.dims.order = (1, 0, 2)
+    viewer.dims.set_point(1, 22)
+    assert view.labels_layer.get_value((0, 44, 48)) == movie[0, 44, 48] > 0
+
+
+def test_a_long_movie_of_volumes_is_not_held_in_memory(shared_server, stream):
+    volume = np.stack([scene(0)] * 4)
+    with Producer(shared_server.url, stream) as producer:
+        for t in (0, 5000):
+            producer.send(t, labels=volume)
+        producer.end(20)
+    viewer = ViewerModel(ndisplay=3)
+    view = LiveView(viewer, shared_server.url, stream)
+    update_until(view, lambda: view.tracks.ended)
+    assert view.labels_layer.data.shape == (5001, *volume.shape)
+    assert view.tracks_layer.data.shape == (4, 5)
+    tracemalloc.start()
+    viewer.dims.set_point(0, 0)
+    view.labels_layer.data = view.labels_layer.data
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 100 * 4 * volume.size
+    assert np.array_equal(view.labels_layer.data[0] > 0, volume > 0)
+
+
+def test_points_that_begin_with_an_empty_frame_get_tracks_alone(shared_server, stream):
+    viewer = ViewerModel()
+    view = LiveView(viewer, shared_server.url, stream)
+    with Producer(shared_server.url, stream, dimensions=2) as producer:
+        producer.wait(producer.send(points=[]), 20)
+        update_until(view, lambda: view._newest_t == 0)
+        assert len(viewer.layers) == 0
+        producer.send(points=[[3, 4]])
+        update_until(view, lambda: shows(view, 1))
+    assert list(viewer.layers) == [view.tracks_layer]
+    view.close()
+
+
+def test_removing_the_layers_closes_the_view(shared_server, stream):
+    send_scene(shared_server.url, stream, range(2), end=False)
+    viewer = ViewerModel()
+    view = LiveView(viewer, shared_server.url, stream, preview=False)
+    update_until(view, lambda: shows(view, 1))
+    viewer.layers.clear()
+    view.update()
+    until(lambda: not view._events._downlink.link._reader.is_alive())
+    with pytest.raises(TypeError, match="napari viewer"):
+        LiveView(shared_server.url, stream, viewer)

@@ -1,0 +1,89 @@
+import _thread
+import threading
+import time
+
+import numpy as np
+import pytest
+from support import Relay, scene, send_scene, until
+
+from cellwire import CellwireError, Producer, subscribe
+from cellwire._subscription import MOST_UNREAD
+
+
+def outline(events):
+    return [event.get("offset", event["type"]) for event in events]
+
+
+def test_a_slow_reader_holds_little_and_misses_nothing_across_cuts(shared_server, stream):
+    frames = 2 * MOST_UNREAD
+    with Producer(shared_server.url, stream, feedback=False) as producer:
+        for t in range(frames):
+            producer.send(points=[[t / 10, 0]])
+        producer.end(30)
+    with Relay(shared_server) as relay:
+        events = subscribe(relay.url, stream)
+        until(lambda: len(events._downlink.unread) == MOST_UNREAD)
+        time.sleep(0.1)
+        assert len(events._downlink.unread) == MOST_UNREAD
+        relay.cut()
+        assert outline(events) == ["stream", *range(1, frames + 2), "finished"]
+
+
+def test_it_resumes_across_a_restart_and_stops_when_all_streams_have_ended(server):
+    events = subscribe(server.url, ["a", "b"])
+    send_scene(server.url, "a", range(2))
+    send_scene(server.url, "b", range(7), end=False)
+    seen = [events.poll(20) for _ in range(9)]
+    server.restart()
+    send_scene(server.url, "b", range(7, 9))
+    seen += events
+    assert outline(e for e in seen if e["stream"] == "a") == ["stream", 1, 2, 3, "finished"]
+    assert outline(e for e in seen if e["stream"] == "b") == ["stream", *range(1, 11), "finished"]
+
+
+def test_cursors_and_snapshots_say_where_to_start(shared_server, stream):
+    url = shared_server.url
+    send_scene(url, stream, range(4))
+    second = list(subscribe(url, stream))[2]
+    assert outline(subscribe(url, stream, cursors=[second])) == ["stream", 3, 4, 5, "finished"]
+    assert list(subscribe(url, stream, snapshot=True))[1]["type"] == "snapshot"
+    with pytest.raises(CellwireError) as raised:
+        list(subscribe(url, stream, cursors=[{**second, "epoch": "another"}]))
+    assert raised.value.code == "bad_cursor"
+    with pytest.raises(CellwireError, match="topics"):
+        next(subscribe(url, stream, topics="track"))
+    with pytest.raises(CellwireError, match="`streams` or `prefix`"):
+        subscribe(url)
+
+
+def test_only_the_newest_preview_waits_and_it_is_an_array(shared_server, stream):
+    with (
+        subscribe(shared_server.url, prefix=stream, topics="previews") as events,
+        Producer(shared_server.url, f"{stream}/1", shape=scene(0).shape) as producer,
+    ):
+        producer.open(20)
+        assert events.poll(20)["type"] == "stream"
+        for t in range(3):
+            producer.wait(producer.send(labels=scene(t), image=scene(t)), 20)
+        until(lambda: [event["t"] for event in list(events._downlink.unread)] == [2])
+        pixels = events.poll()["channels"][0]["pixels"]
+    assert pixels.dtype == np.uint8
+    assert np.array_equal(pixels > 0, scene(2) > 0)
+
+
+def test_waiting_is_ended_by_ctrl_c_and_by_close(shared_server, stream):
+    events = subscribe(shared_server.url, stream)
+    with pytest.raises(KeyboardInterrupt):
+        threading.Timer(0.05, _thread.interrupt_main).start()
+        events.poll(20)
+    threading.Timer(0.05, events.close).start()
+    assert list(events) == []
+
+
+def test_an_abandoned_subscription_disconnects(shared_server, stream):
+    send_scene(shared_server.url, stream, range(1), end=False)
+    events = subscribe(shared_server.url, stream)
+    reader = events._downlink.link._reader
+    assert next(events)["type"] == "stream"
+    del events
+    until(lambda: not reader.is_alive())

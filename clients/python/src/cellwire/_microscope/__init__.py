@@ -1,0 +1,1 @@
+"""What the microscope adapters are made of."""

@@ -1,0 +1,63 @@
+"""An acquisition engine that acts on commands, and leaves the rest to the one that it wraps.
+
+A generator of events would not do: the runner draws an event before it waits for its start time, so a move
+would be chosen before its frame had been tracked, and made after it had expired.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby
+from typing import Any
+
+from pymmcore_plus.core import SequencedEvent
+from useq import MDAEvent, MDASequence
+
+from .plan import place_of, time_of
+
+
+class SteeredEngine:
+    def __init__(
+        self,
+        engine: Any,
+        on_events: Callable[[Iterable[MDAEvent]], bool],
+        steer: Callable[[MDAEvent], MDAEvent],
+        on_end: Callable[[], None],
+    ) -> None:
+        vars(self).update(_engine=engine, _on_events=on_events, _steer=steer, _on_end=on_end, _running=None)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._engine, name)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        setattr(self._engine, name, value)
+
+    def setup_sequence(self, sequence: MDASequence) -> Any:
+        return self._engine.setup_sequence(sequence)
+
+    def event_iterator(self, events: Iterable[MDAEvent]) -> Iterator[MDAEvent]:
+        combine = getattr(self._engine, "event_iterator", iter)
+        if not self._on_events(events):
+            yield from combine(events)
+            return
+        # A hardware sequence cannot be changed once it runs, so none may reach into the next frame.
+        for _, visit in groupby(events, lambda event: (place_of(event), time_of(event))):
+            yield from combine(visit)
+
+    def setup_event(self, event: MDAEvent) -> None:
+        vars(self)["_running"] = self._steer(event)
+        self._engine.setup_event(self._running)
+
+    def exec_event(self, event: MDAEvent) -> Any:
+        return self._engine.exec_event(self._running)
+
+    def teardown_event(self, event: MDAEvent) -> None:
+        if hasattr(self._engine, "teardown_event"):
+            self._engine.teardown_event(self._running)
+
+    def teardown_sequence(self, sequence: MDASequence) -> None:
+        self._on_end()
+        if hasattr(self._engine, "teardown_sequence"):
+            self._engine.teardown_sequence(sequence)
+
+
+def first_of(event: MDAEvent) -> MDAEvent:
+    return event.events[0] if isinstance(event, SequencedEvent) else event

@@ -1,0 +1,136 @@
+"""Tracks a Pycro-Manager acquisition."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from time import monotonic
+from typing import Any
+
+from ._command import Command
+from ._microscope.planes import Frame, Pixels, Planned, Slot
+from ._microscope.stream import Stream
+from ._microscope.streams import Segment, Settings, Streams
+from ._producer import Producer
+
+__all__ = ["Tracker"]
+
+_Axes = Mapping[str, Any]
+_Place = tuple[tuple[str, Any], ...]
+
+
+class Tracker:
+    """Sends an acquisition's images to the streams NAME/POSITION.
+
+        with Tracker("ws://127.0.0.1:8765", "plate-1", events) as tracker:
+            with Acquisition(directory, image_process_fn=tracker.image_process_fn) as acquisition:
+                acquisition.acquire(events)
+
+    `events` tell which images make a frame; those of one time point are enough. Nothing that goes wrong in
+    tracking stops the acquisition: it is logged, and listed in `errors`.
+    """
+
+    def __init__(
+        self,
+        url: str,
+        name: str,
+        events: Sequence[Mapping[str, Any]],
+        *,
+        settings: Settings | None = None,
+        channels: Sequence[str] | None = None,
+        segment: Segment | None = None,
+        pixel_size: float | None = None,
+        feedback: bool = True,
+    ) -> None:
+        if not isinstance(events, Sequence) or not events:
+            raise ValueError("`events` must be a list with the events of at least one time point")
+        self._streams = Streams(url, name, settings, channels, segment, pixel_size, feedback)
+        self._by_place = {
+            place: self._streams.add(_label(place), planned) for place, planned in _plan(events).items()
+        }
+
+    @property
+    def producers(self) -> dict[str, Producer]:
+        """By stream name. Each appears with its position's first frame."""
+        return self._streams.producers()
+
+    @property
+    def errors(self) -> list[str]:
+        return list(self._streams.errors)
+
+    def image_process_fn(self, image: Pixels, metadata: dict[str, Any]) -> tuple[Pixels, dict[str, Any]]:
+        """Takes a copy, and passes both on as they are."""
+        with self._streams.reporting(self._streams.name):
+            axes = metadata["Axes"]
+            stream = self._stream(axes)
+            if stream.measured_pixel_size is None:
+                stream.measured_pixel_size = float(
+                    metadata.get("PixelSizeUm") or metadata.get("PixelSize_um") or 0
+                )
+                # Only the Java backend records it.
+                stream.affine = [
+                    float(part) for part in metadata.get("PixelSizeAffine", "").split(";") if part
+                ]
+            x, y, z = (metadata.get(f"{axis}Position_um_Intended") for axis in "XYZ")
+            elapsed = metadata.get("ElapsedTime-ms")
+            seconds = None if elapsed is None else float(elapsed) / 1000
+            header = Frame(int(axes.get("time", 0)), seconds, None if x is None or y is None else (x, y))
+            stream.add(header, _slot(axes), image, z)
+        return image, metadata
+
+    def commands(self, axes: _Axes, *, wait: float = 0) -> list[Command]:
+        """Takes the waiting commands of the position that an event's `axes` name. Answer each one.
+
+        First waits up to `wait` seconds for the result of the frame before the `time` in `axes`, or else of
+        the newest frame that has come.
+        """
+        stream = self._stream(axes)
+        if wait:
+            deadline = monotonic() + wait
+            # Pycro-Manager runs its hooks ahead of its image processor.
+            arrived = stream.await_frame(int(axes.get("time", 0)) - 1, wait)
+            if not (arrived and stream.wait(max(deadline - monotonic(), 0))):
+                stream.report(f"no result within {wait} s; the acquisition goes on without it")
+        return stream.commands()
+
+    def close(self, timeout: float = 30) -> None:
+        """Ends the streams. The server has `timeout` seconds for that."""
+        self._streams.close(timeout)
+
+    def __enter__(self) -> "Tracker":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _stream(self, axes: _Axes) -> Stream:
+        place = _place(axes)
+        if place not in self._by_place:
+            raise ValueError(f"the position {dict(place)} is not among the Tracker's `events`")
+        return self._by_place[place]
+
+
+def _place(axes: _Axes) -> _Place:
+    return tuple(
+        sorted((axis, value) for axis, value in axes.items() if axis not in ("time", "channel", "z"))
+    )
+
+
+def _label(place: _Place) -> str:
+    parts = [
+        value if isinstance(value, str) else f"{'p' if axis == 'position' else axis}{value}"
+        for axis, value in sorted(place, key=lambda item: item[0] != "position")
+    ]
+    return "-".join(parts) or "p0"
+
+
+def _slot(axes: _Axes) -> Slot:
+    return Slot(axes.get("channel"), axes.get("z"))
+
+
+def _plan(events: Iterable[Mapping[str, Any]]) -> dict[_Place, list[Planned]]:
+    places: dict[_Place, list[Planned]] = {}
+    for event in events:
+        if not isinstance(event, Mapping) or "axes" not in event:
+            raise ValueError(f"each event must be a dict with `axes`, but one is {event!r}")
+        axes = event["axes"]
+        planned = Planned(axes.get("time", 0), _slot(axes), str(axes.get("channel", "image")), event.get("z"))
+        places.setdefault(_place(axes), []).append(planned)
+    return places

@@ -12,6 +12,7 @@ from ._tracks import Tracks
 __all__ = ["LiveView"]
 
 _LEAST_PAUSE = 0.1
+_LONGEST_PAUSE = 2.0
 _READING_SECONDS = 0.05
 _PAUSE_PER_WORK = 3
 _COLORMAPS = ("green", "magenta", "cyan", "yellow", "red", "blue")
@@ -78,9 +79,10 @@ class LiveView:
     def _on_timer(self) -> None:
         start = time.monotonic()
         self.update()
+        work = time.monotonic() - start
         if not self.tracks.ended:
             # napari rebuilds a tracks layer whole, so a long movie is redrawn less often.
-            self._schedule(max(_LEAST_PAUSE, _PAUSE_PER_WORK * (time.monotonic() - start)))
+            self._schedule(min(max(_LEAST_PAUSE, _PAUSE_PER_WORK * work), _LONGEST_PAUSE))
 
     def _apply(self, event: Mapping[str, Any]) -> None:
         self.tracks.apply(event)

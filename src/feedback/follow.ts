@@ -24,6 +24,7 @@ const STEP_FIELDS = 0.25;
 const TRAVEL_FIELDS = 5;
 const TRAVEL_STACKS = 1;
 const LONGEST_LAG = 16;
+const FIRST_LAG = 3;
 const AXES = ["x", "y", "z"] as const;
 
 /** Issues the move that centres the followed cells, and returns its position. */
@@ -41,25 +42,30 @@ export function follow(rule: RuleOf<"follow">, memory: FollowMemory, scene: Scen
   const courses = updateCourses(memory.courses ?? [], cells, shot, axes);
   memory.courses = courses;
   memory.home ??= stage;
-  const lead = rule.lead ?? memory.lag ?? scene.now.t - t + 1;
-  const offCentre = centreOf(grid).map((centre, axis) => {
-    const sum = courses.reduce(
-      (total, { place, velocity }) => total + place[axis] + lead * velocity[axis],
-      0,
+  // Until a move is seen to be made, the delay is at least the age of the first.
+  const lead =
+    rule.lead ?? memory.lag ?? Math.min(FIRST_LAG, t - (memory.moves?.[0].t ?? t)) + scene.now.t - t + 1;
+  const mean = (of: (course: Course, axis: number) => number): Vector =>
+    [0, 1, 2].map(
+      (axis) => courses.reduce((sum, course) => sum + of(course, axis), 0) / courses.length,
+    ) as Vector;
+  const centre = centreOf(grid);
+  const offsetWith = (gain: number): Required<Stage> =>
+    axes.toStage(
+      mean(({ place, velocity }, axis) => gain * (place[axis] - centre[axis]) + lead * velocity[axis]),
     );
-    return sum / courses.length - centre;
-  }) as Vector;
 
-  const error = axes.toStage(offCentre);
+  const error = offsetWith(1);
   const pixel = axes.toStage([1, 0, 1]);
   const pixelLength = Math.hypot(pixel.x, pixel.y);
   const deadBand = rule.dead_band ?? DEAD_BAND_PIXELS * pixelLength;
   const focuses = grid.dimensions === 3 && stage.z !== undefined;
   if (Math.hypot(error.x, error.y, focuses ? error.z : 0) <= deadBand) return undefined;
 
-  const gain = 1 - (rule.damping ?? DAMPING);
-  const wanted: Stage = { x: stage.x + gain * error.x, y: stage.y + gain * error.y };
-  if (focuses) wanted.z = (stage.z as number) + gain * error.z;
+  // Were the lead damped too, the stage would trail a steady mover for good.
+  const step = offsetWith(1 - (rule.damping ?? DAMPING));
+  const wanted: Stage = { x: stage.x + step.x, y: stage.y + step.y };
+  if (focuses) wanted.z = (stage.z as number) + step.z;
   const [field, stack] = [Math.max(grid.height, grid.width) * pixelLength, grid.depth * pixel.z];
   const allowed = within(
     wanted,

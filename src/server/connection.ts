@@ -16,6 +16,7 @@ export const MAX_MESSAGE_BYTES = 2 ** 30;
 export function serveConnection(socket: WebSocket, registry: Registry): void {
   const peer = new Peer(socket);
   const producers = new Map<unknown, Producer>();
+  let receiptsStored = Promise.resolve();
   let subscription: Subscription | undefined;
 
   const producerFor = (stream: unknown): Producer => {
@@ -40,9 +41,11 @@ export function serveConnection(socket: WebSocket, registry: Registry): void {
           .end()
           .catch((error) => peer.refuse(error, context));
       case "acknowledge":
-        return void producerFor(request.stream)
+        // Not awaited, so that frames do not wait for the disk.
+        receiptsStored = producerFor(request.stream)
           .acknowledge(request)
           .catch((error) => peer.refuse(error, context));
+        return;
       case "subscribe":
         subscription?.unsubscribe();
         subscription = subscribe(peer, registry, request);
@@ -51,6 +54,7 @@ export function serveConnection(socket: WebSocket, registry: Registry): void {
         subscription?.unsubscribe();
         return peer.send({ type: "unsubscribed" });
       case "ping":
+        await receiptsStored;
         return peer.send({ type: "pong" });
     }
   };

@@ -1,4 +1,5 @@
 import { large, long, socket, streams, subscribers } from "./speed/live.js";
+import { queries } from "./speed/queries.js";
 import { solver } from "./speed/solver.js";
 import { wholeRun } from "./speed/whole-run.js";
 import { runParts } from "./support.js";
@@ -10,6 +11,7 @@ await runParts({
   streams,
   subscribers,
   long,
+  queries,
   track: () => wholeRun(false),
   peers: () => wholeRun(true),
 });

@@ -4,6 +4,8 @@ const RETRY = {
   bad_frame: false,
   bad_settings: false,
   bad_rule: false,
+  bad_edit: false,
+  stale_edit: false,
   bad_file: false,
   bad_cursor: false,
   time_reversed: false,

@@ -1,22 +1,14 @@
 import { z } from "zod";
+import {
+  cellSchema,
+  type ProvisionalCell,
+  provisionalCellSchema,
+  timedCellSchema,
+  trackSchema,
+} from "./cells.js";
 import { commandSchema, receiptFields, ruleSchema } from "./feedback.js";
 import { bytesSchema, durable, stageSchema } from "./fields.js";
 import { wireArraySchema } from "./requests.js";
-
-const provisionalCellSchema = z.object({
-  track_id: z.int(),
-  parent_track_id: z.int(),
-  lineage_id: z.int(),
-  z: z.number().optional(),
-  y: z.number(),
-  x: z.number(),
-  area: z.int(),
-  source_label: z.int(),
-  confidence: z.number().nullable(),
-  features: z.record(z.string(), z.number().or(z.nan())),
-});
-
-const cellSchema = provisionalCellSchema.extend({ id: z.int(), parent_id: z.int() });
 
 const earlierFrameSchema = z.object({
   t: z.int(),
@@ -27,14 +19,6 @@ const earlierFrameSchema = z.object({
   y: z.array(z.number()),
   x: z.array(z.number()),
   confidence: z.array(z.number().nullable()),
-});
-
-const trackSchema = z.object({
-  track_id: z.int(),
-  parent_track_id: z.int(),
-  lineage_id: z.int(),
-  first_t: z.int(),
-  last_t: z.int(),
 });
 
 const solverSchema = z.object({
@@ -72,6 +56,7 @@ export const eventSchemas = {
     scale: z.array(z.number()).optional(),
     unit: z.string().optional(),
     channels: z.array(z.string()).optional(),
+    after: z.int().optional(),
   }),
   snapshot: z.object({
     type: z.literal("snapshot"),
@@ -90,6 +75,36 @@ export const eventSchemas = {
     solver: solverSchema,
   }),
   skip: z.object({ type: z.literal("skip"), ...durable, t: z.int(), reason: z.string() }),
+  edit: z.object({
+    type: z.literal("edit"),
+    ...durable,
+    author: z.string(),
+    time: z.number(),
+    edit: z.record(z.string(), z.unknown()),
+    reverts: z.int().optional(),
+    cells: z.array(timedCellSchema),
+    removed: z.array(z.int()),
+    tracks: z.array(trackSchema),
+    removed_tracks: z.array(z.int()),
+    repainted: z.array(z.int()),
+    masks,
+  }),
+  features: z.object({
+    type: z.literal("features"),
+    ...durable,
+    features: z.array(z.string()),
+    columns: z.array(z.string()),
+    filling: z.array(z.string()),
+  }),
+  measured: z.object({
+    type: z.literal("measured"),
+    ...durable,
+    t: z.int(),
+    ids: z.array(z.int()),
+    values: z.record(z.string(), z.array(z.number().or(z.nan()))),
+  }),
+  reopen: z.object({ type: z.literal("reopen"), ...durable }),
+  deleted: z.object({ type: z.literal("deleted"), stream }),
   rules: z.object({ type: z.literal("rules"), ...durable, rules: z.array(ruleSchema) }),
   command: commandSchema,
   receipt: z.object({ type: z.literal("receipt"), ...durable, ...receiptFields }),
@@ -159,10 +174,7 @@ export const replySchemas = {
   }),
 };
 
-export type ProvisionalCell = z.infer<typeof provisionalCellSchema>;
-export type Cell = z.infer<typeof cellSchema>;
 export type EarlierFrame = z.infer<typeof earlierFrameSchema>;
-export type Track = z.infer<typeof trackSchema>;
 export type SolverReport = z.infer<typeof solverSchema>;
 export type Calibration = z.infer<typeof calibrationSchema>;
 export type Warning = z.infer<typeof warningSchema>;

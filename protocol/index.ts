@@ -1,16 +1,15 @@
 export type { DataType, NdArray, WireArray } from "./arrays.js";
+export type { Cell, ProvisionalCell, TimedCell, Track } from "./cells.js";
 export { decode, encode, SUBPROTOCOL } from "./codec.js";
+export type { Edit } from "./edits.js";
 export { CellwireError, type ErrorCode } from "./errors.js";
 export type {
   Calibration,
-  Cell,
   EventOf,
-  ProvisionalCell,
   Reply,
   ServerMessage,
   SolverReport,
   StreamEvent,
-  Track,
   Warning,
 } from "./events.js";
 export type { Command, Rule } from "./feedback.js";

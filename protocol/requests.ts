@@ -74,6 +74,12 @@ export type RequestOf<T extends keyof typeof requestSchemas> = z.infer<(typeof r
 /** A message from a client to the server. */
 export type Request = RequestOf<keyof typeof requestSchemas>;
 
+/** A map without its nil fields; anything else as it is. */
+export function withoutNils<T>(value: T): T {
+  if (typeof value !== "object" || value?.constructor !== Object) return value;
+  return Object.fromEntries(Object.entries(value).filter(([, field]) => field !== null)) as T;
+}
+
 /** Checks a decoded client message. A nil field counts as absent. */
 export function parseRequest(message: Record<string, unknown>): Request {
   const { type } = message;
@@ -83,6 +89,8 @@ export function parseRequest(message: Record<string, unknown>): Request {
     throw new CellwireError("bad_message", `${found}; use one of ${Object.keys(requestSchemas).join(", ")}`);
   }
   const schema: z.ZodType<Request> = requestSchemas[type as Request["type"]];
-  const present = Object.fromEntries(Object.entries(message).filter(([, value]) => value !== null));
+  const present = withoutNils(message);
+  if (present.stage) present.stage = withoutNils(present.stage);
+  if (Array.isArray(present.cursors)) present.cursors = present.cursors.map(withoutNils);
   return validate(schema, present, type === "frame" ? "bad_frame" : "bad_message", `bad ${type} message`);
 }

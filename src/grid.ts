@@ -32,6 +32,15 @@ export function gridOf({ shape, scale, dimensions }: Pick<Header, "shape" | "sca
   };
 }
 
+export function placeOf({ z = 0, y, x }: { z?: number; y: number; x: number }): Vector {
+  return [z, y, x];
+}
+
+/** The physical distance between two places in pixels. */
+export function distanceBetween(a: Vector, b: Vector, { spacing }: Grid): number {
+  return Math.hypot(...a.map((at, axis) => (at - b[axis]) * spacing[axis]));
+}
+
 export function pixelCount({ depth, height, width }: Grid): number {
   return depth * height * width;
 }

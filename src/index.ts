@@ -1,8 +1,11 @@
 export type { NdArray } from "../protocol/arrays.js";
+export type { Cell, ProvisionalCell } from "../protocol/cells.js";
 export { CellwireError } from "../protocol/errors.js";
-export type { Cell, ProvisionalCell } from "../protocol/events.js";
 export type { Frame } from "../protocol/frames.js";
 export { type TrackEvent, type TrackOptions, track } from "./pipeline/local.js";
+export { linksOnReference, type ReferenceFrame } from "./query/reference.js";
+export { StoredStream } from "./query/stored-stream.js";
+export { reduceTiles, type Tile, type Tiling } from "./query/tiles.js";
 export { type Server, type ServerOptions, serve } from "./server/server.js";
 export type { SettingOverrides as Settings } from "./settings.js";
 export { type Exposure, Microscope, type MicroscopeOptions } from "./simulate/microscope.js";

@@ -13,12 +13,15 @@ export interface Layout {
 
 export const NO_LAYERS: Layout = { image: [], labels: 0, maps: [], points: false, features: [] };
 
-/** The names of the channels' means and of the points' features, in the order in which they are measured. */
-export function measuredNames({ channels }: Header, layout: Layout): string[] {
-  return [...layout.image.map((_, index) => `intensity_${channels?.[index] ?? index}`), ...layout.features];
+export function intensityNames({ channels }: Header, layout: Layout): string[] {
+  return layout.image.map((_, index) => `intensity_${channels?.[index] ?? index}`);
 }
 
-/** The keys of each cell's `features`. */
-export function featureNames(header: Header, layout: Layout): string[] {
-  return [...measuredNames(header, layout), ...(layout.labels > 1 ? ["source_image"] : [])];
+/** The names of the channels' means and of the points' features, in the order in which they are measured. */
+export function measuredNames(header: Header, layout: Layout): string[] {
+  return [...intensityNames(header, layout), ...layout.features];
+}
+
+export function hasMasks({ header, layout }: { header: Header; layout: Layout }): boolean {
+  return header.shape !== undefined && !layout.points;
 }

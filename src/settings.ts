@@ -6,6 +6,23 @@ import { validate } from "../protocol/validate.js";
 const positive = z.number().positive();
 const count = z.int().nonnegative();
 
+const featureSchema = z.enum([
+  "intensity",
+  "position",
+  "size",
+  "bbox",
+  "perimeter",
+  "surface",
+  "circularity",
+  "sphericity",
+  "axes",
+  "iou",
+  "speed",
+  "age",
+]);
+
+export type FeatureName = z.infer<typeof featureSchema>;
+
 /** Every setting is optional; `docs/settings.md` explains them. */
 const overridesSchema = z
   .strictObject({
@@ -42,6 +59,7 @@ const overridesSchema = z
     power: positive,
     bias: z.number(),
 
+    features: z.array(featureSchema),
     pixel_to_stage: pixelToStageSchema,
     rules: z.array(ruleSchema),
 
@@ -66,6 +84,7 @@ const DEFAULTS = {
   max_gap: 1,
   divisions: true,
   objective: "cellwire",
+  features: ["intensity"],
   when_behind: "queue",
   max_backlog: 1000,
 } satisfies SettingOverrides;

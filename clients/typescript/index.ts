@@ -2,17 +2,19 @@ export type {
   Cell,
   Command,
   Cursor,
+  Edit,
   EventOf,
   Frame,
   NdArray,
   ProvisionalCell,
   Rule,
   StreamEvent,
+  TimedCell,
   Topic,
   Track,
 } from "../../protocol/index.js";
 export { CellwireError, maskRuns, paintLabels } from "../../protocol/index.js";
 export { type PictureCell, TrackPicture, type TrailPoint } from "./picture.js";
 export { Producer, type ProducerOptions } from "./producer.js";
-export { RemoteStream } from "./remote.js";
+export { type RemoteOptions, RemoteStream } from "./remote.js";
 export { type SubscribeOptions, subscribe } from "./subscription.js";

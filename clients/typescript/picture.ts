@@ -1,10 +1,5 @@
-import {
-  type Cell,
-  cellsOfEarlier,
-  type EventOf,
-  type StreamEvent,
-  type Track,
-} from "../../protocol/events.js";
+import type { Cell, Track } from "../../protocol/cells.js";
+import { cellsOfEarlier, type EventOf, type StreamEvent } from "../../protocol/events.js";
 import type { Cursor } from "../../protocol/requests.js";
 
 /** What is known of every cell in a picture. Committed cells and the newest ones have their other fields too. */
@@ -43,6 +38,15 @@ export class TrackPicture {
     if ("offset" in event) this.cursor = { stream: event.stream, epoch: event.epoch, offset: event.offset };
     if (event.type === "provisional") this.#provisional = event;
     else if (event.type === "end" || event.type === "finished") this.ended = true;
+    else if (event.type === "reopen") this.ended = false;
+    else if (event.type === "deleted") this.#clear();
+    else if (event.type === "edit") this.#edit(event);
+    else if (event.type === "features") {
+      const select = ({ features }: Cell): Cell["features"] =>
+        Object.fromEntries(event.columns.map((name) => [name, features[name] ?? Number.NaN]));
+      for (const frame of this.#committed)
+        frame.cells = frame.cells.map((cell) => ({ ...cell, features: select(cell) }));
+    } else if (event.type === "measured") this.#measure(event);
     else if (event.type === "snapshot") {
       this.tracks.clear();
       for (const track of event.tracks) this.tracks.set(track.track_id, { ...track });
@@ -73,5 +77,47 @@ export class TrackPicture {
     return this.frames.flatMap(({ t, cells, committed }) =>
       cells.filter(({ track_id }) => track_id === trackId).map((cell) => ({ ...cell, t, committed })),
     );
+  }
+
+  #clear(): void {
+    this.tracks.clear();
+    this.#committed = [];
+    this.#provisional = undefined;
+    this.cursor = undefined;
+    this.ended = false;
+  }
+
+  #edit({ cells, removed, tracks, removed_tracks }: EventOf<"edit">): void {
+    for (const id of removed_tracks) this.tracks.delete(id);
+    for (const track of tracks) this.tracks.set(track.track_id, { ...track });
+    const replaced = new Set([...removed, ...cells.map(({ id }) => id)]);
+    const renamed = new Map(
+      tracks.map(({ track_id, parent_track_id, lineage_id }) => [track_id, { parent_track_id, lineage_id }]),
+    );
+    const added = new Map<number, Cell[]>();
+    for (const { t, ...cell } of cells) added.set(t, [...(added.get(t) ?? []), cell]);
+    for (const frame of this.#committed) {
+      if (
+        !added.has(frame.t) &&
+        !frame.cells.some((cell) => replaced.has(cell.id) || renamed.has(cell.track_id))
+      )
+        continue;
+      frame.cells = [...frame.cells.filter(({ id }) => !replaced.has(id)), ...(added.get(frame.t) ?? [])]
+        .map((cell) => (renamed.has(cell.track_id) ? { ...cell, ...renamed.get(cell.track_id) } : cell))
+        .sort((a, b) => a.id - b.id);
+    }
+  }
+
+  #measure({ t, ids, values }: EventOf<"measured">): void {
+    const frame = this.#committed.find((committed) => committed.t === t);
+    if (!frame) return;
+    const rowOf = new Map(ids.map((id, row) => [id, row]));
+    frame.cells = frame.cells.map((cell) => {
+      const measured = Object.entries(values).map(([name, column]) => [
+        name,
+        column[rowOf.get(cell.id) as number],
+      ]);
+      return { ...cell, features: { ...cell.features, ...Object.fromEntries(measured) } };
+    });
   }
 }

@@ -1,22 +1,75 @@
+import type { Edit } from "../../protocol/edits.js";
 import { CellwireError, type ErrorCode, messageOf } from "../../protocol/errors.js";
+import type { EventOf } from "../../protocol/events.js";
 import type { Rule } from "../../protocol/feedback.js";
+import { fromJson, toJson } from "../../protocol/json.js";
+import {
+  type AnswerOf,
+  type ParametersOf,
+  QUERIES,
+  Queryable,
+  type QueryName,
+} from "../../protocol/queries.js";
 import { checkUrl } from "./link.js";
 
+export interface RemoteOptions {
+  /** The name that edits are made under. */
+  author?: string;
+}
+
+/** An edit, whose mask may be given as an event or a query has it. */
+type GivenEdit = Edit extends infer One
+  ? One extends unknown
+    ? { [Key in keyof One]: Key extends "mask" ? One[Key] | Uint8Array : One[Key] }
+    : never
+  : never;
+
 /**
- * One stream on a server, over HTTP.
+ * One stream on a server, over HTTP: its queries, edits, features and rules.
  *
  * @example
- * await new RemoteStream("ws://127.0.0.1:8765", "well-1").setRule({ id: "centre", kind: "follow", track: 7 });
+ * const stream = new RemoteStream("ws://127.0.0.1:8765", "well-1", { author: "night shift" });
+ * const { items } = await stream.query("doubtfulLinks", { limit: 1 });
+ * await stream.edit({ action: "delete_link", source: items[0].source.id, target: items[0].target.id });
  */
-export class RemoteStream {
+export class RemoteStream extends Queryable {
   readonly #base: string;
   readonly #stream: string;
+  readonly #options: RemoteOptions;
+  /** The offset of the last answer. */
+  #seen?: number;
 
-  constructor(url: string, stream: string) {
+  constructor(url: string, stream: string, options: RemoteOptions = {}) {
+    super();
     this.#base = checkUrl(url)
       .replace(/^ws/, "http")
       .replace(/\/*(\?.*)?$/, "");
     this.#stream = stream;
+    this.#options = options;
+  }
+
+  async query<Name extends QueryName>(name: Name, parameters?: ParametersOf<Name>): Promise<AnswerOf<Name>> {
+    const search = new Map(Object.entries(parameters ?? {}).filter(([, value]) => value !== undefined));
+    const path = QUERIES[name].path.replace(/{(\w+)}/g, (_, key) => {
+      const value = search.get(key);
+      search.delete(key);
+      return encodeURIComponent(String(value));
+    });
+    return this.#request("GET", path, undefined, Object.fromEntries(search));
+  }
+
+  /**
+   * Makes an edit, and resolves with its event. `base` is the offset of the state that it was decided on; by default,
+   * that of this object's last answer. If someone has changed the same cells since, it is refused as `stale_edit`.
+   */
+  async edit(edit: GivenEdit, base?: number): Promise<EventOf<"edit">> {
+    const seen = base ?? this.#seen ?? (await this.query("nextIds")).offset;
+    return this.#request("POST", "/edits", { edit, base: seen, author: this.#options.author });
+  }
+
+  /** Past frames are filled in afterwards; the answer's `pending` counts them. */
+  switchFeatures(switches: Record<string, boolean>): Promise<AnswerOf<"features">> {
+    return this.#request("PUT", "/features", switches);
   }
 
   async rules(): Promise<Rule[]> {
@@ -33,25 +86,49 @@ export class RemoteStream {
     return (await this.#request<{ rules: Rule[] }>("DELETE", `/rules/${encodeURIComponent(id)}`)).rules;
   }
 
-  async #request<T>(method: string, path: string, body?: object): Promise<T> {
+  /** Closes the stream to further frames, and resolves when all are committed. */
+  async end(): Promise<void> {
+    await this.#request("POST", "/end");
+  }
+
+  async reopen(): Promise<void> {
+    await this.#request("POST", "/reopen");
+  }
+
+  /** Removes the stream and its files from the server, for good. */
+  async delete(): Promise<void> {
+    await this.#request("DELETE", "");
+  }
+
+  /** The URL of a route below the stream, such as `/zarr`. */
+  urlOf(path: string, parameters: object = {}): string {
     // URLs swallow the names "." and "..".
-    const [name, search] = /^\.\.?$/.test(this.#stream)
-      ? ["-", `?stream=${this.#stream}`]
-      : [encodeURIComponent(this.#stream), ""];
-    const response = await fetch(`${this.#base}/streams/${name}${path}${search}`, {
-      method,
-      headers: body && { "content-type": "application/json" },
-      body: body && JSON.stringify(body),
-    }).catch((error) => {
+    const swallowed = /^\.\.?$/.test(this.#stream);
+    const search = new URLSearchParams({
+      ...parameters,
+      ...(swallowed && { stream: this.#stream }),
+    }).toString();
+    return `${this.#base}/streams/${swallowed ? "-" : encodeURIComponent(this.#stream)}${path}${search && `?${search}`}`;
+  }
+
+  async #request<T>(method: string, path: string, body?: object, parameters?: object): Promise<T> {
+    const unreachable = (error: Error): never => {
       throw new CellwireError(
         "unavailable",
         `cannot reach ${this.#base}: ${messageOf(error.cause ?? error)}`,
       );
-    });
-    const answer = await response.json().catch(() => {
+    };
+    const response = await fetch(this.urlOf(path, parameters), {
+      method,
+      headers: body && { "content-type": "application/json" },
+      body: body && toJson(body),
+    }).catch(unreachable);
+    const text = await response.text().catch(unreachable);
+    if (!response.headers.get("content-type")?.startsWith("application/json"))
       throw new CellwireError("unavailable", `${this.#base} answered ${response.status}, and not in JSON`);
-    });
-    if (!response.ok) throw new CellwireError(answer.code as ErrorCode, answer.message);
-    return answer;
+    const answer = fromJson(text) as { offset?: number; code: ErrorCode; message: string };
+    if (!response.ok) throw new CellwireError(answer.code, answer.message);
+    this.#seen = answer.offset ?? this.#seen;
+    return answer as T;
   }
 }

@@ -14,6 +14,8 @@ export interface SubscribeOptions extends ConnectionOptions {
   cursors?: Cursor[];
   /** Where a stream has no cursor, start from its present state instead of its first event. */
   snapshot?: boolean;
+  /** Go on after the named streams have ended, for later edits and frames. */
+  pastEnd?: boolean;
 }
 
 /** An iterator that falls this far behind disconnects, and resumes from its cursors once it has caught up. */
@@ -39,7 +41,7 @@ export function subscribe(
 }
 
 function follow(url: string, options: SubscribeOptions, observer: Observer<StreamEvent>): Link {
-  const { streams, prefix, topics = ["tracks"], snapshot, onConnection } = options;
+  const { streams, prefix, topics = ["tracks"], snapshot, pastEnd, onConnection } = options;
   const cursors = new Map(
     options.cursors?.map(({ stream, epoch, offset }) => [stream, { stream, epoch, offset }]),
   );
@@ -49,11 +51,19 @@ function follow(url: string, options: SubscribeOptions, observer: Observer<Strea
   const onEvent = (event: StreamEvent): void => {
     const { stream } = event;
     if ("offset" in event) cursors.set(stream, { stream, epoch: event.epoch, offset: event.offset });
+    if (event.type === "stream" && event.after !== undefined && topics.includes("commands"))
+      cursors.set(stream, { stream, epoch: event.epoch, offset: event.after });
     const once = event.type === "stream" ? announced : event.type === "finished" ? finished : undefined;
     if (once?.has(stream)) return;
     once?.add(stream);
+    if (event.type === "reopen" || event.type === "stream") finished.delete(stream);
+    if (event.type === "deleted") {
+      cursors.delete(stream);
+      announced.delete(stream);
+      finished.add(stream);
+    }
     observer.next(event);
-    if (event.type === "finished" && prefix === undefined && streams?.every((name) => finished.has(name))) {
+    if (!pastEnd && prefix === undefined && streams?.every((name) => finished.has(name))) {
       link.stop();
       observer.complete();
     }

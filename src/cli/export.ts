@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { subfoldersFor } from "../formats/write/export.js";
-import { findStreams } from "../store/recording.js";
+import { findStreams, withRecording } from "../store/recording.js";
 import { type OutputOptions, withOutput } from "./options.js";
 import { writeResults } from "./results.js";
 
@@ -13,8 +13,8 @@ export function addExport(program: Command): void {
       const streams = await findStreams(options.data, options.stream);
       const subfolders = subfoldersFor(streams.map(({ position }) => position));
       await writeResults(options, async (results) => {
-        for (const [index, { use }] of streams.entries())
-          await use((recording) => results.add(subfolders[index], recording));
+        for (const [index, { folder }] of streams.entries())
+          await withRecording(folder, (recording) => results.add(subfolders[index], recording));
       });
     });
 }

@@ -9,8 +9,7 @@ import { subfoldersFor } from "../formats/write/export.js";
 import type { Recording } from "../formats/write/recording.js";
 import { type TrackOptions, trackSteps } from "../pipeline/local.js";
 import { decodeEvent } from "../pipeline/steps.js";
-import { StreamDatabase } from "../store/database.js";
-import { EventLog } from "../store/log.js";
+import { Ledger } from "../store/ledger.js";
 import { recordingOf } from "../store/recording.js";
 import { openFinished, streamName } from "./inputs.js";
 import {
@@ -38,22 +37,24 @@ export function addTrack(program: Command): void {
         for (const [index, input] of inputs.entries()) {
           if (inputs.length > 1) say(`position ${input.position}`);
           const settings = settingsFor(config, streamName(basename(options.out), input));
-          const database = new StreamDatabase(results.scratch(), "scratch");
-          try {
-            await results.add(
-              subfolders[index],
-              await record(input, { ...input.declaration, settings, model: config.model }, database),
-            );
-          } finally {
-            database.close();
-          }
+          await record(
+            input,
+            { ...input.declaration, settings, model: config.model },
+            results.scratch(),
+            (recording) => results.add(subfolders[index], recording),
+          );
         }
       }),
     );
 }
 
-async function record(input: Input, options: TrackOptions, database: StreamDatabase): Promise<Recording> {
-  const log = new EventLog(database);
+/** Tracks into a ledger in `folder`, and hands the result to `use`. */
+async function record(
+  input: Input,
+  options: TrackOptions,
+  folder: string,
+  use: (recording: Recording) => Promise<void>,
+): Promise<void> {
   const began = performance.now();
   const total = input.times.length;
   let reading = 0;
@@ -61,7 +62,7 @@ async function record(input: Input, options: TrackOptions, database: StreamDatab
     for (; reading < total; reading++) yield await input.read(reading);
   }
   const [progress, warn] = [progressBar(), warningNotes()];
-  let recording: Recording | undefined;
+  let ledger: Ledger | undefined;
   let done = 0;
   try {
     for await (const { header, layout, step } of trackSteps(frames(), options, false)) {
@@ -71,14 +72,15 @@ async function record(input: Input, options: TrackOptions, database: StreamDatab
           "internal",
           `frame ${skipped.t}: ${decodeEvent<Body<"skip">>(skipped).reason}`,
         );
-      database.transaction(() => log.append(step.events));
+      ledger ??= new Ledger({ folder, header, layout }, "scratch");
+      ledger.database.transaction(() => ledger?.log.append(step.events));
       warn(step.findings?.warnings ?? []);
       if (step.findings) progress(++done, total);
-      else recording = recordingOf(log, header, layout);
     }
   } catch (error) {
+    ledger?.database.close();
     throw blameFiles(error, input, reading);
   }
   say(`tracked ${total} frames in ${((performance.now() - began) / 1000).toFixed(1)} s`);
-  return recording as Recording;
+  await use(recordingOf(ledger as Ledger)).finally(() => ledger?.database.close());
 }

@@ -1,7 +1,7 @@
 import type { Stage } from "../../protocol/requests.js";
-import type { Vector } from "../grid.js";
+import { placeOf, type Vector } from "../grid.js";
 import type { StageAxes } from "../stage.js";
-import { placeOf, type Shot, type Spot } from "./scene.js";
+import type { Shot, Spot } from "./scene.js";
 
 /** Where a cell was last seen, and its velocity in the sample, in pixels per unit of `t`. */
 export interface Course {

@@ -5,6 +5,7 @@ import { gridOf } from "../grid.js";
 import type { Header } from "../header.js";
 import { checkRules } from "./check.js";
 import { type FollowMemory, follow } from "./follow.js";
+import { type Renaming, renameIn } from "./rename.js";
 import { type Draft, familyIn, type Scene, type Shot } from "./scene.js";
 import { darken, type StimulateMemory, stimulate } from "./stimulate.js";
 import { type TriggerMemory, triggerOnCommit, triggerOnWindow } from "./trigger.js";
@@ -35,6 +36,8 @@ export interface Results {
 /** A command outlives this many pauses between frames, and this many seconds, unless its rule has a `ttl`. */
 const TTL_PAUSES = 5;
 const LEAST_TTL = 30;
+/** The pause that is assumed until one has been seen. */
+const FIRST_PAUSE = 300;
 
 /** Turns a stream's results into commands. */
 export class Feedback {
@@ -70,6 +73,13 @@ export class Feedback {
     for (const active of this.state.active) if (active.rule.id === id) this.#darken(active);
     this.state.active = this.state.active.filter(({ rule }) => rule.id !== id);
     return this.#issued.splice(0);
+  }
+
+  /** Returns whether the rules themselves have changed. */
+  rename(renaming: Renaming): boolean {
+    const before = JSON.stringify(this.rules);
+    for (const active of this.state.active) active.rule = renameIn(active.rule, active.memory, renaming);
+    return JSON.stringify(this.rules) !== before;
   }
 
   react({ provisional, arrived, commits, ended }: Results): Body<"command">[] {
@@ -123,7 +133,7 @@ export class Feedback {
       const alwaysSafe = draft.kind === "withdraw" || (draft.kind === "stimulate" && draft.mask.length === 0);
       const ttl = alwaysSafe
         ? null
-        : (rule.ttl ?? Math.ceil(Math.max(LEAST_TTL, TTL_PAUSES * this.state.pause)));
+        : (rule.ttl ?? Math.ceil(Math.max(LEAST_TTL, TTL_PAUSES * (this.state.pause || FIRST_PAUSE))));
       const id = this.state.nextCommand++;
       this.#issued.push({
         type: "command",

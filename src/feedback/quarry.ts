@@ -1,15 +1,6 @@
 import type { RuleOf } from "../../protocol/feedback.js";
-import { type Grid, radiusOf, type Vector } from "../grid.js";
-import {
-  familyIn,
-  type Memory,
-  newestOf,
-  notify,
-  placeOf,
-  type Scene,
-  type Shot,
-  type Spot,
-} from "./scene.js";
+import { distanceBetween, type Grid, placeOf, radiusOf, type Vector } from "../grid.js";
+import { familyIn, type Memory, newestOf, notify, type Scene, type Shot, type Spot } from "./scene.js";
 
 /** What a follow rule knows of whom it follows. */
 export interface QuarryMemory extends Memory {
@@ -96,11 +87,11 @@ function presentName(sighting: NonNullable<QuarryMemory["sighting"]>, shots: Sho
 }
 
 /** A list of the one nearest cell within `reach`, or of none. */
-function nearest(cells: Spot[], place: Vector, { spacing }: Grid, reach = Infinity): Spot[] {
+function nearest(cells: Spot[], place: Vector, grid: Grid, reach = Infinity): Spot[] {
   let best: Spot[] = [];
   let least = reach;
   for (const cell of cells) {
-    const distance = Math.hypot(...placeOf(cell).map((at, axis) => (at - place[axis]) * spacing[axis]));
+    const distance = distanceBetween(placeOf(cell), place, grid);
     if (distance < least) [best, least] = [[cell], distance];
   }
   return best;

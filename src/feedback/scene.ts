@@ -1,7 +1,8 @@
-import type { Cell, Without } from "../../protocol/events.js";
+import type { Cell } from "../../protocol/cells.js";
+import type { Without } from "../../protocol/events.js";
 import type { Command } from "../../protocol/feedback.js";
 import type { Stage } from "../../protocol/requests.js";
-import type { Grid, Vector } from "../grid.js";
+import type { Grid } from "../grid.js";
 import type { Settings } from "../settings.js";
 
 /** A cell as rules see it. Those of the window's earlier frames have no area or features. */
@@ -62,10 +63,6 @@ export function familyIn(family: number[], shots: Shot[]): Set<number> {
 /** Every track that the rule has chosen, in these frames. */
 export function chosenTracks({ tracks, family }: Memory, shots: Shot[]): Set<number> {
   return new Set([...tracks, ...familyIn(family, shots)]);
-}
-
-export function placeOf({ z = 0, y, x }: Pick<Spot, "z" | "y" | "x">): Vector {
-  return [z, y, x];
 }
 
 export function newestOf({ shots }: Scene): Shot {

@@ -1,4 +1,6 @@
-import type { Cell, EarlierFrame, ProvisionalCell } from "../../protocol/events.js";
+import type { Cell, ProvisionalCell } from "../../protocol/cells.js";
+import type { EarlierFrame } from "../../protocol/events.js";
+import type { Gauge, Specimen } from "../features/gauge.js";
 import type { Grid } from "../grid.js";
 import { groupByKey, roundTo } from "../numeric.js";
 import { AREA, CHANNELS, FIRST, sumMoments } from "../segment/measure.js";
@@ -9,12 +11,49 @@ export interface CellFormat {
   /** The names of the channels' means and the points' features, in the order in which they are measured. */
   measured: string[];
   ensemble: boolean;
+  gauge: Gauge;
   /** The margin at which a link is about 73% sure. */
   marginUnit: number;
 }
 
-/** A frame's cells as subscribers see them, measured on the pixels that each is given. */
-export function describeCells(frame: WindowFrame, format: CellFormat): ProvisionalCell[] {
+/** A frame's cells as subscribers see them, with their enabled features. */
+export function describeCells(
+  frames: readonly WindowFrame[],
+  index: number,
+  format: CellFormat,
+): ProvisionalCell[] {
+  const { gauge, measured, ensemble } = format;
+  const frame = frames[index];
+  const cells = measureCells(frame, format);
+  if (!gauge.derives && gauge.columns.length === measured.length + Number(ensemble)) return cells;
+  const known = new Map<WindowFrame, Map<number, Specimen>>();
+  const specimenOf = (home: WindowFrame, candidate: number): Specimen => {
+    if (!known.has(home)) {
+      const [own, masks] = [
+        home === frame ? cells : measureCells(home, format),
+        masksOf(home, gauge.grid.width),
+      ];
+      const { acquisition } = home;
+      known.set(
+        home,
+        new Map([...chosenIn(home)].map((cell, i) => [cell, { cell: own[i], mask: masks[i], acquisition }])),
+      );
+    }
+    return known.get(home)?.get(candidate) as Specimen;
+  };
+  return [...chosenIn(frame)].map((cell, i) => {
+    const parent = parentOf(frames, index, cell);
+    const derived = gauge.derive(
+      specimenOf(frame, cell),
+      parent && specimenOf(parent.frame, parent.cell),
+      frame.born[cell],
+    );
+    return Object.assign(cells[i], { features: gauge.select({ ...cells[i].features, ...derived }) });
+  });
+}
+
+/** Measured on the pixels that each cell is given. */
+function measureCells(frame: WindowFrame, format: CellFormat): ProvisionalCell[] {
   const { candidates, owner } = frame;
   const { sums, stride } = sumMoments(candidates.atomMoments, groupByKey(owner, candidates.count));
   return [...chosenIn(frame)].map((cell) => {
@@ -51,7 +90,7 @@ function confidenceOf({ incoming, margin }: WindowFrame, cell: number, format: C
 export function describeCommitted(frames: readonly WindowFrame[], index: number, format: CellFormat): Cell[] {
   const frame = frames[index];
   const chosen = chosenIn(frame);
-  return describeCells(frame, format).map((described, i) => {
+  return describeCells(frames, index, format).map((described, i) => {
     const parent = parentOf(frames, index, chosen[i]);
     return Object.assign(described, {
       id: frame.cellId[chosen[i]],

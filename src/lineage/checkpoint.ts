@@ -13,6 +13,7 @@ import { atomAt, RunBuilder } from "../segment/runs.js";
 import { createSlice } from "../solve/window.js";
 import { type Acquisition, assignAtoms, chosenIn, createFrame, type WindowFrame } from "./frame.js";
 import type { Counters, Identities } from "./identities.js";
+import type { Pin } from "./pins.js";
 
 /**
  * What a tracker needs to carry on: its anchors, and the IDs that it has given out. The frames after the
@@ -25,15 +26,16 @@ export interface Checkpoint {
   claims: [t: number, place: number, track: number][];
   /** The newest frame for which a provisional result was made. */
   newest: number;
+  pins: Pin[];
 }
 
-/** A checkpoint with its anchors' commits, which hold their masks. */
+/** A checkpoint with its anchors' frames, which hold their masks. */
 export interface RestorePoint {
   checkpoint: Checkpoint;
-  commits: Body<"commit">[];
+  commits: Pick<Body<"commit">, "cells" | "masks">[];
 }
 
-interface SavedFrame {
+export interface SavedFrame {
   acquisition: Acquisition;
   origin: Vector;
   motion: Motion;
@@ -51,6 +53,7 @@ const COLUMNS = [
   "parentTrack",
   "lineage",
   "cellId",
+  "born",
   "velocity",
   "age",
   "usualArea",
@@ -70,8 +73,14 @@ function pickRows(values: Float64Array, stride: number, rows: Int32Array): Uint8
   return bytesOf(picked);
 }
 
-export function saveCheckpoint(frames: readonly WindowFrame[], identities: Identities): Checkpoint {
+export function saveCheckpoint(
+  frames: readonly WindowFrame[],
+  identities: Identities,
+  pins: Pin[],
+): Checkpoint {
+  const committedT = frames.findLast((frame) => frame.committed)?.acquisition.t ?? -1;
   return {
+    pins: pins.filter(({ target }) => target.t > committedT),
     counters: identities.counters,
     anchors: frames.filter((frame) => frame.committed).map(saveFrame),
     claims: frames.flatMap((frame) => (frame.committed ? [] : claimsOf(frame, identities))),
@@ -129,7 +138,7 @@ export function restoreClaims(
 
 export function restoreAnchors(
   saved: SavedFrame,
-  { cells, masks = [] }: Body<"commit">,
+  { cells, masks = [] }: RestorePoint["commits"][0],
   grid: Grid,
   costsOf: (candidates: Candidates, motion: Motion) => NodeCosts,
 ): WindowFrame {

@@ -14,6 +14,11 @@ export interface Acquisition {
   stage?: Stage;
 }
 
+/** Seconds where frames have a clock time, and `t` otherwise. */
+export function clockOf({ t, time }: Acquisition): number {
+  return time ?? t;
+}
+
 /** A frame in the window, with all that is known of it. Arrays are per candidate unless they say otherwise. */
 export interface WindowFrame extends Slice {
   acquisition: Acquisition;
@@ -31,6 +36,8 @@ export interface WindowFrame extends Slice {
   track: Float64Array;
   parentTrack: Float64Array;
   lineage: Float64Array;
+  /** The clock at the first cell of the track. */
+  born: Float64Array;
   /** Given at the commit. */
   cellId: Float64Array;
 }
@@ -53,6 +60,7 @@ export function createFrame(
     track: perCandidate(),
     parentTrack: perCandidate(),
     lineage: perCandidate(),
+    born: perCandidate(),
     cellId: perCandidate(),
   });
 }

@@ -1,5 +1,5 @@
 import { listAt } from "../numeric.js";
-import { chosenIn, parentOf, type WindowFrame } from "./frame.js";
+import { chosenIn, clockOf, parentOf, type WindowFrame } from "./frame.js";
 
 /** The state of the ID counters, as it is kept over a restart. */
 export interface Counters {
@@ -60,6 +60,8 @@ export class Identities {
       for (const cell of cells) {
         const parent = parentOf(frames, index, cell);
         frame.lineage[cell] = parent ? parent.frame.lineage[parent.cell] : frame.track[cell];
+        frame.born[cell] =
+          parent && !parent.divided ? parent.frame.born[parent.cell] : clockOf(frame.acquisition);
         frame.parentTrack[cell] = parent
           ? parent.frame[parent.divided ? "track" : "parentTrack"][parent.cell]
           : -1;

@@ -1,4 +1,5 @@
 import type { Body, Calibration, SolverReport, Warning } from "../../protocol/events.js";
+import { Gauge } from "../features/gauge.js";
 import { type Grid, gridOf, type Vector } from "../grid.js";
 import type { Header } from "../header.js";
 import { type Layout, measuredNames } from "../layout.js";
@@ -33,6 +34,7 @@ import {
 } from "./frame.js";
 import { recallHistory } from "./history.js";
 import { Identities } from "./identities.js";
+import { obeyPins } from "./pins.js";
 import { Watchman } from "./warnings.js";
 
 export type Solver = (problem: Problem, duals: Duals, budget: Budget) => Solution;
@@ -74,6 +76,7 @@ export class Tracker {
       dimensions: header.dimensions,
       measured: measuredNames(header, layout),
       ensemble: layout.labels > 1,
+      gauge: new Gauge(header, layout, header.settings.features),
       marginUnit: this.#objective.unit,
     };
     this.#solver = solver;
@@ -89,6 +92,16 @@ export class Tracker {
   /** Whether the newest frame is only being tracked again after a restart, and is not news. */
   get replaying(): boolean {
     return this.#newest.acquisition.t < (this.#restored?.newest ?? -1);
+  }
+
+  /** The frames that are not committed, as they came, for a tracker that starts from corrected anchors. */
+  get uncommitted(): SegmentedFrame[] {
+    return this.#openFrames.map(({ acquisition, candidates, appearance }) => ({
+      acquisition,
+      candidates,
+      appearance,
+      seen: this.#seen,
+    }));
   }
 
   /** Adds a frame to the window, with the transitions that lead to it. */
@@ -145,7 +158,12 @@ export class Tracker {
         const sources = range(earlier.candidates.count).filter((source) =>
           mayContinue(earlier, source, missed),
         );
-        if (sources.length === 0) return [];
+        const pins = (this.#restored?.pins ?? []).filter(
+          ({ source, target }) => source.t === earlier.acquisition.t && target.t === acquisition.t,
+        );
+        const obey = (offered: Transition[]): Transition[] =>
+          obeyPins(offered, pins, { earlier, candidates, grid: this.#grid, unit: this.#objective.unit });
+        if (sources.length === 0) return obey([]);
         const shift = shiftSince(earlier);
         const interval = acquisition.t - earlier.acquisition.t;
         const pair = {
@@ -156,12 +174,8 @@ export class Tracker {
           interval,
           missed,
         };
-        return findTransitions(
-          pair,
-          sources,
-          { source: earlier.costs, target: costs },
-          this.#objective,
-          context,
+        return obey(
+          findTransitions(pair, sources, { source: earlier.costs, target: costs }, this.#objective, context),
         );
       });
     const slice = createSlice(costs, candidates.conflicts, candidates.certain, transitions);
@@ -203,7 +217,7 @@ export class Tracker {
     return {
       type: "provisional",
       ...newest.acquisition,
-      cells: describeCells(newest, this.#format),
+      cells: describeCells(this.#frames, this.#frames.length - 1, this.#format),
       masks: withMasks ? masksOf(newest, this.#grid.width) : undefined,
       earlier: this.#openFrames.slice(0, -1).map((frame) => outlineCells(frame, this.#format, this.#grid)),
       solver: this.#report,
@@ -232,7 +246,7 @@ export class Tracker {
   }
 
   checkpoint(): Checkpoint {
-    return saveCheckpoint(this.#frames, this.#identities);
+    return saveCheckpoint(this.#frames, this.#identities, this.#restored?.pins ?? []);
   }
 
   get #newest(): WindowFrame {

@@ -10,7 +10,7 @@ import type { SettingOverrides } from "../settings.js";
 import { checkFrame, checkOrder } from "./intake.js";
 import { pipeline } from "./pipeline.js";
 import { Signal } from "./signal.js";
-import type { Job } from "./stages.js";
+import { type Job, Stages } from "./stages.js";
 import { decodeEvent, type Step } from "./steps.js";
 import { Workers } from "./workers.js";
 
@@ -72,7 +72,7 @@ export async function* trackSteps(
       }
     };
     const setup = { header, layout, provisional, checkpoints: false };
-    for await (const step of pull<Step>((deliver) => pipeline(jobs(), deliver, workers, setup))) {
+    for await (const step of pull<Step>((deliver) => pipeline(jobs(), new Stages(workers, setup), deliver))) {
       yield { header, layout, step };
     }
     if (badInput) throw badInput;

@@ -1,9 +1,7 @@
 import { concatAll, concatMap, concatWith, defer, finalize, from, map, type Observable, tap } from "rxjs";
 import { Signal } from "./signal.js";
-import { CALIBRATION_LAG, type Job, Stages } from "./stages.js";
+import type { Job, Stages } from "./stages.js";
 import type { Step } from "./steps.js";
-import type { TrackerSetup } from "./worker.js";
-import type { Workers } from "./workers.js";
 
 /**
  * The way of a stream's frames. `deliver` makes each step durable or hands it on, one at a time and in
@@ -11,25 +9,20 @@ import type { Workers } from "./workers.js";
  */
 export function pipeline<T>(
   jobs: AsyncIterable<Job>,
+  stages: Stages,
   deliver: (step: Step) => Promise<T>,
-  workers: Workers,
-  setup: TrackerSetup,
 ): Observable<T> {
-  return defer(() => {
-    const stages = new Stages(workers, setup);
-    const gate = new Gate(
-      setup.header.settings.when_behind === "skip" ? 2 : Math.min(CALIBRATION_LAG, workers.size + 3),
-    );
-    return from(gate.admit(jobs)).pipe(
-      map((job) => stages.segment(job)), // in parallel,
-      concatAll(), // and back in order
-      concatMap((frame) => stages.advance(frame)),
-      concatWith(defer(() => stages.finish())),
-      concatMap(deliver),
-      tap(() => gate.release()),
-      finalize(() => stages.close()),
-    );
-  });
+  const gate = new Gate(stages.capacity);
+  return from(gate.admit(jobs)).pipe(
+    map((job) => stages.segment(job)), // in parallel,
+    concatAll(), // and back in order
+    concatMap((frame) => stages.advance(frame)),
+    concatWith(defer(() => stages.finish())),
+    concatMap(deliver),
+    tap(() => stages.delivered()),
+    tap(() => gate.release()),
+    finalize(() => stages.close()),
+  );
 }
 
 /** Bounds every queue in the pipeline, by pulling a job only while few are under way. */

@@ -1,9 +1,10 @@
 import { decode } from "../../protocol/codec.js";
-import { asCellwireError } from "../../protocol/errors.js";
+import { asCellwireError, CellwireError } from "../../protocol/errors.js";
 import type { RestorePoint } from "../lineage/checkpoint.js";
 import type { SegmentedFrame } from "../lineage/tracker.js";
 import { type Appearance, adapt } from "../segment/appearance.js";
 import type { FrameSource } from "./frame-source.js";
+import { Signal } from "./signal.js";
 import { encodeEvent, type Step } from "./steps.js";
 import type { PipelineTasks, TrackerSetup } from "./worker.js";
 import type { Seat, Workers } from "./workers.js";
@@ -17,15 +18,20 @@ export type Segmented = (SegmentedFrame & { milliseconds: number }) | Skipped;
  * A frame is segmented with what was known this many frames earlier. So that many can be under way at once,
  * and the result does not depend on how many were.
  */
-export const CALIBRATION_LAG = 8;
+const CALIBRATION_LAG = 8;
 const ATTEMPTS = 3;
 
 /** One stream's stages, as calls to the worker threads. */
 export class Stages {
   readonly #workers: Workers;
-  readonly #setup: TrackerSetup;
+  #setup: TrackerSetup;
   readonly #seat: Seat;
-  #opened?: Promise<void>;
+  #opened?: Promise<unknown>;
+  /** Steps that are begun and not yet delivered, and whether further ones must wait. */
+  #undelivered = 0;
+  #held = false;
+  #closed = false;
+  readonly #changed = new Signal();
   /** What was known after each of the last few frames. */
   readonly #known: Promise<Appearance>[];
 
@@ -58,7 +64,15 @@ export class Stages {
     return segmented;
   }
 
+  /** How many frames may be under way. */
+  get capacity(): number {
+    return this.#setup.header.settings.when_behind === "skip"
+      ? 2
+      : Math.min(CALIBRATION_LAG, this.#workers.size + 3);
+  }
+
   async advance(frame: Segmented): Promise<Step> {
+    await this.#begin();
     if ("reason" in frame) return { events: [encodeEvent({ type: "skip", ...frame })], milliseconds: {} };
     const { id, thread } = this.#seat;
     this.#opened ??= thread.run("openTracker", id, this.#setup);
@@ -68,12 +82,55 @@ export class Stages {
   }
 
   async finish(): Promise<Step> {
-    const commits = this.#opened ? await this.#seat.thread.run("flush", this.#seat.id) : [];
-    return { events: [...commits, encodeEvent({ type: "end" })], milliseconds: {} };
+    await this.#begin();
+    await this.#opened;
+    const step = this.#opened && (await this.#seat.thread.run("flush", this.#seat.id));
+    return { ...step, events: [...(step?.events ?? []), encodeEvent({ type: "end" })], milliseconds: {} };
+  }
+
+  delivered(): void {
+    this.#undelivered--;
+    this.#changed.notify();
+  }
+
+  /** Runs `work` while the tracker and what has been delivered agree. One call at a time. */
+  async betweenSteps<T>(work: () => Promise<T>): Promise<T> {
+    this.#held = true;
+    try {
+      await this.#changed.until(() => this.#undelivered === 0 || this.#closed);
+      return await work();
+    } finally {
+      this.#held = false;
+      this.#changed.notify();
+    }
+  }
+
+  /** Between steps: goes on from another setup, and delivers what the open frames then give. A failure stops the pipeline. */
+  async restart(
+    setup: () => Promise<TrackerSetup>,
+    deliver: (step: Step) => Promise<unknown>,
+  ): Promise<void> {
+    if (this.#closed) return;
+    const { id, thread } = this.#seat;
+    try {
+      this.#setup = await setup();
+      if (this.#opened) await deliver(await thread.run("reopenTracker", id, this.#setup));
+    } catch (error) {
+      this.#opened = Promise.reject(error);
+      this.#opened.catch(() => {});
+    }
   }
 
   close(): void {
+    this.#closed = true;
+    this.#changed.notify();
     this.#seat.leave();
+  }
+
+  async #begin(): Promise<void> {
+    while (this.#held) await this.#changed.until(() => !this.#held);
+    if (this.#closed) throw new CellwireError("unavailable", "the pipeline has stopped");
+    this.#undelivered++;
   }
 
   async #segmentWith(

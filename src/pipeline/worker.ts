@@ -76,6 +76,13 @@ const tasks = {
     trackers.set(id, { tracker, setup });
   },
 
+  /** Solves the open frames again, from other anchors, pins or features. */
+  async reopenTracker(id: number, setup: TrackerSetup): Promise<Step> {
+    const frames = trackerOf(id).tracker.uncommitted;
+    await tasks.openTracker(id, setup);
+    return frames.map((frame) => tasks.advance(id, frame)).at(-1) ?? { events: [], milliseconds: {} };
+  },
+
   advance(id: number, frame: SegmentedFrame): Step {
     const { tracker, setup } = trackerOf(id);
     const began = performance.now();
@@ -93,8 +100,14 @@ const tasks = {
     };
   },
 
-  flush(id: number): EncodedEvent[] {
-    return trackerOf(id).tracker.flush().map(encodeEvent);
+  flush(id: number): Step {
+    const { tracker, setup } = trackerOf(id);
+    const events = tracker.flush().map(encodeEvent);
+    return {
+      events,
+      checkpoint: setup.checkpoints ? encodeAlone(tracker.checkpoint()) : undefined,
+      milliseconds: {},
+    };
   },
 
   closeTracker(id: number): void {

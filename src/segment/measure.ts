@@ -66,6 +66,18 @@ export function measureAtoms(runs: Runs, atomCount: number, grid: Grid, channels
   return moments;
 }
 
+/** One region, from a mask's pairs of start and length. */
+export function measureMask(pairs: Uint32Array, grid: Grid): Moments {
+  const column = (first: number): Int32Array =>
+    new Int32Array(pairs.length / 2).map((_, run) => pairs[2 * run + first]);
+  return measureAtoms(
+    { start: column(0), length: column(1), atom: new Int32Array(pairs.length / 2) },
+    1,
+    grid,
+    [],
+  );
+}
+
 export function sumMoments({ sums, stride }: Moments, members: Lists): Moments {
   const totals = new Float64Array(stride * listCount(members));
   for (let region = 0; region < listCount(members); region++) {

@@ -3,16 +3,25 @@ import { asCellwireError, CellwireError, type ErrorCode, messageOf } from "../..
 import { toJson } from "../../protocol/json.js";
 import { validate } from "../../protocol/validate.js";
 import type { Registry } from "./registry.js";
-import type { Route } from "./routes/route.js";
+import { LINEAGE_ROUTES } from "./routes/lineage.js";
+import { describeRoutes } from "./routes/openapi.js";
+import { Content, json, type Route } from "./routes/route.js";
 import { RULE_ROUTES } from "./routes/rules.js";
 import { STREAM_ROUTES } from "./routes/streams.js";
 
-export const ROUTES: Route[] = [...STREAM_ROUTES, ...RULE_ROUTES];
+export const ROUTES: Route[] = [
+  ...STREAM_ROUTES,
+  ...RULE_ROUTES,
+  ...LINEAGE_ROUTES,
+  { method: "GET", path: "/openapi.json", summary: "This description", answer: () => describeRoutes(ROUTES) },
+];
 
 const MAX_BODY_BYTES = 2 ** 24;
 const STATUS: Partial<Record<ErrorCode, number>> = {
   not_found: 404,
   unsupported: 405,
+  stale_edit: 409,
+  stream_busy: 409,
   bad_file: 500,
   internal: 500,
   unavailable: 503,
@@ -23,9 +32,15 @@ export async function serveHttp(
   response: ServerResponse,
   registry: Registry,
 ): Promise<void> {
-  const reply = (status: number, body: object): void => {
-    response.writeHead(status, { "content-type": "application/json", "x-content-type-options": "nosniff" });
-    response.end(`${toJson(body)}\n`);
+  const reply = (status: number, value: object): void => {
+    const { type, body } = value instanceof Content ? value : json(toJson(value));
+    response.writeHead(status, {
+      "content-type": type,
+      "content-length": Buffer.byteLength(body),
+      "cache-control": "no-store",
+      "x-content-type-options": "nosniff",
+    });
+    response.end(body);
   };
   try {
     reply(200, await answer(request, registry));
@@ -38,11 +53,10 @@ export async function serveHttp(
 async function answer(request: IncomingMessage, registry: Registry): Promise<object> {
   const [target, search] = (request.url ?? "/").split(/\?(.*)/s);
   const { route, path } = findRoute(request.method === "HEAD" ? "GET" : request.method, target);
-  const { stream: named = path.stream, ...query } = Object.fromEntries(new URLSearchParams(search));
+  const { stream: named, ...given } = { ...path, ...Object.fromEntries(new URLSearchParams(search)) };
   return route.answer({
     registry,
-    path,
-    query: route.query && validate(route.query, query, "bad_message", "bad query"),
+    parameters: route.parameters && validate(route.parameters, given, "bad_message", "bad parameters"),
     body: route.body && validate(route.body, await readJson(request), "bad_message", "bad body"),
     stream() {
       const stream = registry.find(named);
@@ -59,9 +73,9 @@ function findRoute(
   const parts = target.split("/");
   const fitting = ROUTES.filter((route) => {
     const pattern = route.path.split("/");
-    return (
-      pattern.length === parts.length && pattern.every((part, i) => part[0] === "{" || part === parts[i])
-    );
+    const fits =
+      pattern.length === parts.length || (pattern.at(-1) === "{path}" && parts.length > pattern.length);
+    return fits && pattern.every((part, i) => part[0] === "{" || part === parts[i]);
   });
   if (fitting.length === 0) throw new CellwireError("not_found", "there is no such route");
   const route = fitting.find((candidate) => candidate.method === method);
@@ -73,7 +87,11 @@ function findRoute(
   try {
     const variables = route.path
       .split("/")
-      .flatMap((part, i) => (part[0] === "{" ? [[part.slice(1, -1), decodeURIComponent(parts[i])]] : []));
+      .flatMap((part, i) =>
+        part[0] === "{"
+          ? [[part.slice(1, -1), decodeURIComponent(part === "{path}" ? parts.slice(i).join("/") : parts[i])]]
+          : [],
+      );
     return { route, path: Object.fromEntries(variables) };
   } catch {
     throw new CellwireError("bad_message", "the path is not valid percent-encoding");

@@ -10,19 +10,20 @@ const RECENT_EVENTS = 16;
 
 /** What a stream's subscribers can read: its log, and the newest of each latest-only event. */
 export class Journal {
-  /** Emits each event, once it is durable where it has an offset. */
+  /** Emits each event, once it is durable where it has an offset. Completes when the stream is deleted. */
   readonly news = new Subject<Outgoing>();
   readonly latest = new Map<string, Outgoing>();
   summary: LogSummary = { head: 0, committed: 0, skipped: 0 };
+  readonly address: { stream: string; epoch: string };
   readonly #store: Store;
-  readonly #place: Place;
-  readonly #address: { stream: string; epoch: string };
+  readonly #stream: { readonly place: Place };
+  #indexing = { through: -1, done: Promise.resolve() };
   #recent: Outgoing[] = [];
 
-  constructor(store: Store, place: Place, address: { stream: string; epoch: string }) {
+  constructor(store: Store, stream: { readonly place: Place }, address: Journal["address"]) {
     this.#store = store;
-    this.#place = place;
-    this.#address = address;
+    this.#stream = stream;
+    this.address = address;
   }
 
   get head(): number {
@@ -35,8 +36,24 @@ export class Journal {
 
   /** Reads the log's state afresh, for when a write may or may not have happened. */
   async refresh(): Promise<void> {
-    this.summary = await this.#store.logs.run("summary", this.#place);
+    this.summary = await this.#store.logs.run("summary", this.#stream.place);
     this.#recent = [];
+  }
+
+  get unindexed(): number {
+    return this.head - this.#indexing.through;
+  }
+
+  /** Resolves when queries can see all that has been published. */
+  indexed(): Promise<void> {
+    if (this.unindexed > 0) {
+      const done = this.#store.logs.run("index", this.#stream.place).catch((error) => {
+        this.#indexing.through = -1;
+        throw error;
+      });
+      this.#indexing = { through: this.head, done };
+    }
+    return this.#indexing.done;
   }
 
   /** Tells of events that have just been stored. */
@@ -48,6 +65,7 @@ export class Journal {
       if (type === "commit") summary.committed++;
       if (type === "skip") summary.skipped++;
       if (type === "end") summary.endedAt = offset;
+      if (type === "reopen") summary.endedAt = undefined;
     }
     this.#recent = this.ended ? [] : [...this.#recent, ...events].slice(-RECENT_EVENTS);
     if (this.ended) this.latest.delete("provisional");
@@ -55,7 +73,7 @@ export class Journal {
   }
 
   announce(event: EncodedEvent): void {
-    const outgoing = new Outgoing(event, { stream: this.#address.stream });
+    const outgoing = new Outgoing(event, { stream: this.address.stream });
     this.latest.set(event.type, outgoing);
     this.news.next(outgoing);
   }
@@ -68,15 +86,15 @@ export class Journal {
       const events = this.#recent.slice(first).filter(({ type }) => selection.types?.includes(type) ?? true);
       return { events, through: head };
     }
-    const stored = await this.#store.logs.run("read", this.#place, offset, selection);
+    const stored = await this.#store.logs.run("read", this.#stream.place, offset, selection);
     return { events: stored.map((event) => this.addressed(event)), through: stored.at(-1)?.offset ?? head };
   }
 
   async snapshot(withMasks: boolean): Promise<Outgoing> {
-    return this.addressed(await this.#store.logs.run("snapshot", this.#place, withMasks));
+    return this.addressed(await this.#store.logs.run("snapshot", this.#stream.place, withMasks));
   }
 
   addressed(event: StoredEvent): Outgoing {
-    return new Outgoing(event, { ...this.#address, offset: event.offset });
+    return new Outgoing(event, { ...this.address, offset: event.offset });
   }
 }

@@ -8,7 +8,15 @@ import { checkRules } from "../feedback/check.js";
 import { type Config, settingsFor } from "../formats/config.js";
 import { createHeader, type Header } from "../header.js";
 import { parseOverrides } from "../settings.js";
-import { FORMAT_VERSION, folderName, listFolders, readManifest, writeManifest } from "../store/folder.js";
+import {
+  DELETED,
+  deleteFolder,
+  FORMAT_VERSION,
+  folderName,
+  listFolders,
+  readManifest,
+  writeManifest,
+} from "../store/folder.js";
 import { Stream } from "./stream.js";
 import type { Services } from "./tracking.js";
 
@@ -35,6 +43,7 @@ export class Registry {
     this.#model = model && (await this.#services.workers.segmenting.run("checkModel", model));
     for (const folder of await listFolders(this.#data)) {
       try {
+        if (folder.endsWith(DELETED)) await deleteFolder(folder);
         const manifest = await readManifest(folder);
         if (!manifest) continue;
         if (this.#streams.has(manifest.name))
@@ -72,6 +81,26 @@ export class Registry {
     const creating = this.#create(name, header).finally(() => this.#creating.delete(name));
     this.#creating.set(name, creating);
     return creating;
+  }
+
+  /** Removes a stream and all its files, for good. */
+  async delete(stream: Stream): Promise<void> {
+    const { name } = stream.manifest;
+    if (stream.producing && !stream.journal.ended)
+      throw new CellwireError("stream_busy", `the stream "${name}" has a producer; end it first`);
+    const { folder } = stream.place;
+    this.#streams.delete(name);
+    this.#broken.set(
+      basename(folder),
+      new CellwireError("unavailable", `the stream "${name}" is being deleted`),
+    );
+    try {
+      stream.journal.news.complete();
+      await stream.close();
+      await deleteFolder(folder);
+    } finally {
+      this.#broken.delete(basename(folder));
+    }
   }
 
   async close(): Promise<void> {

@@ -2,28 +2,32 @@ import { CellwireError, messageOf } from "../../protocol/errors.js";
 import type { Body, EventOf, Warning } from "../../protocol/events.js";
 import type { Rule } from "../../protocol/feedback.js";
 import type { WireFrame } from "../../protocol/requests.js";
+import { NO_LAYERS } from "../layout.js";
 import { checkFrame, checkOrder } from "../pipeline/intake.js";
 import { encodeEvent } from "../pipeline/steps.js";
 import { type Manifest, writeManifest } from "../store/folder.js";
 import { FrameStore } from "../store/frames.js";
 import type { Place } from "../store/ledger.js";
 import type { Spooled } from "../store/spool.js";
+import { Curator } from "./curator.js";
 import { Journal } from "./journal.js";
 import type { Outgoing } from "./outgoing.js";
 import { type Services, Tracking } from "./tracking.js";
+import { Turns } from "./turns.js";
 
 /** One stream on a server: takes its frames and rules in, and knows its state. */
 export class Stream {
-  readonly place: Place;
+  readonly curator: Curator;
   readonly frames: FrameStore;
   readonly journal: Journal;
   readonly tracking: Tracking;
   /** How many subscribers want previews; none are made otherwise. */
   previewers = 0;
   readonly #services: Services;
+  readonly #folder: string;
   #manifest: Manifest;
   #producing = false;
-  #intake: Promise<unknown> = Promise.resolve();
+  readonly #intake = new Turns();
   #previewing = false;
 
   static async open(folder: string, manifest: Manifest, services: Services): Promise<Stream> {
@@ -32,17 +36,24 @@ export class Stream {
     await stream.frames.recover(stream.journal.summary);
     stream.announceStatus();
     stream.tracking.start();
+    stream.curator.fillIn();
     return stream;
   }
 
   private constructor(folder: string, manifest: Manifest, services: Services) {
-    const { name, epoch, header } = manifest;
+    const { name, epoch } = manifest;
     this.#manifest = manifest;
     this.#services = services;
-    this.place = { folder, header };
-    this.frames = new FrameStore(services.store, this.place);
-    this.journal = new Journal(services.store, this.place, { stream: name, epoch });
+    this.#folder = folder;
+    this.frames = new FrameStore(services.store, this);
+    this.journal = new Journal(services.store, this, { stream: name, epoch });
     this.tracking = new Tracking(this, services);
+    this.curator = new Curator(this, services);
+  }
+
+  get place(): Place {
+    const { header, layout = NO_LAYERS } = this.#manifest;
+    return { folder: this.#folder, header, layout };
   }
 
   get manifest(): Manifest {
@@ -53,6 +64,10 @@ export class Stream {
   get trackedT(): number {
     const { through } = this.tracking;
     return this.frames.nextAfter(through) ? through : (this.frames.lastT ?? -1);
+  }
+
+  get producing(): boolean {
+    return this.#producing;
   }
 
   set producing(producing: boolean) {
@@ -76,7 +91,11 @@ export class Stream {
           `${cause}; t must rise, and another movie needs another stream`,
         );
       }
-      if (closing) throw new CellwireError("stream_ended", `the stream "${name}" has ended; use a new name`);
+      if (closing)
+        throw new CellwireError(
+          "stream_ended",
+          `the stream "${name}" has ended; reopen it, or use a new name`,
+        );
       checkOrder(frame.t, lastT);
       if (!expected) await this.#amend({ layout });
       const began = performance.now();
@@ -94,7 +113,19 @@ export class Stream {
     await this.#inTurn(async () => this.#manifest.closing || this.#amend({ closing: true }));
     this.tracking.start();
     this.frames.changed.notify();
-    await this.frames.changed.until(() => this.journal.ended);
+    await this.frames.changed.until(() => this.journal.ended || !this.#manifest.closing);
+  }
+
+  /** Takes frames again, which continue the tracks. */
+  reopen(): Promise<void> {
+    return this.#inTurn(async () => {
+      await this.frames.changed.until(() => this.journal.ended || !this.#manifest.closing);
+      if (!this.journal.ended) return;
+      // A crash between these two ends the stream again.
+      this.journal.publish(await this.#services.store.logs.run("reopen", this.place));
+      await this.#amend({ closing: false });
+      this.announceStatus();
+    });
   }
 
   rules(): Promise<Rule[]> {
@@ -149,20 +180,17 @@ export class Stream {
   }
 
   async close(): Promise<void> {
-    await this.#intake;
-    this.tracking.stop();
-    await this.frames.close();
-    await this.#services.store.logs.run("closeLedger", this.place);
+    await this.#intake.take(async () => {});
+    await Promise.all([this.tracking.stop(), this.curator.close(), this.frames.close()]);
+    await this.journal.indexed().finally(() => this.#services.store.release(this.#folder));
   }
 
   #inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.#intake.then(work).catch((error) => {
+    return this.#intake.take(work).catch((error) => {
       throw error instanceof CellwireError
         ? error
         : new CellwireError("unavailable", `the server cannot store it: ${messageOf(error)}`);
     });
-    this.#intake = result.catch(() => {});
-    return result;
   }
 
   async #amend(changes: Partial<Manifest>): Promise<void> {

@@ -37,7 +37,10 @@ export function subscribe(peer: Peer, registry: Registry, request: Request): Sub
   const consider = (stream: Stream): void => {
     const { name } = stream.manifest;
     if (!streams.includes(name) && !(prefix !== undefined && name.startsWith(prefix))) return;
-    feed(peer, stream, request, subscription).catch((error) => {
+    const own = new Subscription();
+    subscription.add(own);
+    feed(peer, stream, request, own).catch((error) => {
+      if (own.closed) return;
       subscription.unsubscribe();
       peer.refuse(error, { request: "subscribe", stream: name });
     });
@@ -55,7 +58,7 @@ async function feed(peer: Peer, stream: Stream, request: Request, subscription: 
   const withCommands = request.topics.includes("commands");
   const selection = {
     masks: withMasks,
-    types: withCommits ? undefined : ["end", ...(withCommands ? COMMAND_EVENTS : [])],
+    types: withCommits ? undefined : ["end", "reopen", ...(withCommands ? COMMAND_EVENTS : [])],
   };
   const { journal } = stream;
   const grown = new Signal();
@@ -65,20 +68,24 @@ async function feed(peer: Peer, stream: Stream, request: Request, subscription: 
     grown.notify();
   };
 
-  peer.send({ type: "stream", stream: name, epoch, dimensions, shape, scale, unit, channels });
+  const cursor = request.cursors?.find((given) => given.stream === name && (given.epoch ?? epoch) === epoch);
+  const fromNow = !cursor && !withCommits && (request.snapshot || !withCommands);
+  const after = fromNow ? (journal.summary.endedAt ?? journal.head + 1) - 1 : undefined;
+  peer.send({ type: "stream", stream: name, epoch, dimensions, shape, scale, unit, channels, after });
   journal.latest.forEach(onNews);
-  subscription.add(journal.news.subscribe(onNews));
+  const onDeleted = (): void => {
+    peer.send({ type: "deleted", stream: name });
+    subscription.unsubscribe();
+  };
+  subscription.add(journal.news.subscribe({ next: onNews, complete: onDeleted }));
   subscription.add(() => grown.notify());
   if (request.topics.includes("previews")) {
     stream.previewers++;
     subscription.add(() => void stream.previewers--);
   }
 
-  const cursor = request.cursors?.find((given) => given.stream === name);
-  let offset = cursor?.offset ?? 0;
-  if (!cursor && !withCommits && (request.snapshot || !withCommands)) {
-    offset = (journal.summary.endedAt ?? journal.head + 1) - 1;
-  } else if (!cursor && request.snapshot) {
+  let offset = cursor?.offset ?? after ?? 0;
+  if (!cursor && withCommits && request.snapshot) {
     const snapshot = await journal.snapshot(withMasks);
     if (subscription.closed) return;
     peer.send(snapshot.bytes(withMasks));

@@ -1,17 +1,19 @@
 import { setTimeout } from "node:timers/promises";
 import { defer, EMPTY, retry, Subject, type Subscription, switchMap } from "rxjs";
 import { messageOf } from "../../protocol/errors.js";
-import { NO_LAYERS } from "../layout.js";
 import type { Findings } from "../lineage/tracker.js";
 import { pipeline } from "../pipeline/pipeline.js";
-import type { Job } from "../pipeline/stages.js";
+import { type Job, Stages } from "../pipeline/stages.js";
 import type { Step } from "../pipeline/steps.js";
+import type { TrackerSetup } from "../pipeline/worker.js";
 import type { Workers } from "../pipeline/workers.js";
 import type { Manifest } from "../store/folder.js";
 import type { FrameStore } from "../store/frames.js";
 import type { Place } from "../store/ledger.js";
+import type { StoredEvent } from "../store/log.js";
 import type { Store } from "../store/store.js";
 import type { Journal } from "./journal.js";
+import { Turns } from "./turns.js";
 
 export interface Services {
   workers: Workers;
@@ -29,6 +31,8 @@ interface Tracked {
 }
 
 const LONGEST_PAUSE_MS = 30_000;
+/** While frames wait, this many events are indexed together. */
+const INDEX_BATCH = 8;
 
 /** Runs a stream's pipeline on its stored frames, and stores and publishes what comes of it. */
 export class Tracking {
@@ -42,7 +46,10 @@ export class Tracking {
   through = -1;
   readonly #stream: Tracked;
   readonly #services: Services;
+  readonly #turns = new Turns();
   #running?: Subscription;
+  #stages?: Stages;
+  #stopped = false;
 
   constructor(stream: Tracked, services: Services) {
     this.#stream = stream;
@@ -51,28 +58,28 @@ export class Tracking {
 
   /** Runs from the stored checkpoint, and after a failure from there again. Does nothing while running. */
   start(): void {
-    const { manifest, place, frames, journal } = this.#stream;
-    const { name, header, layout = NO_LAYERS, closing } = manifest;
-    if (this.#running || journal.ended || (frames.count === 0 && !closing)) return;
-    const { store, workers, report } = this.#services;
-    const restore = async (): Promise<Uint8Array | undefined> => {
+    const { manifest, frames, journal } = this.#stream;
+    if (this.#running?.closed === false || journal.ended || (frames.count === 0 && !manifest.closing)) return;
+    const restore = async (): Promise<Stages | undefined> => {
       if (this.failure) await journal.refresh();
       await frames.resettle();
-      return store.logs.run("restorePoint", place);
+      const setup = await this.#setup();
+      this.#stages = journal.ended || this.#stopped ? undefined : new Stages(this.#services.workers, setup);
+      return this.#stages;
     };
     const pause = (error: unknown, attempt: number): Promise<void> => {
       this.failure = messageOf(error);
-      report(`tracking of "${name}" stopped, and will be tried again: ${this.failure}`);
+      this.#services.report(
+        `tracking of "${manifest.name}" stopped, and will be tried again: ${this.failure}`,
+      );
       this.#stream.announceStatus();
       return setTimeout(Math.min(LONGEST_PAUSE_MS, 100 * 2 ** attempt), undefined, { ref: false });
     };
-    this.#running = defer(restore)
+    this.#running = defer(() => this.#turns.take(restore))
       .pipe(
-        switchMap((restorePoint) => {
-          if (journal.ended) return EMPTY;
-          const setup = { header, layout, restorePoint, provisional: true, checkpoints: true };
-          return pipeline(this.#jobs(), (step) => this.#deliver(step), workers, setup);
-        }),
+        switchMap((stages) =>
+          stages ? pipeline(this.#jobs(), stages, (step) => this.#deliver(step)) : EMPTY,
+        ),
         retry({ delay: pause }),
       )
       .subscribe({
@@ -83,8 +90,33 @@ export class Tracking {
       });
   }
 
-  stop(): void {
+  /** Stores a change between two steps, publishes it, and tracks on from it. */
+  revise(change: () => Promise<StoredEvent[]>): Promise<StoredEvent[]> {
+    const work = async (): Promise<StoredEvent[]> => {
+      const stored = await change();
+      this.#stream.journal.publish(stored);
+      if (stored.length)
+        await this.#stages?.restart(
+          () => this.#setup(),
+          (step) => this.#deliver(step),
+        );
+      return stored;
+    };
+    return this.#turns.take(() => this.#stages?.betweenSteps(work) ?? work());
+  }
+
+  /** Resolves when no change is under way. */
+  async stop(): Promise<void> {
+    this.#stopped = true;
     this.#running?.unsubscribe();
+    await this.#turns.take(async () => {});
+  }
+
+  async #setup(): Promise<TrackerSetup> {
+    const { place } = this.#stream;
+    const { restorePoint, features } = await this.#services.store.logs.run("footing", place);
+    const header = { ...place.header, settings: { ...place.header.settings, features } };
+    return { header, layout: place.layout, restorePoint, provisional: true, checkpoints: true };
   }
 
   async *#jobs(): AsyncGenerator<Job> {
@@ -117,7 +149,7 @@ export class Tracking {
     Object.assign(this.milliseconds, milliseconds, { store: performance.now() - began });
     this.failure = undefined;
     this.findings = findings ?? this.findings;
-    this.through = t ?? this.through;
+    this.through = Math.max(t ?? -1, this.through);
     if (provisional) journal.announce(provisional);
     journal.publish(stored);
     frames.settle(
@@ -125,5 +157,7 @@ export class Tracking {
     );
     if (t !== undefined) this.progress.next(t);
     this.#stream.announceStatus();
+    if (journal.unindexed >= INDEX_BATCH || !frames.nextAfter(this.through))
+      journal.indexed().catch(() => {});
   }
 }

@@ -92,7 +92,14 @@ export async function matchesKept(folder: string, kept: Kept, message: Uint8Arra
   const storedLayers = layersOf(stored);
   for (const [index, layer] of layersOf(frame).entries()) {
     const expected =
-      "path" in kept ? storedLayers[index].arrays : await readLayer(folder, layer, kept.ordinal);
+      "path" in kept
+        ? storedLayers[index].arrays
+        : await readArchived(
+            folder,
+            layer.name,
+            kept.ordinal,
+            layer.kind === "image" ? layer.arrays.length : undefined,
+          );
     if (!layer.arrays.every((array, channel) => sameValues(array, expected[channel]))) return false;
   }
   const pointsOf = ({ points, features = {} }: ListedFrame): NdArray[] => [
@@ -111,12 +118,24 @@ function sameValues(a: NdArray, b: NdArray): boolean {
   return one.length === other.length && one.every((value, i) => Object.is(value, other[i]));
 }
 
-async function readLayer(folder: string, { name, kind, arrays }: Layer, ordinal: number): Promise<NdArray[]> {
-  const array = await zarr.open.v3(zarr.root(new FileSystemStore(join(folder, name))).resolve("0"), {
+/** Each channel of one archived frame. Labels have no channels, and give one array. */
+export async function readArchived(
+  folder: string,
+  layer: string,
+  ordinal: number,
+  channels?: number,
+): Promise<NdArray[]> {
+  const array = await zarr.open.v3(zarr.root(new FileSystemStore(join(folder, layer))).resolve("0"), {
     kind: "array",
   });
-  const read = arrays.map(({ shape }, channel) =>
-    zarr.get(array, [ordinal, ...(kind === "image" ? [channel] : []), ...shape.map(() => null)]),
+  const places = channels
+    ? Array.from({ length: channels }, (_, channel) => [ordinal, channel])
+    : [[ordinal]];
+  const read = places.map((place) =>
+    zarr.get(
+      array,
+      array.shape.map((_, axis) => place[axis] ?? null),
+    ),
   );
   return (await Promise.all(read)) as NdArray[];
 }

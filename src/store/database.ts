@@ -40,6 +40,11 @@ export class StreamDatabase {
     }
   }
 
+  /** Until the file is closed, all reading sees the present state. */
+  freeze(): void {
+    this.#database.exec("BEGIN");
+  }
+
   /** Returns how many rows changed. */
   run(sql: string, ...values: Value[]): number {
     return this.#statement(sql).run(values.map(bindable)).changes;

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { mkdir, readdir, readFile } from "node:fs/promises";
+import { mkdir, readdir, readFile, rename, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { CellwireError } from "../../protocol/errors.js";
 import { errorCodeOf, unreadable } from "../formats/errors.js";
@@ -9,6 +9,8 @@ import { syncFolder, writeDurably } from "./durable.js";
 
 export const FORMAT_VERSION = 1;
 const MANIFEST = "stream.json";
+/** Ends the name of a folder that is being removed. */
+export const DELETED = ".cellwire-deleted";
 
 /** What a stream's folder says about itself. */
 export interface Manifest {
@@ -55,4 +57,11 @@ export async function readManifest(folder: string): Promise<Manifest | undefined
 export async function listFolders(data: string): Promise<string[]> {
   const names = await readdir(data).catch((error) => Promise.reject(unreadable(data, error)));
   return names.sort().map((name) => join(data, name));
+}
+
+/** It is renamed first, so that a crash leaves no half stream. */
+export async function deleteFolder(folder: string): Promise<void> {
+  const doomed = folder.endsWith(DELETED) ? folder : `${folder}.${Date.now()}${DELETED}`;
+  if (doomed !== folder) await rename(folder, doomed);
+  await rm(doomed, { recursive: true, force: true, maxRetries: 5 });
 }

@@ -22,16 +22,16 @@ export class FrameStore {
   /** Why the archive cannot be written just now. */
   trouble?: string;
   readonly #store: Store;
-  readonly #place: Place;
+  readonly #stream: { readonly place: Place };
   #spool: Spooled[] = [];
   readonly #settled = new Set<number>();
   #last?: { ordinal: number; t: number };
   #archiving?: Promise<void>;
   readonly #closing = new AbortController();
 
-  constructor(store: Store, place: Place) {
+  constructor(store: Store, stream: { readonly place: Place }) {
     this.#store = store;
-    this.#place = place;
+    this.#stream = stream;
   }
 
   get count(): number {
@@ -47,7 +47,7 @@ export class FrameStore {
   }
 
   async recover({ archived }: LogSummary): Promise<void> {
-    this.#spool = await recoverSpool(this.#place.folder);
+    this.#spool = await recoverSpool(this.#stream.place.folder);
     const newest = this.#spool.at(-1);
     this.#last = newest && newest.t > (archived?.t ?? -1) ? newest : archived;
     // A file whose removal a crash undid is in the archive already.
@@ -58,12 +58,12 @@ export class FrameStore {
   /** Asks the log which of the spooled frames are done with. */
   async resettle(): Promise<void> {
     if (this.#spool.length)
-      this.settle(await this.#store.logs.run("settledFrom", this.#place, this.#spool[0].t));
+      this.settle(await this.#store.logs.run("settledFrom", this.#stream.place, this.#spool[0].t));
   }
 
   /** Resolves once the frame is durable. One call at a time. */
   async add(t: number, message: Uint8Array): Promise<Spooled> {
-    const frame = await spoolFrame(this.#place.folder, this.count, t, message);
+    const frame = await spoolFrame(this.#stream.place.folder, this.count, t, message);
     this.#spool.push(frame);
     this.#last = frame;
     this.changed.notify();
@@ -98,10 +98,15 @@ export class FrameStore {
   /** Whether `message` repeats the stored frame `t`; undefined where there is none. */
   async repeats(t: number, message: Uint8Array): Promise<boolean | undefined> {
     const spooled = this.#spool.find((frame) => frame.t === t);
-    const kept = spooled ?? (await this.#store.logs.run("frame", this.#place, t));
+    const kept = spooled ?? (await this.#store.logs.run("frame", this.#stream.place, t));
     if (!kept) return undefined;
     try {
-      return await this.#store.archive.run("matchesKept", this.#place.folder, kept, new Uint8Array(message));
+      return await this.#store.archive.run(
+        "matchesKept",
+        this.#stream.place.folder,
+        kept,
+        new Uint8Array(message),
+      );
     } catch (error) {
       // It moved into the archive meanwhile.
       if (spooled && !this.#spool.includes(spooled)) return this.repeats(t, message);
@@ -130,11 +135,11 @@ export class FrameStore {
       try {
         const archived = await this.#store.archive.run(
           "archiveFrames",
-          this.#place.folder,
-          this.#place.header,
+          this.#stream.place.folder,
+          this.#stream.place.header,
           batch,
         );
-        await this.#store.logs.run("addFrames", this.#place, archived);
+        await this.#store.logs.run("addFrames", this.#stream.place, archived);
         this.#spool.splice(0, batch.length);
         for (const { t } of batch) this.#settled.delete(t);
         await Promise.all(batch.map(({ path }) => rm(path, { force: true })));

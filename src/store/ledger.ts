@@ -1,6 +1,14 @@
+import type { Body } from "../../protocol/events.js";
+import { Gauge } from "../features/gauge.js";
 import type { Header } from "../header.js";
+import type { Layout } from "../layout.js";
+import type { RestorePoint } from "../lineage/checkpoint.js";
 import type { Step } from "../pipeline/steps.js";
+import { CellIndex } from "./cell-index.js";
 import { StreamDatabase, type Use } from "./database.js";
+import { EDITS_SCHEMA } from "./editor.js";
+import { FeatureBook } from "./features.js";
+import { StoredLineage } from "./lineage.js";
 import { EventLog, type StoredEvent } from "./log.js";
 import { RuleBook } from "./rules.js";
 
@@ -8,31 +16,72 @@ import { RuleBook } from "./rules.js";
 export interface Place {
   folder: string;
   header: Header;
+  layout: Layout;
 }
 
 /** All that is in a stream's SQLite file. */
 export class Ledger {
+  /** The layout in it changes once, with the first frame. */
+  place: Place;
   readonly database: StreamDatabase;
   readonly log: EventLog;
+  readonly index: CellIndex;
   readonly rules: RuleBook;
+  readonly features = new FeatureBook(this);
 
-  constructor({ folder, header }: Place, use: Use) {
-    this.database = new StreamDatabase(folder, use);
+  constructor(place: Place, use: Use) {
+    this.place = place;
+    this.database = new StreamDatabase(place.folder, use);
     this.log = new EventLog(this.database);
-    this.rules = new RuleBook(this.database, this.log, header);
+    this.index = new CellIndex(this.database, this.log);
+    this.rules = new RuleBook(this.database, this.log, place.header, (tracks) => {
+      this.index.catchUp();
+      return this.lineage().withDescendants(tracks);
+    });
+    this.database.define(EDITS_SCHEMA);
     if (use === "durable") this.database.transaction(() => this.rules.begin());
   }
 
-  /** Stores a step with its checkpoint and the commands that it causes, all or nothing. */
-  record(step: Pick<Step, "events" | "checkpoint" | "provisional">, arrived = 0): StoredEvent[] {
+  /** As far as it is indexed. */
+  lineage(): StoredLineage {
+    const { header, layout } = this.place;
+    return new StoredLineage(this.database, this.log, new Gauge(header, layout, this.features.enabled()));
+  }
+
+  /** Stores a step with its checkpoint and the commands that it causes. */
+  record(step: Pick<Step, "events" | "checkpoint" | "provisional">, arrived: number): StoredEvent[] {
     const { events, checkpoint } = step;
-    return this.database.transaction(() => {
-      if (checkpoint) this.log.saveCheckpoint(checkpoint);
-      return [
-        ...this.log.append(events.filter(({ type }) => type !== "end")),
-        ...this.rules.react(step, arrived),
-        ...this.log.append(events.filter(({ type }) => type === "end")),
-      ];
-    });
+    if (checkpoint) this.log.saveCheckpoint(checkpoint);
+    return [
+      ...this.log.append(events.filter(({ type }) => type !== "end")),
+      ...this.rules.react(step, arrived),
+      ...this.log.append(events.filter(({ type }) => type === "end")),
+    ];
+  }
+
+  snapshot(withMasks: boolean): Body<"snapshot"> {
+    this.index.catchUp();
+    const lineage = this.lineage();
+    const t = this.log.last("commit")?.t;
+    const frame = t === undefined ? undefined : lineage.frameAt(t, withMasks);
+    return {
+      type: "snapshot",
+      t: t ?? null,
+      cells: frame?.cells.map(({ t: _, ...cell }) => cell) ?? [],
+      masks: withMasks ? (frame?.masks ?? []) : undefined,
+      tracks: lineage.selectTracks("true"),
+    };
+  }
+
+  /** The checkpoint, with the masks of its anchors. */
+  restorePoint(): RestorePoint | undefined {
+    const checkpoint = this.log.checkpoint();
+    if (!checkpoint) return undefined;
+    this.index.catchUp();
+    const lineage = this.lineage();
+    return {
+      checkpoint,
+      commits: checkpoint.anchors.map(({ acquisition }) => lineage.frameAt(acquisition.t, true)),
+    };
   }
 }

@@ -1,6 +1,6 @@
 import { decode } from "../../protocol/codec.js";
-import type { Body, Track } from "../../protocol/events.js";
-import type { Checkpoint, RestorePoint } from "../lineage/checkpoint.js";
+import type { Body } from "../../protocol/events.js";
+import type { Checkpoint } from "../lineage/checkpoint.js";
 import { decodeEvent, type EncodedEvent } from "../pipeline/steps.js";
 import type { StreamDatabase, Value } from "./database.js";
 
@@ -20,7 +20,7 @@ export interface LogSummary {
   head: number;
   committed: number;
   skipped: number;
-  /** The offset of the `end` event. */
+  /** The offset of the `end` event, unless the stream was reopened after it. */
   endedAt?: number;
   /** The last frame in the archive. */
   archived?: { ordinal: number; t: number };
@@ -29,10 +29,7 @@ export interface LogSummary {
 const SCHEMA = `
   CREATE TABLE IF NOT EXISTS events (offset INTEGER PRIMARY KEY, type TEXT NOT NULL, t INTEGER, body BLOB NOT NULL, masks BLOB);
   CREATE INDEX IF NOT EXISTS events_by_time ON events (type, t);
-  CREATE TABLE IF NOT EXISTS tracks (
-    track_id INTEGER PRIMARY KEY, parent_track_id INTEGER NOT NULL, lineage_id INTEGER NOT NULL,
-    first_t INTEGER NOT NULL, last_t INTEGER NOT NULL);
-  CREATE INDEX IF NOT EXISTS tracks_by_parent ON tracks (parent_track_id);
+  CREATE INDEX IF NOT EXISTS events_by_type ON events (type);
   CREATE TABLE IF NOT EXISTS frames (t INTEGER PRIMARY KEY, ordinal INTEGER NOT NULL, rest BLOB NOT NULL);
   CREATE TABLE IF NOT EXISTS checkpoint (id INTEGER PRIMARY KEY CHECK (id = 1), body BLOB NOT NULL);`;
 
@@ -45,7 +42,7 @@ export interface Selection {
   types?: string[];
 }
 
-/** A stream's event log, and what is derived from it or kept in step with it. */
+/** A stream's event log, with its checkpoint and the list of its archived frames. */
 export class EventLog {
   readonly #database: StreamDatabase;
 
@@ -60,11 +57,12 @@ export class EventLog {
     const [last] = this.#database.rows<[number, number]>(
       "SELECT ordinal, t FROM frames ORDER BY t DESC LIMIT 1",
     );
+    const end = this.last("end")?.offset ?? 0;
     return {
       head: this.head(),
       committed: count("commit"),
       skipped: count("skip"),
-      endedAt: this.#event("type = 'end'", false)?.offset,
+      endedAt: end > (this.last("reopen")?.offset ?? 0) ? end : undefined,
       archived: last && { ordinal: last[0], t: last[1] },
     };
   }
@@ -80,8 +78,6 @@ export class EventLog {
       const { type, t = null, body, masks = null } = event;
       const offset = head + index + 1;
       this.#database.run("INSERT INTO events VALUES (?, ?, ?, ?, ?)", offset, type, t, body, masks);
-      if (type === "commit") this.#extendTracks(decodeEvent({ type, body }));
-      if (type === "end") this.#database.run("DELETE FROM checkpoint");
       return { ...event, offset };
     });
   }
@@ -112,56 +108,24 @@ export class EventLog {
     return events;
   }
 
-  descendantsOf(tracks: number[]): number[] {
-    return this.#database
-      .rows<[number]>(
-        `WITH RECURSIVE family(id) AS (
-         SELECT value FROM json_each(?) UNION SELECT track_id FROM tracks JOIN family ON parent_track_id = id)
-       SELECT id FROM family`,
-        JSON.stringify(tracks),
-      )
-      .flat();
+  last(type: string): StoredEvent | undefined {
+    return this.#event("type = ? ORDER BY offset DESC LIMIT 1", false, type);
   }
 
-  /** The commits up to `head`, a few at a time. */
-  *commits(head: number, withMasks: boolean): Generator<Body<"commit">> {
-    for (let offset = 0; offset < head; ) {
-      for (const event of this.read(offset, { masks: withMasks })) {
-        offset = event.offset;
-        if (event.type === "commit" && offset <= head) yield decodeEvent(event);
-      }
-    }
-  }
-
-  snapshot(withMasks: boolean): { offset: number; event: Body<"snapshot"> } {
-    const last = this.#event("type = 'commit' ORDER BY t DESC LIMIT 1", withMasks);
-    const commit = last && decodeEvent<Body<"commit">>(last);
-    const tracks = this.#database
-      .rows<number[]>("SELECT track_id, parent_track_id, lineage_id, first_t, last_t FROM tracks")
-      .map(
-        ([track_id, parent_track_id, lineage_id, first_t, last_t]): Track => ({
-          track_id,
-          parent_track_id,
-          lineage_id,
-          first_t,
-          last_t,
-        }),
-      );
-    const masks = withMasks ? (commit?.masks ?? []) : undefined;
-    return {
-      offset: this.head(),
-      event: { type: "snapshot", t: commit?.t ?? null, cells: commit?.cells ?? [], masks, tracks },
-    };
-  }
-
-  /** The checkpoint, with the masks of its anchors, which are those of their commits. */
-  restorePoint(): RestorePoint | undefined {
+  checkpoint(): Checkpoint | undefined {
     const [row] = this.#database.rows<[ArrayBuffer]>("SELECT body FROM checkpoint");
-    if (!row) return undefined;
-    const checkpoint = decode(new Uint8Array(row[0])) as unknown as Checkpoint;
-    const commitAt = (t: number): Body<"commit"> =>
-      decodeEvent(this.#event("type = 'commit' AND t = ?", true, t) as StoredEvent);
-    return { checkpoint, commits: checkpoint.anchors.map(({ acquisition }) => commitAt(acquisition.t)) };
+    return row && (decode(new Uint8Array(row[0])) as unknown as Checkpoint);
+  }
+
+  /** The commits after `offset` as they were made, a few at a time. */
+  *commits(offset: number, masks: boolean): Generator<Body<"commit">> {
+    for (
+      let events = this.read(offset, { masks });
+      events.length;
+      events = this.read(events[events.length - 1].offset, { masks })
+    ) {
+      for (const event of events) if (event.type === "commit") yield decodeEvent(event);
+    }
   }
 
   /** The times from `t` on whose frames are committed or skipped. */
@@ -182,17 +146,6 @@ export class EventLog {
       t,
     );
     return row && { ordinal: row[0], rest: new Uint8Array(row[1]) };
-  }
-
-  #extendTracks({ t, cells }: Body<"commit">): void {
-    const rows = JSON.stringify(cells.map((cell) => [cell.track_id, cell.parent_track_id, cell.lineage_id]));
-    this.#database.run(
-      `INSERT INTO tracks SELECT value ->> 0, value ->> 1, value ->> 2, ?, ? FROM json_each(?) WHERE true
-       ON CONFLICT DO UPDATE SET last_t = excluded.last_t`,
-      t,
-      t,
-      rows,
-    );
   }
 
   #event(where: string, withMasks: boolean, ...values: Value[]): StoredEvent | undefined {

@@ -2,23 +2,54 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { CellwireError } from "../../protocol/errors.js";
 import type { Recording } from "../formats/write/recording.js";
-import type { Header } from "../header.js";
-import { type Layout, NO_LAYERS } from "../layout.js";
+import { NO_LAYERS } from "../layout.js";
 import { folderName, listFolders, type Manifest, readManifest } from "./folder.js";
 import { Ledger } from "./ledger.js";
-import type { EventLog } from "./log.js";
 
-/** What the log holds now. Later commits are left out, so that every pass sees the same. */
-export function recordingOf(log: EventLog, header: Header, layout: Layout = NO_LAYERS): Recording {
-  const head = log.head();
-  return { header, layout, commits: (withMasks) => log.commits(head, withMasks) };
+/** The lineage with its edits. Every pass sees the same, as long as the ledger does not change. */
+export function recordingOf(ledger: Ledger): Recording {
+  const { place, log, index, database } = ledger;
+  // Commits are quicker to read than the index, and are the same where nothing has revised them.
+  const indexed = log.last("edit") || log.last("measured") ? index.offset : 0;
+  const attributes = database.rows<[string, number]>("SELECT name, text FROM attributes ORDER BY name");
+  return {
+    ...place,
+    features: ledger.lineage().gauge.columns,
+    attributes: attributes.map(([name, text]) => ({ name, text: text > 0 })),
+    *commits(withMasks) {
+      for (const [t] of database.rows<[number]>(
+        "SELECT t FROM commits WHERE offset <= ? ORDER BY t",
+        indexed,
+      ))
+        yield ledger.lineage().frameAt(t, withMasks);
+      yield* log.commits(indexed, withMasks);
+    },
+  };
+}
+
+/** Runs `work` on what a stream's folder holds now. A server may still be writing. */
+export async function withRecording<T>(
+  folder: string,
+  work: (recording: Recording) => Promise<T>,
+): Promise<T> {
+  const { header } = (await readManifest(folder)) as Manifest;
+  const ledger = new Ledger({ folder, header, layout: NO_LAYERS }, "reading");
+  try {
+    ledger.database.freeze();
+    ledger.log.head();
+    // Read once the state is fixed, since the first frame may have come in meanwhile.
+    ledger.place.layout = (await readManifest(folder))?.layout ?? NO_LAYERS;
+    return await work(recordingOf(ledger));
+  } finally {
+    ledger.database.close();
+  }
 }
 
 export interface StoredStream {
   /** What follows `NAME/` in its name, for a position of the stream that was asked for. */
   position?: string;
-  /** Reads what is committed now. A server may still be writing. */
-  use<T>(work: (recording: Recording) => Promise<T>): Promise<T>;
+  folder: string;
+  manifest: Manifest;
 }
 
 /** The stream of this name or, where there is none, its positions. */
@@ -38,15 +69,7 @@ export async function findStreams(data: string, name: string): Promise<StoredStr
   }
   return found.map(({ folder, manifest }) => ({
     position: manifest.name.slice(name.length + 1),
-    async use(work) {
-      const { log, database } = new Ledger({ folder, header: manifest.header }, "reading");
-      try {
-        const recording = recordingOf(log, manifest.header);
-        // Read after the head is fixed, since the first frame may have come in meanwhile.
-        return await work({ ...recording, layout: (await readManifest(folder))?.layout ?? NO_LAYERS });
-      } finally {
-        database.close();
-      }
-    },
+    folder,
+    manifest,
   }));
 }

@@ -3,6 +3,7 @@ import { CellwireError } from "../../protocol/errors.js";
 import type { Body } from "../../protocol/events.js";
 import { isSupersedable, type Rule } from "../../protocol/feedback.js";
 import { Feedback, type FeedbackState } from "../feedback/feedback.js";
+import type { Renaming } from "../feedback/rename.js";
 import type { Header } from "../header.js";
 import { decodeEvent, type EncodedEvent, encodeEvent } from "../pipeline/steps.js";
 import type { StreamDatabase } from "./database.js";
@@ -20,8 +21,15 @@ export class RuleBook {
   readonly #database: StreamDatabase;
   readonly #log: EventLog;
   readonly #header: Header;
+  readonly #withDescendants: (tracks: number[]) => number[];
 
-  constructor(database: StreamDatabase, log: EventLog, header: Header) {
+  constructor(
+    database: StreamDatabase,
+    log: EventLog,
+    header: Header,
+    withDescendants: (tracks: number[]) => number[],
+  ) {
+    this.#withDescendants = withDescendants;
     this.#database = database;
     this.#log = log;
     this.#header = header;
@@ -40,7 +48,7 @@ export class RuleBook {
 
   set(rule: Rule, since: number): StoredEvent[] {
     const feedback = this.#load() ?? new Feedback(this.#header);
-    const commands = feedback.set(rule, since, (tracks) => this.#log.descendantsOf(tracks));
+    const commands = feedback.set(rule, since, this.#withDescendants);
     return [...this.#announce(feedback), ...this.#save(feedback, commands)];
   }
 
@@ -55,6 +63,12 @@ export class RuleBook {
       id,
     );
     return [...this.#announce(feedback), ...this.#save(feedback, commands)];
+  }
+
+  rename(renaming: Renaming): StoredEvent[] {
+    const feedback = this.#load();
+    if (!feedback?.rules.length) return [];
+    return [...(feedback.rename(renaming) ? this.#announce(feedback) : []), ...this.#save(feedback, [])];
   }
 
   react(step: { provisional?: EncodedEvent; events: EncodedEvent[] }, arrived: number): StoredEvent[] {

@@ -1,73 +1,79 @@
-import { getPriority, setPriority } from "node:os";
+import type { EditRequest } from "../../protocol/edits.js";
 import type { Body } from "../../protocol/events.js";
 import type { Rule } from "../../protocol/feedback.js";
-import { encodeAlone, encodeEvent, type Step } from "../pipeline/steps.js";
+import { decodeEvent, type EncodedEvent, encodeAlone, encodeEvent, type Step } from "../pipeline/steps.js";
 import { serveTasks } from "../pipeline/threads.js";
-import { archiveFrames, matchesKept } from "./archive.js";
-import { Ledger, type Place } from "./ledger.js";
+import { numbersOf } from "../segment/segment.js";
+import { Editor } from "./editor.js";
+import type { Place } from "./ledger.js";
 import type { Archived, Selection, StoredEvent } from "./log.js";
+import { readChannels } from "./pixels.js";
+import { Shelf } from "./shelf.js";
 
-const MOST_OPEN = 512;
+const shelf = new Shelf("durable");
 
-/** By folder, the least recently used first. */
-const ledgers = new Map<string, Ledger>();
-
-function closeLedger({ folder }: Pick<Place, "folder">): void {
-  const ledger = ledgers.get(folder);
-  ledgers.delete(folder);
-  ledger?.database.close();
-}
-
-/** Makes a task of work on a stream's ledger. */
-function onLedger<Args extends unknown[], T>(
-  work: (ledger: Ledger, ...args: Args) => T,
-): (place: Place, ...args: Args) => T {
-  return (place, ...args) => {
-    const ledger = ledgers.get(place.folder) ?? new Ledger(place, "durable");
-    ledgers.delete(place.folder);
-    ledgers.set(place.folder, ledger);
-    if (ledgers.size > MOST_OPEN) closeLedger({ folder: ledgers.keys().next().value as string });
-    return ledger.database.transaction(() => work(ledger, ...args));
-  };
-}
-
+/** The one thread that writes the streams' SQLite files. */
 const tasks = {
-  summary: onLedger(({ log }) => log.summary()),
-  settledFrom: onLedger(({ log }, t: number) => log.settledFrom(t)),
-  restorePoint: onLedger(({ log }) => {
-    const point = log.restorePoint();
-    return point && encodeAlone(point);
+  summary: shelf.task(({ log }) => log.summary()),
+  settledFrom: shelf.task(({ log }, t: number) => log.settledFrom(t)),
+  read: shelf.task(({ log }, offset: number, selection: Selection) => log.read(offset, selection)),
+  frame: shelf.task(({ log }, t: number) => log.frame(t)),
+  addFrames: shelf.task(({ log }, frames: Archived[]) => log.addFrames(frames)),
+  index: shelf.task(({ index }) => index.catchUp()),
+  reopen: shelf.task(({ log }) => log.append([encodeEvent({ type: "reopen" })])),
+  close: (folder: string) => shelf.close(folder),
+
+  /** What a tracker starts from. */
+  footing: shelf.task((ledger) => {
+    const point = ledger.restorePoint();
+    return { restorePoint: point && encodeAlone(point), features: ledger.features.enabled() };
   }),
-  read: onLedger(({ log }, offset: number, selection: Selection) => log.read(offset, selection)),
-  frame: onLedger(({ log }, t: number) => log.frame(t)),
-  addFrames: onLedger(({ log }, frames: Archived[]) => log.addFrames(frames)),
-  closeLedger,
 
   /** Hands the provisional result back, since it was moved here. */
-  record: onLedger((ledger, step: Pick<Step, "events" | "checkpoint" | "provisional">, arrived: number) => ({
-    stored: ledger.record(step, arrived),
-    provisional: step.provisional,
-  })),
+  record: shelf.task(
+    (ledger, step: Pick<Step, "events" | "checkpoint" | "provisional">, arrived: number) => ({
+      stored: ledger.record(step, arrived),
+      provisional: step.provisional,
+    }),
+  ),
 
-  snapshot: onLedger(({ log }, withMasks: boolean): StoredEvent => {
-    const { offset, event } = log.snapshot(withMasks);
-    return { ...encodeEvent({ ...event, t: event.t as number }), offset };
+  snapshot: shelf.task((ledger, withMasks: boolean): StoredEvent => {
+    const event = ledger.snapshot(withMasks);
+    return { ...encodeEvent({ ...event, t: event.t as number }), offset: ledger.log.head() };
   }),
 
-  rules: onLedger(({ rules }) => rules.list()),
-  setRule: onLedger(({ rules }, rule: Rule, since: number) => rules.set(rule, since)),
-  removeRule: onLedger(({ rules }, id: string) => rules.remove(id)),
-  acknowledge: onLedger(({ rules }, receipt: Omit<Body<"receipt">, "type">) => rules.acknowledge(receipt)),
-  waitingCommands: onLedger(({ rules }) => rules.waiting(Date.now() / 1000)),
-
-  /** Only on Linux does a priority belong to the thread, and not to the whole process. */
-  giveWay(): void {
-    if (process.platform === "linux") setPriority(Math.min(19, getPriority() + 5));
+  async edit(
+    place: Place,
+    request: EditRequest,
+    window: { provisional?: Uint8Array; radius?: number },
+  ): Promise<StoredEvent[]> {
+    const ledger = shelf.take(place);
+    const editor = ledger.database.transaction(() => new Editor(ledger, request));
+    const { paintedT } = editor;
+    const channels =
+      paintedT === undefined ? undefined : (await readChannels(ledger, paintedT))?.map(numbersOf);
+    const provisional =
+      window.provisional &&
+      decodeEvent<Body<"provisional">>({ type: "provisional", body: window.provisional });
+    return ledger.database.transaction(() => editor.apply({ ...window, provisional }, channels));
   },
 
-  archiveFrames,
-  matchesKept,
+  switchFeatures: shelf.task(({ features }, switches: Record<string, boolean>) => features.switch(switches)),
+  nextToFill: shelf.task(({ features, index }) => {
+    index.catchUp();
+    return features.nextToFill();
+  }),
+  /** Values that were measured before an edit or a switch are dropped, and measured again. */
+  addMeasured: shelf.task(({ log }, event: EncodedEvent, seen: number) =>
+    ["edit", "features"].some((type) => (log.last(type)?.offset ?? 0) > seen) ? [] : log.append([event]),
+  ),
+
+  rules: shelf.task(({ rules }) => rules.list()),
+  setRule: shelf.task(({ rules }, rule: Rule, since: number) => rules.set(rule, since)),
+  removeRule: shelf.task(({ rules }, id: string) => rules.remove(id)),
+  acknowledge: shelf.task(({ rules }, receipt: Omit<Body<"receipt">, "type">) => rules.acknowledge(receipt)),
+  waitingCommands: shelf.task(({ rules }) => rules.waiting(Date.now() / 1000)),
 };
 
-export type StoreTasks = typeof tasks;
+export type LogTasks = typeof tasks;
 export default serveTasks(tasks);

@@ -1,7 +1,6 @@
 import { createWriteStream } from "node:fs";
 import { pipeline } from "node:stream/promises";
-import type { Cell } from "../../../protocol/events.js";
-import { featureNames } from "../../layout.js";
+import type { Cell } from "../../../protocol/cells.js";
 import type { Recording } from "./recording.js";
 
 export type Row = Cell & { t: number };
@@ -14,7 +13,7 @@ export interface Column {
 }
 
 /** The columns of the cell table. The first are Ultrack's. */
-export function columnsOf({ header, layout }: Recording): Column[] {
+export function columnsOf({ header, features, attributes }: Recording): Column[] {
   const own = (integer: boolean, ...names: (keyof Row)[]): Column[] =>
     names.map((name) => ({ name, integer, of: (row) => (row[name] as number | null) ?? Number.NaN }));
   return [
@@ -22,12 +21,26 @@ export function columnsOf({ header, layout }: Recording): Column[] {
     ...own(false, ...(["z", "y", "x"] as const).slice(-header.dimensions)),
     ...own(true, "id", "parent_track_id", "parent_id", "lineage_id", "area", "source_label"),
     ...own(false, "confidence"),
-    ...featureNames(header, layout).map((name) => ({
-      name,
-      integer: false,
-      of: (row: Row) => row.features[name],
-    })),
+    ...features.map((name) => ({ name, integer: false, of: (row: Row) => row.features[name] ?? Number.NaN })),
+    ...attributes.flatMap(({ name, text }) =>
+      text
+        ? []
+        : { name: `attribute_${name}`, integer: false, of: (row: Row) => Number(attributeOf(row, name)) },
+    ),
   ];
+}
+
+/** The columns that follow those of numbers, in the formats that have text. */
+export function textColumnsOf({
+  attributes,
+}: Recording): { name: string; of(row: Row): string | undefined }[] {
+  return attributes.flatMap(({ name, text }) =>
+    text ? { name: `attribute_${name}`, of: (row: Row) => attributeOf(row, name)?.toString() } : [],
+  );
+}
+
+function attributeOf({ attributes }: Row, name: string): number | boolean | string | undefined {
+  return attributes && Object.hasOwn(attributes, name) ? attributes[name] : undefined;
 }
 
 /** Every cell, by time and then by track. */

@@ -1,9 +1,10 @@
 import * as zarr from "zarrita";
 import { bytesOf } from "../../../protocol/arrays.js";
+import { hasMasks } from "../../layout.js";
 import { type Column, columnsOf, inBatches, linksOf, type Row, rowsOf } from "./columns.js";
 import { writeFiles } from "./labels.js";
 import { compressChunk, omeUnit, ZSTD_CODECS } from "./ome-zarr.js";
-import { hasMasks, type Recording, surveyOf } from "./recording.js";
+import { type Recording, surveyOf } from "./recording.js";
 
 const CHUNK_ROWS = 65_536;
 /** The graph itself says these. */

@@ -1,9 +1,9 @@
-import { columnsOf, linksOf, type Row, rowsOf, writeText } from "./columns.js";
+import { columnsOf, linksOf, type Row, rowsOf, textColumnsOf, writeText } from "./columns.js";
 import type { Recording } from "./recording.js";
 
 /** networkx's node-link form. The links stand under both of the keys that its versions look for. */
 export function writeJson(path: string, recording: Recording): Promise<void> {
-  const columns = columnsOf(recording);
+  const columns = [...columnsOf(recording), ...textColumnsOf(recording)];
   const { shape, scale, unit } = recording.header;
   function* list(key: string, rows: Iterable<Row>, item: (row: Row) => object): Generator<string> {
     yield `,\n"${key}": [`;

@@ -103,6 +103,7 @@ export async function compressChunk(bytes: Uint8Array, size: number): Promise<Ui
 export async function* encodeChunks(
   place: number[],
   { data, shape }: NdArray,
+  only?: string,
 ): AsyncGenerator<[string, Uint8Array]> {
   const bytes = bytesOf(data);
   const chunk = chunkShapeOf(shape);
@@ -115,10 +116,9 @@ export async function* encodeChunks(
     const start =
       coordinates.reduce((pixel, at, axis) => pixel * shape[axis] + at * chunk[axis], 0) *
       data.BYTES_PER_ELEMENT;
+    const file = `/0/c.${[...place, ...coordinates].join(".")}`;
     // A chunk at the edge is filled up with whatever follows, which readers ignore.
-    yield [
-      `/0/c.${[...place, ...coordinates].join(".")}`,
-      await compressChunk(bytes.subarray(start, start + chunkBytes), chunkBytes),
-    ];
+    if ((only ?? file) === file)
+      yield [file, await compressChunk(bytes.subarray(start, start + chunkBytes), chunkBytes)];
   }
 }

@@ -1,18 +1,25 @@
 import { fileWriter, ParquetWriter, schemaFromColumnData } from "hyparquet-writer";
-import { columnsOf, inBatches, type Row, rowsOf } from "./columns.js";
+import { columnsOf, inBatches, type Row, rowsOf, textColumnsOf } from "./columns.js";
 import type { Recording } from "./recording.js";
 
 const ROWS_PER_GROUP = 65_536;
 
 export async function writeParquet(path: string, recording: Recording): Promise<void> {
   const columns = columnsOf(recording);
-  const dataOf = (rows: Row[]): Parameters<ParquetWriter["write"]>[0]["columnData"] =>
-    columns.map(({ name, integer, of }) => ({
+  const dataOf = (rows: Row[]): Parameters<ParquetWriter["write"]>[0]["columnData"] => [
+    ...columns.map(({ name, integer, of }) => ({
       name,
-      type: integer ? "INT64" : "DOUBLE",
+      type: integer ? ("INT64" as const) : ("DOUBLE" as const),
       nullable: !integer,
       data: rows.map((row) => (integer ? BigInt(of(row)) : Number.isNaN(of(row)) ? null : of(row))),
-    }));
+    })),
+    ...textColumnsOf(recording).map(({ name, of }) => ({
+      name,
+      type: "STRING" as const,
+      nullable: true,
+      data: rows.map((row) => of(row) ?? null),
+    })),
+  ];
   const writer = new ParquetWriter({
     writer: fileWriter(path),
     schema: schemaFromColumnData({ columnData: dataOf([]) }),

@@ -6,7 +6,11 @@ import type { Layout } from "../../layout.js";
 export interface Recording {
   header: Header;
   layout: Layout;
-  commits(withMasks: boolean): Iterable<Body<"commit">>;
+  /** The keys of each cell's `features`. */
+  features: string[];
+  /** The attributes that users have set, and whether each holds text. */
+  attributes: { name: string; text: boolean }[];
+  commits(withMasks: boolean): Iterable<Pick<Body<"commit">, "t" | "time" | "cells" | "masks">>;
 }
 
 export interface Survey {
@@ -28,8 +32,4 @@ export function surveyOf({ commits }: Recording): Survey {
     for (const { track_id } of cells) survey.highestTrack = Math.max(survey.highestTrack, track_id);
   }
   return survey;
-}
-
-export function hasMasks({ header, layout }: Pick<Recording, "header" | "layout">): boolean {
-  return header.shape !== undefined && !layout.points;
 }

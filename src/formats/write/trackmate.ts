@@ -1,5 +1,4 @@
 import { gridOf, pixelSize, radiusOf } from "../../grid.js";
-import { featureNames } from "../../layout.js";
 import { roundTo } from "../../numeric.js";
 import { type Row, writeText } from "./columns.js";
 import { type Recording, surveyOf } from "./recording.js";
@@ -45,11 +44,11 @@ function declare(group: string, features: Feature[]): string {
 
 /** A TrackMate session, in physical units. What TrackMate calls a track is a lineage here. */
 export function writeTrackMate(path: string, recording: Recording): Promise<void> {
-  const { header, layout } = recording;
+  const { header } = recording;
   const grid = gridOf(header);
   const [sizeZ, sizeY, sizeX] = grid.spacing;
   const { times, interval, cells: spotCount } = surveyOf(recording);
-  const own = featureNames(header, layout).map(
+  const own = recording.features.map(
     (name, i): Feature => [`FEATURE_${i}_${name.toUpperCase().replace(/\W/g, "_")}`, name, "NONE"],
   );
   const spot = ({ id, t, z = 0, y, x, area, track_id, features }: Row): string =>
@@ -65,7 +64,7 @@ export function writeTrackMate(path: string, recording: Recording): Promise<void
       RADIUS: area ? radiusOf(grid, area) : 3 * pixelSize(grid),
       VISIBILITY: 1,
       CELLWIRE_TRACK_ID: track_id,
-      ...Object.fromEntries(own.map(([key, name]) => [key, features[name]])),
+      ...Object.fromEntries(own.map(([key, name]) => [key, features[name] ?? Number.NaN])),
     });
 
   function* parts(): Generator<string> {

@@ -2,29 +2,45 @@ import type { z } from "zod";
 import type { Registry } from "../registry.js";
 import type { Stream } from "../stream.js";
 
-/** A request, with its query and body checked. */
-export interface Call<Query = unknown, Payload = unknown> {
+/** A request, with its parameters and body checked. */
+export interface Call<Given = unknown, Payload = unknown> {
   registry: Registry;
-  /** The path's variables, decoded. */
-  path: Record<string, string>;
-  query: Query;
+  /** From the path and the query. */
+  parameters: Given;
   body: Payload;
   /** The stream that the path names. Throws where there is none. */
   stream(): Stream;
 }
 
-export interface Route<Query = unknown, Payload = unknown> {
+/** An answer that is ready to be sent. */
+export class Content {
+  readonly type: string;
+  readonly body: string | Uint8Array;
+
+  constructor(type: string, body: Content["body"]) {
+    this.type = type;
+    this.body = body;
+  }
+}
+
+export function json(text: string): Content {
+  return new Content("application/json", `${text}\n`);
+}
+
+export interface Route<Given = unknown, Payload = unknown> {
   method: "GET" | "PUT" | "POST" | "DELETE";
-  /** With variables in braces. */
+  /** With variables in braces. `{path}` takes all the rest. */
   path: string;
   summary: string;
-  query?: z.ZodType<Query>;
+  parameters?: z.ZodType<Given>;
   body?: z.ZodType<Payload>;
-  /** Its result is sent as JSON. */
-  answer(call: Call<Query, Payload>): object | Promise<object>;
+  /** A schema, or a media type. */
+  returns?: z.ZodType | string;
+  /** A result other than `Content` is sent as JSON. */
+  answer(call: Call<Given, Payload>): object | Promise<object>;
 }
 
 /** Infers a route's types, then forgets them, so that routes fit in one list. */
-export function route<Query, Payload>(definition: Route<Query, Payload>): Route {
+export function route<Given, Payload>(definition: Route<Given, Payload>): Route {
   return definition as Route;
 }

@@ -35,4 +35,31 @@ export const STREAM_ROUTES = [
     summary: "A stream's status and settings",
     answer: ({ stream }) => summarise(stream()),
   }),
+  route({
+    method: "POST",
+    path: "/streams/{stream}/end",
+    summary: "Close a stream: take no more frames, and commit the window",
+    async answer({ stream }) {
+      await stream().end();
+      return summarise(stream());
+    },
+  }),
+  route({
+    method: "POST",
+    path: "/streams/{stream}/reopen",
+    summary: "Take frames again, which continue the tracks",
+    async answer({ stream }) {
+      await stream().reopen();
+      return summarise(stream());
+    },
+  }),
+  route({
+    method: "DELETE",
+    path: "/streams/{stream}",
+    summary: "Delete a stream and its files, for good",
+    async answer({ registry, stream }) {
+      await registry.delete(stream());
+      return {};
+    },
+  }),
 ];

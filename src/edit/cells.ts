@@ -1,0 +1,146 @@
+import type { TimedCell, Track } from "../../protocol/cells.js";
+import type { EditOf } from "../../protocol/edits.js";
+import type { Grid } from "../grid.js";
+import { type Draft, refuse } from "./draft.js";
+import { FORCE } from "./links.js";
+import { centroidOf, readMask, subtract, unite } from "./pixels.js";
+
+/** What cells of a stream are made of. */
+export interface Canvas {
+  grid: Grid;
+  dimensions: number;
+  masks: boolean;
+}
+
+/** How far past the next free track ID a new one may lie, so that a slip cannot use up the label range. */
+const MOST_SKIPPED_IDS = 1_000_000;
+
+export function addCell(draft: Draft, edit: EditOf<"add_cell">, canvas: Canvas): void {
+  const { t, position, force } = edit;
+  checkCommitted(draft, t);
+  if (!canvas.masks) {
+    if (!position || edit.mask || (position.z !== undefined) !== (canvas.dimensions === 3))
+      refuse(`a cell of this stream is a point: give its \`position\` in ${canvas.dimensions} dimensions`);
+    createCell(draft, edit, { ...position, area: 0 });
+    return;
+  }
+  if (!edit.mask || position) refuse("a cell of this stream has pixels: give its `mask`");
+  const mask = readMask(edit.mask, canvas.grid);
+  const covered = draft.cellsAt(t).find((cell) => subtract(draft.maskOf(cell), mask, canvas.grid));
+  if (covered && !force)
+    refuse(`the mask covers pixels of cell ${covered.id}; with \`force\`, it takes them`);
+  claim(draft, createCell(draft, edit, centroidOf(mask, canvas.grid, canvas.dimensions)), mask, canvas);
+}
+
+/** Its parent takes its children over, where that gives no three. */
+export function deleteCell(draft: Draft, id: number): void {
+  const { parent_id } = draft.cell(id);
+  const children = draft.childrenOf(id);
+  draft.remove(id);
+  const fits = parent_id >= 0 && draft.childrenOf(parent_id).length + children.length <= 2;
+  for (const child of children)
+    draft.update(child.id, fits ? { parent_id } : { parent_id: -1, confidence: null });
+}
+
+export function paint(draft: Draft, edit: EditOf<"paint">, canvas: Canvas): void {
+  const { t, track_id } = edit;
+  const stroke = strokeOf(draft, edit, canvas);
+  if (edit.cell && track_id) refuse("give `cell` or `track_id`, not both");
+  const own = draft.cellsAt(t).find((cell) => cell.id === edit.cell || cell.track_id === track_id);
+  if (own) claim(draft, own, unite(draft.maskOf(own), stroke, canvas.grid), canvas);
+  else
+    claim(draft, createCell(draft, edit, centroidOf(stroke, canvas.grid, canvas.dimensions)), stroke, canvas);
+}
+
+export function erase(draft: Draft, edit: EditOf<"erase">, canvas: Canvas): void {
+  const stroke = strokeOf(draft, edit, canvas);
+  takePixels(draft, edit.cell ? [draft.cell(edit.cell)] : draft.cellsAt(edit.t), stroke, canvas);
+  if (draft.changed.size === 0) refuse("there is nothing to erase under the mask");
+}
+
+export function setAttribute(draft: Draft, { cell, name, value }: EditOf<"set_attribute">): void {
+  const others = Object.entries(draft.cell(cell).attributes ?? {}).filter(([key]) => key !== name);
+  const entries = value === null ? others : [...others, [name, value] as const];
+  draft.update(cell, { attributes: entries.length ? Object.fromEntries(entries) : undefined });
+}
+
+function checkCommitted({ stored }: Draft, t: number): void {
+  if (!stored.acquisitionAt(t))
+    refuse(`frame ${t} is not committed; until it is, its links can be pinned or forbidden`);
+}
+
+function strokeOf(draft: Draft, { t, mask, cell }: EditOf<"paint" | "erase">, canvas: Canvas): Uint8Array {
+  if (!canvas.masks) refuse("the cells of this stream are points, and have no pixels");
+  checkCommitted(draft, t);
+  if (cell && draft.cell(cell).t !== t) refuse(`cell ${cell} is in frame ${draft.cell(cell).t}, not ${t}`);
+  return readMask(mask, canvas.grid);
+}
+
+function claim(draft: Draft, { id, t }: TimedCell, mask: Uint8Array, canvas: Canvas): void {
+  reshape(draft, id, mask, canvas);
+  takePixels(
+    draft,
+    draft.cellsAt(t).filter((cell) => cell.id !== id),
+    mask,
+    canvas,
+  );
+}
+
+function takePixels(draft: Draft, cells: TimedCell[], pixels: Uint8Array, canvas: Canvas): void {
+  for (const cell of cells) {
+    const rest = subtract(draft.maskOf(cell), pixels, canvas.grid);
+    if (rest?.length) reshape(draft, cell.id, rest, canvas);
+    else if (rest) deleteCell(draft, cell.id);
+  }
+}
+
+function reshape(draft: Draft, id: number, mask: Uint8Array, { grid, dimensions }: Canvas): void {
+  draft.masks.set(id, mask);
+  draft.update(id, centroidOf(mask, grid, dimensions));
+}
+
+function createCell(
+  draft: Draft,
+  { t, track_id, force }: EditOf<"add_cell" | "paint">,
+  place: Pick<TimedCell, "z" | "y" | "x" | "area">,
+): TimedCell {
+  const { counters } = draft;
+  const id = counters.nextCell++;
+  const unlinked = { track_id: -1, parent_track_id: -1, lineage_id: -1, parent_id: -1, confidence: null };
+  draft.changed.set(id, { id, t, ...unlinked, ...place, source_label: -1, features: {} });
+  draft.masks.set(id, new Uint8Array(0));
+  const track = track_id === undefined ? undefined : draft.stored.track(track_id);
+  if (track) splice(draft, draft.cell(id), track, force);
+  else if (track_id !== undefined) {
+    if (track_id < counters.nextTrack || track_id > counters.nextTrack + MOST_SKIPPED_IDS)
+      refuse(
+        `there is no committed track ${track_id}, and that ID is not free; the next free one is ${counters.nextTrack}`,
+      );
+    draft.wishes.set(id, track_id);
+    counters.nextTrack = track_id + 1;
+  }
+  return draft.cell(id);
+}
+
+function splice(draft: Draft, { id, t }: TimedCell, track: Track, force?: boolean): void {
+  const { stored } = draft;
+  const name = `track ${track.track_id}`;
+  const [rival] = stored.cellsOfTrack(track, t, t);
+  if (rival) refuse(`${name} has cell ${rival.id} in frame ${t} already`);
+  const [before, after] = [stored.neighbourOf(track, t, "before"), stored.neighbourOf(track, t, "after")];
+  let parent = before?.id ?? after?.parent_id ?? -1;
+  if (!after) {
+    const daughters = draft.childrenOf(parent);
+    if (daughters.length && !force)
+      refuse(`${name} has already divided, after frame ${track.last_t}${FORCE}`);
+    for (const daughter of daughters) draft.link(-1, daughter.id);
+  } else if (parent >= 0 && draft.cell(parent).t >= t) {
+    if (!force)
+      refuse(
+        `the mother of ${name} lives until frame ${draft.cell(parent).t}, so a link would go backwards in time${FORCE}`,
+      );
+    parent = -1;
+  }
+  draft.link(parent, id);
+  if (after) draft.link(id, after.id);
+}

@@ -1,0 +1,79 @@
+import type { TimedCell, Track } from "../../protocol/cells.js";
+import { CellwireError } from "../../protocol/errors.js";
+import type { Acquisition } from "../lineage/frame.js";
+
+/** The committed lineage, as edits and queries read it. */
+export interface Lineage {
+  cell(id: number): TimedCell | undefined;
+  childrenOf(id: number): TimedCell[];
+  cellsAt(t: number): TimedCell[];
+  /** Oldest first. */
+  cellsOfTrack(track: Track, from?: number, to?: number, limit?: number): TimedCell[];
+  /** The track's nearest cell before or after `t`. */
+  neighbourOf(track: Track, t: number, side: "before" | "after"): TimedCell | undefined;
+  /** Empty for a point. */
+  maskOf(cell: TimedCell): Uint8Array;
+  track(id: number): Track | undefined;
+  daughtersOf(track: number): Track[];
+  /** Undefined where the frame is not committed. */
+  acquisitionAt(t: number): Acquisition | undefined;
+}
+
+export function refuse(reason: string): never {
+  throw new CellwireError("bad_edit", reason);
+}
+
+/** Changes that lie over a lineage and are not stored yet. Track IDs are put right afterwards, by `relabel`. */
+export class Draft {
+  readonly stored: Lineage;
+  /** By ID. Undefined for a removed cell. */
+  readonly changed = new Map<number, TimedCell | undefined>();
+  readonly masks = new Map<number, Uint8Array>();
+  /** The track IDs that cells should get if they start a track. */
+  readonly wishes = new Map<number, number>();
+  readonly counters: { nextTrack: number; nextCell: number };
+
+  constructor(stored: Lineage, counters: Draft["counters"]) {
+    this.stored = stored;
+    this.counters = { ...counters };
+  }
+
+  find(id: number): TimedCell | undefined {
+    return this.changed.has(id) ? this.changed.get(id) : this.stored.cell(id);
+  }
+
+  cell(id: number): TimedCell {
+    return this.find(id) ?? refuse(`there is no cell ${id}`);
+  }
+
+  childrenOf(id: number): TimedCell[] {
+    return this.#overlay(this.stored.childrenOf(id), (cell) => cell.parent_id === id);
+  }
+
+  cellsAt(t: number): TimedCell[] {
+    return this.#overlay(this.stored.cellsAt(t), (cell) => cell.t === t);
+  }
+
+  maskOf(cell: TimedCell): Uint8Array {
+    return this.masks.get(cell.id) ?? this.stored.maskOf(cell);
+  }
+
+  update(id: number, fields: Partial<TimedCell>): void {
+    this.changed.set(id, { ...this.cell(id), ...fields });
+  }
+
+  /** A link that a person made is sure. With −1, the cell has no parent. */
+  link(parent: number, child: number): void {
+    this.update(child, { parent_id: parent, confidence: parent < 0 ? null : 1 });
+  }
+
+  remove(id: number): void {
+    this.changed.set(id, undefined);
+    this.masks.delete(id);
+  }
+
+  #overlay(stored: TimedCell[], belongs: (cell: TimedCell) => boolean): TimedCell[] {
+    const changed = [...this.changed.values()].filter((cell) => cell && belongs(cell)) as TimedCell[];
+    return [...stored.filter(({ id }) => !this.changed.has(id)), ...changed];
+  }
+}

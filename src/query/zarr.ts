@@ -1,0 +1,60 @@
+import { readFile } from "node:fs/promises";
+import { join } from "node:path";
+import { paintLabels } from "../../protocol/masks.js";
+import { encodeChunks, encodeMetadata } from "../formats/write/ome-zarr.js";
+import { hasMasks } from "../layout.js";
+import type { Ledger } from "../store/ledger.js";
+import { readChannels } from "../store/pixels.js";
+
+const LABELS = "labels/tracks/";
+const CHUNK = /^0\/c\.(\d+)((?:\.\d+){2,4})$/;
+
+/**
+ * A file of an OME-Zarr that is made up on demand: the image, with the present track IDs as its labels. A frame lies at
+ * its own `t`, as in the tracks array. A stream without an image has the labels in its place.
+ */
+export async function readZarrFile(ledger: Ledger, path: string): Promise<Uint8Array | undefined> {
+  const { place, log } = ledger;
+  const { header, layout } = place;
+  const labelled = hasMasks(place);
+  if (path === "labels/zarr.json" && labelled && layout.image.length) {
+    const attributes = { ome: { version: "0.5", labels: ["tracks"] } };
+    return new TextEncoder().encode(JSON.stringify({ zarr_format: 3, node_type: "group", attributes }));
+  }
+  const labels = path.startsWith(LABELS) || layout.image.length === 0;
+  if (labels && !labelled) return undefined;
+  const file = path.startsWith(LABELS) ? path.slice(LABELS.length) : path;
+  const chunk = CHUNK.exec(file);
+  if (chunk) return (labels ? labelChunk : imageChunk)(ledger, Number(chunk[1]), chunk[2]);
+  const frames = (log.last("commit")?.t ?? -1) + 1;
+  const format = labels
+    ? { dtype: "uint32" as const }
+    : { dtype: layout.image[0], channels: layout.image.length };
+  return (await encodeMetadata({ header, frames, ...format })).get(`/${file}`);
+}
+
+async function labelChunk(ledger: Ledger, t: number, rest: string): Promise<Uint8Array | undefined> {
+  const shape = ledger.place.header.shape as number[];
+  const frame = ledger.database.transaction(() => {
+    const lineage = ledger.lineage();
+    return lineage.acquisitionAt(t) && lineage.frameAt(t, true);
+  });
+  return frame && first(encodeChunks([t], { data: paintLabels(frame, shape), shape }, `/0/c.${t}${rest}`));
+}
+
+async function imageChunk(ledger: Ledger, t: number, rest: string): Promise<Uint8Array | undefined> {
+  const { folder } = ledger.place;
+  const archived = ledger.log.frame(t);
+  if (archived)
+    return readFile(join(folder, "image.ome.zarr", "0", `c.${archived.ordinal}${rest}`)).catch(
+      () => undefined,
+    );
+  const channel = Number(rest.split(".")[1]);
+  const array = (await readChannels(ledger, t))?.[channel];
+  return array && first(encodeChunks([t, channel], array, `/0/c.${t}${rest}`));
+}
+
+async function first(chunks: AsyncGenerator<[string, Uint8Array]>): Promise<Uint8Array | undefined> {
+  const chunk = (await chunks.next()).value?.[1];
+  return chunk && new Uint8Array(chunk);
+}

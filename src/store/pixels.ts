@@ -1,0 +1,27 @@
+import { readdir, readFile } from "node:fs/promises";
+import { join } from "node:path";
+import type { NdArray } from "../../protocol/arrays.js";
+import { decode } from "../../protocol/codec.js";
+import { fromWireFrame, listOf } from "../../protocol/frames.js";
+import type { WireFrame } from "../../protocol/requests.js";
+import { errorCodeOf } from "../formats/errors.js";
+import { readArchived } from "./archive.js";
+import type { Ledger } from "./ledger.js";
+
+/** A frame's image, from the spool or the archive; undefined where there is none. */
+export async function readChannels({ place, log }: Ledger, t: number): Promise<NdArray[] | undefined> {
+  const { folder, layout } = place;
+  if (layout.image.length === 0) return undefined;
+  if (!log.frame(t)) {
+    const name = (await readdir(join(folder, "spool"))).find((file) => file.endsWith(`-${t}.msgpack`));
+    try {
+      if (name)
+        return listOf(fromWireFrame(decode(await readFile(join(folder, "spool", name))) as WireFrame).image);
+    } catch (error) {
+      // It has moved into the archive meanwhile.
+      if (errorCodeOf(error) !== "ENOENT") throw error;
+    }
+  }
+  const kept = log.frame(t);
+  return kept && readArchived(folder, "image.ome.zarr", kept.ordinal, layout.image.length);
+}

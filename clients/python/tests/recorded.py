@@ -7,7 +7,7 @@ def recorded(server, stream):
     """An ended stream's events, by type. Each command gets its `receipt`, or None."""
     events = defaultdict(list)
     with subscribe(server.url, stream, topics=["tracks", "commands"]) as subscription:
-        while not events["end"]:
+        while not events["finished"]:
             event = subscription.poll(10)
             assert event, f"{stream} has not ended"
             events[event["type"]].append(event)

@@ -106,6 +106,21 @@ def test_expiry_is_checked_when_a_command_is_taken(shared_server, stream):
     assert statuses(shared_server.url, stream) == {1: "expired"}
 
 
+def test_a_ttl_counts_from_when_the_frame_was_taken(shared_server, stream):
+    with Producer(shared_server.url, stream) as producer:
+        follow(producer)
+        with pytest.raises(CellwireError, match="time.monotonic"):
+            producer.send(labels=scene(1), taken=time.time())
+        t = producer.send(labels=scene(1), stage=(0, 0), taken=time.monotonic() - 61)
+        assert (producer.wait(t, 20).commands, producer.expired) == ([], {"keep": 1})
+        t = producer.send(labels=scene(2), stage=(0, 0), taken=time.monotonic() - 30)
+        producer.wait(t, 20).commands[0].done("moved")
+        producer.end(20)
+    log = producer.remote.commands()
+    assert log[["id", "kind", "status"]].values.tolist() == [[2, "move", "done"], [1, "move", "expired"]]
+    assert producer.remote.commands(limit=1)["detail"].tolist() == ["moved"]
+
+
 def test_a_frame_that_was_held_up_brings_no_late_command(shared_server, stream):
     with Relay(shared_server) as relay, Producer(relay.url, stream) as producer:
         follow(producer, ttl=0.4)

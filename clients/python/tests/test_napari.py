@@ -3,9 +3,10 @@ import tracemalloc
 import numpy as np
 import pytest
 from napari.components import ViewerModel
+from napari_ome_zarr import napari_get_reader
 from support import SHAPE, events_of, scene, send_scene, until
 
-from cellwire import Producer, Tracks, paint_labels
+from cellwire import Producer, RemoteStream, Tracks, paint_labels
 from cellwire.napari import LiveView
 
 
@@ -55,6 +56,7 @@ def test_layers_follow_a_running_stream(shared_server, stream):
         np.s_[[1, 8], [14, 44], [12, 41]],
     ]:
         assert np.array_equal(view.labels_layer.data[key], movie[key])
+    view.close()
     viewer.dims.order = (1, 0, 2)
     viewer.dims.set_point(1, 22)
     assert view.labels_layer.get_value((0, 44, 48)) == movie[0, 44, 48] > 0
@@ -91,6 +93,50 @@ def test_points_that_begin_with_an_empty_frame_get_tracks_alone(shared_server, s
         update_until(view, lambda: shows(view, 1))
     assert list(viewer.layers) == [view.tracks_layer]
     view.close()
+
+
+def test_edits_show_after_the_end_and_a_deleted_stream_makes_way(shared_server, stream):
+    send_scene(shared_server.url, stream, range(9))
+    remote, viewer = RemoteStream(shared_server.url, stream), ViewerModel()
+    view = LiveView(viewer, shared_server.url, stream)
+    update_until(view, lambda: view.tracks.ended)
+    viewer.dims.set_point(0, 3)
+    drifting, mother = remote.cells(3).sort_values("y").to_dict("records")
+    patch = np.ones((3, 3), bool), (0, 80)
+    for action, fields in [
+        ("paint", dict(t=3, mask=patch, cell=drifting["id"])),
+        ("delete_link", dict(source=drifting["parent_id"], target=drifting["id"])),
+        ("delete_cell", dict(cell=mother["id"])),
+        ("undo", {}),
+    ]:
+        offset = remote.edit(action, **fields)["offset"]
+        update_until(view, lambda offset=offset: view.tracks.cursor["offset"] == offset)
+        assert np.array_equal(view.labels_layer.data, [remote.labels(t) for t in range(9)])
+        assert view.labels_layer.get_value((3, 1, 81)) == remote.cell(drifting["id"])["track_id"]
+        data, graph = remote.to_napari()
+        assert np.array_equal(view.tracks_layer.data, data) and view.tracks_layer.graph == graph
+    remote.delete()
+    update_until(view, lambda: len(viewer.layers) == 0)
+    send_scene(shared_server.url, stream, range(2))
+    update_until(view, lambda: view.tracks.ended)
+    assert view.labels_layer.data.shape == (2, *SHAPE)
+    view.close()
+
+
+def test_napari_opens_the_zarr_url_with_image_and_labels_lined_up(shared_server, stream):
+    name = f"{stream}/A 1"
+    send_scene(shared_server.url, name, range(2, 5), scale=(0.5, 0.25), unit="µm")
+    remote, viewer = RemoteStream(shared_server.url, name), ViewerModel()
+    # `viewer.open` offers this reader only URLs that have ".zarr" in them.
+    for data, options, kind in napari_get_reader(remote.zarr_url)():
+        getattr(viewer, f"add_{kind}")(data, **options)
+    image, labels = viewer.layers
+    assert image.scale.tolist() == labels.scale.tolist() == [1, 0.5, 0.25]
+    assert np.array_equal(image.extent.world, labels.extent.world)
+    pixels, track_ids = (layer.data[0] if layer.multiscale else layer.data for layer in (image, labels))
+    for t in range(2, 5):
+        assert np.array_equal(np.asarray(pixels[t]), 100 * scene(t))
+        assert np.array_equal(np.asarray(track_ids[t]), remote.labels(t))
 
 
 def test_removing_the_layers_closes_the_view(shared_server, stream):

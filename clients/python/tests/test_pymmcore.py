@@ -196,7 +196,9 @@ def test_a_mask_lights_its_own_position_only(track, record, stream):
     tracker = track(scope.core, sequence, settings=rules.get, wait=10, stimulus=MDAEvent(exposure=7))
     assert tracker.errors == []
     lit = [snap for snap in scope.snaps if snap["lit"].any()]
-    assert len(lit) == statuses(record("A")["stimulate"]).count("done") > 0
+    *masks, closing = record("A")["stimulate"]
+    assert len(lit) == statuses(masks).count("done") > 0
+    assert (closing["mask"], statuses([closing])) == (b"", ["done"])
     for snap in lit:
         assert (snap["xy"], snap["ms"]) == ((0, 0), 7)
         assert np.argwhere(snap["lit"]).mean(axis=0) == pytest.approx((31.5, 49.5), abs=1)
@@ -249,7 +251,8 @@ def test_a_ttl_counts_from_the_exposure(track, record):
         time.sleep(0.3)
         return threshold(image)
 
-    track(scope.core, timelapse(2), {**FOLLOW, "ttl": 0.25}, wait=10, segment=slowly)
+    tracker = track(scope.core, timelapse(2), {**FOLLOW, "ttl": 0.25}, wait=10, segment=slowly)
+    assert "expired before its turn" in tracker.errors[0]
     assert scope.stage.xy == (0, 0) and set(statuses(record()["move"])) == {"expired"}
 
 

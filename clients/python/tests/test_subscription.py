@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import Relay, scene, send_scene, until
 
-from cellwire import CellwireError, Producer, subscribe
+from cellwire import CellwireError, Producer, RemoteStream, subscribe
 from cellwire._subscription import MOST_UNREAD
 
 
@@ -54,6 +54,43 @@ def test_cursors_and_snapshots_say_where_to_start(shared_server, stream):
         next(subscribe(url, stream, topics="track"))
     with pytest.raises(CellwireError, match="`streams` or `prefix`"):
         subscribe(url)
+
+
+def test_past_the_end_come_a_reopening_a_deletion_and_the_next_stream_of_that_name(shared_server, stream):
+    url, remote = shared_server.url, RemoteStream(shared_server.url, stream)
+    send_scene(url, stream, range(1))
+    with Relay(shared_server) as relay, subscribe(relay.url, stream, past_end=True) as events:
+
+        def kinds(count):
+            return [events.poll(20)["type"] for _ in range(count)]
+
+        assert kinds(4) == ["stream", "commit", "end", "finished"]
+        remote.reopen()
+        send_scene(url, stream, [1], end=False)
+        remote.end()
+        assert kinds(4) == ["reopen", "commit", "end", "finished"]
+        remote.reopen()
+        plain = subscribe(url, stream)
+        assert plain.poll(20)["type"] == "stream"
+        remote.delete()
+        assert kinds(2) == ["reopen", "deleted"]
+        assert list(plain)[-1]["type"] == "deleted"
+        relay.cut()
+        send_scene(url, stream, range(1))
+        assert kinds(4) == ["stream", "commit", "end", "finished"]
+
+
+def test_commands_from_the_present_on_have_no_hole_before_the_first(shared_server, stream):
+    send_scene(shared_server.url, stream, range(1), end=False, scale=(1, 1))
+    with (
+        Relay(shared_server) as relay,
+        subscribe(relay.url, stream, topics="commands", snapshot=True) as events,
+    ):
+        assert events.poll(20)["after"] == 0
+        relay.muted = {"down"}
+        RemoteStream(shared_server.url, stream).set_rule({"id": "keep", "kind": "follow"})
+        relay.cut()
+        assert events.poll(20)["type"] == "rules"
 
 
 def test_only_the_newest_preview_waits_and_it_is_an_array(shared_server, stream):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from websockets.sync.client import connect
 
-from cellwire import CellwireError, Command, paint_labels
+from cellwire import CellwireError, Command, Tracks, paint_labels
 from cellwire._frames import frame_fields
 from cellwire._wire import decode, encode, to_wire_array
 
@@ -51,6 +51,24 @@ def test_a_command_has_its_fields(vector):
             assert command.mask.sum() == np.frombuffer(value, "<u4")[1::2].sum()
         else:
             assert getattr(command, name) == value
+
+
+def test_tracks_apply_the_events_that_revise_them():
+    events = {
+        vector["message"]["type"]: decode(bytes.fromhex(vector["hex"])) for vector in VECTORS["messages"]
+    }
+    tracks = Tracks("well-1")
+    for kind in ("commit", "edit", "features"):
+        tracks.apply(events[kind])
+    table = tracks.to_dataframe().set_index("id")
+    assert 3 not in table.index and table["size"].isna().all()
+    assert table.loc[2, ["area", "intensity_GFP", "attribute_fate"]].tolist() == [5, 812.25, "neuron"]
+    for kind in ("measured", "finished", "reopen"):
+        tracks.apply(events[kind])
+    assert tracks.to_dataframe().set_index("id").loc[2, "size"] == 2.1125
+    assert (tracks.ended, tracks.cursor["offset"]) == (False, 45)
+    tracks.apply(events["deleted"])
+    assert tracks.to_dataframe().empty and tracks.cursor is None
 
 
 @each("refused")

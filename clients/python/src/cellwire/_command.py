@@ -88,6 +88,10 @@ class Command:
         """Says that it was not carried out, and why."""
         self._answer(self.id, "failed", detail)
 
+    def expire(self) -> None:
+        """Says that it was not carried out, because it had `expired` by its turn."""
+        self._answer(self.id, "expired", None)
+
     def __enter__(self) -> "Command":
         return self
 

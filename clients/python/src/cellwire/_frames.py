@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
+from time import monotonic
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -19,6 +20,15 @@ def frame_index(t: object) -> int:
         found = t if isinstance(t, Real) else f"a {type(t).__name__}; arrays go by name, as in image=…"
         raise CellwireError("bad_frame", f"`t` must be a whole number from 0, not {found}")
     return int(t)
+
+
+def moment_taken(taken: object) -> float:
+    now = monotonic()
+    moment = now if taken is None else _finite(taken, "taken")
+    if moment > now:
+        cause = f"`taken` is {moment - now:.3g} s in the future; it must come from time.monotonic()"
+        raise CellwireError("bad_frame", cause)
+    return moment
 
 
 def frame_fields(given: Mapping[str, Any], dimensions: int | None) -> Message:

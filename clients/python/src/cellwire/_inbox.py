@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections import OrderedDict
+from collections import Counter, OrderedDict
 
 from ._command import Command
 from ._link import Link
@@ -27,6 +27,7 @@ class Inbox:
         self._frame_times: OrderedDict[int, float] = OrderedDict()
         self._answers: OrderedDict[int, Message] = OrderedDict()
         self.waiting: dict[int, Command] = {}
+        self.expired: Counter[str] = Counter()
         self.unanswered: set[int] = set()
         self.undelivered: dict[int, Message] = {}
 
@@ -61,22 +62,26 @@ class Inbox:
             if older.kind in SUPERSEDABLE and (older.rule, older.kind) == (command.rule, command.kind):
                 self._answer(older.id, "superseded")
             elif older.expired:
-                self._answer(older.id, "expired")
+                self._expire(older)
         self.unanswered.add(command.id)
         self.waiting[command.id] = command
         if command.expired:
-            self._answer(command.id, "expired")
+            self._expire(command)
 
     def take(self) -> Command | None:
         while self.waiting:
             command = self.waiting.pop(next(iter(self.waiting)))
             if not command.expired:
                 return command
-            self._answer(command.id, "expired")
+            self._expire(command)
         return None
 
     def take_all(self) -> list[Command]:
         return list(iter(self.take, None))
+
+    def _expire(self, command: Command) -> None:
+        self.expired[command.rule] += 1
+        command.expire()
 
     def _deadline(self, fields: Message) -> float:
         if fields.get("ttl") is None:

@@ -2,26 +2,42 @@
 
 import operator
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ._tracks import cells_of
+from ._table import cells_of
 from ._wire import paint
 
 
 class PackedFrame:
-    def __init__(self, track_ids: Sequence[int], masks: Sequence[bytes]) -> None:
-        self._track_ids = np.array(track_ids, np.uint32)
+    def __init__(self, cells: Sequence[Mapping[str, Any]], masks: Sequence[bytes]) -> None:
+        ids = [int(cell.get("id", -1)) for cell in cells]
+        self.id_range = range(min(ids, default=0), max(ids, default=-1) + 1)
+        self._ids = np.array(ids, np.int64)
+        self._track_ids = np.array([cell["track_id"] for cell in cells], np.uint32)
         self._bounds = np.cumsum([0, *map(len, masks)])
         self._runs = zlib.compress(b"".join(masks), 1)
 
     def paint_on(self, canvas: NDArray[np.uint32]) -> None:
+        paint(canvas, self._masks(), self._track_ids.tolist())
+
+    def edited(
+        self, cells: Sequence[Mapping[str, Any]], removed: Set[int], repainted: Mapping[int, bytes]
+    ) -> "PackedFrame":
+        ids = self._ids.tolist()
+        masks = dict(zip(ids, self._masks(), strict=True))
+        tracks = dict(zip(ids, self._track_ids.tolist(), strict=True))
+        tracks.update((cell["id"], cell["track_id"]) for cell in cells)
+        kept = [{"id": id, "track_id": track} for id, track in tracks.items() if id not in removed]
+        return PackedFrame(kept, [repainted.get(cell["id"], masks.get(cell["id"], b"")) for cell in kept])
+
+    def _masks(self) -> list[bytes]:
         runs = zlib.decompress(self._runs)
-        paint(canvas, [runs[start:end] for start, end in pairwise(self._bounds)], self._track_ids.tolist())
+        return [runs[start:end] for start, end in pairwise(self._bounds)]
 
 
 def _centroid(cell: Mapping[str, Any]) -> tuple[float | None, ...]:
@@ -43,14 +59,28 @@ class LabelMovie:
         self._painted: tuple[PackedFrame | None, NDArray[np.uint32]] | None = None
 
     def apply(self, event: Mapping[str, Any]) -> None:
+        if event["type"] == "edit":
+            return self._edit(event)
         if event.get("masks") is None or event["t"] is None:
             return
         t = int(event["t"])
         self._length = max(self._length, t + 1)
         if event["type"] == "provisional":
             return self._revise_window(t, event)
-        self._committed[t] = PackedFrame([cell["track_id"] for cell in event["cells"]], event["masks"])
+        self._committed[t] = PackedFrame(event["cells"], event["masks"])
         self._committed_t = max(self._committed_t, t)
+
+    def _edit(self, event: Mapping[str, Any]) -> None:
+        removed = {int(id) for id in event["removed"]}
+        repainted = dict(zip(event["repainted"], event.get("masks") or (), strict=False))
+        # A removed cell comes without its `t`.
+        changed: dict[int, list[Mapping[str, Any]]] = {
+            t: [] for t, frame in self._committed.items() if any(id in frame.id_range for id in removed)
+        }
+        for cell in event["cells"]:
+            changed.setdefault(cell["t"], []).append(cell)
+        for t in changed.keys() & self._committed.keys():
+            self._committed[t] = self._committed[t].edited(changed[t], removed, repainted)
 
     def _revise_window(self, newest_t: int, event: Mapping[str, Any]) -> None:
         # The window's earlier frames come without masks, so their cells are known again by their centroids.
@@ -62,7 +92,7 @@ class LabelMovie:
         for t, masks in self._masks_in_window.items():
             cells = frames[t]
             own = event["masks"] if t == newest_t else [masks.get(_centroid(cell), b"") for cell in cells]
-            provisional[t] = PackedFrame([cell["track_id"] for cell in cells], own)
+            provisional[t] = PackedFrame(cells, own)
         self._provisional = provisional
 
     @property

@@ -3,7 +3,6 @@ import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from time import monotonic
 from types import TracebackType
 from typing import Any
 
@@ -12,11 +11,11 @@ from numpy.typing import ArrayLike
 from ._command import Command
 from ._dispatcher import Dispatcher
 from ._errors import CellwireError
-from ._frames import Layers, Stage, frame_fields, frame_index, geometry_of
+from ._frames import Layers, Stage, frame_index, moment_taken
+from ._intake import Intake
 from ._remote import RemoteStream
-from ._uplink import Frame, Uplink
+from ._uplink import Uplink
 from ._waiting import wait_until
-from ._wire import encode
 
 PARTING_SECONDS = 5.0
 
@@ -66,8 +65,7 @@ class Producer:
         self._uplink = Uplink(url, stream, {**declaration, **options})
         self._dispatcher = Dispatcher(self._uplink, on_command) if on_command else None
         self._feedback = feedback
-        self._max_queued_bytes = max_queued_bytes
-        self._next_t: int | None = None
+        self._intake = Intake(self._uplink, max_queued_bytes)
         self._closed = CellwireError("not_open", f'the producer of "{stream}" is closed')
         atexit.register(self._abandon)
 
@@ -93,39 +91,20 @@ class Producer:
         features: Mapping[str, ArrayLike] | None = None,
         stage: Stage | None = None,
         time: float | None = None,
+        taken: float | None = None,
     ) -> int:
         """Copies and queues a frame, and returns its `t` without waiting for the server.
 
         `t` defaults to one more than the last sent. The first is 0, or after `open` the one after the
         stream's last. An error with a `t` is an earlier frame's refusal: this frame is queued all the same.
+        `taken` is the `time.monotonic()` of the exposure, from which a command's `ttl` counts; default: now.
         """
-        taken = monotonic()
+        taken = moment_taken(taken)
         t = None if t is None else frame_index(t)
-        uplink = self._uplink
         given = dict(time=time, stage=stage, image=image, labels=labels, foreground=foreground)
-        shape, dimensions = uplink.opening["shape"], uplink.opening["dimensions"]
-        fields = frame_fields(
-            {**given, "contours": contours, "points": points, "features": features},
-            dimensions if shape is None else len(shape),
-        )
-        with uplink.changed:
-            if uplink.ending:
-                raise CellwireError("stream_ended", f'the stream "{uplink.stream}" has ended')
-            if uplink.failure:
-                raise uplink.failure
-            guessed = t is None and self._next_t is None and uplink.epoch is None
-            t = self._following_t() if t is None else t
-            data = encode({"type": "frame", "stream": uplink.stream, "t": t, **fields})
-            if uplink.queued and uplink.queued_bytes + len(data) > self._max_queued_bytes:
-                cause = f"{uplink.queued} frames are waiting for the server; flush, or raise max_queued_bytes"
-                raise CellwireError("unavailable", cause, retry=True)
-            if shape is None and dimensions is None:
-                uplink.opening.update(geometry_of(fields))
-            uplink.assumes_empty |= guessed
-            self._next_t = t + 1
-            if self._feedback:
-                uplink.inbox.note_frame(t, taken)
-            uplink.enqueue(Frame(t, data))
+        fields = self._intake.fields_of(dict(given, contours=contours, points=points, features=features))
+        with self._uplink.changed:
+            t = self._intake.admit(t, fields, taken)
             self._raise_refusal()
             return t
 
@@ -140,7 +119,7 @@ class Producer:
             return uplink.tracked_t >= t and (not self._dispatcher or self._dispatcher.has_finished(t))
 
         def is_missing() -> bool:
-            was_sent = self._next_t is not None and t < self._next_t
+            was_sent = t < (self._intake.next_t or 0)
             is_stored = uplink.last_t is not None and uplink.last_t >= t
             return (was_sent or uplink.ended) and not (is_stored or uplink.queued or uplink.failure)
 
@@ -156,6 +135,12 @@ class Producer:
         """Takes the waiting commands, oldest first. Expired and superseded ones are never among them."""
         with self._uplink.changed:
             return [] if self._dispatcher else self._uplink.inbox.take_all()
+
+    @property
+    def expired(self) -> dict[str, int]:
+        """By rule, how many commands have expired before they could be handed out."""
+        with self._uplink.changed:
+            return dict(self._uplink.inbox.expired)
 
     def set_rule(self, rule: Mapping[str, Any], timeout: float | None = None) -> list[dict[str, Any]]:
         """Waits for the stream to open, then does as `RemoteStream.set_rule`."""
@@ -175,7 +160,7 @@ class Producer:
             self._raise_refusal()
 
     def end(self, timeout: float | None = None) -> None:
-        """Ends the stream for good, and waits until every frame is committed. Its last commands may wait."""
+        """Ends the stream, and waits until every frame is committed. Its last commands may wait."""
         uplink = self._uplink
         with uplink.changed:
             uplink.ending = True
@@ -226,11 +211,6 @@ class Producer:
                 wait_until(uplink.changed, lambda: not uplink.queued, PARTING_SECONDS)
         finally:
             self.close()
-
-    def _following_t(self) -> int:
-        if self._next_t is not None:
-            return self._next_t
-        return 0 if self._uplink.last_t is None else self._uplink.last_t + 1
 
     def _raise_refusal(self) -> None:
         if self._uplink.refusals:

@@ -1,78 +1,118 @@
-import json
+import time
 from collections.abc import Mapping
-from http.client import HTTPException
 from typing import Any
-from urllib.error import HTTPError
 from urllib.parse import quote
-from urllib.request import ProxyHandler, Request, build_opener
 
-from ._address import Address
 from ._errors import CellwireError
-from ._wire import plain
+from ._http import Http, to_json
+from ._masks import runs_of
+from ._pages import Pages
+from ._queries import Queries
 
-TIMEOUT = 30.0
+POLL_SECONDS = 0.05
 
 
-class RemoteStream:
-    """A stream's state and rules, over HTTP. Each call is one request, and is not tried again."""
+class RemoteStream(Queries):
+    """One stream on a server, over HTTP: its queries, edits, features and rules. No request is tried again.
 
-    def __init__(self, url: str, stream: str) -> None:
-        self._address = Address(url)
-        if not isinstance(stream, str) or not stream:
-            raise CellwireError("bad_message", f"a stream's name must be some text, not {stream!r}")
-        self._stream = stream
-        self._opener = build_opener(ProxyHandler({} if self._address.is_loopback else None))
+    Queries see the committed frames, and fetch every page. Where they take `t`, it is one frame, or a pair
+    `(first, last)` of which both count and either may be None. Edits are made under the name `author`.
+
+        stream = RemoteStream("ws://127.0.0.1:8765", "well-1", author="night shift")
+        link = stream.doubtful_links(limit=1).iloc[0]
+        stream.edit("delete_link", source=link.source_id, target=link.target_id)
+    """
+
+    def __init__(self, url: str, stream: str, *, author: str | None = None) -> None:
+        self._http = Http(url, stream)
+        self._pages = Pages(self._http)
+        self._author = author
+
+    @property
+    def zarr_url(self) -> str:
+        """An OME-Zarr of the image, with the present track IDs as its labels."""
+        if not self._http.fits_path:
+            raise CellwireError("not_found", f'a Zarr URL cannot hold the name "{self._http.stream}"')
+        return f"{self._http.url}/zarr"
 
     def status(self) -> dict[str, Any]:
         """The fields of the `status` event, the declaration, the `epoch` and the last event's `offset`."""
-        return self._request("GET", "")
+        return self._pages.one("")
+
+    def edit(self, action: str, *, base: int | None = None, **fields: Any) -> dict[str, Any]:
+        """Makes an edit, and returns its event, without `masks`.
+
+        `base` is the offset of the state that it was decided on; by default, that of this object's last
+        answer. If someone has changed the same cells since, it is refused as `stale_edit`. A `mask` is a
+        boolean array of a frame's shape, a pair `(array, corner)` as `mask()` gives, or an event's mask.
+        """
+        # To `set_attribute`, None is a value.
+        edit = {name: value for name, value in fields.items() if value is not None or name == "value"}
+        if "mask" in edit:
+            edit["mask"] = runs_of(edit["mask"], self._pages.shape("bad_edit"))
+        for end in ("source", "target"):
+            # A whole cell may stand for its place, and has NaNs that JSON cannot hold.
+            if hasattr(edit.get(end), "keys"):
+                edit[end] = {key: edit[end][key] for key in "tzyx" if key in edit[end]}
+        if base is None:
+            base = self.next_ids()["offset"] if self._pages.seen is None else self._pages.seen
+        request: dict[str, Any] = {"edit": {**edit, "action": action}, "base": base}
+        if self._author is not None:
+            request["author"] = self._author
+        event = self._http.request("POST", "/edits", to_json(request, "bad_edit", "the edit"))
+        event.pop("masks", None)
+        return self._pages.note(event)
+
+    def undo(self, *, base: int | None = None) -> dict[str, Any]:
+        """Takes back the stream's last edit, whoever made it."""
+        return self.edit("undo", base=base)
+
+    def redo(self, *, base: int | None = None) -> dict[str, Any]:
+        return self.edit("redo", base=base)
+
+    def switch_features(
+        self, *, wait: bool = False, timeout: float | None = None, **switches: bool
+    ) -> dict[str, Any]:
+        """As in `switch_features(size=True)`. With `wait`, it returns once past frames are filled in."""
+        began = time.monotonic()
+        body = to_json(switches, "bad_settings", "the switches")
+        answer = self._pages.note(self._http.request("PUT", "/features", body))
+        while wait and answer["pending"]:
+            if timeout is not None and time.monotonic() - began >= timeout:
+                raise TimeoutError(f"waited {timeout} s for features; {answer['pending']} frames are left")
+            time.sleep(POLL_SECONDS)
+            answer = self.features()
+        return answer
 
     def rules(self) -> list[dict[str, Any]]:
-        return list(self._request("GET", "/rules")["rules"])
+        return list(self._http.request("GET", "/rules")["rules"])
 
     def set_rule(self, rule: Mapping[str, Any]) -> list[dict[str, Any]]:
         """Sets or replaces the rule with this `id`, and returns all rules."""
         if not isinstance(rule, Mapping):
             raise CellwireError("bad_rule", f"a rule must be a dict, not {rule!r}")
-        try:
-            body = json.dumps(dict(rule), default=plain, allow_nan=False).encode()
-        except (TypeError, ValueError) as error:
-            raise CellwireError("bad_rule", f"the rule cannot be written as JSON: {error}") from error
-        return list(self._request("PUT", _rule_path(rule.get("id")), body)["rules"])
+        body = to_json(rule, "bad_rule", "the rule")
+        return list(self._http.request("PUT", _rule_path(rule.get("id")), body)["rules"])
 
     def remove_rule(self, id: str) -> list[dict[str, Any]]:
         """Returns the rules that remain."""
-        return list(self._request("DELETE", _rule_path(id))["rules"])
+        return list(self._http.request("DELETE", _rule_path(id))["rules"])
 
-    def _request(self, method: str, path: str, body: bytes | None = None) -> dict[str, Any]:
-        name = quote(self._stream, safe="")
-        server = self._address.http
-        headers = {"content-type": "application/json"} if body else {}
-        request = Request(f"{server}/streams/{name}{path}?stream={name}", body, headers, method=method)
-        try:
-            with self._opener.open(request, timeout=TIMEOUT) as response:
-                return dict(json.load(response))
-        except HTTPError as error:
-            with error:
-                raise _refusal(error, server) from None
-        except (OSError, HTTPException) as error:
-            cause = f"{server} does not answer: {getattr(error, 'reason', error)}"
-            raise CellwireError("unavailable", cause, retry=True) from error
-        except (TypeError, ValueError) as error:
-            raise CellwireError("bad_message", f"{server} does not answer as a cellwire server") from error
+    def end(self) -> None:
+        """Closes the stream to further frames, and waits until all are committed, however long that takes."""
+        self._pages.note(self._http.request("POST", "/end", timeout=None))
+
+    def reopen(self) -> None:
+        """Lets an ended stream take frames from a new `Producer`. They continue its tracks."""
+        self._pages.note(self._http.request("POST", "/reopen", timeout=None))
+
+    def delete(self) -> None:
+        """Removes the stream and its files for good. It is refused while the stream is being produced."""
+        self._http.request("DELETE", "", timeout=None)
+        self._pages.seen = None
 
 
 def _rule_path(id: object) -> str:
     if not isinstance(id, str) or not id:
         raise CellwireError("bad_rule", f"a rule needs an `id` of letters, digits, - and _, not {id!r}")
     return f"/rules/{quote(id, safe='')}"
-
-
-def _refusal(error: HTTPError, server: str) -> CellwireError:
-    try:
-        body = json.load(error)
-        return CellwireError(body["code"], body["message"], body["code"] == "unavailable")
-    except (OSError, HTTPException, KeyError, TypeError, ValueError):
-        passing = error.code >= 500
-        cause = f"{server} answered {error.code} {error.reason}"
-        return CellwireError("unavailable" if passing else "bad_message", cause, passing)

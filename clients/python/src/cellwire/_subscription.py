@@ -16,12 +16,15 @@ LATEST_ONLY = ("provisional", "preview", "status")
 class Downlink:
     """Reads ahead a little, and then waits. A server that drops it meanwhile is resumed like any other."""
 
-    def __init__(self, url: str, request: Message, cursors: Iterable[Mapping[str, Any]]) -> None:
+    def __init__(
+        self, url: str, request: Message, cursors: Iterable[Mapping[str, Any]], endless: bool
+    ) -> None:
         self.changed = threading.Condition()
         self.unread: deque[Message] = deque()
         self.stopped = False
         self.failure: CellwireError | None = None
         self._request = request
+        self._endless = endless
         self._cursors: dict[str, Message] = {}
         self._announced: set[str] = set()
         self._finished: set[str] = set()
@@ -63,11 +66,19 @@ class Downlink:
         kind, stream = event["type"], event["stream"]
         if "offset" in event:
             self._note_cursor(event)
+        if kind == "stream" and event.get("after") is not None and "commands" in self._request["topics"]:
+            self._note_cursor({**event, "offset": event["after"]})
         if kind in ("stream", "finished"):
             seen = self._announced if kind == "stream" else self._finished
             if stream in seen:
                 return
             seen.add(stream)
+        if kind in ("stream", "reopen"):
+            self._finished.discard(stream)
+        elif kind == "deleted":
+            self._cursors.pop(stream, None)
+            self._announced.discard(stream)
+            self._finished.add(stream)
         with self.changed:
             if kind in LATEST_ONLY:
                 self.unread = deque(e for e in self.unread if (e["type"], e["stream"]) != (kind, stream))
@@ -76,7 +87,7 @@ class Downlink:
                 return
             self.unread.append(event)
             self.changed.notify_all()
-            if self._request["prefix"] is None and self._finished.issuperset(self._request["streams"]):
+            if not self._endless and self._finished.issuperset(self._request["streams"]):
                 self.stop()
 
 
@@ -129,10 +140,12 @@ def subscribe(
     topics: str | Iterable[str] = ("tracks",),
     cursors: Iterable[Mapping[str, Any]] | None = None,
     snapshot: bool = False,
+    past_end: bool = False,
 ) -> Subscription:
     """The events of the named streams, and of all whose names start with `prefix`, now and later.
 
-    It reconnects and resumes with no hole and no repeat. Without `prefix`, it stops when all have ended.
+    It reconnects and resumes with no hole and no repeat. It stops when all have ended or are deleted,
+    unless it has a `prefix`, or `past_end` keeps it going for later edits and frames.
     `cursors` resumes after earlier events; those events themselves will do. With `snapshot`, a stream that
     has no cursor starts from its present state.
 
@@ -144,7 +157,7 @@ def subscribe(
     if not names and prefix is None:
         raise CellwireError("bad_message", 'subscribe needs `streams` or `prefix` ("" is every stream)')
     request = {"streams": names, "prefix": prefix, "topics": _listed(topics), "snapshot": snapshot}
-    return Subscription(Downlink(url, request, cursors or ()))
+    return Subscription(Downlink(url, request, cursors or (), past_end or prefix is not None))
 
 
 def _listed(names: str | Iterable[str]) -> list[str]:

@@ -1,7 +1,7 @@
 import math
 import time
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,40 +9,13 @@ from numpy.typing import NDArray
 from ._errors import CellwireError
 from ._remote import RemoteStream
 from ._subscription import subscribe
+from ._table import Row, cells_of, columns_of, data_frame, napari_tracks, note_attributes, row_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 PATIENCE = 30.0
 PROVISIONAL_PATIENCE = 1.0
-REAL_COLUMNS = ("z", "y", "x", "confidence")
-
-
-class Row(NamedTuple):
-    track_id: int
-    t: int
-    z: float
-    y: float
-    x: float
-    id: int
-    parent_track_id: int
-    parent_id: int
-    lineage_id: int
-    area: int
-    source_label: int
-    confidence: float | None
-    features: Mapping[str, float]
-
-
-def _row(t: int, cell: Mapping[str, Any]) -> Row:
-    known = {"features": {}, **cell, "t": t}
-    return Row._make(known.get(name, math.nan if name in REAL_COLUMNS else -1) for name in Row._fields)
-
-
-def cells_of(earlier: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-    """One of a provisional event's `earlier` frames, turned from columns into cells."""
-    columns = {name: earlier[name] for name in Row._fields if isinstance(earlier.get(name), list)}
-    return (dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True))
 
 
 class Tracks:
@@ -53,10 +26,18 @@ class Tracks:
 
     def __init__(self, stream: str) -> None:
         self.stream = stream
+        self._clear()
+
+    def _clear(self) -> None:
         self.cursor: dict[str, Any] | None = None
         self.ended = False
         self._dimensions: int | None = None
         self._cells: dict[int, Row] = {}
+        # Edited tracks' parents and lineages are laid over the rows on reading, so that an edit is quick.
+        self._kin: dict[int, tuple[int, int]] = {}
+        self._features: list[str] = []
+        self._attributes: dict[str, bool] = {}
+        self._first_t = 0
         self._committed_t = -1
         self._provisional: Mapping[str, Any] | None = None
 
@@ -72,6 +53,8 @@ class Tracks:
                 event = events.poll(PATIENCE)
                 if event is None:
                     raise CellwireError("unavailable", f'the server stopped sending "{stream}"', retry=True)
+                if event["type"] == "deleted":
+                    raise CellwireError("not_found", f'"{stream}" was deleted while it was being read')
                 tracks.apply(event)
             in_window = status["received"] - status["backlog"] - status["skipped"] - status["committed"]
             deadline = time.monotonic() + PROVISIONAL_PATIENCE
@@ -96,9 +79,21 @@ class Tracks:
                 self.ended = True
             case "snapshot":
                 self._cells.clear()
+                self._kin.clear()
+                self._first_t = event["t"] or 0
                 self._commit(event)
             case "commit":
                 self._commit(event)
+            case "edit":
+                self._edit(event)
+            case "features":
+                self._switch(event["columns"])
+            case "measured":
+                self._measure(event["ids"], event["values"])
+            case "reopen":
+                self.ended = False
+            case "deleted":
+                self._clear()
 
     def to_dataframe(self, *, provisional: bool = False) -> "pd.DataFrame":
         """A row for each committed cell, in the columns and the order of tracks.csv.
@@ -106,19 +101,11 @@ class Tracks:
         `provisional` adds the cells that may still change, and a column of that name. What they do not have
         yet is -1 or NaN.
         """
-        import pandas as pd  # slow to import, and most producers never need it
-
         rows = sorted(self._rows(provisional), key=lambda row: (row.t, row.track_id))
-        table: dict[str, NDArray[Any]] = {
-            name: np.array([row[index] for row in rows], np.float64 if name in REAL_COLUMNS else np.int64)
-            for index, name in enumerate(Row._fields[:-1])
-            if name != "z" or self._has_z(rows)
-        }
-        for name in dict.fromkeys(name for row in rows for name in row.features):
-            table[name] = np.array([row.features.get(name) for row in rows], np.float64)
+        table = columns_of(rows, self._has_z(rows), self._features, self._attributes)
         if provisional:
             table["provisional"] = table["t"] > self._committed_t
-        return pd.DataFrame(table)
+        return data_frame(table)
 
     def to_napari(self, *, provisional: bool = False) -> tuple[NDArray[np.float64], dict[int, list[int]]]:
         """Rows of `track_id, t, [z,] y, x` by track and time, and a graph from each track to its parent."""
@@ -126,23 +113,49 @@ class Tracks:
         data = np.array([row[:5] for row in rows], np.float64).reshape(-1, 5)
         if not self._has_z(rows):
             data = np.delete(data, 2, axis=1)
-        parents = {int(row.track_id): int(row.parent_track_id) for row in rows}
-        # napari refuses a graph that names a track without rows, as one from before a snapshot is.
-        graph = {track: [parent] for track, parent in parents.items() if parent in parents}
-        return data[np.lexsort((data[:, 1], data[:, 0]))], graph
+        return napari_tracks(data, {int(row.track_id): int(row.parent_track_id) for row in rows})
 
     def _commit(self, event: Mapping[str, Any]) -> None:
         if event["t"] is not None:
             self._committed_t = max(self._committed_t, event["t"])
-            self._cells.update((cell["id"], _row(event["t"], cell)) for cell in event["cells"])
+            self._cells.update((cell["id"], row_of(event["t"], cell)) for cell in event["cells"])
+
+    def _edit(self, event: Mapping[str, Any]) -> None:
+        for id in event["removed"]:
+            self._cells.pop(id, None)
+        for id in event["removed_tracks"]:
+            self._kin.pop(id, None)
+        # Frames before a snapshot are unknown, and stay so.
+        rows = [row_of(cell["t"], cell) for cell in event["cells"] if cell["t"] >= self._first_t]
+        self._cells.update((row.id, row) for row in rows)
+        note_attributes(self._attributes, rows)
+        for track in event["tracks"]:
+            self._kin[track["track_id"]] = track["parent_track_id"], track["lineage_id"]
+
+    def _switch(self, columns: Iterable[str]) -> None:
+        self._features = list(columns)
+        self._cells = {id: self._with_columns(row) for id, row in self._cells.items()}
+
+    def _with_columns(self, row: Row) -> Row:
+        return row._replace(features={name: row.features.get(name, math.nan) for name in self._features})
+
+    def _measure(self, ids: Iterable[int], values: Mapping[str, list[float]]) -> None:
+        for index, id in enumerate(ids):
+            if row := self._cells.get(id):
+                measured = {name: column[index] for name, column in values.items()}
+                self._cells[id] = row._replace(features={**row.features, **measured})
+
+    def _with_kin(self, row: Row) -> Row:
+        kin = self._kin.get(row.track_id)
+        return row._replace(parent_track_id=kin[0], lineage_id=kin[1]) if kin else row
 
     def _has_z(self, rows: list[Row]) -> bool:
         return self._dimensions == 3 or (bool(rows) and not math.isnan(rows[0].z))
 
     def _rows(self, provisional: bool) -> list[Row]:
-        rows = list(self._cells.values())
+        rows = list(map(self._with_kin, self._cells.values()))
         if provisional and self._provisional and not self.ended:
             newest = self._provisional
             frames = [*((e["t"], cells_of(e)) for e in newest["earlier"]), (newest["t"], newest["cells"])]
-            rows += [_row(t, cell) for t, cells in frames if t > self._committed_t for cell in cells]
+            rows += [row_of(t, cell) for t, cells in frames if t > self._committed_t for cell in cells]
         return rows

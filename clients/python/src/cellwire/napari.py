@@ -23,7 +23,8 @@ class LiveView:
 
     Make it on the GUI thread, where a Qt timer then calls `update`. Without Qt, call `update` yourself.
     `labels_layer` and `tracks_layer` are None until there is something to show. The time slider follows
-    the newest frame unless it is moved back. Removing all of the layers closes the view.
+    the newest frame unless it is moved back. Edits show too, also after the stream's end. Removing all of
+    the layers closes the view.
 
         LiveView(napari.Viewer(), "ws://127.0.0.1:8765", "well-1")
     """
@@ -42,12 +43,12 @@ class LiveView:
         self._newest_t = -1
         self._closed = False
         topics = ["labels", "provisional", *(["previews"] if preview else [])]
-        self._events = subscribe(url, stream, topics=topics)
+        self._events = subscribe(url, stream, topics=topics, past_end=True)
         self._schedule(0)
 
     def update(self, timeout: float = 0) -> None:
         """Shows what has arrived. Where nothing has, it waits for up to `timeout` seconds."""
-        layers = [layer for layer in (self.labels_layer, self.tracks_layer, *self.preview_layers) if layer]
+        layers = self._layers()
         if layers and not any(layer in self._viewer.layers for layer in layers):
             return self.close()
         shown_t, preview, changed = self._newest_t, None, False
@@ -55,8 +56,10 @@ class LiveView:
         deadline = time.monotonic() + _READING_SECONDS
         while event:
             self._apply(event)
-            changed |= event["type"] not in ("stream", "preview")
+            changed |= event["type"] in ("commit", "provisional", "edit", "end")
             preview = event if event["type"] == "preview" else preview
+            if event["type"] == "deleted":
+                shown_t, preview = -1, None
             # A short wait lets the reader keep up with a long history, which is then drawn in few steps.
             event = self._events.poll(0.002) if time.monotonic() < deadline else None
         if preview:
@@ -80,9 +83,19 @@ class LiveView:
         start = time.monotonic()
         self.update()
         work = time.monotonic() - start
-        if not self.tracks.ended:
-            # napari rebuilds a tracks layer whole, so a long movie is redrawn less often.
-            self._schedule(min(max(_LEAST_PAUSE, _PAUSE_PER_WORK * work), _LONGEST_PAUSE))
+        # napari rebuilds a tracks layer whole, so a long movie is redrawn less often.
+        self._schedule(min(max(_LEAST_PAUSE, _PAUSE_PER_WORK * work), _LONGEST_PAUSE))
+
+    def _layers(self) -> list[Any]:
+        return [layer for layer in (self.labels_layer, self.tracks_layer, *self.preview_layers) if layer]
+
+    def _clear(self) -> None:
+        for layer in self._layers():
+            if layer in self._viewer.layers:
+                self._viewer.layers.remove(layer)
+        self.labels_layer = self.tracks_layer = self._movie = None
+        self.preview_layers = []
+        self._newest_t = -1
 
     def _apply(self, event: Mapping[str, Any]) -> None:
         self.tracks.apply(event)
@@ -94,6 +107,10 @@ class LiveView:
             self._newest_t = max(self._newest_t, int(event["t"]))
             if self._movie is not None:
                 self._movie.apply(event)
+        elif event["type"] == "edit" and self._movie is not None:
+            self._movie.apply(event)
+        elif event["type"] == "deleted":
+            self._clear()
 
     def _show_results(self, shown_t: int) -> None:
         dims = self._viewer.dims

@@ -68,7 +68,7 @@ class Steering:
                 f"{command.kind} {command.id} of rule {command.rule} failed: {describe(error)}"
             )
             if isinstance(error, Expired):
-                command._answer(command.id, "expired", None)
+                command.expire()
             else:
                 command.fail(describe(error))
             return False

@@ -64,16 +64,19 @@ class Stream:
         if self.producer and self._sent_t is not None:
             with self._owner.reporting(self.name):
                 try:
-                    self._warn_of_expiry()
                     self._taken += self.producer.wait(self._sent_t, max(deadline - monotonic(), 0)).commands
                 except TimeoutError:
                     return False
         return True
 
     def commands(self) -> list[Command]:
-        self._warn_of_expiry()
         taken, self._taken = self._taken, []
-        return taken + (self.producer.commands() if self.producer else [])
+        if self.producer:
+            taken += self.producer.commands()
+            # The producer drops these quietly, which would look like a rule that does nothing.
+            for rule in self.producer.expired:
+                self.report(f"a command of rule {rule} expired before its turn; raise the rule's `ttl`")
+        return taken
 
     def end(self, deadline: float) -> None:
         self._assembler.drop_unfinished()
@@ -82,14 +85,14 @@ class Stream:
         # The first refusal interrupts `flush`, so there is one try for each.
         while self._is_refused(self.producer, deadline):
             pass
-        # Before the end, after which the server records no answer.
+        with self._owner.reporting(self.name):
+            self.producer.end(max(deadline - monotonic(), 0))
         for command in self.commands():
-            if command.kind == "notice":
+            is_dark = self._owner.goes_dark and command.kind == "stimulate" and not command.fields["mask"]
+            if is_dark or command.kind == "notice":
                 command.done()
             else:
                 command.fail("the acquisition has ended")
-        with self._owner.reporting(self.name):
-            self.producer.end(max(deadline - monotonic(), 0))
         with self._owner.reporting(self.name):
             self.producer.close()
 
@@ -101,14 +104,6 @@ class Stream:
             return getattr(error, "t", None) is not None
         return False
 
-    def _warn_of_expiry(self) -> None:
-        # The producer drops these quietly, which would look like a rule that does nothing.
-        if self.producer:
-            with self.producer._uplink.changed:
-                late = {each.rule for each in self.producer._uplink.inbox.waiting.values() if each.expired}
-            for rule in late:
-                self.report(f"a command of rule {rule} expired before its turn; raise the rule's `ttl`")
-
     def _send(self, frame: Frame) -> None:
         with self._owner.reporting(self.name):
             image = frame.channels(self.layout)
@@ -117,14 +112,12 @@ class Stream:
                 labels = self._owner.segment(image) if self._owner.segment else None
             except Exception as error:
                 raise RuntimeError(f"frame {frame.t} was not sent: `segment` raised {error!r}") from error
-            if self._owner.feedback:
-                # A `ttl` counts from the exposure, not from the end of segmentation.
-                with producer._uplink.changed:
-                    producer._uplink.inbox.note_frame(frame.t, frame.taken)
             # Without a pixel size, a stage position in µm would be read as pixels.
             stage = frame.stage(self.layout) if self.pixel_size else None
             self._sent_t = frame.t
-            producer.send(frame.t, image=image, labels=labels, stage=stage, time=frame.time)
+            producer.send(
+                frame.t, image=image, labels=labels, stage=stage, time=frame.time, taken=frame.taken
+            )
 
     def _open(self, shape: tuple[int, ...]) -> Producer:
         owner, size = self._owner, self.pixel_size

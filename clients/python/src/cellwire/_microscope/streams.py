@@ -33,6 +33,8 @@ class Streams:
     segment: Segment | None
     pixel_size: float | None
     feedback: bool
+    goes_dark: bool = False
+    """Whether the adapter takes each mask down itself, so that an empty one needs no action."""
 
     def __post_init__(self) -> None:
         Address(self.url)

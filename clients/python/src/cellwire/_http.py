@@ -1,0 +1,70 @@
+"""Requests about one stream, in JSON."""
+
+import json
+from collections.abc import Mapping
+from http.client import HTTPException
+from typing import Any
+from urllib.error import HTTPError
+from urllib.parse import quote, urlencode
+from urllib.request import ProxyHandler, Request, build_opener
+
+from ._address import Address
+from ._errors import CellwireError
+from ._wire import Message, plain
+
+TIMEOUT = 30.0
+
+
+def to_json(body: Mapping[str, Any], code: str, what: str) -> bytes:
+    try:
+        return json.dumps(dict(body), default=plain, allow_nan=False).encode()
+    except (TypeError, ValueError) as error:
+        raise CellwireError(code, f"{what} cannot be written as JSON: {error}") from error
+
+
+class Http:
+    def __init__(self, url: str, stream: str) -> None:
+        address = Address(url)
+        if not isinstance(stream, str) or not stream:
+            raise CellwireError("bad_message", f"a stream's name must be some text, not {stream!r}")
+        self.stream = stream
+        # URLs swallow these names, so they go in the query.
+        self.fits_path = stream not in (".", "..")
+        self.url = f"{address.http}/streams/{quote(stream, safe='') if self.fits_path else '-'}"
+        self._server = address.http
+        self._opener = build_opener(ProxyHandler({} if address.is_loopback else None))
+
+    def request(
+        self,
+        method: str,
+        path: str,
+        body: bytes | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        timeout: float | None = TIMEOUT,
+    ) -> Message:
+        server = self._server
+        given = {name: value for name, value in (parameters or {}).items() if value is not None}
+        query = urlencode({**given, "stream": self.stream}, quote_via=quote)
+        headers = {"content-type": "application/json"} if body else {}
+        request = Request(f"{self.url}{path}?{query}", body, headers, method=method)
+        try:
+            with self._opener.open(request, timeout=timeout) as response:
+                return dict(json.load(response))
+        except HTTPError as error:
+            with error:
+                raise _refusal(error, server) from None
+        except (OSError, HTTPException) as error:
+            cause = f"{server} does not answer: {getattr(error, 'reason', error)}"
+            raise CellwireError("unavailable", cause, retry=True) from error
+        except (TypeError, ValueError) as error:
+            raise CellwireError("bad_message", f"{server} does not answer as a cellwire server") from error
+
+
+def _refusal(error: HTTPError, server: str) -> CellwireError:
+    try:
+        body = json.load(error)
+        return CellwireError(body["code"], body["message"], body["code"] == "unavailable")
+    except (OSError, HTTPException, KeyError, TypeError, ValueError):
+        passing = error.code >= 500
+        cause = f"{server} answered {error.code} {error.reason}"
+        return CellwireError("unavailable" if passing else "bad_message", cause, passing)

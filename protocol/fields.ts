@@ -6,7 +6,7 @@ export const printable = z
   .string()
   .min(1)
   .max(200)
-  .regex(/^[^\p{Cc}\p{Cs}]+$/u, "must hold printable characters only");
+  .refine((text) => !/[\p{Cc}\p{Cs}]/u.test(text), "must hold printable characters only");
 
 export const stageSchema = z.strictObject({ x: z.number(), y: z.number(), z: z.number().optional() });
 

@@ -35,6 +35,8 @@ function crowd(ids) {
   const masks = ids.map((_, i) => bytesOf(Uint32Array.of(i, 1)));
   return {
     header: createHeader({ shape: [300, 300] }),
+    features: [],
+    attributes: [],
     layout: NO_LAYERS,
     commits: () => [{ t: 0, cells, masks }],
   };

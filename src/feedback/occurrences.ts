@@ -9,6 +9,8 @@ export interface Watched extends Pick<Spot, "track_id" | "z" | "y" | "x" | "conf
   missed: number;
   /** It began in that frame, without a mother. */
   fresh: boolean;
+  /** An edit has ended it there, which is no loss. */
+  cut?: boolean;
   /** Whether the rule's condition held, where that is known, and how often it has come to hold. */
   holds?: boolean;
   crossings: number;
@@ -66,7 +68,7 @@ export function observe(
       const z = track.z === undefined ? undefined : mean("z");
       note("division", { ...track, t, z, y: mean("y"), x: mean("x"), confidence });
     } else if (track.missed < maxGap) watched.push({ ...track, missed: track.missed + 1 });
-    else note("loss", track);
+    else if (!track.cut) note("loss", track);
   }
   const anywhere = rule.when === "enter" || rule.when === "leave";
   return { watched, occurrences: occurrences.filter((place) => anywhere || isInside(rule, place)) };

@@ -59,6 +59,7 @@ export function renameIn(rule: Rule, memory: FollowMemory & TriggerMemory, renam
   memory.watched &&= looseEnds.map(({ track_id, z, y, x, confidence, t }) => ({
     fresh: false,
     crossings: 0,
+    cut: !watched.has(`${track_id} ${t}`),
     ...watched.get(`${track_id} ${t}`),
     ...{ track_id, z, y, x, confidence, t },
     missed: anchorTimes.filter((later) => later > t).length,

@@ -32,7 +32,17 @@ export class StoredLineage implements Lineage {
       const [id, t, track_id, parent_id, parent_track_id, lineage_id, body] = JSON.parse(text);
       const [z, y, x, area, source_label, confidence, features, attributes] = body;
       const cell: TimedCell = {
-        ...{ id, t, parent_id, track_id, parent_track_id, lineage_id, y, x, area, source_label, confidence },
+        id,
+        t,
+        parent_id,
+        track_id,
+        parent_track_id,
+        lineage_id,
+        y,
+        x,
+        area,
+        source_label,
+        confidence,
         features: this.gauge.select(features),
       };
       if (z !== null) cell.z = z;

@@ -1,6 +1,7 @@
 import { large, long, socket, streams, subscribers } from "./speed/live.js";
 import { queries } from "./speed/queries.js";
 import { solver } from "./speed/solver.js";
+import { viewer } from "./speed/viewer.js";
 import { wholeRun } from "./speed/whole-run.js";
 import { runParts } from "./support.js";
 
@@ -12,6 +13,7 @@ await runParts({
   subscribers,
   long,
   queries,
+  viewer,
   track: () => wholeRun(false),
   peers: () => wholeRun(true),
 });

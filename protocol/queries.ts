@@ -10,8 +10,8 @@ const number = z.preprocess(
   (value) => (typeof value === "string" && value.trim() ? Number(value) : value),
   z.number(),
 );
-const whole = number.pipe(z.int().nonnegative());
-const flag = z.union([z.boolean(), z.stringbool()]);
+export const whole = number.pipe(z.int().nonnegative());
+export const flag = z.union([z.boolean(), z.stringbool()]);
 
 const id = whole;
 const paged = {

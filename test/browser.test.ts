@@ -1,6 +1,6 @@
 import { build } from "esbuild";
-import { chromium } from "playwright-core";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, test } from "vitest";
+import { openPage } from "./support/browser.js";
 import { checkInvariants } from "./support/invariants.js";
 import { startServer } from "./support/servers.js";
 import { CHROMIUM, lacking } from "./support/tools.js";
@@ -15,13 +15,7 @@ test.skipIf(lacking("Chromium", CHROMIUM))(
       write: false,
     });
     const first = await startServer();
-    const browser = await chromium.launch({
-      executablePath: CHROMIUM,
-      args: ["--disable-quic", "--disable-gpu"],
-    });
-    onTestFinished(() => browser.close());
-    const page = await browser.newPage();
-    await page.goto(`${first.http}/healthz`);
+    const page = await openPage(`${first.http}/healthz`);
     await page.addScriptTag({ content: bundle.outputFiles[0].text });
     await page.exposeFunction("restartServer", async () => {
       await first.close();

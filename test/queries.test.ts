@@ -224,7 +224,7 @@ for region in measure.regionprops(root["labels"][name]["0"][6], root["0"][6, 0],
         own |= dict(surface=surface, sphericity=(36 * np.pi * region.area**2) ** (1 / 3) / surface)
     found.append(own)
 print(json.dumps(found, default=float))`,
-      stream.urlOf("/zarr"),
+      stream.urlOf("/image.ome.zarr"),
     );
     const { items } = await stream.query("cells", { t: 6 });
     expect(items).toHaveLength(expected.length);

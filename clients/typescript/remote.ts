@@ -1,3 +1,4 @@
+import { decode } from "../../protocol/codec.js";
 import type { Edit } from "../../protocol/edits.js";
 import { CellwireError, type ErrorCode, messageOf } from "../../protocol/errors.js";
 import type { EventOf } from "../../protocol/events.js";
@@ -10,7 +11,11 @@ import {
   Queryable,
   type QueryName,
 } from "../../protocol/queries.js";
+import type { Charts, View, ViewParameters } from "../../protocol/view.js";
 import { checkUrl } from "./link.js";
+
+/** A link that has died in silence must not hold a reader for ever. */
+const LONGEST_READ_MS = 60_000;
 
 export interface RemoteOptions {
   /** The name that edits are made under. */
@@ -49,7 +54,7 @@ export class RemoteStream extends Queryable {
   }
 
   async query<Name extends QueryName>(name: Name, parameters?: ParametersOf<Name>): Promise<AnswerOf<Name>> {
-    const search = new Map(Object.entries(parameters ?? {}).filter(([, value]) => value !== undefined));
+    const search = new Map(Object.entries(parameters ?? {}));
     const path = QUERIES[name].path.replace(/{(\w+)}/g, (_, key) => {
       const value = search.get(key);
       search.delete(key);
@@ -100,35 +105,50 @@ export class RemoteStream extends Queryable {
     await this.#request("DELETE", "");
   }
 
-  /** The URL of a route below the stream, such as `/zarr`. */
+  /** The URL of a route below the stream, such as `/export/csv`. */
   urlOf(path: string, parameters: object = {}): string {
     // URLs swallow the names "." and "..".
     const swallowed = /^\.\.?$/.test(this.#stream);
-    const search = new URLSearchParams({
-      ...parameters,
-      ...(swallowed && { stream: this.#stream }),
-    }).toString();
+    const given = Object.entries({ ...parameters, stream: swallowed ? this.#stream : undefined });
+    const search = new URLSearchParams(
+      given.filter(([, value]) => value !== undefined) as string[][],
+    ).toString();
     return `${this.#base}/streams/${swallowed ? "-" : encodeURIComponent(this.#stream)}${path}${search && `?${search}`}`;
   }
 
+  /** One frame, cut down to what a screen shows. */
+  async view(parameters: ViewParameters = {}): Promise<View> {
+    const response = await this.#fetch("GET", "/view", undefined, parameters);
+    return decode(new Uint8Array(await response.arrayBuffer().catch(this.#unreachable))) as unknown as View;
+  }
+
+  /** Counts over the whole movie, and the paths of some tracks that live at `t`. */
+  charts(t?: number): Promise<Charts> {
+    return this.#request("GET", "/charts", undefined, { t });
+  }
+
   async #request<T>(method: string, path: string, body?: object, parameters?: object): Promise<T> {
-    const unreachable = (error: Error): never => {
-      throw new CellwireError(
-        "unavailable",
-        `cannot reach ${this.#base}: ${messageOf(error.cause ?? error)}`,
-      );
-    };
+    const response = await this.#fetch(method, path, body, parameters);
+    const answer = fromJson(await response.text().catch(this.#unreachable)) as { offset?: number };
+    this.#seen = answer.offset ?? this.#seen;
+    return answer as T;
+  }
+
+  async #fetch(method: string, path: string, body?: object, parameters?: object): Promise<Response> {
     const response = await fetch(this.urlOf(path, parameters), {
       method,
       headers: body && { "content-type": "application/json" },
       body: body && toJson(body),
-    }).catch(unreachable);
-    const text = await response.text().catch(unreachable);
-    if (!response.headers.get("content-type")?.startsWith("application/json"))
-      throw new CellwireError("unavailable", `${this.#base} answered ${response.status}, and not in JSON`);
-    const answer = fromJson(text) as { offset?: number; code: ErrorCode; message: string };
-    if (!response.ok) throw new CellwireError(answer.code, answer.message);
-    this.#seen = answer.offset ?? this.#seen;
-    return answer as T;
+      signal: method === "GET" ? AbortSignal.timeout(LONGEST_READ_MS) : undefined,
+    }).catch(this.#unreachable);
+    if (response.ok) return response;
+    const { code = "unavailable", message = `${this.#base} answered ${response.status}` } = await response
+      .json()
+      .catch(() => ({}));
+    throw new CellwireError(code as ErrorCode, message);
   }
+
+  readonly #unreachable = (error: Error): never => {
+    throw new CellwireError("unavailable", `cannot reach ${this.#base}: ${messageOf(error.cause ?? error)}`);
+  };
 }

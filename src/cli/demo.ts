@@ -2,14 +2,21 @@ import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { Command } from "commander";
-import { Producer, subscribe, TrackPicture } from "../../clients/typescript/index.js";
+import {
+  Producer,
+  type Command as StageCommand,
+  subscribe,
+  TrackPicture,
+} from "../../clients/typescript/index.js";
 import { Microscope } from "../simulate/microscope.js";
+import { openInBrowser, viewerUrl } from "./browser.js";
 import { Following } from "./demo-follow.js";
 import { positiveNumber, wholeNumber } from "./options.js";
 import { pacer } from "./pace.js";
 import { interrupted, print, say, showStatus } from "./terminal.js";
 
 const STREAM = "demo";
+const SCENE = { shape: [512, 640], scale: [0.65, 0.65] };
 
 interface Options {
   port: number;
@@ -18,6 +25,7 @@ interface Options {
   fps: number;
   seed: number;
   follow?: boolean;
+  open?: boolean;
 }
 
 export function addDemo(program: Command): void {
@@ -30,6 +38,7 @@ export function addDemo(program: Command): void {
     .option("--fps <number>", "frames per second", positiveNumber, 10)
     .option("--seed <number>", "picks the movie", wholeNumber(), 1)
     .option("--follow", "move the stage to keep a cell in the centre, with moves that come 3 frames late")
+    .option("--open", "open the viewer in a browser, and keep it served until Ctrl-C")
     .action(async (options: Options) => {
       const data = options.data ?? (await mkdtemp(join(tmpdir(), "cellwire-demo-")));
       try {
@@ -42,13 +51,14 @@ export function addDemo(program: Command): void {
     });
 }
 
-async function runDemo(url: string, { frames, fps, seed, follow }: Options): Promise<void> {
+async function runDemo(url: string, { frames, fps, seed, follow, open }: Options): Promise<void> {
   let stopped = false;
-  void interrupted().then(() => {
+  const interruption = interrupted().then(() => {
     stopped = true;
   });
   await print(url);
-  say(`watch it from another terminal: npx cellwire tail --url ${url} --stream ${STREAM}`);
+  say(`watch it at ${viewerUrl(url, STREAM)}`);
+  if (open) openInBrowser(viewerUrl(url, STREAM));
 
   const picture = new TrackPicture(STREAM, { frames: 1 });
   const following = follow ? new Following(seed) : undefined;
@@ -69,8 +79,16 @@ async function runDemo(url: string, { frames, fps, seed, follow }: Options): Pro
     },
   );
 
-  const microscope = following?.microscope ?? new Microscope({ seed, cycle: 100, drift: [0.1, -0.2] });
-  const producer = new Producer(url, STREAM, { shape: [512, 512], ...following?.producerOptions });
+  const microscope =
+    following?.microscope ??
+    new Microscope({ seed, ...SCENE, radius: 6.5, cycle: 100, drift: [0.03, -0.06] });
+  const obey = (command: StageCommand): unknown =>
+    command.kind === "move" && microscope.moveStage(command.position);
+  const producer = new Producer(
+    url,
+    STREAM,
+    following?.producerOptions ?? { ...SCENE, unit: "µm", channels: ["nuclei"], onCommand: obey },
+  );
   const turn = pacer(fps);
   let taken = 0;
   for (; taken < frames && !stopped; taken++) {
@@ -82,4 +100,7 @@ async function runDemo(url: string, { frames, fps, seed, follow }: Options): Pro
   }
   await Promise.all([producer.end(), watching]);
   say(`done: ${taken} frames, ${lineage()}${following?.summary() ?? ""}`);
+  if (!open || stopped) return;
+  say("the viewer stays; stop with Ctrl-C");
+  await interruption;
 }

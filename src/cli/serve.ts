@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { viewerUrl } from "./browser.js";
 import { type ConfigOptions, loadConfig, wholeNumber, withConfig } from "./options.js";
 import { interrupted, print, say } from "./terminal.js";
 
@@ -14,7 +15,7 @@ export function addServe(program: Command): void {
       const server = await serve({ ...loadConfig(options), host, port, data, report: say });
       const stopped = interrupted();
       await print(server.url);
-      say(`keeping streams in ${data}; stop with Ctrl-C`);
+      say(`the viewer is at ${viewerUrl(server.url)}, and streams are kept in ${data}; stop with Ctrl-C`);
       await stopped;
       await server.close();
     });

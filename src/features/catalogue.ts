@@ -11,8 +11,8 @@ export interface Feature {
   unit: string;
 }
 
-/** What cells of this stream can have. */
-export function featuresOf(header: Header, layout: Layout): Feature[] {
+/** What cells of this stream can have. `time` is the unit of its clock. */
+export function featuresOf(header: Header, layout: Layout, time = "frame"): Feature[] {
   const volume = gridOf(header).dimensions === 3;
   const axes = ["z", "y", "x"].slice(-header.dimensions);
   const length = header.scale ? (header.unit ?? "unit") : "px";
@@ -41,8 +41,8 @@ export function featuresOf(header: Header, layout: Layout): Feature[] {
       axes.map((axis) => `position_${axis}`),
     ),
     ...(hasMasks({ header, layout }) ? ofMasks : []),
-    feature("speed", `${length} per second or frame`),
-    feature("age", "seconds or frames"),
+    feature("speed", `${length}/${time}`),
+    feature("age", time === "s" ? time : `${time}s`),
     // A column that came with the points stays what it is.
   ].filter(
     ({ columns }) => columns.length > 0 && !columns.some((column) => layout.features.includes(column)),

@@ -1,33 +1,64 @@
+import type { NumberArray } from "../../protocol/arrays.js";
 import type { Body } from "../../protocol/events.js";
 import { type ListedFrame, listOf } from "../../protocol/frames.js";
+import type { Shades, Window } from "../../protocol/view.js";
 import type { Grid } from "../grid.js";
 import { quantile } from "../numeric.js";
 import { numbersOf } from "../segment/segment.js";
 
 const LONGEST_SIDE = 512;
+const SAMPLES = 20_000;
 
-/** A small 8-bit picture of each channel. A volume is shown by its brightest plane at each pixel. */
-export function makePreview(frame: ListedFrame, { depth, height, width }: Grid): Body<"preview"> {
-  const step = Math.ceil(Math.max(height, width) / LONGEST_SIDE);
-  const [rows, columns] = [Math.ceil(height / step), Math.ceil(width / step)];
-  const channels = (frame.image ?? listOf(frame.foreground)).map(numbersOf).map((values) => {
-    const small = new Float32Array(rows * columns).fill(-Infinity);
-    for (let z = 0; z < depth; z++) {
-      for (let y = 0, at = 0; y < height; y += step) {
-        for (let x = 0, row = (z * height + y) * width; x < width; x += step, at++) {
-          if (values[row + x] > small[at]) small[at] = values[row + x];
-        }
-      }
-    }
-    const samples = small.filter((value, at) => at % 17 === 0 && Number.isFinite(value));
-    const low = quantile(samples, 0.001) || 0;
-    const high = Math.max(quantile(samples, 0.9995) || 0, low + 1e-6);
-    const data = new Uint8ClampedArray(small.map((value) => (255 * (value - low)) / (high - low)));
-    return {
-      pixels: { dtype: "uint8" as const, shape: [rows, columns], data: new Uint8Array(data.buffer) },
-      low,
-      high,
-    };
+/** A small 8-bit picture of each channel. */
+export function makePreview(frame: ListedFrame, grid: Grid): Body<"preview"> {
+  const step = Math.ceil(Math.max(grid.height, grid.width) / LONGEST_SIDE);
+  const [rows, columns] = [Math.ceil(grid.height / step), Math.ceil(grid.width / step)];
+  const channels = (frame.image ?? listOf(frame.foreground)).map((array) => {
+    const { pixels, low, high } = shade(numbersOf(array), grid, { top: 0, left: 0, step, rows, columns });
+    return { pixels: { dtype: "uint8" as const, shape: [rows, columns], data: pixels }, low, high };
   });
   return { type: "preview", t: frame.t, step, channels };
+}
+
+/** Part of one channel in 8 bits. Without `plane`, a volume is shown by its brightest plane at each pixel. */
+export function shade(
+  values: NumberArray,
+  grid: Grid,
+  window: Window,
+  plane?: number,
+  limits?: number[],
+): Shades {
+  const { depth, height, width } = grid;
+  const { top, left, step, rows, columns } = window;
+  const samples = sample(values, plane === undefined ? depth : 1);
+  const [least, most] = [quantile(samples, 0) || 0, quantile(samples, 1) || 0];
+  const low = limits?.[0] ?? (quantile(samples, 0.001) || 0);
+  const high = Math.max(limits?.[1] ?? (quantile(samples, 0.998) || 0), low + 1e-6);
+  const gain = 255 / (high - low);
+  const pixels = new Uint8ClampedArray(rows * columns);
+  for (let z = plane ?? 0; z <= (plane ?? depth - 1); z++) {
+    for (let row = 0, at = 0; row < rows; row++) {
+      for (
+        let column = 0, from = (z * height + top + row * step) * width + left;
+        column < columns;
+        column++, at++
+      ) {
+        const level = (values[from + column * step] - low) * gain;
+        if (level > pixels[at]) pixels[at] = level;
+      }
+    }
+  }
+  return { pixels: new Uint8Array(pixels.buffer), low, high, least, most };
+}
+
+/** From the whole frame, so that the contrast stays as one pans. Each is the brightest of `planes`. */
+function sample(values: NumberArray, planes: number): number[] {
+  const size = values.length / planes;
+  const samples: number[] = [];
+  for (let pixel = 0, stride = Math.ceil(size / SAMPLES) | 1; pixel < size; pixel += stride) {
+    let brightest = -Infinity;
+    for (let at = pixel; at < values.length; at += size) if (values[at] > brightest) brightest = values[at];
+    if (Number.isFinite(brightest)) samples.push(brightest);
+  }
+  return samples;
 }

@@ -1,10 +1,13 @@
 import { decode, encode, encodeDense } from "../../protocol/codec.js";
+import type { Acquisition } from "../lineage/frame.js";
 import type { Findings } from "../lineage/tracker.js";
 
 /** An event in MessagePack, ready to be stored and sent. Its masks are a map of their own, since few want them. */
 export interface EncodedEvent {
   type: string;
   t?: number;
+  /** For a provisional result: when and where its frame was taken. */
+  acquisition?: Acquisition;
   body: Uint8Array;
   masks?: Uint8Array;
 }
@@ -25,13 +28,13 @@ export function encodeAlone(value: object): Uint8Array {
   return new Uint8Array(encode(value));
 }
 
-export function encodeEvent<E extends { type: string; t?: number; masks?: Uint8Array[] }>(
+export function encodeEvent<E extends { type: string; t?: number | null; masks?: Uint8Array[] }>(
   event: E,
 ): EncodedEvent {
   const { masks, ...body } = event;
   return {
     type: event.type,
-    t: event.t,
+    t: event.t ?? undefined,
     body: new Uint8Array(encodeDense(body)),
     masks: masks && encodeAlone({ masks }),
   };

@@ -92,7 +92,9 @@ const tasks = {
     const solved = performance.now();
     if (tracker.replaying) return { events: [], milliseconds: {} };
     return {
-      provisional: setup.provisional ? encodeEvent(tracker.provisional(true)) : undefined,
+      provisional: setup.provisional
+        ? { ...encodeEvent(tracker.provisional(true)), acquisition: frame.acquisition }
+        : undefined,
       findings: tracker.findings(),
       events: tracker.slide().map(encodeEvent),
       checkpoint: setup.checkpoints ? encodeAlone(tracker.checkpoint()) : undefined,

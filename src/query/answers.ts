@@ -229,9 +229,11 @@ const ANSWERS: Answers = {
     };
   },
 
-  features({ ledger: { place, features } }) {
+  features({ ledger: { place, features, database }, lineage }) {
+    const [[first]] = database.rows<[number]>("SELECT coalesce(min(t), 0) FROM commits");
+    const time = lineage.acquisitionAt(first)?.time === undefined ? "frame" : "s";
     const enabled = features.enabled();
-    const all = featuresOf(place.header, place.layout).map((feature) => ({
+    const all = featuresOf(place.header, place.layout, time).map((feature) => ({
       ...feature,
       enabled: enabled.includes(feature.name),
     }));

@@ -1,6 +1,7 @@
 import type { EditRequest } from "../../protocol/edits.js";
 import { CellwireError, messageOf } from "../../protocol/errors.js";
 import type { ParametersOf, QueryName } from "../../protocol/queries.js";
+import type { Charts, ViewParameters } from "../../protocol/view.js";
 import type { StoredEvent } from "../store/log.js";
 import type { Stream } from "./stream.js";
 import type { Services } from "./tracking.js";
@@ -23,6 +24,31 @@ export class Curator {
     const { journal, place } = this.#stream;
     await journal.indexed();
     return this.#services.store.reader.run("query", place, journal.address, name, parameters);
+  }
+
+  /** A `View`, as MessagePack. */
+  async view(parameters: ViewParameters): Promise<Uint8Array> {
+    const { journal } = this.#stream;
+    const window = [...journal.window.values()];
+    await journal.indexed();
+    // Copies, since what goes to a thread is moved there.
+    const [newest, own] = [
+      window.at(-1),
+      window.slice(0, -1).findLast(({ t = 0 }) => t <= (parameters.t ?? -1)),
+    ].map((event) => structuredClone(event));
+    const acquisitions = window.flatMap(({ acquisition }) => acquisition ?? []);
+    return this.#services.store.reader.run(
+      "view",
+      this.#stream.place,
+      journal.address.epoch,
+      { newest, own, acquisitions },
+      parameters,
+    );
+  }
+
+  async charts(t?: number): Promise<Charts> {
+    await this.#stream.journal.indexed();
+    return this.#services.store.reader.run("charts", this.#stream.place, t);
   }
 
   async zarrFile(path: string): Promise<Uint8Array | undefined> {
@@ -65,6 +91,7 @@ export class Curator {
         if (t === undefined) return;
         const { event, seen } = await store.archive.run("measure", place, t);
         journal.publish(await store.logs.run("addMeasured", place, event, seen));
+        this.#stream.announceStatus();
       }
     };
     this.#fillings

@@ -1,18 +1,20 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { asCellwireError, CellwireError, type ErrorCode, messageOf } from "../../protocol/errors.js";
-import { toJson } from "../../protocol/json.js";
 import { validate } from "../../protocol/validate.js";
 import type { Registry } from "./registry.js";
+import { reply } from "./reply.js";
 import { LINEAGE_ROUTES } from "./routes/lineage.js";
 import { describeRoutes } from "./routes/openapi.js";
-import { Content, json, type Route } from "./routes/route.js";
+import type { Route } from "./routes/route.js";
 import { RULE_ROUTES } from "./routes/rules.js";
 import { STREAM_ROUTES } from "./routes/streams.js";
+import { VIEWER_ROUTES } from "./routes/viewer.js";
 
 export const ROUTES: Route[] = [
   ...STREAM_ROUTES,
   ...RULE_ROUTES,
   ...LINEAGE_ROUTES,
+  ...VIEWER_ROUTES,
   { method: "GET", path: "/openapi.json", summary: "This description", answer: () => describeRoutes(ROUTES) },
 ];
 
@@ -32,21 +34,11 @@ export async function serveHttp(
   response: ServerResponse,
   registry: Registry,
 ): Promise<void> {
-  const reply = (status: number, value: object): void => {
-    const { type, body } = value instanceof Content ? value : json(toJson(value));
-    response.writeHead(status, {
-      "content-type": type,
-      "content-length": Buffer.byteLength(body),
-      "cache-control": "no-store",
-      "x-content-type-options": "nosniff",
-    });
-    response.end(body);
-  };
   try {
-    reply(200, await answer(request, registry));
+    await reply(request, response, 200, await answer(request, registry));
   } catch (error) {
     const { code, message } = asCellwireError(error);
-    reply(STATUS[code] ?? 400, { code, message });
+    await reply(request, response, STATUS[code] ?? 400, { code, message });
   }
 }
 

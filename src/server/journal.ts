@@ -1,7 +1,7 @@
 import { Subject } from "rxjs";
 import type { EncodedEvent } from "../pipeline/steps.js";
 import type { Place } from "../store/ledger.js";
-import type { LogSummary, Selection, StoredEvent } from "../store/log.js";
+import { type LogSummary, REVISING, type Selection, type StoredEvent } from "../store/log.js";
 import type { Store } from "../store/store.js";
 import { Outgoing } from "./outgoing.js";
 
@@ -13,7 +13,9 @@ export class Journal {
   /** Emits each event, once it is durable where it has an offset. Completes when the stream is deleted. */
   readonly news = new Subject<Outgoing>();
   readonly latest = new Map<string, Outgoing>();
-  summary: LogSummary = { head: 0, committed: 0, skipped: 0 };
+  /** By `t`: the last provisional result in which each open frame was the newest. */
+  readonly window = new Map<number, EncodedEvent>();
+  summary: LogSummary = { head: 0, committed: 0, skipped: 0, cells: 0, revision: 0 };
   readonly address: { stream: string; epoch: string };
   readonly #store: Store;
   readonly #stream: { readonly place: Place };
@@ -60,9 +62,11 @@ export class Journal {
   publish(stored: StoredEvent[]): void {
     const { summary } = this;
     const events = stored.map((event) => this.addressed(event));
-    for (const { type, offset } of stored) {
+    for (const { type, offset, t } of stored) {
       summary.head = offset;
       if (type === "commit") summary.committed++;
+      if (REVISING.includes(type)) summary.revision = offset;
+      if (type === "commit") this.window.delete(t as number);
       if (type === "skip") summary.skipped++;
       if (type === "end") summary.endedAt = offset;
       if (type === "reopen") summary.endedAt = undefined;
@@ -75,6 +79,7 @@ export class Journal {
   announce(event: EncodedEvent): void {
     const outgoing = new Outgoing(event, { stream: this.address.stream });
     this.latest.set(event.type, outgoing);
+    if (event.type === "provisional") this.window.set(event.t as number, event);
     this.news.next(outgoing);
   }
 

@@ -43,7 +43,7 @@ export class Registry {
     this.#model = model && (await this.#services.workers.segmenting.run("checkModel", model));
     for (const folder of await listFolders(this.#data)) {
       try {
-        if (folder.endsWith(DELETED)) await deleteFolder(folder);
+        if (basename(folder).includes(DELETED)) await deleteFolder(folder);
         const manifest = await readManifest(folder);
         if (!manifest) continue;
         if (this.#streams.has(manifest.name))

@@ -150,7 +150,7 @@ export class Stream {
   }
 
   status(): EventOf<"status"> {
-    const { committed, skipped } = this.journal.summary;
+    const { committed, skipped, revision } = this.journal.summary;
     const { findings, failure } = this.tracking;
     const warnings: Warning[] = [...(findings?.warnings ?? [])];
     if (failure)
@@ -171,9 +171,12 @@ export class Stream {
       committed,
       skipped,
       backlog: this.frames.countAfter(this.tracking.through),
-      cells: findings?.cells ?? 0,
+      cells: findings?.cells ?? this.journal.summary.cells,
       calibration: findings?.calibration ?? null,
       solver: findings?.solver ?? null,
+      t: this.trackedT < 0 ? null : this.trackedT,
+      revision,
+      latency: this.tracking.latency ?? null,
       milliseconds: this.tracking.milliseconds,
       warnings,
     };

@@ -40,6 +40,8 @@ export class Tracking {
   readonly progress = new Subject<number>();
   readonly milliseconds: Record<string, number> = {};
   findings?: Findings;
+  /** Milliseconds from the newest frame's arrival to its result. */
+  latency?: number;
   /** Why the pipeline has stopped for now. */
   failure?: string;
   /** The newest frame that the pipeline has finished with since it was started. */
@@ -100,6 +102,7 @@ export class Tracking {
           () => this.#setup(),
           (step) => this.#deliver(step),
         );
+      this.#stream.announceStatus();
       return stored;
     };
     return this.#turns.take(() => this.#stages?.betweenSteps(work) ?? work());
@@ -140,15 +143,12 @@ export class Tracking {
     const { place, frames, journal } = this.#stream;
     const began = performance.now();
     const t = step.provisional?.t ?? step.events.find(({ type }) => type === "skip")?.t;
-    const { stored, provisional } = await this.#services.store.logs.run(
-      "record",
-      place,
-      step,
-      frames.arrivalOf(t),
-    );
+    const arrived = frames.arrivalOf(t);
+    const { stored, provisional } = await this.#services.store.logs.run("record", place, step, arrived);
     Object.assign(this.milliseconds, milliseconds, { store: performance.now() - began });
     this.failure = undefined;
     this.findings = findings ?? this.findings;
+    if (t !== undefined && t > this.through) this.latency = Math.round(Date.now() - 1000 * arrived);
     this.through = Math.max(t ?? -1, this.through);
     if (provisional) journal.announce(provisional);
     journal.publish(stored);

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { mkdir, readdir, readFile, rename, rm } from "node:fs/promises";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { CellwireError } from "../../protocol/errors.js";
 import { errorCodeOf, unreadable } from "../formats/errors.js";
 import type { Header } from "../header.js";
@@ -9,7 +9,7 @@ import { syncFolder, writeDurably } from "./durable.js";
 
 export const FORMAT_VERSION = 1;
 const MANIFEST = "stream.json";
-/** Ends the name of a folder that is being removed. */
+/** Is in the name of a folder that is to be removed, and in no stream's. */
 export const DELETED = ".cellwire-deleted";
 
 /** What a stream's folder says about itself. */
@@ -61,7 +61,7 @@ export async function listFolders(data: string): Promise<string[]> {
 
 /** It is renamed first, so that a crash leaves no half stream. */
 export async function deleteFolder(folder: string): Promise<void> {
-  const doomed = folder.endsWith(DELETED) ? folder : `${folder}.${Date.now()}${DELETED}`;
+  const doomed = basename(folder).includes(DELETED) ? folder : `${folder}.${Date.now()}${DELETED}`;
   if (doomed !== folder) await rename(folder, doomed);
   await rm(doomed, { recursive: true, force: true, maxRetries: 5 });
 }

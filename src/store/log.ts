@@ -20,6 +20,10 @@ export interface LogSummary {
   head: number;
   committed: number;
   skipped: number;
+  /** In the last commit, when the summary was read. */
+  cells: number;
+  /** The offset of the last event that changed what was committed before it. */
+  revision: number;
   /** The offset of the `end` event, unless the stream was reopened after it. */
   endedAt?: number;
   /** The last frame in the archive. */
@@ -32,6 +36,8 @@ const SCHEMA = `
   CREATE INDEX IF NOT EXISTS events_by_type ON events (type);
   CREATE TABLE IF NOT EXISTS frames (t INTEGER PRIMARY KEY, ordinal INTEGER NOT NULL, rest BLOB NOT NULL);
   CREATE TABLE IF NOT EXISTS checkpoint (id INTEGER PRIMARY KEY CHECK (id = 1), body BLOB NOT NULL);`;
+
+export const REVISING = ["edit", "features", "measured"];
 
 const BATCH_BYTES = 2 ** 20;
 const BATCH_EVENTS = 16;
@@ -57,12 +63,15 @@ export class EventLog {
     const [last] = this.#database.rows<[number, number]>(
       "SELECT ordinal, t FROM frames ORDER BY t DESC LIMIT 1",
     );
-    const end = this.last("end")?.offset ?? 0;
+    const commit = this.last("commit");
+    const end = this.lastOffset("end");
     return {
       head: this.head(),
       committed: count("commit"),
       skipped: count("skip"),
-      endedAt: end > (this.last("reopen")?.offset ?? 0) ? end : undefined,
+      cells: commit ? decodeEvent<Body<"commit">>(commit).cells.length : 0,
+      revision: this.revision(),
+      endedAt: end > this.lastOffset("reopen") ? end : undefined,
       archived: last && { ordinal: last[0], t: last[1] },
     };
   }
@@ -106,6 +115,17 @@ export class EventLog {
       bytes += event.body.length + (event.masks?.length ?? 0);
     }
     return events;
+  }
+
+  revision(): number {
+    return Math.max(...REVISING.map((type) => this.lastOffset(type)));
+  }
+
+  lastOffset(type: string): number {
+    return this.#database.rows<[number]>(
+      "SELECT coalesce(max(offset), 0) FROM events WHERE type = ?",
+      type,
+    )[0][0];
   }
 
   last(type: string): StoredEvent | undefined {

@@ -10,7 +10,7 @@ import { Ledger } from "./ledger.js";
 export function recordingOf(ledger: Ledger): Recording {
   const { place, log, index, database } = ledger;
   // Commits are quicker to read than the index, and are the same where nothing has revised them.
-  const indexed = log.last("edit") || log.last("measured") ? index.offset : 0;
+  const indexed = log.revision() ? index.offset : 0;
   const attributes = database.rows<[string, number]>("SELECT name, text FROM attributes ORDER BY name");
   return {
     ...place,

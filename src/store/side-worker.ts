@@ -1,15 +1,22 @@
 import { getPriority, setPriority } from "node:os";
+import type { Body } from "../../protocol/events.js";
 import { toJson } from "../../protocol/json.js";
 import type { ParametersOf, QueryName } from "../../protocol/queries.js";
+import type { ViewParameters } from "../../protocol/view.js";
+import { Export, type Format } from "../formats/write/export.js";
 import { intensityNames } from "../layout.js";
-import { type EncodedEvent, encodeEvent } from "../pipeline/steps.js";
+import type { Acquisition } from "../lineage/frame.js";
+import { decodeEvent, type EncodedEvent, encodeAlone, encodeEvent } from "../pipeline/steps.js";
 import { serveTasks } from "../pipeline/threads.js";
 import { answerQuery } from "../query/answers.js";
+import { chartsOf } from "../query/charts.js";
+import { renderView } from "../query/view.js";
 import { readZarrFile } from "../query/zarr.js";
 import { numbersOf } from "../segment/segment.js";
 import { archiveFrames, matchesKept } from "./archive.js";
 import type { Place } from "./ledger.js";
 import { readChannels } from "./pixels.js";
+import { withRecording } from "./recording.js";
 import { Shelf } from "./shelf.js";
 
 const shelf = new Shelf("reading");
@@ -27,6 +34,27 @@ const tasks = {
   query: shelf.task((ledger, address: object, name: QueryName, parameters: ParametersOf<QueryName>) =>
     toJson(answerQuery(ledger, address, name, parameters)),
   ),
+  async view(
+    place: Place,
+    epoch: string,
+    window: { newest?: EncodedEvent; own?: EncodedEvent; acquisitions: Acquisition[] },
+    parameters: ViewParameters,
+  ): Promise<Uint8Array> {
+    const [newest, own] = [window.newest, window.own].map(
+      (event) => event && decodeEvent<Body<"provisional">>(event),
+    );
+    return encodeAlone(await renderView(shelf.take(place), epoch, { ...window, newest, own }, parameters));
+  },
+  charts: shelf.task(chartsOf),
+  async export(folder: string, out: string, format: Format): Promise<string[]> {
+    const results = new Export(out, [format]);
+    try {
+      await withRecording(folder, (recording) => results.add("", recording));
+      return results.publish();
+    } finally {
+      results.discard();
+    }
+  },
   zarrFile: (place: Place, path: string) => readZarrFile(shelf.take(place), path),
 
   /** With the offset of the state that was measured. */

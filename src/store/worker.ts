@@ -39,7 +39,7 @@ const tasks = {
 
   snapshot: shelf.task((ledger, withMasks: boolean): StoredEvent => {
     const event = ledger.snapshot(withMasks);
-    return { ...encodeEvent({ ...event, t: event.t as number }), offset: ledger.log.head() };
+    return { ...encodeEvent(event), offset: ledger.log.head() };
   }),
 
   async edit(
@@ -65,7 +65,7 @@ const tasks = {
   }),
   /** Values that were measured before an edit or a switch are dropped, and measured again. */
   addMeasured: shelf.task(({ log }, event: EncodedEvent, seen: number) =>
-    ["edit", "features"].some((type) => (log.last(type)?.offset ?? 0) > seen) ? [] : log.append([event]),
+    ["edit", "features"].some((type) => log.lastOffset(type) > seen) ? [] : log.append([event]),
   ),
 
   rules: shelf.task(({ rules }) => rules.list()),

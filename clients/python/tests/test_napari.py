@@ -1,9 +1,9 @@
 import tracemalloc
 
+import npe2
 import numpy as np
 import pytest
 from napari.components import ViewerModel
-from napari_ome_zarr import napari_get_reader
 from support import SHAPE, events_of, scene, send_scene, until
 
 from cellwire import Producer, RemoteStream, Tracks, paint_labels
@@ -127,9 +127,8 @@ def test_napari_opens_the_zarr_url_with_image_and_labels_lined_up(shared_server,
     name = f"{stream}/A 1"
     send_scene(shared_server.url, name, range(2, 5), scale=(0.5, 0.25), unit="µm")
     remote, viewer = RemoteStream(shared_server.url, name), ViewerModel()
-    # `viewer.open` offers this reader only URLs that have ".zarr" in them.
-    for data, options, kind in napari_get_reader(remote.zarr_url)():
-        getattr(viewer, f"add_{kind}")(data, **options)
+    npe2.PluginManager.instance().discover()
+    viewer.open(remote.zarr_url, plugin="napari-ome-zarr")
     image, labels = viewer.layers
     assert image.scale.tolist() == labels.scale.tolist() == [1, 0.5, 0.25]
     assert np.array_equal(image.extent.world, labels.extent.world)

@@ -44,8 +44,8 @@ export const LINEAGE_ROUTES = [
   }),
   route({
     method: "GET",
-    path: "/streams/{stream}/zarr/{path}",
-    summary: "A file of the stream's OME-Zarr. Give viewers the URL up to /zarr",
+    path: "/streams/{stream}/image.ome.zarr/{path}",
+    summary: "A file of the stream's OME-Zarr. Give viewers the URL up to .zarr",
     parameters: z.strictObject({ path: z.string() }),
     returns: "application/octet-stream",
     async answer({ stream, parameters: { path } }) {

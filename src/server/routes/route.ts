@@ -1,3 +1,4 @@
+import type { Readable } from "node:stream";
 import type { z } from "zod";
 import type { Registry } from "../registry.js";
 import type { Stream } from "../stream.js";
@@ -15,11 +16,13 @@ export interface Call<Given = unknown, Payload = unknown> {
 /** An answer that is ready to be sent. */
 export class Content {
   readonly type: string;
-  readonly body: string | Uint8Array;
+  readonly body: string | Uint8Array | Readable;
+  readonly headers: Record<string, string>;
 
-  constructor(type: string, body: Content["body"]) {
+  constructor(type: string, body: Content["body"], headers: Content["headers"] = {}) {
     this.type = type;
     this.body = body;
+    this.headers = headers;
   }
 }
 

@@ -1,4 +1,3 @@
-import { SUBPROTOCOL } from "../../../protocol/codec.js";
 import { VERSION } from "../../version.js";
 import type { Stream } from "../stream.js";
 import { route } from "./route.js";
@@ -13,15 +12,9 @@ function summarise(stream: Stream): object {
 export const STREAM_ROUTES = [
   route({
     method: "GET",
-    path: "/",
-    summary: "What this server is",
-    answer: () => ({ name: "cellwire", version: VERSION, subprotocol: SUBPROTOCOL }),
-  }),
-  route({
-    method: "GET",
     path: "/healthz",
     summary: "Whether the server works",
-    answer: () => ({ status: "ok" }),
+    answer: () => ({ status: "ok", version: VERSION }),
   }),
   route({
     method: "GET",

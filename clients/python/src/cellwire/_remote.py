@@ -33,7 +33,7 @@ class RemoteStream(Queries):
         """An OME-Zarr of the image, with the present track IDs as its labels."""
         if not self._http.fits_path:
             raise CellwireError("not_found", f'a Zarr URL cannot hold the name "{self._http.stream}"')
-        return f"{self._http.url}/zarr"
+        return f"{self._http.url}/image.ome.zarr"
 
     def status(self) -> dict[str, Any]:
         """The fields of the `status` event, the declaration, the `epoch` and the last event's `offset`."""

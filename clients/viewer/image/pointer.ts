@@ -1,0 +1,98 @@
+import { tell } from "../notices.js";
+import { edit, joinTo } from "../state/actions.js";
+import { field } from "../state/address.js";
+import type { Session } from "../state/session.js";
+import type { Painter } from "./painter.js";
+import { runsOfStroke } from "./stroke.js";
+
+/** A press that moves less than this, in CSS pixels, is a click. */
+const CLICK_SLACK = 5;
+
+/** Pans, pinches, clicks and strokes on the canvas. Returns a function that stops listening. */
+export function listenToPointer(canvas: HTMLCanvasElement, session: Session, painter: Painter): () => void {
+  const { camera, tool, sketch } = session;
+  const pressed = new Map<number, [y: number, x: number]>();
+  let travelled = 0;
+  let brushing = false;
+
+  const onDown = (event: PointerEvent): void => {
+    if (event.button > 1) return;
+    canvas.setPointerCapture(event.pointerId);
+    pressed.set(event.pointerId, [event.offsetY, event.offsetX]);
+    travelled = pressed.size > 1 ? Infinity : 0;
+    if (brushing) sketch.value = [];
+    brushing = pressed.size === 1 && event.button === 0 && (tool.value === "paint" || tool.value === "erase");
+    if (brushing) sketch.value = [camera.toImage(event.offsetY, event.offsetX)];
+  };
+  const onMove = ({ pointerId, offsetY: y, offsetX: x }: PointerEvent): void => {
+    const last = pressed.get(pointerId);
+    if (!last) return;
+    const [other] = [...pressed].flatMap(([id, place]) => (id === pointerId ? [] : [place]));
+    travelled += Math.hypot(y - last[0], x - last[1]);
+    pressed.set(pointerId, [y, x]);
+    if (brushing) sketch.value = [...sketch.value, camera.toImage(y, x)];
+    else if (other) {
+      camera.zoomBy(
+        Math.hypot(y - other[0], x - other[1]) / (Math.hypot(last[0] - other[0], last[1] - other[1]) || 1),
+        y,
+        x,
+      );
+      camera.pan((y - last[0]) / 2, (x - last[1]) / 2);
+    } else if (travelled > CLICK_SLACK) camera.pan(y - last[0], x - last[1]);
+  };
+  const onUp = ({ type, pointerId, offsetY, offsetX }: PointerEvent): void => {
+    if (!pressed.delete(pointerId)) return;
+    if (brushing && type === "pointerup") void finishStroke(session);
+    else if (brushing) sketch.value = [];
+    else if (type === "pointerup" && travelled <= CLICK_SLACK) click(session, painter, offsetY, offsetX);
+    brushing = false;
+  };
+  const onWheel = (event: WheelEvent): void => {
+    event.preventDefault();
+    camera.zoomBy(
+      Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : event.ctrlKey ? 0.01 : 0.002)),
+      event.offsetY,
+      event.offsetX,
+    );
+  };
+
+  const listening = new AbortController();
+  const options = { signal: listening.signal, passive: false };
+  canvas.addEventListener("pointerdown", onDown, options);
+  canvas.addEventListener("pointermove", onMove, options);
+  canvas.addEventListener("pointerup", onUp, options);
+  canvas.addEventListener("pointercancel", onUp, options);
+  canvas.addEventListener("wheel", onWheel, options);
+  return () => listening.abort();
+}
+
+function click(session: Session, painter: Painter, screenY: number, screenX: number): void {
+  const { view, tool, sketch, camera, stream } = session;
+  const row = painter.rowAt(screenY, screenX);
+  if (tool.value === "region") sketch.value = [...sketch.value, camera.toImage(screenY, screenX)];
+  else if (tool.value === "select") field.track.value = view?.cells.track_id[row];
+  else if (view && row >= 0 && (tool.value === "link" || tool.value === "swap")) {
+    const { id, z, y, x, track_id } = view.cells;
+    field.track.value = track_id[row];
+    joinTo(session, {
+      id: id[row] < 0 ? undefined : id[row],
+      t: view.t,
+      z: stream.dimensions === 3 ? z[row] : undefined,
+      y: y[row],
+      x: x[row],
+    });
+  }
+}
+
+async function finishStroke(session: Session): Promise<void> {
+  const { view, stream, sketch, brush, tool } = session;
+  const stroke = sketch.value;
+  const mask = runsOfStroke(stroke, brush.value, stream.shape ?? [], field.z.value);
+  if (stream.shape?.length === 3 && stream.shape[0] > 1 && field.z.value === undefined)
+    tell("Choose a plane to paint in, under Display.", undefined, true);
+  else if (view && mask.length && tool.value === "erase")
+    await edit(session, { action: "erase", t: view.t, mask }, "Erased.");
+  else if (view && mask.length)
+    await edit(session, { action: "paint", t: view.t, mask, track_id: field.track.value }, "Painted.");
+  if (sketch.value === stroke) sketch.value = [];
+}

@@ -1,0 +1,183 @@
+import type { JSX } from "preact";
+import type { Shades } from "../../../protocol/view.js";
+import { hiddenIn, limitsIn } from "../image/layers.js";
+import { channelColour } from "../image/palette.js";
+import { may } from "../state/access.js";
+import { field } from "../state/address.js";
+import { SHORTCUTS } from "../state/keys.js";
+import { USUAL_TAIL } from "../state/session.js";
+import { shortNumber } from "../words.js";
+import { Action, type PanelProps, Section } from "./parts.js";
+
+function Slider({
+  label,
+  value,
+  min,
+  max,
+  step = 1,
+  set,
+}: {
+  label: string;
+  value: number;
+  min: number;
+  max: number;
+  step?: number;
+  set(value: number): void;
+}): JSX.Element {
+  return (
+    <label class="slider">
+      <span>{label}</span>
+      <input
+        type="range"
+        min={min}
+        max={max}
+        step={step}
+        value={value}
+        onInput={({ currentTarget }) => set(currentTarget.valueAsNumber)}
+      />
+      <output>{shortNumber(value)}</output>
+    </label>
+  );
+}
+
+function setter<T>(setting: { value: T }, value: T): () => void {
+  return () => {
+    setting.value = value;
+  };
+}
+
+export function DisplayPanel({ session: { view, stream } }: PanelProps): JSX.Element {
+  const depth = stream.shape?.length === 3 ? stream.shape[0] : 1;
+  const byLineage = field.colour.value === "lineage";
+  return (
+    <>
+      {view?.channels.map((shades, channel, { length }) => (
+        <Channel
+          key={channel}
+          name={stream.channels?.[channel] ?? `Channel ${channel}`}
+          channel={channel}
+          count={length}
+          shades={shades}
+        />
+      ))}
+      {depth > 1 && (
+        <Section title="Depth">
+          <div class="actions">
+            <Action
+              label="Projection"
+              pressed={field.z.value === undefined}
+              run={setter(field.z, undefined)}
+            />
+            <Action
+              label="Slice"
+              pressed={field.z.value !== undefined}
+              run={setter(field.z, field.z.value ?? depth >> 1)}
+            />
+          </div>
+          {field.z.value !== undefined && (
+            <Slider
+              label="Plane"
+              value={field.z.value}
+              min={0}
+              max={depth - 1}
+              set={(z) => setter(field.z, z)()}
+            />
+          )}
+        </Section>
+      )}
+      <Section title="Overlay">
+        <div class="actions">
+          <Action label="By track" pressed={!byLineage} run={setter(field.colour, undefined)} />
+          <Action label="By lineage" pressed={byLineage} run={setter(field.colour, "lineage")} />
+          <Action
+            label="Outlines"
+            pressed={field.outlines.value !== "off"}
+            run={setter(field.outlines, field.outlines.value ? undefined : "off")}
+          />
+        </div>
+        <Slider
+          label="Tails"
+          value={field.tail.value ?? USUAL_TAIL}
+          min={0}
+          max={50}
+          set={(tail) => setter(field.tail, tail)()}
+        />
+        <p class="quiet">Dashed outlines are provisional, and solid ones committed. ◆ marks a division.</p>
+      </Section>
+      <Section title="Keys">
+        <dl class="keys">
+          {SHORTCUTS.filter(({ role }) => !role || may(role)).flatMap(({ shown, does }) => [
+            <dt key={shown}>{shown}</dt>,
+            <dd key={does}>{does}</dd>,
+          ])}
+        </dl>
+      </Section>
+    </>
+  );
+}
+
+function Channel({
+  name,
+  channel,
+  count,
+  shades,
+}: {
+  name: string;
+  channel: number;
+  count: number;
+  shades: Shades;
+}): JSX.Element {
+  const hidden = hiddenIn(field.hide.value);
+  const all = limitsIn(field.limits.value);
+  const [low, high] = all[channel] ?? [shades.low, shades.high];
+  const [min, max] = [
+    Math.min(low, shades.least),
+    Math.max(high, shades.most + 0.25 * (shades.most - shades.least)),
+  ];
+  const step = (max - min) / 500 || 1;
+  const setLimits = (limits?: number[]): void => {
+    const texts = Array.from(
+      { length: count },
+      (_, one) =>
+        (one === channel ? limits : all[one])?.map((at) => Number(at.toPrecision(6))).join(",") ?? "",
+    );
+    field.limits.value = texts.some(Boolean) ? texts.join(";") : undefined;
+  };
+  const shown = !hidden.includes(channel);
+  const others = hidden.filter((one) => one !== channel);
+  return (
+    <Section
+      title={name}
+      aside={<span class="swatch" style={{ background: channelColour(channel, count) }} />}
+    >
+      <Slider
+        label="Black"
+        value={low}
+        min={min}
+        max={max}
+        step={step}
+        set={(at) => setLimits([Math.min(at, high - step), high])}
+      />
+      <Slider
+        label="White"
+        value={high}
+        min={min}
+        max={max}
+        step={step}
+        set={(at) => setLimits([low, Math.max(at, low + step)])}
+      />
+      <div class="actions">
+        <Action
+          label="Shown"
+          pressed={shown}
+          run={setter(field.hide, (shown ? [...others, channel] : others).join(",") || undefined)}
+        />
+        <Action
+          label="Auto contrast"
+          pressed={!all[channel]}
+          run={() => setLimits(all[channel] ? undefined : [low, high])}
+        />
+      </div>
+    </Section>
+  );
+}

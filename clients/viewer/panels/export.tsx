@@ -1,0 +1,67 @@
+import { useComputed } from "@preact/signals";
+import type { JSX } from "preact";
+import { messageOf } from "../../../protocol/errors.js";
+import { tell } from "../notices.js";
+import { may } from "../state/access.js";
+import { useLatest } from "../state/latest.js";
+import { counted } from "../words.js";
+import { Action, PANEL_PAUSE_MS, type PanelProps, Section } from "./parts.js";
+
+const TABLES = {
+  csv: "Table of cells (CSV)",
+  parquet: "Table of cells (Parquet)",
+  geff: "GEFF graph",
+  trackmate: "TrackMate XML",
+  json: "networkx graph (JSON)",
+};
+const MASKS = { tiff: "Labels (OME-TIFF)", zarr: "Labels (OME-Zarr)", ctc: "Cell Tracking Challenge" };
+
+export function ExportPanel({ session: { stream } }: PanelProps): JSX.Element {
+  const { remote, status } = stream;
+  const version = useComputed(() => `${status.value?.revision} ${status.value?.t === null}`);
+  const answer = useLatest(
+    () => (version.value ? () => remote.query("features") : undefined),
+    PANEL_PAUSE_MS / 4,
+  );
+  const masked = answer?.features.some(({ name }) => name === "size");
+  const toggle = (name: string, on: boolean): Promise<unknown> =>
+    remote
+      .switchFeatures({ [name]: on })
+      .catch((error) => tell(`Refused: ${messageOf(error)}.`, undefined, true));
+  return (
+    <>
+      <Section title="Download">
+        <p class="quiet">{counted(status.value?.committed ?? 0, "committed frame")}, with all corrections.</p>
+        <ul class="rows">
+          {Object.entries({ ...TABLES, ...(masked && MASKS) }).map(([format, name]) => (
+            <li key={format}>
+              <a href={remote.urlOf(`/export/${format}`)} download>
+                {name}
+              </a>
+            </li>
+          ))}
+        </ul>
+      </Section>
+      <Section title="Features">
+        <div class="actions">
+          {answer?.features.map(({ name, enabled, unit }) => (
+            <Action
+              key={name}
+              label={name}
+              hint={unit}
+              pressed={enabled}
+              disabled={!may("edit")}
+              run={() => toggle(name, !enabled)}
+            />
+          ))}
+        </div>
+        {answer?.pending ? <p class="quiet">Filling in {counted(answer.pending, "past frame")}…</p> : null}
+      </Section>
+      {stream.shape && (
+        <Section title="Open in napari">
+          <pre>{remote.urlOf("/image.ome.zarr")}</pre>
+        </Section>
+      )}
+    </>
+  );
+}

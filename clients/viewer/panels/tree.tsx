@@ -1,0 +1,141 @@
+import type { JSX } from "preact";
+import type { Track } from "../../typescript/index.js";
+import { colourOf } from "../image/palette.js";
+import { field } from "../state/address.js";
+import { useLatest } from "../state/latest.js";
+import type { Session } from "../state/session.js";
+import { PANEL_PAUSE_MS } from "./parts.js";
+
+const [WIDTH, MARGIN, AXIS] = [320, 8, 16];
+const TALLEST = 260;
+const MOST_TRACKS = 2000;
+
+/** A branch goes on to `open_t` where the cell is seen in a frame that is not committed yet. */
+type Branch = Track & { open_t?: number };
+
+/** Each track's row: leaves one below the other, and a mother midway between her daughters. */
+function layOut(branches: Branch[]): { rowOf: Map<number, number>; leaves: number } {
+  const known = new Set(branches.map(({ track_id }) => track_id));
+  const daughtersOf = new Map<number, Branch[]>();
+  for (const branch of branches) {
+    const mother = known.has(branch.parent_track_id) ? branch.parent_track_id : -1;
+    daughtersOf.set(mother, [...(daughtersOf.get(mother) ?? []), branch]);
+  }
+  const rowOf = new Map<number, number>();
+  let leaves = 0;
+  const place = ({ track_id }: Branch): number => {
+    const rows = (daughtersOf.get(track_id) ?? []).map(place);
+    rowOf.set(track_id, rows.length ? (rows[0] + rows[rows.length - 1]) / 2 : leaves++);
+    return rowOf.get(track_id) as number;
+  };
+  daughtersOf.get(-1)?.forEach(place);
+  return { rowOf, leaves };
+}
+
+function withOpenCells(tracks: Track[], { view }: Session, lineage: number): Branch[] {
+  const branches = new Map<number, Branch>(tracks.map((track) => [track.track_id, track]));
+  for (const [row, track_id] of view && !view.committed ? view.cells.track_id.entries() : []) {
+    if (!view || view.cells.lineage_id[row] !== lineage) continue;
+    const start = Math.max(view.times.first, view.t - Math.max(0, view.cells.born[row]));
+    const fresh = {
+      track_id,
+      parent_track_id: view.cells.parent_track_id[row],
+      lineage_id: lineage,
+      first_t: start,
+      last_t: start,
+    };
+    branches.set(track_id, { ...(branches.get(track_id) ?? fresh), open_t: view.t });
+  }
+  return [...branches.values()];
+}
+
+/** Time runs to the right. A click on a branch shows that cell at that time. */
+export function Tree({ session, lineage }: { session: Session; lineage: number }): JSX.Element {
+  const { remote } = session.stream;
+  const answer = useLatest(
+    () =>
+      session.version.value ? () => remote.query("lineage", { id: lineage, limit: MOST_TRACKS }) : undefined,
+    PANEL_PAUSE_MS,
+    lineage,
+  );
+  const branches = withOpenCells(answer?.items ?? [], session, lineage);
+  if (branches.length === 0) return <p class="quiet">Loading…</p>;
+  const { rowOf, leaves } = layOut(branches);
+  const lastOf = new Map(branches.map(({ track_id, last_t }) => [track_id, last_t]));
+  const first = Math.min(...branches.map(({ first_t }) => first_t));
+  const last = Math.max(...branches.map(({ last_t, open_t }) => open_t ?? last_t));
+  const pitch = Math.min(22, TALLEST / leaves);
+  const right = WIDTH - (pitch >= 11 ? 34 : MARGIN);
+  const height = leaves * pitch + MARGIN + AXIS;
+  const xOf = (t: number): number => MARGIN + ((right - MARGIN) * (t - first)) / (last - first || 1);
+  const yOf = (track: number): number => MARGIN / 2 + pitch * ((rowOf.get(track) as number) + 0.5);
+  const mothers = new Set(branches.map(({ parent_track_id }) => parent_track_id));
+  const now = session.view?.t ?? -1;
+
+  const pick = async (
+    { track_id, first_t, last_t }: Branch,
+    { currentTarget, clientX }: PointerEvent,
+  ): Promise<void> => {
+    const { left, width } = (
+      (currentTarget as SVGElement).ownerSVGElement as SVGSVGElement
+    ).getBoundingClientRect();
+    const clicked =
+      first + ((((clientX - left) * WIDTH) / width - MARGIN) * (last - first)) / (right - MARGIN);
+    const t = Math.max(first_t, Math.min(last_t, Math.round(clicked)));
+    field.track.value = track_id;
+    const found = await remote.query("trackAt", { id: track_id, t }).catch(() => undefined);
+    const cell = found?.cell ?? found?.before;
+    if (cell) session.reveal(cell);
+  };
+  return (
+    <>
+      <svg
+        class="chart tree"
+        viewBox={`0 0 ${WIDTH} ${height}`}
+        role="img"
+        aria-label={`The tree of lineage ${lineage}`}
+      >
+        {now >= first && now <= last && <path class="now" d={`M${xOf(now)} 0V${height - AXIS}`} />}
+        {branches.map((branch) => {
+          const { track_id, parent_track_id: mother, first_t, last_t, open_t } = branch;
+          const y = yOf(track_id);
+          const start = rowOf.has(mother)
+            ? `M${xOf(lastOf.get(mother) as number)} ${yOf(mother)}V${y}`
+            : `M${xOf(first_t)} ${y}`;
+          const chosen = track_id === field.track.value;
+          return (
+            <g
+              key={track_id}
+              data-track={track_id}
+              class={chosen ? "chosen" : undefined}
+              stroke={chosen ? "#fff" : colourOf(branch)}
+              onPointerUp={(event) => pick(branch, event)}
+            >
+              <title>{`Track ${track_id}: frames ${first_t} to ${open_t ?? last_t}`}</title>
+              <path class="line" d={`${start}H${xOf(last_t)}`} />
+              {open_t !== undefined && <path class="line open" d={`M${xOf(last_t)} ${y}H${xOf(open_t)}`} />}
+              <rect
+                x={xOf(first_t) - 3}
+                y={y - pitch / 2}
+                width={xOf(open_t ?? last_t) - xOf(first_t) + 6}
+                height={pitch}
+              />
+              {pitch >= 11 && !mothers.has(track_id) && (
+                <text x={xOf(open_t ?? last_t) + 5} y={y + 3.5}>
+                  {track_id}
+                </text>
+              )}
+            </g>
+          );
+        })}
+        <text x={MARGIN} y={height - 2}>
+          frame {first}
+        </text>
+        <text x={right} y={height - 2} text-anchor="end">
+          {last}
+        </text>
+      </svg>
+      {answer?.next && <p class="quiet">Only its first {MOST_TRACKS} tracks are shown.</p>}
+    </>
+  );
+}

@@ -1,0 +1,166 @@
+import { batch, computed, effect, type ReadonlySignal, signal } from "@preact/signals";
+import type { View, ViewParameters } from "../../../protocol/view.js";
+import { Camera } from "../image/camera.js";
+import { field } from "./address.js";
+import type { StreamInfo } from "./connection.js";
+import { type Latest, latest } from "./latest.js";
+
+export type Tool = "select" | "link" | "swap" | "paint" | "erase" | "region";
+export type Selected = NonNullable<View["selected"]> & { t: number };
+
+export const USUAL_TAIL = 10;
+const PLAY_MS = 100;
+/** A picture that takes longer than this is asked for coarser next time, and one that is quick finer. */
+const [SLOW_MS, QUICK_MS] = [700, 150];
+const COARSEST = 8;
+/** When nothing has been asked for this long, a coarse picture is made sharp. */
+const SHARPEN_MS = 1500;
+
+/** One stream as this page shows it. */
+export class Session {
+  readonly stream: StreamInfo;
+  readonly camera: Camera;
+  readonly feed: Latest<View>;
+  readonly playing = signal(false);
+  readonly tool = signal<Tool>("select");
+  /** The cell that a link or a swap starts from. */
+  readonly origin = signal<Selected>();
+  /** The selected track's lineage, also in frames that lack the track. */
+  readonly lineage = signal<number>();
+  /** The brush's radius, in pixels of the image. */
+  readonly brush = signal(3);
+  /** The stroke or region that is being drawn, as `[y, x]`. */
+  readonly sketch = signal<[number, number][]>([]);
+  /** How many times coarser than the screen the pictures are, to suit the link. */
+  readonly coarseness = signal(1);
+  /** Changes when more is committed, or what was committed changes. */
+  readonly version: ReadonlySignal<string>;
+  readonly selected: ReadonlySignal<Selected | undefined>;
+  readonly #sharpening = signal(0);
+  readonly #stops: (() => void)[];
+  #sharpenTimer?: ReturnType<typeof setTimeout>;
+  #sharpened = 0;
+  #live?: number;
+
+  constructor(stream: StreamInfo) {
+    const { status } = stream;
+    this.stream = stream;
+    this.camera = new Camera(stream);
+    this.version = computed(() => `${status.value?.committed} ${status.value?.revision}`);
+    // A committed frame changes only by an edit.
+    const news = computed(() => {
+      const settled = this.view?.committed && field.t.value !== undefined;
+      return `${status.value?.revision} ${settled ? "" : `${status.value?.t} ${this.version.value}`}`;
+    });
+    const feed = signal<Latest<View>>();
+    this.#view = computed(() => feed.value?.value.value);
+    this.feed = feed.value = latest(() =>
+      news.value && status.peek()?.t !== null ? this.#request() : undefined,
+    );
+    this.selected = computed(() => {
+      const { view } = this;
+      return view?.selected && view.selected.track_id === field.track.value
+        ? { ...view.selected, t: view.t }
+        : undefined;
+    });
+    this.#stops = [
+      this.feed.stop,
+      effect(() => this.#playOn()),
+      effect(() => this.camera.learnExtent(this.view)),
+    ];
+  }
+
+  readonly #view: ReadonlySignal<View | undefined>;
+
+  get view(): View | undefined {
+    return this.#view?.value;
+  }
+
+  /** Undefined goes live. */
+  goTo(t: number | undefined): void {
+    batch(() => {
+      field.t.value = t;
+      this.playing.value = false;
+    });
+  }
+
+  step(way: "previous" | "next"): void {
+    const t = this.view?.times[way] ?? this.view?.t;
+    if (t !== undefined) this.goTo(t);
+  }
+
+  togglePlay(): void {
+    const { view } = this;
+    if (!view) return;
+    if (this.playing.value || (field.t.value === undefined && this.stream.status.value?.state === "live"))
+      this.goTo(view.t);
+    else {
+      field.t.value = view.times.next ?? view.times.first;
+      this.playing.value = true;
+    }
+  }
+
+  /** Shows a cell, and brings it into view. */
+  reveal(
+    cell: { t: number; track_id: number; z?: number; y: number; x: number; area: number },
+    close = false,
+  ): void {
+    batch(() => {
+      this.goTo(cell.t);
+      field.track.value = cell.track_id;
+      if (field.z.value !== undefined) field.z.value = Math.max(0, Math.round(cell.z ?? 0));
+      this.camera.reveal(cell, close ? this.radiusOf(cell) : 0);
+    });
+  }
+
+  /** Of a disc or ball of the cell's size, in pixels along x; 0 for a point. */
+  radiusOf({ area = 0 }: { area?: number }): number {
+    const { dimensions, scale = [1, 1, 1] } = this.stream;
+    return dimensions === 2 ? Math.sqrt(area / Math.PI) : Math.cbrt((0.24 * area * scale[0]) / scale[2]);
+  }
+
+  stop(): void {
+    clearTimeout(this.#sharpenTimer);
+    for (const stop of this.#stops) stop();
+  }
+
+  #request(): (() => Promise<View>) | undefined {
+    const window = this.camera.window();
+    const sharpening = this.#sharpening.value;
+    const asked: ViewParameters = {
+      t: field.t.value,
+      z: field.z.value,
+      track: field.track.value,
+      limits: field.limits.value,
+      tail: Math.min(50, field.tail.value ?? USUAL_TAIL),
+    };
+    if (!window) return undefined;
+    return async () => {
+      clearTimeout(this.#sharpenTimer);
+      const coarseness = sharpening > this.#sharpened ? 1 : this.coarseness.peek();
+      this.#sharpened = sharpening;
+      const began = performance.now();
+      const view = await this.stream.remote.view({ ...asked, ...window, step: window.step * coarseness });
+      const took = performance.now() - began;
+      if (coarseness === this.coarseness.peek() && (took > SLOW_MS || took < QUICK_MS))
+        this.coarseness.value =
+          took > SLOW_MS ? Math.min(COARSEST, 2 * coarseness) : Math.max(1, coarseness / 2);
+      if (coarseness > 1) this.#sharpenTimer = setTimeout(() => this.#sharpening.value++, SHARPEN_MS);
+      // A restarted server goes through its window again, which is no reason to go back in time.
+      const older = asked.t === undefined && view.t < (this.#live ?? -1);
+      this.#live = older || asked.t !== undefined ? this.#live : view.t;
+      return older ? (this.#view.peek() ?? view) : view;
+    };
+  }
+
+  /** Playback asks for the next frame once this one is shown, and ends by going live. */
+  #playOn(): (() => void) | undefined {
+    const { view } = this;
+    if (!this.playing.value || !view || view.t !== field.t.value) return undefined;
+    const timer = setTimeout(() => {
+      if (view.times.next === null) this.goTo(undefined);
+      else field.t.value = view.times.next;
+    }, PLAY_MS);
+    return () => clearTimeout(timer);
+  }
+}

@@ -1,0 +1,67 @@
+import type { Charts } from "../../protocol/view.js";
+import { placeOf } from "../grid.js";
+import { roundTo } from "../numeric.js";
+import { StageAxes } from "../stage.js";
+import type { Ledger } from "../store/ledger.js";
+
+const STRETCHES = 300;
+const PATHS = 40;
+const PATH_POINTS = 24;
+
+/** A summary whose size does not grow with the experiment. */
+export function chartsOf(ledger: Ledger, at = Number.MAX_SAFE_INTEGER): Charts {
+  const { database, index, place } = ledger;
+  const [[first, last, t]] = database.rows<number[]>(
+    "SELECT (SELECT min(t) FROM commits), (SELECT max(t) FROM commits), (SELECT max(t) FROM commits WHERE t <= ?)",
+    at,
+  );
+  const stretch = Math.ceil((last - first + 1) / STRETCHES);
+  const births = new Map(
+    database.rows<[number, number]>(
+      `SELECT CAST((first_t - ?) / ? AS INTEGER), count(*) FROM tracks INDEXED BY tracks_by_birth WHERE parent_track_id >= 0 GROUP BY 1`,
+      first,
+      stretch,
+    ),
+  );
+  let daughters = 0;
+  const counts = database
+    .rows<number[]>(
+      "SELECT CAST((t - ?) / ? AS INTEGER), min(t), avg(cells) FROM commits GROUP BY 1 ORDER BY 1",
+      first,
+      stretch,
+    )
+    .map(([group, start, cells]) => {
+      daughters += births.get(group) ?? 0;
+      return { t: start, cells: roundTo(cells, 1), divisions: Math.floor(daughters / 2) };
+    });
+
+  const lineage = ledger.lineage();
+  const { grid } = lineage.gauge;
+  const axes = new StageAxes(grid, place.header.settings.pixel_to_stage);
+  // A scrambled order, so that the choice is fair and stays the same from frame to frame.
+  const living =
+    "track_id IN (SELECT track_id FROM cells WHERE t = ?) ORDER BY track_id * 7919 % 1009 LIMIT ?";
+  const paths = lineage.selectTracks(living, t, PATHS).map(({ track_id, lineage_id, first_t }) => {
+    const wanted = Array.from(
+      { length: PATH_POINTS },
+      (_, i) => first_t + Math.round(((t - first_t) * i) / (PATH_POINTS - 1)),
+    );
+    const cells = lineage.selectCells(
+      `(SELECT DISTINCT (SELECT max(t) FROM commits WHERE t <= value) AS t FROM json_each(?)) f
+       CROSS JOIN cells c INDEXED BY cells_by_time ON c.t = f.t AND c.track_id = ? CROSS JOIN tracks k ON k.track_id = c.track_id ORDER BY c.t`,
+      JSON.stringify(wanted),
+      track_id,
+    );
+    const points = cells.map((cell) => {
+      const shift = axes.pixelsBetween(
+        lineage.acquisitionAt(cells[0].t)?.stage,
+        lineage.acquisitionAt(cell.t)?.stage,
+      );
+      return [1, 2].map((axis) =>
+        roundTo((placeOf(cell)[axis] + shift[axis] - placeOf(cells[0])[axis]) * grid.spacing[axis], 2),
+      );
+    });
+    return { track_id, lineage_id, points };
+  });
+  return { offset: index.offset, counts, paths };
+}

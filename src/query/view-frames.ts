@@ -1,0 +1,129 @@
+import type { NdArray } from "../../protocol/arrays.js";
+import type { Cell, ProvisionalCell } from "../../protocol/cells.js";
+import { type Body, cellsOfEarlier } from "../../protocol/events.js";
+import type { Acquisition } from "../lineage/frame.js";
+import { roundTo } from "../numeric.js";
+import type { Ledger } from "../store/ledger.js";
+import type { StoredLineage } from "../store/lineage.js";
+import { readChannels } from "../store/pixels.js";
+
+export type ShownCell = Pick<
+  ProvisionalCell,
+  "track_id" | "parent_track_id" | "lineage_id" | "z" | "y" | "x"
+> &
+  Partial<Cell>;
+
+export interface ShownFrame extends Acquisition {
+  cells: ShownCell[];
+  masks?: (Uint8Array | undefined)[];
+}
+
+/** The window as a server holds it: the newest provisional result, and the one that was first given for the frame to be shown. */
+export interface OpenFrames {
+  newest?: Body<"provisional">;
+  own?: Body<"provisional">;
+  acquisitions: Acquisition[];
+}
+
+/** Pans, zooms and tails ask for the same few things again and again. */
+class Recent<T> {
+  readonly #entries = new Map<string, T>();
+  readonly #size: number;
+
+  constructor(size: number) {
+    this.#size = size;
+  }
+
+  get(key: string, make: () => T): T {
+    const value = this.#entries.get(key) ?? make();
+    this.#entries.delete(key);
+    this.#entries.set(key, value);
+    if (this.#entries.size > this.#size) this.#entries.delete(this.#entries.keys().next().value as string);
+    return value;
+  }
+
+  forget(key: string): void {
+    this.#entries.delete(key);
+  }
+}
+
+const images = new Recent<Promise<NdArray[] | undefined>>(2);
+const frames = new Recent<ShownFrame>(2);
+const places = new Recent<Map<number, number[]>>(64);
+
+/** A stream's committed and open frames, read as one movie. */
+export class Movie {
+  readonly #lineage: StoredLineage;
+  readonly #open: OpenFrames;
+  /** Changes whenever a committed frame may have. */
+  readonly #version: string;
+  readonly lastCommitted: number | null;
+  readonly openTimes: number[];
+
+  static async imageAt(ledger: Ledger, epoch: string, t: number): Promise<NdArray[] | undefined> {
+    const key = `${epoch} ${t}`;
+    const image = await images.get(key, () => readChannels(ledger, t)).catch(() => undefined);
+    if (!image) images.forget(key);
+    return image;
+  }
+
+  constructor(ledger: Ledger, epoch: string, open: OpenFrames) {
+    this.#lineage = ledger.lineage();
+    this.#open = open;
+    this.#version = `${epoch} ${Math.min(ledger.index.offset, ledger.log.revision())}`;
+    this.lastCommitted = ledger.database.rows<[number | null]>("SELECT max(t) FROM commits")[0][0];
+    const shown = open.newest ? [...open.newest.earlier, open.newest] : [];
+    this.openTimes = shown.map(({ t }) => t).filter((t) => t > (this.lastCommitted ?? -1));
+  }
+
+  /** Newest first. */
+  timesUpTo(t: number, count: number): number[] {
+    const sql = "SELECT t FROM commits WHERE t <= ? ORDER BY t DESC LIMIT ?";
+    const committed = this.#lineage.database.rows<[number]>(sql, t, count).flat();
+    return [...this.openTimes.filter((open) => open <= t).reverse(), ...committed].slice(0, count);
+  }
+
+  timeAfter(t: number): number | null {
+    const [[next]] = this.#lineage.database.rows<[number | null]>(
+      "SELECT min(t) FROM commits WHERE t > ?",
+      t,
+    );
+    return next ?? this.openTimes.find((open) => open > t) ?? null;
+  }
+
+  acquisitionAt(t: number): Acquisition {
+    return this.#lineage.acquisitionAt(t) ?? this.#open.acquisitions.find((open) => open.t === t) ?? { t };
+  }
+
+  frameAt(t: number): ShownFrame {
+    if (!this.openTimes.includes(t))
+      return frames.get(`${this.#version} ${t}`, () => this.#lineage.frameAt(t, true));
+    const { newest, own } = this.#open;
+    if (newest?.t === t) return newest;
+    // Its cells have their present IDs, and the masks of the cells that first stood in their places.
+    const keyOf = ({ y, x }: ShownCell): string => `${roundTo(y, 0)} ${roundTo(x, 0)}`;
+    const rowOf = new Map(own?.t === t ? own.cells.map((cell, row) => [keyOf(cell), row]) : []);
+    const cells = this.#earlierCells(t);
+    const rows = cells.map((cell) => rowOf.get(keyOf(cell)) ?? -1);
+    return {
+      ...this.acquisitionAt(t),
+      cells: cells.map((cell, index) => ({ ...own?.cells[rows[index]], ...cell })),
+      masks: rows.map((row) => own?.masks?.[row]),
+    };
+  }
+
+  /** Each track's `[y, x]` in a frame before the newest. */
+  placesAt(t: number): Map<number, number[]> {
+    if (this.openTimes.includes(t))
+      return new Map(this.#earlierCells(t).map(({ track_id, y, x }) => [track_id, [y, x]]));
+    return places.get(`${this.#version} ${t}`, () => {
+      const sql = "SELECT json_group_array(json_array(track_id, json_array(y, x))) FROM cells WHERE t = ?";
+      return new Map(JSON.parse(this.#lineage.database.rows<[string]>(sql, t)[0][0]));
+    });
+  }
+
+  #earlierCells(t: number): ShownCell[] {
+    const earlier = this.#open.newest?.earlier.find((frame) => frame.t === t);
+    return earlier ? cellsOfEarlier(earlier) : [];
+  }
+}

@@ -1,0 +1,159 @@
+import { bytesOf } from "../../protocol/arrays.js";
+import { CellwireError } from "../../protocol/errors.js";
+import { maskRuns } from "../../protocol/masks.js";
+import type { View, ViewParameters, Window } from "../../protocol/view.js";
+import { type Grid, gridOf } from "../grid.js";
+import { clamp } from "../numeric.js";
+import { shade } from "../pipeline/preview.js";
+import { numbersOf } from "../segment/segment.js";
+import { StageAxes } from "../stage.js";
+import type { Ledger } from "../store/ledger.js";
+import { Movie, type OpenFrames, type ShownCell } from "./view-frames.js";
+
+const MOST_PIXELS = 2 ** 22;
+/** A division is marked for this many frames. */
+const MARKED_FRAMES = 3;
+/** How many planes away a point still shows in a slice. */
+const POINT_DEPTH = 1.5;
+
+export async function renderView(
+  ledger: Ledger,
+  epoch: string,
+  open: OpenFrames,
+  asked: ViewParameters,
+): Promise<View> {
+  const grid = gridOf(ledger.place.header);
+  const window = windowOf(asked, grid);
+  const plane = asked.z === undefined || !grid.bounded ? asked.z : Math.min(asked.z, grid.depth - 1);
+  const view = ledger.database.transaction(() => {
+    const movie = new Movie(ledger, epoch, open);
+    const first = movie.timeAfter(-1);
+    if (first === null) throw new CellwireError("not_found", "the stream has no tracked frame yet");
+    const depth = asked.cells === false ? 1 : Math.max(asked.tail ?? 0, MARKED_FRAMES);
+    const [t, ...before] = movie.timesUpTo(Math.max(first, asked.t ?? Number.MAX_SAFE_INTEGER), 1 + depth);
+    const last = movie.openTimes.at(-1) ?? (movie.lastCommitted as number);
+    return {
+      offset: ledger.index.offset,
+      t,
+      time: movie.acquisitionAt(t).time,
+      committed: !movie.openTimes.includes(t),
+      times: {
+        previous: before[0] ?? null,
+        next: movie.timeAfter(t),
+        first,
+        committed: movie.lastCommitted,
+        last,
+      },
+      ...window,
+      ...overlay(ledger, movie, t, before, { ...asked, z: plane }, window),
+    };
+  });
+  const limits = (asked.limits ?? "").split(";").map((pair) => pair.split(",").map(Number.parseFloat));
+  const channels = ((await Movie.imageAt(ledger, epoch, view.t)) ?? []).map((array, channel) => {
+    const given =
+      limits[channel]?.length === 2 && limits[channel].every(Number.isFinite) ? limits[channel] : undefined;
+    return shade(numbersOf(array), grid, window, plane, given);
+  });
+  return { ...view, channels };
+}
+
+function windowOf(asked: ViewParameters, grid: Grid): Window {
+  const [top, left] = [Math.min(asked.top ?? 0, grid.height - 1), Math.min(asked.left ?? 0, grid.width - 1)];
+  const height = clamp(asked.height ?? Infinity, 1, grid.height - top);
+  const width = clamp(asked.width ?? Infinity, 1, grid.width - left);
+  const step = Math.max(asked.step ?? 1, Math.ceil(Math.sqrt((height * width) / MOST_PIXELS)));
+  return { top, left, step, rows: Math.ceil(height / step), columns: Math.ceil(width / step) };
+}
+
+function overlay(
+  { place: { header } }: Ledger,
+  movie: Movie,
+  t: number,
+  before: number[],
+  asked: ViewParameters,
+  window: Window,
+): Pick<View, "runs" | "cells" | "tails" | "selected"> {
+  const grid = gridOf(header);
+  const frame = asked.cells === false ? { cells: [], masks: [] } : movie.frameAt(t);
+  const runs: number[] = [];
+  const shown: ShownCell[] = [];
+  for (const [index, cell] of frame.cells.entries()) {
+    const mask = frame.masks?.[index];
+    const inView = mask?.length
+      ? addRuns(runs, mask, shown.length, grid, window, asked.z)
+      : holdsPoint(cell, grid, window, asked.z);
+    if (inView) shown.push(cell);
+  }
+
+  const axes = new StageAxes(grid, header.settings.pixel_to_stage);
+  const past = (shown.length ? before : []).map((earlier) => ({
+    places: movie.placesAt(earlier),
+    shift: axes.pixelsBetween(movie.acquisitionAt(t).stage, movie.acquisitionAt(earlier).stage),
+  }));
+  const length = Math.min(asked.tail ?? 0, past.length);
+  const tails = new Float32Array(2 * length * shown.length).fill(Number.NaN);
+  for (const [row, { track_id, parent_track_id }] of shown.entries()) {
+    for (let back = 0; back < length; back++) {
+      const { places, shift } = past[back];
+      const place = places.get(track_id) ?? places.get(parent_track_id);
+      if (place) tails.set([place[0] + shift[1], place[1] + shift[2]], 2 * (row * length + back));
+    }
+  }
+  const column = (name: keyof View["cells"] & keyof ShownCell, missing = -1): number[] =>
+    shown.map((cell) => cell[name] ?? missing);
+  const recent = past.slice(0, MARKED_FRAMES);
+  return {
+    runs: bytesOf(Uint32Array.from(runs)),
+    cells: {
+      ...{
+        id: column("id"),
+        track_id: column("track_id"),
+        parent_track_id: column("parent_track_id"),
+        lineage_id: column("lineage_id"),
+      },
+      ...{ z: column("z", 0), y: column("y"), x: column("x") },
+      born: shown.map((cell) => recent.findIndex(({ places }) => places.has(cell.parent_track_id))),
+    },
+    tails: bytesOf(tails),
+    selected: frame.cells.find((cell) => cell.track_id === asked.track) as View["selected"],
+  };
+}
+
+function holdsPoint(
+  { z = 0, y, x }: ShownCell,
+  grid: Grid,
+  { top, left, step, rows, columns }: Window,
+  plane?: number,
+): boolean {
+  if (plane !== undefined && Math.abs(z - plane) > POINT_DEPTH) return false;
+  return (
+    !grid.bounded || (y >= top - 1 && y <= top + rows * step && x >= left - 1 && x <= left + columns * step)
+  );
+}
+
+/** Adds a mask's runs in the raster, and returns whether the mask reaches into the window. */
+function addRuns(
+  out: number[],
+  mask: Uint8Array,
+  row: number,
+  { height, width }: Grid,
+  window: Window,
+  plane?: number,
+): boolean {
+  const { top, left, step, rows, columns } = window;
+  const runs = maskRuns(mask);
+  let inView = false;
+  for (let run = 0; run < runs.length; run += 2) {
+    const line = Math.floor(runs[run] / width);
+    const [y, x] = [(line % height) - top, (runs[run] % width) - left];
+    if (y < 0 || y >= rows * step || x + runs[run + 1] <= 0 || x >= columns * step) continue;
+    if (plane !== undefined && Math.floor(line / height) !== plane) continue;
+    inView = true;
+    const [first, stop] = [
+      Math.max(0, Math.ceil(x / step)),
+      Math.min(columns, Math.ceil((x + runs[run + 1]) / step)),
+    ];
+    if (y % step === 0 && first < stop) out.push((y / step) * columns + first, stop - first, row);
+  }
+  return inView;
+}

@@ -129,7 +129,7 @@ export const eventSchemas = {
   status: z.object({
     type: z.literal("status"),
     stream,
-    state: z.enum(["live", "idle", "ended", "failed"]),
+    state: z.enum(["live", "idle", "paused", "ended", "failed"]),
     received: z.int(),
     committed: z.int(),
     skipped: z.int(),

@@ -32,7 +32,10 @@ export const wireFrameSchema = z.strictObject({
   foreground: wireArraySchema.optional(),
   contours: wireArraySchema.optional(),
   points: wireArraySchema.optional(),
-  features: z.record(printable, wireArraySchema).optional(),
+  features: z
+    .record(printable, wireArraySchema)
+    .refine((all) => Object.keys(all).length <= 1000, "at most 1000")
+    .optional(),
 });
 
 const topicSchema = z.enum(["tracks", "labels", "provisional", "previews", "status", "commands"]);
@@ -54,10 +57,10 @@ export const requestSchemas = {
   acknowledge: z.strictObject({ type: z.literal("acknowledge"), stream: streamNameSchema, ...receiptFields }),
   subscribe: z.strictObject({
     type: z.literal("subscribe"),
-    streams: z.array(streamNameSchema).optional(),
-    prefix: z.string().optional(),
-    topics: z.array(topicSchema).min(1),
-    cursors: z.array(cursorSchema).optional(),
+    streams: z.array(streamNameSchema).max(10_000).optional(),
+    prefix: z.string().max(200).optional(),
+    topics: z.array(topicSchema).min(1).max(64),
+    cursors: z.array(cursorSchema).max(10_000).optional(),
     snapshot: z.boolean().optional(),
   }),
   unsubscribe: z.strictObject({ type: z.literal("unsubscribe") }),

@@ -65,6 +65,7 @@ const overridesSchema = z
 
     when_behind: z.enum(["queue", "skip"]),
     max_backlog: z.int().positive(),
+    keep_frames_hours: z.number().nonnegative(),
   })
   .partial();
 

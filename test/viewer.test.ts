@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
+import { createToken } from "../src/server/access/token-file.js";
 import { openPage } from "./support/browser.js";
 import { liveStream } from "./support/lineage.js";
 import { AS, simulate, times } from "./support/scenes.js";
@@ -209,6 +210,33 @@ describe.skipIf(lacking("Chromium", CHROMIUM))("the viewer", () => {
     ]);
     expect(await page.locator("img, b").count()).toBe(0);
     expect(await page.evaluate("document.documentElement.scrollWidth")).toBe(360);
+  });
+
+  test("asks for a token, and offers only what its roles allow", async () => {
+    const { http, data, producer } = await liveStream({}, times(10, scene));
+    await producer.end();
+    const [observer, editor] = [
+      await createToken(data, { name: "o", roles: ["observe"] }),
+      await createToken(data, { name: "e", roles: ["edit"] }),
+    ];
+    const page = await openPage(`${http}/#stream=s&track=2`);
+    await page.getByLabel("Token").fill(observer);
+    await press(page, "Sign in");
+    await showing(page, 9);
+    await seen(page, "Sign out");
+    expect(await page.getByRole("button", { name: /Follow|Delete|Paint/ }).count()).toBe(0);
+    await page.getByRole("tab", { name: "Export" }).click();
+    const [download] = await Promise.all([
+      page.waitForEvent("download"),
+      page.getByRole("link", { name: "CSV" }).click(),
+    ]);
+    expect(readFileSync(await download.path(), "utf8")).toMatch(/^track_id,/);
+    expect(download.url()).not.toContain(observer);
+
+    const other = await openPage(`${http}/#stream=s&track=2&token=${editor}`);
+    await press(other, "Delete");
+    await seen(other, "Cell deleted");
+    await eventually(() => expect(other.url()).not.toContain(editor));
   });
 
   test("on a slow link gets fewer and smaller pictures, and ends on the newest", async () => {

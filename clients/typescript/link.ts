@@ -1,10 +1,13 @@
 import NodeWebSocket from "ws";
+import { TOKEN_PROTOCOL } from "../../protocol/access.js";
 import { decode, encode, SUBPROTOCOL } from "../../protocol/codec.js";
 import { CellwireError, type ErrorCode } from "../../protocol/errors.js";
 import type { ReplyOf, ServerMessage } from "../../protocol/events.js";
 import type { Request } from "../../protocol/requests.js";
 
 export interface ConnectionOptions {
+  /** Where the server needs one. */
+  token?: string;
   /** Hears when the server is reached, and why it is not. Reconnecting needs no help. */
   onConnection?(state: { connected: true } | { connected: false; reason: string }): void;
 }
@@ -32,9 +35,15 @@ export function checkUrl(url: string): string {
   return url.replace(/^http/, "ws").replace(/#.*/, "");
 }
 
+export function checkToken(token: string): string {
+  if (/^[\w-]+$/.test(token.trim())) return token.trim();
+  throw new CellwireError("unauthorized", "a token has only letters, digits, - and _");
+}
+
 /** A WebSocket to a server that comes back by itself. */
 export class Link {
   readonly #url: string;
+  readonly #protocols: string[];
   readonly #handlers: Handlers;
   #socket?: WebSocket;
   #timer?: ReturnType<typeof setTimeout>;
@@ -44,6 +53,7 @@ export class Link {
 
   constructor(url: string, handlers: Handlers) {
     this.#url = checkUrl(url);
+    this.#protocols = [SUBPROTOCOL, ...(handlers.token ? [TOKEN_PROTOCOL + checkToken(handlers.token)] : [])];
     this.#handlers = handlers;
   }
 
@@ -51,13 +61,13 @@ export class Link {
   start(): void {
     if (this.#timer !== undefined) return;
     const socket = IN_NODE
-      ? (new NodeWebSocket(this.#url, SUBPROTOCOL, {
+      ? (new NodeWebSocket(this.#url, this.#protocols, {
           maxPayload: 0,
           perMessageDeflate: false,
           // Masking protects proxies, and costs two copies of each frame. On loopback there is none.
           generateMask: LOOPBACK.includes(new URL(this.#url).hostname) ? (mask) => mask.fill(0) : undefined,
         }) as unknown as WebSocket)
-      : new WebSocket(this.#url, SUBPROTOCOL);
+      : new WebSocket(this.#url, this.#protocols);
     this.#socket = socket;
     if (!IN_NODE) socket.binaryType = "arraybuffer";
     let cause = "the connection was closed";

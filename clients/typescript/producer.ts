@@ -62,7 +62,7 @@ export class Producer {
   #provisional?: EventOf<"provisional">;
 
   constructor(url: string, stream: string, options: ProducerOptions = {}) {
-    const { onConnection, onCommand, maxQueuedBytes = 2 ** 31, ...declaration } = options;
+    const { token, onConnection, onCommand, maxQueuedBytes = 2 ** 31, ...declaration } = options;
     this.#stream = stream;
     this.#declaration = declaration;
     this.#maxQueuedBytes = maxQueuedBytes;
@@ -70,6 +70,7 @@ export class Producer {
       onCommand &&
       new CommandDesk(onCommand, (receipt) => this.#link.send({ type: "acknowledge", stream, ...receipt }));
     this.#link = new Link(url, {
+      token,
       onConnection,
       onWelcome: ({ limits }) => {
         this.#messageLimit = limits.message_bytes;

@@ -12,13 +12,15 @@ import {
   type QueryName,
 } from "../../protocol/queries.js";
 import type { Charts, View, ViewParameters } from "../../protocol/view.js";
-import { checkUrl } from "./link.js";
+import { checkToken, checkUrl } from "./link.js";
 
 /** A link that has died in silence must not hold a reader for ever. */
 const LONGEST_READ_MS = 60_000;
 
 export interface RemoteOptions {
-  /** The name that edits are made under. */
+  /** Where the server needs one. */
+  token?: string;
+  /** The name that edits are made under, beside the token's. */
   author?: string;
 }
 
@@ -118,7 +120,7 @@ export class RemoteStream extends Queryable {
 
   /** One frame, cut down to what a screen shows. */
   async view(parameters: ViewParameters = {}): Promise<View> {
-    const response = await this.#fetch("GET", "/view", undefined, parameters);
+    const response = await this.#fetch("GET", this.urlOf("/view", parameters));
     return decode(new Uint8Array(await response.arrayBuffer().catch(this.#unreachable))) as unknown as View;
   }
 
@@ -128,16 +130,29 @@ export class RemoteStream extends Queryable {
   }
 
   async #request<T>(method: string, path: string, body?: object, parameters?: object): Promise<T> {
-    const response = await this.#fetch(method, path, body, parameters);
+    const response = await this.#fetch(method, this.urlOf(path, parameters), body);
     const answer = fromJson(await response.text().catch(this.#unreachable)) as { offset?: number };
     this.#seen = answer.offset ?? this.#seen;
     return answer as T;
   }
 
-  async #fetch(method: string, path: string, body?: object, parameters?: object): Promise<Response> {
-    const response = await fetch(this.urlOf(path, parameters), {
+  /** A link to an export that works for a minute, without the token in it. */
+  async exportUrl(format: string): Promise<string> {
+    const path = `/export/${encodeURIComponent(format)}`;
+    const response = await this.#fetch("POST", `${this.#base}/tickets`, {
+      path: this.urlOf(path).slice(this.#base.length).split("?")[0],
+    });
+    return this.urlOf(path, await response.json());
+  }
+
+  async #fetch(method: string, url: string, body?: object): Promise<Response> {
+    const { token } = this.#options;
+    const response = await fetch(url, {
       method,
-      headers: body && { "content-type": "application/json" },
+      headers: {
+        ...(token && { authorization: `Bearer ${checkToken(token)}` }),
+        ...(body && { "content-type": "application/json" }),
+      },
       body: body && toJson(body),
       signal: method === "GET" ? AbortSignal.timeout(LONGEST_READ_MS) : undefined,
     }).catch(this.#unreachable);

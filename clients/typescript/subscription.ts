@@ -41,7 +41,7 @@ export function subscribe(
 }
 
 function follow(url: string, options: SubscribeOptions, observer: Observer<StreamEvent>): Link {
-  const { streams, prefix, topics = ["tracks"], snapshot, pastEnd, onConnection } = options;
+  const { streams, prefix, topics = ["tracks"], snapshot, pastEnd, token, onConnection } = options;
   const cursors = new Map(
     options.cursors?.map(({ stream, epoch, offset }) => [stream, { stream, epoch, offset }]),
   );
@@ -79,7 +79,7 @@ function follow(url: string, options: SubscribeOptions, observer: Observer<Strea
   };
   const onWelcome = (): void =>
     link.send({ type: "subscribe", streams, prefix, topics, snapshot, cursors: [...cursors.values()] });
-  const link: Link = new Link(url, { onConnection, onWelcome, onMessage });
+  const link: Link = new Link(url, { token, onConnection, onWelcome, onMessage });
   link.start();
   return link;
 }

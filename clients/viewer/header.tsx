@@ -1,4 +1,5 @@
 import type { JSX } from "preact";
+import { grant, signIn } from "./state/access.js";
 import { field } from "./state/address.js";
 import { connection, type Status, streams } from "./state/connection.js";
 import { counted, healthOf } from "./words.js";
@@ -33,6 +34,16 @@ export function Header(): JSX.Element {
         <span class="facts">
           {counted(status.cells, "cell")} in frame {status.t}
         </span>
+      )}
+      {typeof grant.value === "object" && grant.value.name && (
+        <button
+          type="button"
+          class="plain quiet sign-out"
+          title={`Signed in as ${grant.value.name}: ${grant.value.roles.join(", ")}`}
+          onClick={() => signIn("")}
+        >
+          Sign out
+        </button>
       )}
     </header>
   );

@@ -7,6 +7,8 @@ import { useEffect } from "preact/hooks";
 import { Header } from "./header.js";
 import { Notice, Toast } from "./notices.js";
 import { Overview } from "./overview.js";
+import { SignIn } from "./sign-in.js";
+import { grant } from "./state/access.js";
 import { field } from "./state/address.js";
 import { connect, connection, streams } from "./state/connection.js";
 import { StreamPage } from "./stream-page.js";
@@ -16,6 +18,7 @@ function Page(): JSX.Element {
   useEffect(() => {
     document.title = name === undefined ? "cellwire" : `${name} · cellwire`;
   }, [name]);
+  if (grant.value === "refused") return <SignIn />;
   if (name === undefined) return <Overview />;
   const stream = streams.value.get(name);
   if (stream) return <StreamPage key={`${stream.epoch} ${name}`} stream={stream} />;

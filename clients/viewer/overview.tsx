@@ -6,8 +6,9 @@ import { Health } from "./header.js";
 import { Layers } from "./image/layers.js";
 import { pixelOf, TRACK_COLOURS } from "./image/palette.js";
 import { Notice } from "./notices.js";
+import { SERVER } from "./state/access.js";
 import { linkTo } from "./state/address.js";
-import { connection, SERVER, type StreamInfo, streams } from "./state/connection.js";
+import { connection, type StreamInfo, streams } from "./state/connection.js";
 import { useLatest } from "./state/latest.js";
 import { counted } from "./words.js";
 

@@ -33,6 +33,7 @@ export function healthOf(status: Status | undefined): {
   if (!status) return { tone: "quiet", words: "…" };
   const { state, backlog, warnings } = status;
   if (state === "failed") return { tone: "bad", words: "Tracking stopped" };
+  if (state === "paused") return { tone: "bad", words: "Disk full" };
   if (state === "ended") return { tone: "quiet", words: "Ended" };
   if (backlog > LONG_BACKLOG) return { tone: "warn", words: `${counted(backlog, "frame")} behind` };
   const words = state === "live" ? "Live" : "No microscope";

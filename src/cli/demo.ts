@@ -13,6 +13,7 @@ import { openInBrowser, viewerUrl } from "./browser.js";
 import { Following } from "./demo-follow.js";
 import { positiveNumber, wholeNumber } from "./options.js";
 import { pacer } from "./pace.js";
+import { TEXT_LOG } from "./serve.js";
 import { interrupted, print, say, showStatus } from "./terminal.js";
 
 const STREAM = "demo";
@@ -43,8 +44,8 @@ export function addDemo(program: Command): void {
       const data = options.data ?? (await mkdtemp(join(tmpdir(), "cellwire-demo-")));
       try {
         const { serve } = await import("../server/server.js");
-        const server = await serve({ data, port: options.port, report: say });
-        await runDemo(server.url, options).finally(server.close);
+        const server = await serve({ data, port: options.port, logger: TEXT_LOG });
+        await runDemo(server.url, options).finally(() => server.close());
       } finally {
         if (!options.data) await rm(data, { recursive: true, force: true, maxRetries: 3 });
       }

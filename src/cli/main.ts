@@ -10,6 +10,7 @@ import { addSend } from "./send.js";
 import { addServe } from "./serve.js";
 import { addTail } from "./tail.js";
 import { say } from "./terminal.js";
+import { addToken } from "./token.js";
 import { addTrack } from "./track.js";
 
 function fail(error: unknown): never {
@@ -23,5 +24,6 @@ process.stdout.on("error", (error) => (errorCodeOf(error) === "EPIPE" ? process.
 const program = new Command("cellwire")
   .description("Real-time cell tracking for live microscopy")
   .version(VERSION);
-for (const add of [addDemo, addServe, addSend, addTail, addTrack, addExport, addInspect]) add(program);
+for (const add of [addDemo, addServe, addSend, addTail, addTrack, addExport, addInspect, addToken])
+  add(program);
 await program.parseAsync().catch(fail);

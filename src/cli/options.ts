@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { type Command, InvalidArgumentError } from "commander";
+import { type Command, InvalidArgumentError, Option } from "commander";
 import { CellwireError } from "../../protocol/errors.js";
 import { type Config, readConfig } from "../formats/config.js";
 import { FORMAT_NAMES, type Format } from "../formats/write/export.js";
@@ -20,7 +20,7 @@ export function wholeNumber(most: number = Number.MAX_SAFE_INTEGER): (text: stri
   };
 }
 
-function repeated(value: string, earlier: string[] = []): string[] {
+export function repeated(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
 }
 
@@ -32,7 +32,7 @@ function formatList(text: string): Format[] {
   return names as Format[];
 }
 
-function commaList(text: string, earlier: string[] = []): string[] {
+export function commaList(text: string, earlier: string[] = []): string[] {
   return [
     ...earlier,
     ...text
@@ -101,11 +101,13 @@ export function withOutput(command: Command): Command {
 export interface AddressOptions {
   url: string;
   stream: string;
+  token?: string;
 }
 
 export function withAddress(command: Command): Command {
   return command
     .option("--url <url>", "the server", "ws://127.0.0.1:8765")
+    .addOption(new Option("--token <token>", "where the server needs one").env("CELLWIRE_TOKEN"))
     .requiredOption("--stream <name>", "the stream");
 }
 

@@ -44,6 +44,7 @@ async function send(options: Options): Promise<void> {
     const producer = new Producer(url, name, {
       ...input.declaration,
       settings: settingsFor(config, name),
+      token: options.token,
       onConnection,
     });
     streams.set(name, { producer, turn: pacer(options.fps) });

@@ -8,11 +8,12 @@ export function addTail(program: Command): void {
   withAddress(program.command("tail"))
     .description("print a stream's durable events as JSON Lines, until it ends")
     .option("--from <offset>", "the first offset to print", wholeNumber(), 1)
-    .action(async ({ url, stream, from }: AddressOptions & { from: number }) => {
+    .action(async ({ url, stream, token, from }: AddressOptions & { from: number }) => {
       const cursors = [{ stream, offset: Math.max(0, from - 1) }];
       for await (const event of subscribe(url, {
         streams: [stream],
         cursors,
+        token,
         onConnection: connectionNotes(url),
       })) {
         if (!("offset" in event)) continue;

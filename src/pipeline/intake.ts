@@ -4,6 +4,7 @@ import { CellwireError } from "../../protocol/errors.js";
 import type { WireFrame } from "../../protocol/requests.js";
 import type { Header } from "../header.js";
 import type { Layout } from "../layout.js";
+import { MOST_CANDIDATES } from "../segment/proposal.js";
 import { chooseChannels, numbersOf } from "../segment/segment.js";
 import { MOST_SEGMENTED_PIXELS } from "../segment/simd/workspace.js";
 
@@ -132,6 +133,7 @@ function checkPoints(
   if (points.shape.length !== 2 || columns !== dimensions) {
     return `points has shape ${formatShape(points.shape)}, but the stream needs ${count}×${dimensions}`;
   }
+  if (count > MOST_CANDIDATES) return `${count} points are over the limit of ${MOST_CANDIDATES}`;
   for (const [name, values] of Object.entries(features)) {
     if (RESERVED_FEATURE.test(name))
       return `the feature "${name}" has the name of a built-in column; rename it`;

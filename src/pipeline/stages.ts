@@ -19,10 +19,12 @@ export type Segmented = (SegmentedFrame & { milliseconds: number }) | Skipped;
  * and the result does not depend on how many were.
  */
 const CALIBRATION_LAG = 8;
-const ATTEMPTS = 3;
+export const ATTEMPTS = 3;
 
 /** One stream's stages, as calls to the worker threads. */
 export class Stages {
+  /** The frame on which the tracker failed, where that was the frame's doing as far as is known. */
+  culprit?: number;
   readonly #workers: Workers;
   #setup: TrackerSetup;
   readonly #seat: Seat;
@@ -77,7 +79,10 @@ export class Stages {
     const { id, thread } = this.#seat;
     this.#opened ??= thread.run("openTracker", id, this.#setup);
     await this.#opened;
-    const step = await thread.run("advance", id, frame);
+    const step = await thread.run("advance", id, frame).catch((error) => {
+      if (asCellwireError(error).code !== "not_open") this.culprit = frame.acquisition.t;
+      throw error;
+    });
     return { ...step, milliseconds: { segment: frame.milliseconds, ...step.milliseconds } };
   }
 

@@ -43,7 +43,7 @@ async function predict({ image, points }: ListedFrame, header: Header): Promise<
 
 function trackerOf(id: number): { tracker: Tracker; setup: TrackerSetup } {
   const open = trackers.get(id);
-  if (!open) throw new CellwireError("unavailable", "the tracker's thread was replaced");
+  if (!open) throw new CellwireError("not_open", "the tracker's thread was replaced");
   return open;
 }
 

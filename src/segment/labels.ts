@@ -1,6 +1,6 @@
 import type { NumberArray } from "../../protocol/arrays.js";
 import { packLists, singletons } from "../numeric.js";
-import type { Proposal } from "./proposal.js";
+import { checkCandidateCount, type Proposal } from "./proposal.js";
 import { RunBuilder, type Runs } from "./runs.js";
 
 /** Takes a label image as it is: one atom and one cell per value, numbered in raster order. */
@@ -14,7 +14,7 @@ export function proposeLabels(labels: NumberArray, width: number, sourceImage = 
       while (pixel < stop && labels[pixel] === label) pixel++;
       if (label === 0) continue;
       const atom = atomOf.get(label) ?? atomOf.size;
-      if (atom === atomOf.size) atomOf.set(label, atom);
+      if (atom === atomOf.size) checkCandidateCount(atomOf.set(label, atom).size);
       runs.add(start, pixel - start, atom);
     }
   }

@@ -1,3 +1,4 @@
+import { CellwireError } from "../../protocol/errors.js";
 import { invertLists, type Lists, listAt, listCount, packLists } from "../numeric.js";
 import type { Runs } from "./runs.js";
 
@@ -30,4 +31,11 @@ export function conflictsOnAtoms(members: Lists, atomCount: number): Lists {
     if (rivals.length > 1) conflicts.push([...rivals]);
   }
   return packLists(conflicts);
+}
+
+export const MOST_CANDIDATES = 500_000;
+
+export function checkCandidateCount(count: number): void {
+  if (count > MOST_CANDIDATES)
+    throw new CellwireError("bad_frame", `it has more than ${MOST_CANDIDATES} candidate cells; is it noise?`);
 }

@@ -11,7 +11,7 @@ import { firstRadiusGuess, measurePolarity, proposeFromImage } from "./intensity
 import { proposeLabels } from "./labels.js";
 import { measureAtoms, measureBackground } from "./measure.js";
 import { describePoints, sampleAt } from "./points.js";
-import type { Proposal } from "./proposal.js";
+import { checkCandidateCount, type Proposal } from "./proposal.js";
 import { coverOf, runsAbove } from "./runs.js";
 
 export interface Segmentation {
@@ -128,6 +128,7 @@ function segmentWith(layers: Layers, grid: Grid, settings: Settings, known: Appe
   }
 
   const proposal = proposals.length === 1 ? proposals[0] : combineProposals(proposals, grid.width);
+  checkCandidateCount(proposal.doubt.length);
   const moments = measureAtoms(proposal.runs, proposal.atomCount, grid, layers.channels);
   const background = measureBackground(proposal.runs, layers.channels);
   const candidates = describe(proposal, moments, background, grid, { usualRadius: radius });

@@ -1,20 +1,38 @@
 import type { Subscription } from "rxjs";
 import type { WebSocket } from "ws";
+import type { Grant, Role } from "../../protocol/access.js";
 import { decode } from "../../protocol/codec.js";
 import { CellwireError } from "../../protocol/errors.js";
+import { checkPlain } from "../../protocol/limits.js";
 import { parseRequest, type Request } from "../../protocol/requests.js";
 import { MAX_FRAME_PIXELS } from "../header.js";
 import { VERSION } from "../version.js";
-import { type ErrorContext, Peer } from "./peer.js";
+import { demand } from "./access/keeper.js";
+import type { Context } from "./context.js";
+import type { ErrorContext, Peer } from "./peer.js";
 import { MOST_CREDIT, Producer } from "./producer.js";
-import type { Registry } from "./registry.js";
 import { subscribe } from "./subscriber.js";
 
-export const MAX_MESSAGE_BYTES = 2 ** 30;
+/** With this many messages waiting for their turn, the socket is not read. */
+const MOST_WAITING = 16;
+
+const ROLE_OF: Record<Request["type"], Role | undefined> = {
+  open: "produce",
+  frame: "produce",
+  end: "produce",
+  acknowledge: "produce",
+  subscribe: "observe",
+  unsubscribe: "observe",
+  ping: undefined,
+};
 
 /** Speaks the protocol on one socket. A bad message gets an error, and the connection goes on. */
-export function serveConnection(socket: WebSocket, registry: Registry): void {
-  const peer = new Peer(socket);
+export function serveConnection(
+  socket: WebSocket,
+  peer: Peer,
+  grant: Grant,
+  { registry, limits }: Context,
+): void {
   const producers = new Map<unknown, Producer>();
   let receiptsStored = Promise.resolve();
   let subscription: Subscription | undefined;
@@ -26,9 +44,12 @@ export function serveConnection(socket: WebSocket, registry: Registry): void {
   };
 
   const answer = async (request: Request, context: ErrorContext): Promise<void> => {
+    const role = ROLE_OF[request.type];
+    if (role) demand(grant, role, "stream" in request ? request.stream : undefined);
     switch (request.type) {
       case "open": {
         const { type: _, stream: name, producer: _identity, feedback: _feedback, ...declaration } = request;
+        if (declaration.settings?.rules) demand(grant, "control", name);
         const stream = await registry.open(name, declaration);
         if (peer.open) producers.set(name, new Producer(peer, stream, request));
         return;
@@ -48,7 +69,7 @@ export function serveConnection(socket: WebSocket, registry: Registry): void {
         return;
       case "subscribe":
         subscription?.unsubscribe();
-        subscription = subscribe(peer, registry, request);
+        subscription = subscribe(peer, grant, registry, request);
         return;
       case "unsubscribe":
         subscription?.unsubscribe();
@@ -63,6 +84,7 @@ export function serveConnection(socket: WebSocket, registry: Registry): void {
     let context: ErrorContext = {};
     try {
       if (!binary) throw new CellwireError("bad_message", "messages are binary MessagePack, not text");
+      checkPlain(bytes);
       const message = decode(bytes);
       context = contextOf(message);
       const producer = message.type === "frame" && producers.get(message.stream);
@@ -74,18 +96,43 @@ export function serveConnection(socket: WebSocket, registry: Registry): void {
   };
 
   let turn = Promise.resolve();
+  let waiting = 0;
+  const withinRate = rateGauge(limits.messages_per_second);
+  const admit = (): boolean => {
+    if (!withinRate())
+      peer.dismiss(
+        new CellwireError("over_limit", `more than ${limits.messages_per_second} messages a second`),
+      );
+    return peer.open;
+  };
+  socket.on("ping", admit);
   socket.on("message", (bytes: Buffer, binary) => {
-    turn = turn.then(() => handle(bytes, binary));
+    if (!admit()) return;
+    if (++waiting === MOST_WAITING) socket.pause();
+    turn = turn.then(async () => {
+      await handle(bytes, binary);
+      if (waiting-- === MOST_WAITING) socket.resume();
+    });
   });
-  socket.on("error", () => socket.terminate());
   socket.on("close", () => {
     turn = turn.then(() => {
       subscription?.unsubscribe();
       for (const producer of producers.values()) producer.close();
     });
   });
-  const limits = { message_bytes: MAX_MESSAGE_BYTES, frame_pixels: MAX_FRAME_PIXELS, credit: MOST_CREDIT };
-  peer.send({ type: "welcome", protocol: 1, server: VERSION, limits });
+  const told = { message_bytes: limits.message_bytes, frame_pixels: MAX_FRAME_PIXELS, credit: MOST_CREDIT };
+  peer.send({ type: "welcome", protocol: 1, server: VERSION, limits: told });
+}
+
+/** A token bucket that holds two seconds' worth. */
+function rateGauge(perSecond: number): () => boolean {
+  let [left, filledAt] = [2 * perSecond, performance.now()];
+  return () => {
+    const now = performance.now();
+    left = Math.min(2 * perSecond, left + (perSecond * (now - filledAt)) / 1000) - 1;
+    filledAt = now;
+    return left >= 0;
+  };
 }
 
 function contextOf({ type, stream, t }: Record<string, unknown>): ErrorContext {

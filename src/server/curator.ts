@@ -82,7 +82,7 @@ export class Curator {
 
   /** Measures past frames in the background, until none lacks a feature. */
   fillIn(): void {
-    const { store, report } = this.#services;
+    const { store, logger } = this.#services;
     const { journal, manifest } = this.#stream;
     const fill = async (): Promise<void> => {
       while (!this.#closed) {
@@ -96,7 +96,12 @@ export class Curator {
     };
     this.#fillings
       .take(fill)
-      .catch((error) => report(`features of "${manifest.name}" are not filled in: ${messageOf(error)}`));
+      .catch((error) =>
+        logger.error(
+          { event: "features", stream: manifest.name },
+          `features of "${manifest.name}" are not filled in: ${messageOf(error)}`,
+        ),
+      );
   }
 
   close(): Promise<void> {

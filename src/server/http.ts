@@ -1,25 +1,39 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { asCellwireError, CellwireError, type ErrorCode, messageOf } from "../../protocol/errors.js";
 import { validate } from "../../protocol/validate.js";
-import type { Registry } from "./registry.js";
+import { demand } from "./access/keeper.js";
+import { checkOrigin } from "./access/origins.js";
+import type { Context } from "./context.js";
 import { reply } from "./reply.js";
 import { LINEAGE_ROUTES } from "./routes/lineage.js";
 import { describeRoutes } from "./routes/openapi.js";
+import { OPERATION_ROUTES } from "./routes/operations.js";
 import type { Route } from "./routes/route.js";
 import { RULE_ROUTES } from "./routes/rules.js";
 import { STREAM_ROUTES } from "./routes/streams.js";
 import { VIEWER_ROUTES } from "./routes/viewer.js";
 
 export const ROUTES: Route[] = [
+  ...OPERATION_ROUTES,
   ...STREAM_ROUTES,
   ...RULE_ROUTES,
   ...LINEAGE_ROUTES,
   ...VIEWER_ROUTES,
-  { method: "GET", path: "/openapi.json", summary: "This description", answer: () => describeRoutes(ROUTES) },
+  {
+    method: "GET",
+    path: "/openapi.json",
+    role: "public",
+    summary: "This description",
+    answer: () => describeRoutes(ROUTES),
+  },
 ];
 
 const MAX_BODY_BYTES = 2 ** 24;
 const STATUS: Partial<Record<ErrorCode, number>> = {
+  unauthorized: 401,
+  forbidden: 403,
+  over_limit: 429,
+  disk_full: 507,
   not_found: 404,
   unsupported: 405,
   stale_edit: 409,
@@ -29,29 +43,66 @@ const STATUS: Partial<Record<ErrorCode, number>> = {
   unavailable: 503,
 };
 
-export async function serveHttp(
-  request: IncomingMessage,
-  response: ServerResponse,
-  registry: Registry,
-): Promise<void> {
-  try {
-    await reply(request, response, 200, await answer(request, registry));
-  } catch (error) {
-    const { code, message } = asCellwireError(error);
-    await reply(request, response, STATUS[code] ?? 400, { code, message });
-  }
+const PREFLIGHT = {
+  "access-control-allow-methods": "GET, PUT, POST, DELETE",
+  "access-control-allow-headers": "authorization, content-type, range",
+  "access-control-allow-private-network": "true",
+};
+
+export function httpListener(
+  context: Context,
+): (request: IncomingMessage, response: ServerResponse) => Promise<void> {
+  const { keeper, origins, limits } = context;
+  let underWay = 0;
+  return async (request, response) => {
+    underWay++;
+    try {
+      const [target, search] = (request.url ?? "/").split(/\?(.*)/s);
+      const isPublic = ROUTES.some(({ path, role }) => path === target && role === "public");
+      const origin = checkOrigin(request, { guarded: keeper.guarded, origins }, isPublic);
+      if (origin) response.setHeader("access-control-allow-origin", origin);
+      if (origin && request.method === "OPTIONS") return void response.writeHead(204, PREFLIGHT).end();
+      if (underWay > limits.requests)
+        throw new CellwireError(
+          "over_limit",
+          `the server is answering its limit of ${limits.requests} requests`,
+        );
+      await reply(request, response, 200, await answer(request, target, search, context));
+    } catch (error) {
+      const { code, message } = asCellwireError(error);
+      context.noteRefusal(code, message, request.socket.remoteAddress);
+      if (code === "unauthorized") response.setHeader("www-authenticate", "Bearer");
+      // The rest of a refused body is not worth reading.
+      if (request.method !== "GET") response.setHeader("connection", "close");
+      await reply(request, response, STATUS[code] ?? 400, { code, message });
+    } finally {
+      underWay--;
+    }
+  };
 }
 
-async function answer(request: IncomingMessage, registry: Registry): Promise<object> {
-  const [target, search] = (request.url ?? "/").split(/\?(.*)/s);
+async function answer(
+  request: IncomingMessage,
+  target: string,
+  search: string,
+  context: Context,
+): Promise<object> {
   const { route, path } = findRoute(request.method === "HEAD" ? "GET" : request.method, target);
-  const { stream: named, ...given } = { ...path, ...Object.fromEntries(new URLSearchParams(search)) };
+  const {
+    stream: named,
+    ticket: _,
+    ...given
+  } = { ...path, ...Object.fromEntries(new URLSearchParams(search)) };
+  const grant = route.role === "public" ? { roles: [] } : await context.keeper.admit(request);
+  if (route.role !== "public" && route.role !== "any") demand(grant, route.role, named);
   return route.answer({
-    registry,
+    context,
+    request,
+    grant,
     parameters: route.parameters && validate(route.parameters, given, "bad_message", "bad parameters"),
     body: route.body && validate(route.body, await readJson(request), "bad_message", "bad body"),
     stream() {
-      const stream = registry.find(named);
+      const stream = context.registry.find(named);
       if (!stream) throw new CellwireError("not_found", `there is no stream "${named}"`);
       return stream;
     },

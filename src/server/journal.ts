@@ -40,6 +40,7 @@ export class Journal {
   async refresh(): Promise<void> {
     this.summary = await this.#store.logs.run("summary", this.#stream.place);
     this.#recent = [];
+    this.window.clear();
   }
 
   get unindexed(): number {
@@ -61,12 +62,14 @@ export class Journal {
   /** Tells of events that have just been stored. */
   publish(stored: StoredEvent[]): void {
     const { summary } = this;
+    // A write whose answer was lost with its thread has left a hole, which subscribers then read from the store.
+    if (stored.length && stored[0].offset !== summary.head + 1) this.#recent = [];
     const events = stored.map((event) => this.addressed(event));
     for (const { type, offset, t } of stored) {
       summary.head = offset;
       if (type === "commit") summary.committed++;
       if (REVISING.includes(type)) summary.revision = offset;
-      if (type === "commit") this.window.delete(t as number);
+      if (type === "commit" || type === "skip") this.window.delete(t as number);
       if (type === "skip") summary.skipped++;
       if (type === "end") summary.endedAt = offset;
       if (type === "reopen") summary.endedAt = undefined;

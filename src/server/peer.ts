@@ -1,11 +1,16 @@
 import type { WebSocket } from "ws";
 import { encode } from "../../protocol/codec.js";
-import { asCellwireError } from "../../protocol/errors.js";
+import { asCellwireError, type ErrorCode } from "../../protocol/errors.js";
 import type { ServerMessage } from "../../protocol/events.js";
 import { Signal } from "../pipeline/signal.js";
 
 /** Durable events wait in the store, not in memory, once this much is unsent. */
 const CONGESTED_BYTES = 2 ** 20;
+
+/** A peer that asks for answers and does not read them is dropped. */
+const MOST_UNSENT_BYTES = 2 ** 28;
+const FAREWELL_MS = 1000;
+const [GOING_AWAY, POLICY_VIOLATION] = [1001, 1008];
 
 /** What an error answers. */
 export interface ErrorContext {
@@ -21,8 +26,16 @@ export class Peer {
   /** Latest-only events that wait for the socket, by stream and type. */
   readonly #latest = new Map<string, Uint8Array>();
 
-  constructor(socket: WebSocket) {
+  readonly #onRefusal: (code: ErrorCode, message: string) => void;
+
+  constructor(socket: WebSocket, onRefusal: (code: ErrorCode, message: string) => void) {
     this.#socket = socket;
+    this.#onRefusal = onRefusal;
+    // The library has sent its reason, such as a message that is too large, and closes.
+    socket.on("error", ({ message }) => {
+      onRefusal("bad_message", message);
+      void this.leave(FAREWELL_MS);
+    });
     socket.on("close", () => this.#drained.notify());
   }
 
@@ -35,13 +48,32 @@ export class Peer {
   }
 
   send(message: ServerMessage | Uint8Array): void {
+    if (this.#socket.bufferedAmount > MOST_UNSENT_BYTES) this.#socket.terminate();
     if (this.open)
       this.#socket.send(message instanceof Uint8Array ? message : encode(message), this.#onWritten);
   }
 
   refuse(error: unknown, context: ErrorContext = {}): void {
     const { code, message, retry } = asCellwireError(error);
+    this.#onRefusal(code, message);
     this.send({ type: "error", code, message, retry, ...context });
+  }
+
+  /** Says why, and closes. */
+  dismiss(error: unknown): void {
+    if (!this.open) return;
+    this.refuse(error);
+    void this.leave(FAREWELL_MS, POLICY_VIOLATION);
+  }
+
+  /** Closes in good order, and after `graceMs` by force. */
+  async leave(graceMs: number, status = GOING_AWAY): Promise<void> {
+    const socket = this.#socket;
+    if (graceMs === 0 || socket.readyState === socket.CLOSED) return socket.terminate();
+    const timer = setTimeout(() => socket.terminate(), graceMs);
+    socket.close(status);
+    await new Promise((resolve) => socket.once("close", resolve));
+    clearTimeout(timer);
   }
 
   /** Sends now if the socket is free. Else it waits, and a newer event with the same key replaces it. */

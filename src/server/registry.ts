@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { basename, join } from "node:path";
+import { setTimeout } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import { Subject } from "rxjs";
 import { asCellwireError, CellwireError } from "../../protocol/errors.js";
@@ -8,6 +9,7 @@ import { checkRules } from "../feedback/check.js";
 import { type Config, settingsFor } from "../formats/config.js";
 import { createHeader, type Header } from "../header.js";
 import { parseOverrides } from "../settings.js";
+import { type DiskGauge, storageError } from "../store/disk.js";
 import {
   DELETED,
   deleteFolder,
@@ -20,6 +22,8 @@ import {
 import { Stream } from "./stream.js";
 import type { Services } from "./tracking.js";
 
+const PRUNE_MS = 60_000;
+
 /** The streams of one data folder. */
 export class Registry {
   readonly added = new Subject<Stream>();
@@ -30,9 +34,13 @@ export class Registry {
   readonly #data: string;
   readonly #config: Config;
   readonly #services: Services;
+  readonly #mostStreams: number;
+  #draining = false;
+  #pruning?: NodeJS.Timeout;
   #model: Header["model"];
 
-  constructor(data: string, config: Config, services: Services) {
+  constructor(data: string, config: Config, services: Services, mostStreams: number) {
+    this.#mostStreams = mostStreams;
     this.#data = data;
     this.#config = config;
     this.#services = services;
@@ -51,9 +59,24 @@ export class Registry {
         this.#streams.set(manifest.name, await Stream.open(folder, manifest, this.#services));
       } catch (error) {
         this.#broken.set(basename(folder), asCellwireError(error));
-        this.#services.report(`left ${folder} alone: ${asCellwireError(error).message}`);
+        this.#services.logger.error(
+          { event: "unreadable", folder },
+          `left ${folder} alone: ${asCellwireError(error).message}`,
+        );
       }
     }
+    this.#pruning = setInterval(() => this.#prune(), PRUNE_MS).unref();
+    this.#prune();
+  }
+
+  get disk(): DiskGauge {
+    return this.#services.disk;
+  }
+
+  async health(): Promise<"ok" | "disk_full" | "failing"> {
+    const states = this.all().map((stream) => stream.status().state);
+    if (states.includes("paused") || (await this.disk.isLow())) return "disk_full";
+    return states.includes("failed") ? "failing" : "ok";
   }
 
   all(): Stream[] {
@@ -76,9 +99,18 @@ export class Registry {
       checkSame(name, declaration, existing.manifest.header);
       return existing;
     }
+    if (this.#draining) throw new CellwireError("unavailable", "the server is stopping");
+    if (this.#streams.size + this.#creating.size >= this.#mostStreams)
+      throw new CellwireError(
+        "over_limit",
+        `the server has its limit of ${this.#mostStreams} streams`,
+        false,
+      );
     const header = createHeader(declaration, settingsFor(this.#config, name), this.#model);
     checkRules(header.settings.rules ?? [], header);
-    const creating = this.#create(name, header).finally(() => this.#creating.delete(name));
+    const creating = this.#create(name, header)
+      .catch((error) => Promise.reject(storageError(error, this.disk)))
+      .finally(() => this.#creating.delete(name));
     this.#creating.set(name, creating);
     return creating;
   }
@@ -98,18 +130,39 @@ export class Registry {
       stream.journal.news.complete();
       await stream.close();
       await deleteFolder(folder);
+      this.#services.logger.info({ event: "deleted", stream: name }, "a stream has been deleted");
     } finally {
       this.#broken.delete(basename(folder));
     }
   }
 
+  /** Takes no more frames, and waits up to `milliseconds` for those that are stored to be tracked. */
+  async drain(milliseconds: number): Promise<void> {
+    this.#draining = true;
+    const deadline = Date.now() + milliseconds;
+    await Promise.all(this.all().map((stream) => stream.stopIntake()));
+    while (Date.now() < deadline && this.all().some((stream) => stream.busy)) await setTimeout(20);
+  }
+
+  /** The server's present setting holds for streams that were made without one. */
+  #prune(): void {
+    for (const { manifest, frames } of this.all()) {
+      const hours =
+        manifest.header.settings.keep_frames_hours ??
+        settingsFor(this.#config, manifest.name).keep_frames_hours;
+      if (hours !== undefined) frames.prune(Date.now() / 1000 - 3600 * hours);
+    }
+  }
+
   async close(): Promise<void> {
+    clearInterval(this.#pruning);
     await Promise.allSettled(this.#creating.values());
     await Promise.allSettled(this.all().map((stream) => stream.close()));
   }
 
   async #create(name: string, header: Header): Promise<Stream> {
     const folder = join(this.#data, folderName(name));
+    await this.disk.claim(0);
     const other = await readManifest(folder);
     if (other && other.name !== name)
       throw new CellwireError("stream_mismatch", `the folder for "${name}" holds the stream "${other.name}"`);
@@ -123,6 +176,7 @@ export class Registry {
     await writeManifest(folder, manifest);
     const stream = await Stream.open(folder, manifest, this.#services);
     this.#streams.set(name, stream);
+    this.#services.logger.info({ event: "created", stream: name }, "a stream has begun");
     this.added.next(stream);
     return stream;
   }

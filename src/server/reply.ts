@@ -4,7 +4,7 @@ import { pipeline } from "node:stream/promises";
 import { promisify } from "node:util";
 import { gzip } from "node:zlib";
 import { toJson } from "../../protocol/json.js";
-import { isLoopback } from "./addresses.js";
+import { isLoopback } from "./access/addresses.js";
 import { Content, json } from "./routes/route.js";
 
 const LEAST_COMPRESSED = 2048;
@@ -13,10 +13,10 @@ const LEAST_COMPRESSED = 2048;
 export async function reply(
   request: IncomingMessage,
   response: ServerResponse,
-  status: number,
+  usual: number,
   value: object,
 ): Promise<void> {
-  const { type, body, headers } = value instanceof Content ? value : json(toJson(value));
+  const { type, body, headers, status = usual } = value instanceof Content ? value : json(toJson(value));
   const head = {
     "content-type": type,
     "cache-control": "no-store",

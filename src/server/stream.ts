@@ -1,10 +1,11 @@
-import { CellwireError, messageOf } from "../../protocol/errors.js";
+import { CellwireError } from "../../protocol/errors.js";
 import type { Body, EventOf, Warning } from "../../protocol/events.js";
 import type { Rule } from "../../protocol/feedback.js";
 import type { WireFrame } from "../../protocol/requests.js";
 import { NO_LAYERS } from "../layout.js";
 import { checkFrame, checkOrder } from "../pipeline/intake.js";
 import { encodeEvent } from "../pipeline/steps.js";
+import { storageError } from "../store/disk.js";
 import { type Manifest, writeManifest } from "../store/folder.js";
 import { FrameStore } from "../store/frames.js";
 import type { Place } from "../store/ledger.js";
@@ -14,6 +15,8 @@ import { Journal } from "./journal.js";
 import type { Outgoing } from "./outgoing.js";
 import { type Services, Tracking } from "./tracking.js";
 import { Turns } from "./turns.js";
+
+const PAUSE_LAPSE_MS = 30_000;
 
 /** One stream on a server: takes its frames and rules in, and knows its state. */
 export class Stream {
@@ -29,6 +32,10 @@ export class Stream {
   #producing = false;
   readonly #intake = new Turns();
   #previewing = false;
+  #stopping = false;
+  /** Why frames are not taken just now. */
+  #paused?: string;
+  #pauseTimer?: NodeJS.Timeout;
 
   static async open(folder: string, manifest: Manifest, services: Services): Promise<Stream> {
     const stream = new Stream(folder, manifest, services);
@@ -97,9 +104,11 @@ export class Stream {
           `the stream "${name}" has ended; reopen it, or use a new name`,
         );
       checkOrder(frame.t, lastT);
+      await this.#services.disk.claim(message.length);
       if (!expected) await this.#amend({ layout });
       const began = performance.now();
       const spooled = await this.frames.add(frame.t, message);
+      this.#pause(undefined);
       this.tracking.milliseconds.spool = performance.now() - began;
       this.tracking.start();
       this.#preview(spooled);
@@ -117,9 +126,9 @@ export class Stream {
   }
 
   /** Takes frames again, which continue the tracks. */
-  reopen(): Promise<void> {
-    return this.#inTurn(async () => {
-      await this.frames.changed.until(() => this.journal.ended || !this.#manifest.closing);
+  async reopen(): Promise<void> {
+    await this.frames.changed.until(() => this.journal.ended || !this.#manifest.closing);
+    await this.#inTurn(async () => {
       if (!this.journal.ended) return;
       // A crash between these two ends the stream again.
       this.journal.publish(await this.#services.store.logs.run("reopen", this.place));
@@ -151,8 +160,10 @@ export class Stream {
 
   status(): EventOf<"status"> {
     const { committed, skipped, revision } = this.journal.summary;
-    const { findings, failure } = this.tracking;
+    const { findings, failure, lastSkip } = this.tracking;
     const warnings: Warning[] = [...(findings?.warnings ?? [])];
+    if (this.#paused) warnings.push({ code: "disk_full", message: `Intake is paused: ${this.#paused}.` });
+    if (lastSkip) warnings.push({ code: "skipped", message: `The ${lastSkip}.` });
     if (failure)
       warnings.push({
         code: "tracking_stopped",
@@ -166,7 +177,15 @@ export class Stream {
     return {
       type: "status",
       stream: this.#manifest.name,
-      state: this.journal.ended ? "ended" : failure ? "failed" : this.#producing ? "live" : "idle",
+      state: this.journal.ended
+        ? "ended"
+        : this.#paused
+          ? "paused"
+          : failure
+            ? "failed"
+            : this.#producing
+              ? "live"
+              : "idle",
       received: this.frames.count,
       committed,
       skipped,
@@ -183,17 +202,49 @@ export class Stream {
   }
 
   async close(): Promise<void> {
-    await this.#intake.take(async () => {});
+    await this.stopIntake();
+    clearTimeout(this.#pauseTimer);
     await Promise.all([this.tracking.stop(), this.curator.close(), this.frames.close()]);
     await this.journal.indexed().finally(() => this.#services.store.release(this.#folder));
   }
 
-  #inTurn<T>(work: () => Promise<T>): Promise<T> {
-    return this.#intake.take(work).catch((error) => {
-      throw error instanceof CellwireError
-        ? error
-        : new CellwireError("unavailable", `the server cannot store it: ${messageOf(error)}`);
+  /** Whether frames that are stored still wait for a result that can be expected. */
+  get busy(): boolean {
+    const waiting = this.frames.nextAfter(this.tracking.through) !== undefined || this.#manifest.closing;
+    return waiting && !this.journal.ended && !this.tracking.failure;
+  }
+
+  /** Resolves when the frames that are being stored are. */
+  stopIntake(): Promise<void> {
+    return this.#intake.take(async () => {
+      this.#stopping = true;
     });
+  }
+
+  #inTurn<T>(work: () => Promise<T>): Promise<T> {
+    return this.#intake
+      .take(() =>
+        this.#stopping ? Promise.reject(new CellwireError("unavailable", "the server is stopping")) : work(),
+      )
+      .catch((cause) => {
+        const error = storageError(cause, this.#services.disk);
+        if (error.code === "disk_full") this.#pause(error.message);
+        throw error;
+      });
+  }
+
+  /** It lapses unless a producer keeps trying. */
+  #pause(reason: string | undefined): void {
+    clearTimeout(this.#pauseTimer);
+    if (reason) this.#pauseTimer = setTimeout(() => this.#pause(undefined), PAUSE_LAPSE_MS).unref();
+    if (reason === this.#paused) return;
+    this.#paused = reason;
+    const fields = { event: reason ? "paused" : "resumed", stream: this.#manifest.name };
+    this.#services.logger.warn(
+      fields,
+      reason ? `"${fields.stream}" is paused: ${reason}` : `"${fields.stream}" is no longer paused`,
+    );
+    this.announceStatus();
   }
 
   async #amend(changes: Partial<Manifest>): Promise<void> {

@@ -1,7 +1,9 @@
 import { Subscription } from "rxjs";
+import { allows, type Grant } from "../../protocol/access.js";
 import { CellwireError } from "../../protocol/errors.js";
 import type { RequestOf, Topic } from "../../protocol/requests.js";
 import { Signal } from "../pipeline/signal.js";
+import { demand } from "./access/keeper.js";
 import type { Outgoing } from "./outgoing.js";
 import type { Peer } from "./peer.js";
 import type { Registry } from "./registry.js";
@@ -13,12 +15,14 @@ const TOPIC_OF: Record<string, Topic> = { provisional: "provisional", preview: "
 const COMMAND_EVENTS = ["rules", "command", "receipt"];
 
 /** Feeds a peer with the streams that it asks for, present and future, until the result is unsubscribed. */
-export function subscribe(peer: Peer, registry: Registry, request: Request): Subscription {
+export function subscribe(peer: Peer, grant: Grant, registry: Registry, request: Request): Subscription {
   const { streams = [], prefix, cursors = [] } = request;
   if (streams.length === 0 && prefix === undefined) {
     throw new CellwireError("bad_message", 'subscribe needs `streams` or `prefix` ("" is every stream)');
   }
+  for (const name of [...streams, ...cursors.map(({ stream }) => stream)]) demand(grant, "observe", name);
   for (const name of streams) registry.find(name);
+  const named = new Set(streams);
   for (const { stream: name, epoch, offset } of cursors) {
     const stream = registry.find(name);
     if (epoch === undefined || (stream?.manifest.epoch === epoch && offset <= stream.journal.head)) continue;
@@ -36,7 +40,8 @@ export function subscribe(peer: Peer, registry: Registry, request: Request): Sub
   const subscription = new Subscription(() => peer.dropOffers());
   const consider = (stream: Stream): void => {
     const { name } = stream.manifest;
-    if (!streams.includes(name) && !(prefix !== undefined && name.startsWith(prefix))) return;
+    if (!named.has(name) && !(prefix !== undefined && name.startsWith(prefix))) return;
+    if (!allows(grant, "observe", name)) return;
     const own = new Subscription();
     subscription.add(own);
     feed(peer, stream, request, own).catch((error) => {

@@ -1,24 +1,28 @@
 import { setTimeout } from "node:timers/promises";
 import { defer, EMPTY, retry, Subject, type Subscription, switchMap } from "rxjs";
 import { messageOf } from "../../protocol/errors.js";
+import type { Body } from "../../protocol/events.js";
 import type { Findings } from "../lineage/tracker.js";
 import { pipeline } from "../pipeline/pipeline.js";
-import { type Job, Stages } from "../pipeline/stages.js";
-import type { Step } from "../pipeline/steps.js";
+import { ATTEMPTS, type Job, Stages } from "../pipeline/stages.js";
+import { decodeEvent, type Step } from "../pipeline/steps.js";
 import type { TrackerSetup } from "../pipeline/worker.js";
 import type { Workers } from "../pipeline/workers.js";
+import type { DiskGauge } from "../store/disk.js";
 import type { Manifest } from "../store/folder.js";
 import type { FrameStore } from "../store/frames.js";
 import type { Place } from "../store/ledger.js";
 import type { StoredEvent } from "../store/log.js";
 import type { Store } from "../store/store.js";
 import type { Journal } from "./journal.js";
+import type { Logger } from "./logger.js";
 import { Turns } from "./turns.js";
 
 export interface Services {
   workers: Workers;
   store: Store;
-  report(message: string): void;
+  disk: DiskGauge;
+  logger: Logger;
 }
 
 /** What tracking needs of its stream. */
@@ -30,7 +34,8 @@ interface Tracked {
   announceStatus(): void;
 }
 
-const LONGEST_PAUSE_MS = 30_000;
+const OUTDATED = "a newer frame was waiting";
+const LONGEST_PAUSE_MS = 5000;
 /** While frames wait, this many events are indexed together. */
 const INDEX_BATCH = 8;
 
@@ -44,6 +49,8 @@ export class Tracking {
   latency?: number;
   /** Why the pipeline has stopped for now. */
   failure?: string;
+  /** The last frame that was given up on, and why. */
+  lastSkip?: string;
   /** The newest frame that the pipeline has finished with since it was started. */
   through = -1;
   readonly #stream: Tracked;
@@ -52,6 +59,9 @@ export class Tracking {
   #running?: Subscription;
   #stages?: Stages;
   #stopped = false;
+  #attempts = 0;
+  /** By `t`: how the tracker has failed on a frame. */
+  readonly #faults = new Map<number, string[]>();
 
   constructor(stream: Tracked, services: Services) {
     this.#stream = stream;
@@ -69,13 +79,17 @@ export class Tracking {
       this.#stages = journal.ended || this.#stopped ? undefined : new Stages(this.#services.workers, setup);
       return this.#stages;
     };
-    const pause = (error: unknown, attempt: number): Promise<void> => {
+    const pause = (error: unknown): Promise<void> => {
       this.failure = messageOf(error);
-      this.#services.report(
+      const t = this.#stages?.culprit;
+      if (t !== undefined) this.#faults.set(t, [...(this.#faults.get(t) ?? []), this.failure]);
+      this.#stages = undefined;
+      this.#services.logger.error(
+        { event: "failed", stream: manifest.name },
         `tracking of "${manifest.name}" stopped, and will be tried again: ${this.failure}`,
       );
       this.#stream.announceStatus();
-      return setTimeout(Math.min(LONGEST_PAUSE_MS, 100 * 2 ** attempt), undefined, { ref: false });
+      return setTimeout(Math.min(LONGEST_PAUSE_MS, 100 * 2 ** ++this.#attempts), undefined, { ref: false });
     };
     this.#running = defer(() => this.#turns.take(restore))
       .pipe(
@@ -132,24 +146,36 @@ export class Tracking {
       if (!frame) return;
       t = frame.t;
       const outdated = frame.ordinal >= replayed && frame.t !== frames.lastT;
-      if (outdated && this.#stream.manifest.header.settings.when_behind === "skip")
-        yield { t, reason: "a newer frame was waiting" };
+      const faults = this.#faults.get(t) ?? [];
+      if (faults.length >= ATTEMPTS) yield { t, reason: `it could not be tracked: ${faults[0]}` };
+      else if (outdated && this.#stream.manifest.header.settings.when_behind === "skip")
+        yield { t, reason: OUTDATED };
       else yield { t, source: { path: frame.path } };
     }
   }
 
   /** Stores a step, then publishes it. In that order, no ID that a subscriber has seen is given out again. */
   async #deliver({ findings, milliseconds, ...step }: Step): Promise<void> {
-    const { place, frames, journal } = this.#stream;
+    const { manifest, place, frames, journal } = this.#stream;
     const began = performance.now();
     const t = step.provisional?.t ?? step.events.find(({ type }) => type === "skip")?.t;
     const arrived = frames.arrivalOf(t);
     const { stored, provisional } = await this.#services.store.logs.run("record", place, step, arrived);
     Object.assign(this.milliseconds, milliseconds, { store: performance.now() - began });
-    this.failure = undefined;
+    // Frames that are only tracked again, on the way to the one that failed, are no sign of health.
+    if (stored.length || (t ?? -1) > this.through) [this.failure, this.#attempts] = [undefined, 0];
     this.findings = findings ?? this.findings;
     if (t !== undefined && t > this.through) this.latency = Math.round(Date.now() - 1000 * arrived);
     this.through = Math.max(t ?? -1, this.through);
+    for (const event of stored.filter(({ type }) => type === "skip")) {
+      const { reason } = decodeEvent<Body<"skip">>(event);
+      if (reason === OUTDATED) continue;
+      this.lastSkip = `frame ${event.t} was skipped, since ${reason}`;
+      this.#services.logger.error(
+        { event: "skipped", stream: manifest.name, t: event.t },
+        `"${manifest.name}": ${this.lastSkip}`,
+      );
+    }
     if (provisional) journal.announce(provisional);
     journal.publish(stored);
     frames.settle(

@@ -48,7 +48,7 @@ function asStored({ kind }: Layer, array: NdArray): NdArray {
 export async function archiveFrames(folder: string, header: Header, spooled: Spooled[]): Promise<Archived[]> {
   const archived: Archived[] = [];
   const images = new Map<string, ZarrImage>();
-  for (const { ordinal, t, path } of spooled) {
+  for (const { ordinal, t, path, arrived } of spooled) {
     const frame = readFrame({ path });
     for (const layer of layersOf(fromWireFrame(frame))) {
       const { name, kind, arrays } = layer;
@@ -68,7 +68,7 @@ export async function archiveFrames(folder: string, header: Header, spooled: Spo
       images.set(name, { header, frames: ordinal + 1, ...format });
     }
     const { time, stage, points, features } = frame;
-    archived.push({ t, ordinal, rest: encodeAlone({ t, time, stage, points, features }) });
+    archived.push({ t, ordinal, arrived, rest: encodeAlone({ t, time, stage, points, features }) });
   }
   // Last, so that a reader never sees a time point whose chunks are not whole.
   for (const [name, image] of images) {

@@ -11,6 +11,8 @@ const RETRY_MS = 2000;
 /** Frames that come close together share the cost of syncing the metadata. The wait also lets results go out first. */
 const BATCH = 16;
 const GATHER_MS = 100;
+/** More than a producer can have to send again, so that a repeat is still recognised. */
+const ALWAYS_KEPT = 16;
 
 /**
  * A stream's raw frames. Each is spooled as it came, which is quick, and is tracked from there. Once it is
@@ -26,6 +28,7 @@ export class FrameStore {
   #spool: Spooled[] = [];
   readonly #settled = new Set<number>();
   #last?: { ordinal: number; t: number };
+  #pruning = Promise.resolve();
   #archiving?: Promise<void>;
   readonly #closing = new AbortController();
 
@@ -114,9 +117,20 @@ export class FrameStore {
     }
   }
 
+  /** Removes, in the background, the pixels of archived frames that arrived before a Unix time. */
+  prune(time: number): void {
+    const { place } = this.#stream;
+    this.#pruning = this.#pruning
+      .then(() => this.#store.logs.run("expireFrames", place, time, this.count - ALWAYS_KEPT))
+      .then((below) => (below ? this.#store.archive.run("removePixels", place.folder, below) : undefined))
+      .catch((error) => {
+        this.trouble = messageOf(error);
+      });
+  }
+
   async close(): Promise<void> {
     this.#closing.abort();
-    await this.#archiving;
+    await Promise.all([this.#archiving, this.#pruning]);
   }
 
   get #archivable(): boolean {

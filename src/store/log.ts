@@ -12,6 +12,7 @@ export interface StoredEvent extends EncodedEvent {
 export interface Archived {
   t: number;
   ordinal: number;
+  arrived: number;
   rest: Uint8Array;
 }
 
@@ -34,7 +35,9 @@ const SCHEMA = `
   CREATE TABLE IF NOT EXISTS events (offset INTEGER PRIMARY KEY, type TEXT NOT NULL, t INTEGER, body BLOB NOT NULL, masks BLOB);
   CREATE INDEX IF NOT EXISTS events_by_time ON events (type, t);
   CREATE INDEX IF NOT EXISTS events_by_type ON events (type);
-  CREATE TABLE IF NOT EXISTS frames (t INTEGER PRIMARY KEY, ordinal INTEGER NOT NULL, rest BLOB NOT NULL);
+  CREATE TABLE IF NOT EXISTS frames (
+    t INTEGER PRIMARY KEY, ordinal INTEGER NOT NULL, arrived REAL NOT NULL, kept INTEGER NOT NULL, rest BLOB NOT NULL);
+  CREATE INDEX IF NOT EXISTS frames_kept ON frames (ordinal) WHERE kept;
   CREATE TABLE IF NOT EXISTS checkpoint (id INTEGER PRIMARY KEY CHECK (id = 1), body BLOB NOT NULL);`;
 
 export const REVISING = ["edit", "features", "measured"];
@@ -156,13 +159,23 @@ export class EventLog {
   }
 
   addFrames(frames: Archived[]): void {
-    for (const { t, ordinal, rest } of frames)
-      this.#database.run("INSERT OR REPLACE INTO frames VALUES (?, ?, ?)", t, ordinal, rest);
+    for (const { t, ordinal, arrived, rest } of frames)
+      this.#database.run("INSERT OR REPLACE INTO frames VALUES (?, ?, ?, 1, ?)", t, ordinal, arrived, rest);
   }
 
+  /** Gives up the frames before an ordinal that arrived before a Unix time. Returns the ordinal after them, if there are any. */
+  expireFrames(time: number, below: number): number | undefined {
+    const sql = "SELECT max(ordinal) FROM frames WHERE kept AND ordinal < ? AND arrived < ?";
+    const [[last]] = this.#database.rows<[number | null]>(sql, below, time);
+    if (last === null) return undefined;
+    this.#database.run("UPDATE frames SET kept = 0 WHERE kept AND ordinal <= ?", last);
+    return last + 1;
+  }
+
+  /** Where an archived frame is, unless it has expired. */
   frame(t: number): { ordinal: number; rest: Uint8Array } | undefined {
     const [row] = this.#database.rows<[number, ArrayBuffer]>(
-      "SELECT ordinal, rest FROM frames WHERE t = ?",
+      "SELECT ordinal, rest FROM frames WHERE t = ? AND kept",
       t,
     );
     return row && { ordinal: row[0], rest: new Uint8Array(row[1]) };

@@ -17,6 +17,7 @@ import { archiveFrames, matchesKept } from "./archive.js";
 import type { Place } from "./ledger.js";
 import { readChannels } from "./pixels.js";
 import { withRecording } from "./recording.js";
+import { removePixels } from "./retention.js";
 import { Shelf } from "./shelf.js";
 
 const shelf = new Shelf("reading");
@@ -30,6 +31,7 @@ const tasks = {
 
   archiveFrames,
   matchesKept,
+  removePixels,
 
   query: shelf.task((ledger, address: object, name: QueryName, parameters: ParametersOf<QueryName>) =>
     toJson(answerQuery(ledger, address, name, parameters)),

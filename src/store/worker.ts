@@ -19,6 +19,7 @@ const tasks = {
   read: shelf.task(({ log }, offset: number, selection: Selection) => log.read(offset, selection)),
   frame: shelf.task(({ log }, t: number) => log.frame(t)),
   addFrames: shelf.task(({ log }, frames: Archived[]) => log.addFrames(frames)),
+  expireFrames: shelf.task(({ log }, time: number, below: number) => log.expireFrames(time, below)),
   index: shelf.task(({ index }) => index.catchUp()),
   reopen: shelf.task(({ log }) => log.append([encodeEvent({ type: "reopen" })])),
   close: (folder: string) => shelf.close(folder),

@@ -18,7 +18,7 @@ export const eventually = (check) => vi.waitFor(check, { timeout: 30_000, interv
 export async function startServer(options = {}) {
   const data = options.data ?? temporaryFolder();
   const server = await serve({ port: 0, ...options, data });
-  onTestFinished(server.close);
+  onTestFinished(() => server.close());
   return { ...server, data, port: Number(new URL(server.url).port), http: server.url.replace("ws", "http") };
 }
 
@@ -37,7 +37,7 @@ export function cellwire(...args) {
 
 export async function serveCommand(data, port = 0, ...args) {
   const running = cellwire("serve", "--data", data, "--port", port, ...args);
-  const url = await eventually(() => running.output.stdout.match(/^(ws:.*)\n/)[1]);
+  const url = await eventually(() => running.output.stdout.match(/^(wss?:.*)\n/)[1]);
   return { running, url, port: Number(new URL(url).port) };
 }
 
@@ -54,8 +54,8 @@ export async function collect(events) {
 }
 
 /** A bare socket that checks each message against the schemas. */
-export async function rawClient(url) {
-  const socket = new WebSocket(url, SUBPROTOCOL);
+export async function rawClient(url, options) {
+  const socket = new WebSocket(url, SUBPROTOCOL, options);
   const inbox = [];
   socket.on("message", (bytes) => {
     const message = decode(bytes);

@@ -2,7 +2,7 @@ import { useComputed } from "@preact/signals";
 import type { JSX } from "preact";
 import { messageOf } from "../../../protocol/errors.js";
 import { tell } from "../notices.js";
-import { may } from "../state/access.js";
+import { may, TOKEN } from "../state/access.js";
 import { useLatest } from "../state/latest.js";
 import { counted } from "../words.js";
 import { Action, PANEL_PAUSE_MS, type PanelProps, Section } from "./parts.js";
@@ -28,6 +28,13 @@ export function ExportPanel({ session: { stream } }: PanelProps): JSX.Element {
     remote
       .switchFeatures({ [name]: on })
       .catch((error) => tell(`Refused: ${messageOf(error)}.`, undefined, true));
+  const download = (event: MouseEvent, format: string): void => {
+    event.preventDefault();
+    remote.exportUrl(format).then(
+      (href) => Object.assign(document.createElement("a"), { href, download: "" }).click(),
+      (error) => tell(messageOf(error), undefined, true),
+    );
+  };
   return (
     <>
       <Section title="Download">
@@ -35,7 +42,7 @@ export function ExportPanel({ session: { stream } }: PanelProps): JSX.Element {
         <ul class="rows">
           {Object.entries({ ...TABLES, ...(masked && MASKS) }).map(([format, name]) => (
             <li key={format}>
-              <a href={remote.urlOf(`/export/${format}`)} download>
+              <a href={remote.urlOf(`/export/${format}`)} onClick={(event) => download(event, format)}>
                 {name}
               </a>
             </li>
@@ -59,7 +66,7 @@ export function ExportPanel({ session: { stream } }: PanelProps): JSX.Element {
       </Section>
       {stream.shape && (
         <Section title="Open in napari">
-          <pre>{remote.urlOf("/image.ome.zarr")}</pre>
+          <pre>{remote.urlOf("/image.ome.zarr").replace("://", TOKEN ? "://token:YOUR_TOKEN@" : "://")}</pre>
         </Section>
       )}
     </>

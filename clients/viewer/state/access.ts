@@ -1,9 +1,31 @@
 import { signal } from "@preact/signals";
+import { allows, type Grant, type Role } from "../../../protocol/access.js";
 
-export type Role = "observe" | "produce" | "edit" | "control";
+export const SERVER = `${location.origin}${location.pathname.replace(/\/[^/]*$/, "")}`;
+const KEY = "cellwire token";
 
-export const roles = signal<Role[]>(["observe", "produce", "edit", "control"]);
+/** A link may bring a token as `#token=…`. It is kept in this browser, and not in the address. */
+const linked = new URLSearchParams(location.hash.slice(1)).get("token");
+if (linked) localStorage.setItem(KEY, linked);
+export const TOKEN = localStorage.getItem(KEY)?.match(/^[\w-]+$/)?.[0];
+
+/** `refused` where the server wants a token, or another one. */
+export const grant = signal<Grant | "refused">();
 
 export function may(role: Role): boolean {
-  return roles.value.includes(role);
+  return typeof grant.value === "object" && allows(grant.value, role);
+}
+
+export async function learnGrant(): Promise<void> {
+  const response = await fetch(`${SERVER}/access`, {
+    headers: TOKEN ? { authorization: `Bearer ${TOKEN}` } : {},
+  });
+  if (response.ok) grant.value = await response.json();
+}
+
+/** An empty token signs out. */
+export function signIn(token: string): void {
+  if (token) localStorage.setItem(KEY, token);
+  else localStorage.removeItem(KEY);
+  location.reload();
 }

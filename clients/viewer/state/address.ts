@@ -1,3 +1,5 @@
+// It reads a token from the address, before this module rewrites that.
+import "./access.js";
 import { batch, effect, type Signal, signal } from "@preact/signals";
 
 const NUMBERS = ["t", "track", "y", "x", "zoom", "z", "tail"] as const;

@@ -1,5 +1,12 @@
 import { type Signal, signal } from "@preact/signals";
-import { type EventOf, RemoteStream, type StreamEvent, subscribe } from "../../typescript/index.js";
+import {
+  type CellwireError,
+  type EventOf,
+  RemoteStream,
+  type StreamEvent,
+  subscribe,
+} from "../../typescript/index.js";
+import { grant, learnGrant, SERVER, TOKEN } from "./access.js";
 
 export type Status = EventOf<"status">;
 
@@ -15,7 +22,6 @@ export interface StreamInfo extends EventOf<"stream"> {
 
 const KEPT_STATUSES = 240;
 const RETRY_MS = 2000;
-export const SERVER = `${location.origin}${location.pathname.replace(/\/[^/]*$/, "")}`;
 
 export const connection = signal<"connecting" | "connected" | "lost">("connecting");
 export const streams = signal(new Map<string, StreamInfo>());
@@ -24,6 +30,7 @@ export const streams = signal(new Map<string, StreamInfo>());
 export function connect(): void {
   const present = new Set<string>();
   const events = subscribe(SERVER, {
+    token: TOKEN,
     prefix: "",
     topics: ["status", "commands"],
     snapshot: true,
@@ -32,6 +39,7 @@ export function connect(): void {
       if (!connected) reconnect();
       else {
         connection.value = "connected";
+        learnGrant().catch(() => {});
         setTimeout(() => keepOnly((name) => present.has(name) || subscription.closed), RETRY_MS);
       }
     },
@@ -46,7 +54,10 @@ export function connect(): void {
       present.add(event.stream);
       receive(event);
     },
-    error: reconnect,
+    error({ code }: CellwireError) {
+      if (code === "unauthorized" || code === "forbidden") grant.value = "refused";
+      else reconnect();
+    },
   });
 }
 
@@ -58,7 +69,7 @@ function receive(event: StreamEvent): void {
   const known = streams.value.get(event.stream);
   if (event.type === "deleted") keepOnly((name) => name !== event.stream);
   if (event.type === "stream" && known?.epoch !== event.epoch) {
-    const remote = new RemoteStream(SERVER, event.stream, { author: "viewer" });
+    const remote = new RemoteStream(SERVER, event.stream, { token: TOKEN, author: "viewer" });
     streams.value = new Map(streams.value).set(event.stream, {
       ...event,
       remote,

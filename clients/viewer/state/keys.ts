@@ -1,4 +1,5 @@
-import { may, type Role } from "./access.js";
+import type { Role } from "../../../protocol/access.js";
+import { may } from "./access.js";
 import { deleteCell, redo, takeTool, undo, unlink } from "./actions.js";
 import { field } from "./address.js";
 import { type Session, USUAL_TAIL } from "./session.js";

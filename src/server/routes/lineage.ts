@@ -11,6 +11,7 @@ export const LINEAGE_ROUTES = [
     route({
       method: "GET",
       path: `/streams/{stream}${path}`,
+      role: "observe",
       summary,
       parameters: parameters as z.ZodObject,
       returns: answer,
@@ -21,6 +22,7 @@ export const LINEAGE_ROUTES = [
   route({
     method: "PUT",
     path: "/streams/{stream}/features",
+    role: "edit",
     summary: "Switch features on or off",
     body: z.record(z.string(), z.boolean()),
     returns: QUERIES.features.answer,
@@ -33,18 +35,23 @@ export const LINEAGE_ROUTES = [
   route({
     method: "POST",
     path: "/streams/{stream}/edits",
+    role: "edit",
     summary: "Make an edit, and get its event",
     body: editRequestSchema,
     returns: eventSchemas.edit,
-    async answer({ stream, body }) {
+    async answer({ stream, body, grant: { name } }) {
       const { curator, journal } = stream();
-      const event = await curator.edit(body);
+      const event = await curator.edit({
+        ...body,
+        author: name ? `${name}${body.author ? ` (${body.author})` : ""}` : body.author,
+      });
       return { ...journal.address, offset: event.offset, ...decodeEvent<object>(event) };
     },
   }),
   route({
     method: "GET",
     path: "/streams/{stream}/image.ome.zarr/{path}",
+    role: "observe",
     summary: "A file of the stream's OME-Zarr. Give viewers the URL up to .zarr",
     parameters: z.strictObject({ path: z.string() }),
     returns: "application/octet-stream",

@@ -25,11 +25,12 @@ function contentOf(schema: z.ZodType | string = z.unknown()): object {
   return typeof schema === "string" ? { [schema]: {} } : { "application/json": { schema: schemaOf(schema) } };
 }
 
-function operationOf({ path, summary, parameters, body, returns }: Route): object {
+function operationOf({ path, role, summary, parameters, body, returns }: Route): object {
   const given = Object.entries((parameters && schemaOf(parameters).properties) ?? {});
   const named = path.includes("{stream}") ? [["stream", { type: "string" }] as const] : [];
   return {
     summary,
+    security: role === "public" ? [] : [{ token: role === "any" ? [] : [role] }],
     parameters: [...named, ...given].map(([name, schema]) => {
       const inPath = path.includes(`{${name}}`);
       return { name, in: inPath ? "path" : "query", required: inPath, schema };
@@ -46,5 +47,10 @@ export function describeRoutes(routes: Route[]): object {
   const paths: Record<string, Record<string, object>> = {};
   for (const route of routes)
     paths[route.path] = { ...paths[route.path], [route.method.toLowerCase()]: operationOf(route) };
-  return { openapi: "3.1.0", info: { title: "cellwire", version: VERSION }, paths };
+  return {
+    openapi: "3.1.0",
+    info: { title: "cellwire", version: VERSION },
+    paths,
+    components: { securitySchemes: { token: { type: "http", scheme: "bearer" } } },
+  };
 }

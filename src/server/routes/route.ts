@@ -1,11 +1,15 @@
+import type { IncomingMessage } from "node:http";
 import type { Readable } from "node:stream";
 import type { z } from "zod";
-import type { Registry } from "../registry.js";
+import type { Grant, Role } from "../../../protocol/access.js";
+import type { Context } from "../context.js";
 import type { Stream } from "../stream.js";
 
 /** A request, with its parameters and body checked. */
 export interface Call<Given = unknown, Payload = unknown> {
-  registry: Registry;
+  context: Context;
+  request: IncomingMessage;
+  grant: Grant;
   /** From the path and the query. */
   parameters: Given;
   body: Payload;
@@ -18,8 +22,10 @@ export class Content {
   readonly type: string;
   readonly body: string | Uint8Array | Readable;
   readonly headers: Record<string, string>;
+  readonly status?: number;
 
-  constructor(type: string, body: Content["body"], headers: Content["headers"] = {}) {
+  constructor(type: string, body: Content["body"], headers: Content["headers"] = {}, status?: number) {
+    this.status = status;
     this.type = type;
     this.body = body;
     this.headers = headers;
@@ -34,6 +40,8 @@ export interface Route<Given = unknown, Payload = unknown> {
   method: "GET" | "PUT" | "POST" | "DELETE";
   /** With variables in braces. `{path}` takes all the rest. */
   path: string;
+  /** `any` is every token, and `public` needs none. */
+  role: Role | "any" | "public";
   summary: string;
   parameters?: z.ZodType<Given>;
   body?: z.ZodType<Payload>;

@@ -12,6 +12,7 @@ export const RULE_ROUTES = [
   route({
     method: "GET",
     path: "/streams/{stream}/rules",
+    role: "observe",
     summary: "The feedback rules",
     returns,
     answer: async ({ stream }) => ({ rules: await stream().rules() }),
@@ -19,6 +20,7 @@ export const RULE_ROUTES = [
   route({
     method: "PUT",
     path: "/streams/{stream}/rules/{id}",
+    role: "control",
     summary: "Set or replace a feedback rule",
     parameters,
     returns,
@@ -34,6 +36,7 @@ export const RULE_ROUTES = [
   route({
     method: "DELETE",
     path: "/streams/{stream}/rules/{id}",
+    role: "control",
     summary: "Remove a feedback rule",
     parameters,
     returns,

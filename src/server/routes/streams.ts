@@ -1,4 +1,4 @@
-import { VERSION } from "../../version.js";
+import { allows } from "../../../protocol/access.js";
 import type { Stream } from "../stream.js";
 import { route } from "./route.js";
 
@@ -12,25 +12,26 @@ function summarise(stream: Stream): object {
 export const STREAM_ROUTES = [
   route({
     method: "GET",
-    path: "/healthz",
-    summary: "Whether the server works",
-    answer: () => ({ status: "ok", version: VERSION }),
-  }),
-  route({
-    method: "GET",
     path: "/streams",
+    role: "observe",
     summary: "Every stream's status and settings",
-    answer: ({ registry }) => registry.all().map(summarise),
+    answer: ({ context, grant }) =>
+      context.registry
+        .all()
+        .filter(({ manifest }) => allows(grant, "observe", manifest.name))
+        .map(summarise),
   }),
   route({
     method: "GET",
     path: "/streams/{stream}",
+    role: "observe",
     summary: "A stream's status and settings",
     answer: ({ stream }) => summarise(stream()),
   }),
   route({
     method: "POST",
     path: "/streams/{stream}/end",
+    role: "control",
     summary: "Close a stream: take no more frames, and commit the window",
     async answer({ stream }) {
       await stream().end();
@@ -40,6 +41,7 @@ export const STREAM_ROUTES = [
   route({
     method: "POST",
     path: "/streams/{stream}/reopen",
+    role: "control",
     summary: "Take frames again, which continue the tracks",
     async answer({ stream }) {
       await stream().reopen();
@@ -49,9 +51,10 @@ export const STREAM_ROUTES = [
   route({
     method: "DELETE",
     path: "/streams/{stream}",
+    role: "control",
     summary: "Delete a stream and its files, for good",
-    async answer({ registry, stream }) {
-      await registry.delete(stream());
+    async answer({ context, stream }) {
+      await context.registry.delete(stream());
       return {};
     },
   }),

@@ -8,13 +8,13 @@ import { download } from "../download.js";
 import { Content, type Route, route } from "./route.js";
 
 /** Nothing is loaded from elsewhere, and no other site may frame the page. */
-const POLICY =
-  "default-src 'self'; img-src 'self' data:; connect-src 'self' ws: wss:; frame-ancestors 'none'; base-uri 'none'";
+const POLICY = "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'";
 
 function pageFile(path: string, file: string, type: string): Route {
   return route({
     method: "GET",
     path,
+    role: "public",
     summary: `The viewer's ${file}`,
     returns: type,
     async answer() {
@@ -34,6 +34,7 @@ export const VIEWER_ROUTES = [
   route({
     method: "GET",
     path: "/streams/{stream}/view",
+    role: "observe",
     summary:
       "One frame with its outlines and tails, cut down to what a screen shows; see View in protocol/view.ts",
     parameters: viewParameters,
@@ -44,6 +45,7 @@ export const VIEWER_ROUTES = [
   route({
     method: "GET",
     path: "/streams/{stream}/charts",
+    role: "observe",
     summary: "Counts over the whole movie, and the paths of some tracks that live at t",
     parameters: z.strictObject({ t: whole.optional() }),
     returns: chartsSchema,
@@ -52,6 +54,7 @@ export const VIEWER_ROUTES = [
   route({
     method: "GET",
     path: "/streams/{stream}/export/{format}",
+    role: "observe",
     summary: "What is committed so far, as a file. A format that is a folder comes as a ZIP",
     parameters: z.strictObject({ format: z.enum(FORMAT_NAMES) }),
     returns: "application/octet-stream",

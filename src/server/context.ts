@@ -1,0 +1,39 @@
+import type { ErrorCode } from "../../protocol/errors.js";
+import type { Keeper } from "./access/keeper.js";
+import type { Limits } from "./limits.js";
+import type { Logger } from "./logger.js";
+import type { Registry } from "./registry.js";
+
+/** What sockets and routes share. */
+export interface Context {
+  registry: Registry;
+  keeper: Keeper;
+  origins: string[];
+  limits: Limits;
+  logger: Logger;
+  /** How many requests have been refused, by error code. */
+  refusals: Map<ErrorCode, number>;
+  noteRefusal(code: ErrorCode, message: string, remote?: string): void;
+  connections(): number;
+}
+
+const LOG_PAUSE_MS = 1000;
+
+/** Counts every refusal, and logs each kind at most once a second, so that a bad client cannot fill the disk. */
+export function refusalBook(logger: Logger): Pick<Context, "refusals" | "noteRefusal"> {
+  const refusals = new Map<ErrorCode, number>();
+  const loggedAt = new Map<ErrorCode, number>();
+  return {
+    refusals,
+    noteRefusal(code, message, remote) {
+      refusals.set(code, (refusals.get(code) ?? 0) + 1);
+      if (code === "not_found" || Date.now() - (loggedAt.get(code) ?? 0) < LOG_PAUSE_MS) return;
+      loggedAt.set(code, Date.now());
+      // A client may have put its token in the wrong field, which the message then quotes.
+      logger[code === "internal" ? "error" : "warn"](
+        { event: "refused", code, remote },
+        message.replace(/cw_[\w-]+/g, "cw_…"),
+      );
+    },
+  };
+}

@@ -5,6 +5,7 @@ import type { Command, ReceiptStatus } from "../../protocol/feedback.js";
 import type { AnswerOf, ParametersOf, QueryName } from "../../protocol/queries.js";
 import { featuresOf } from "../features/catalogue.js";
 import { decodeEvent } from "../pipeline/steps.js";
+import { BLOCK_BITS } from "../store/cell-index.js";
 import type { Ledger } from "../store/ledger.js";
 import { type StoredLineage, WITH_TRACK } from "../store/lineage.js";
 import { type Page, Pager } from "./paging.js";
@@ -185,9 +186,13 @@ const ANSWERS: Answers = {
 
   doubtfulLinks({ lineage }, _, pager) {
     const cells = lineage.selectCells(
-      `cells c INDEXED BY cells_by_confidence ${WITH_TRACK} WHERE c.confidence IS NOT NULL AND (c.confidence, c.id) > (?, ?) AND NOT ${NEWBORN}
-       ORDER BY c.confidence, c.id LIMIT ?`,
-      ...[pager.major, pager.minor, pager.limit],
+      `(WITH RECURSIVE blocks(n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM blocks WHERE n < (SELECT max(id) >> ${BLOCK_BITS} FROM cells)) SELECT n FROM blocks) b
+       CROSS JOIN cells c ON c.id IN (
+         SELECT c.id FROM cells c INDEXED BY cells_by_confidence ${WITH_TRACK}
+         WHERE c.id >> ${BLOCK_BITS} = b.n AND c.confidence >= ? AND (c.confidence, c.id) > (?, ?) AND NOT ${NEWBORN}
+         ORDER BY c.confidence, c.id LIMIT ?)
+       ${WITH_TRACK} ORDER BY c.confidence, c.id LIMIT ?`,
+      ...[pager.major, pager.major, pager.minor, pager.limit, pager.limit],
     );
     return linksInto(
       lineage,

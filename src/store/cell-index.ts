@@ -4,6 +4,9 @@ import { decodeEvent } from "../pipeline/steps.js";
 import type { StreamDatabase } from "./database.js";
 import type { EventLog, StoredEvent } from "./log.js";
 
+/** Cells are sorted by confidence within blocks of IDs. In one order for all, each commit would write ever more pages. */
+export const BLOCK_BITS = 15;
+
 /**
  * Nothing indexes cells by track, since each commit would then write a page for each track. A track is read
  * frame by frame from `cells_by_time`, which only grows at its end.
@@ -19,7 +22,7 @@ const SCHEMA = `
   CREATE INDEX IF NOT EXISTS cells_by_time ON cells (t, track_id);
   CREATE INDEX IF NOT EXISTS cells_by_place ON cells (t, y, x);
   CREATE INDEX IF NOT EXISTS cells_by_parent ON cells (parent_id) WHERE parent_id >= 0;
-  CREATE INDEX IF NOT EXISTS cells_by_confidence ON cells (confidence) WHERE confidence IS NOT NULL;
+  CREATE INDEX IF NOT EXISTS cells_by_confidence ON cells (id >> ${BLOCK_BITS}, confidence) WHERE confidence IS NOT NULL;
   CREATE TABLE IF NOT EXISTS repainted (id INTEGER PRIMARY KEY, mask BLOB NOT NULL);
   CREATE TABLE IF NOT EXISTS attributes (name TEXT PRIMARY KEY, text INTEGER NOT NULL);
   CREATE TABLE IF NOT EXISTS tracks (

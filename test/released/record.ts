@@ -1,0 +1,75 @@
+// Run at a release: `npx tsx test/released/record.ts` adds the present surface to the record, and makes a
+// stream folder of the present format version unless there is one. What is recorded is never changed.
+import { execFileSync } from "node:child_process";
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join, resolve } from "node:path";
+import { Producer, RemoteStream } from "../../clients/typescript/index.js";
+import { toJson } from "../../protocol/json.js";
+import { serve } from "../../src/index.js";
+import { createToken } from "../../src/server/access/token-file.js";
+import { FORMAT_VERSION } from "../../src/store/folder.js";
+import { pythonIn } from "../support/venv.js";
+import { contentsOf, MOVIE, STORED_FRAMES } from "./stream.js";
+import { PYTHON_SURFACE, surface } from "./surface.js";
+
+const RECORD = "test/released/surface.txt";
+const python = JSON.parse(
+  execFileSync(pythonIn(".venv"), ["-c", `import json, sys\n${PYTHON_SURFACE}`], { encoding: "utf8" }),
+);
+const lines = Object.entries({ ...surface(), ...python }).map(([name, items]) => [name, ...items].join("\t"));
+const earlier = existsSync(RECORD) ? readFileSync(RECORD, "utf8").trim().split("\n") : [];
+writeFileSync(RECORD, `${[...new Set([...earlier, ...lines])].join("\n")}\n`);
+
+const archive = resolve(`test/released/format-${FORMAT_VERSION}.tar.gz`);
+if (!existsSync(archive)) {
+  const data = mkdtempSync(join(tmpdir(), "cellwire-"));
+  const token = await createToken(data, { name: "test", roles: ["produce", "edit", "control"] });
+  const server = await serve({ data, port: 0 });
+  const rules = [
+    { id: "follow", kind: "follow" },
+    { id: "mitosis", kind: "trigger", when: "division" },
+    { id: "light", kind: "stimulate", lineages: [1] },
+  ];
+  const producer = new Producer(server.url, "Well 1", {
+    token,
+    scale: [0.5, 0.5],
+    unit: "µm",
+    settings: { rules },
+    onCommand() {},
+  });
+  const stream = new RemoteStream(server.url, "Well 1", { token });
+  for (const frame of MOVIE.slice(0, STORED_FRAMES)) await producer.send(frame);
+  const {
+    earlier: [source],
+    ...target
+  } = await producer.result(STORED_FRAMES - 1);
+  await stream.switchFeatures({ size: true, age: true });
+  while ((await stream.query("features")).pending) await new Promise((resolve) => setTimeout(resolve, 50));
+  await stream.edit({ action: "set_attribute", cell: 1, name: "fate", value: "neuron" });
+  await stream.edit({ action: "paint", t: 2, mask: [0, 3, 48, 3] });
+  await stream.edit({ action: "delete_cell", cell: 8 });
+  await stream.edit({
+    action: "pin_link",
+    source: { t: source.t + 2, ...target.cells[0] },
+    target: { t: target.t, ...target.cells[0] },
+  });
+  producer.close();
+  writeFileSync(
+    join(data, "expected.json"),
+    toJson({ token, contents: await contentsOf(server.url, token) }),
+  );
+  await server.close();
+  execFileSync("tar", [
+    "--owner=0",
+    "--group=0",
+    "--numeric-owner",
+    "--exclude=.lock",
+    "-czf",
+    archive,
+    "-C",
+    data,
+    ".",
+  ]);
+  rmSync(data, { recursive: true });
+}

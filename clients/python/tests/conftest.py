@@ -1,3 +1,5 @@
+import hashlib
+import json
 import subprocess
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -10,16 +12,17 @@ MAIN = Path(__file__).resolve().parents[3] / "dist" / "src" / "cli" / "main.js"
 class Server:
     """The built server, on a port that it keeps across restarts."""
 
-    def __init__(self, data):
+    def __init__(self, data, *flags):
         self.data = data
+        self.flags = flags
         self.port = 0
         self.start()
 
     def start(self):
-        command = ["node", MAIN, "serve", "--port", str(self.port), "--data", self.data]
+        command = ["node", MAIN, "serve", "--port", str(self.port), "--data", self.data, *self.flags]
         self._process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
         self.url = self._process.stdout.readline().strip()
-        assert self.url.startswith("ws://"), "the server did not start; run `npm run build` first"
+        assert self.url.startswith(("ws://", "wss://")), "the server did not start; run `npm run build` first"
         self.port = urlsplit(self.url).port
 
     def kill(self):
@@ -51,3 +54,46 @@ def shared_server(tmp_path_factory):
 @pytest.fixture
 def stream(request):
     return request.node.name[:200]
+
+
+class GuardedServer(Server):
+    """Has tokens, speaks TLS, and drops a client that has not greeted within a second."""
+
+    def __init__(self, folder):
+        self.certificate, key = folder / "cert.pem", folder / "key.pem"
+        request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 1 -subj /CN=cellwire"
+        files = ["-addext", "subjectAltName=IP:127.0.0.1", "-out", self.certificate, "-keyout", key]
+        subprocess.run(["openssl", *request.split(), *files], check=True, capture_output=True)
+        self.data = folder / "data"
+        self.data.mkdir()
+        self._grants = {}
+        self.token = self.grant("everything", "produce", "edit", "control")
+        super().__init__(
+            self.data, "--tls-cert", self.certificate, "--tls-key", key, "--limit", "greeting_seconds=1"
+        )
+
+    def grant(self, name, *roles):
+        """Makes or changes a token, sooner than a command could start. Without roles, it is revoked."""
+        token = f"cw_secret-of-{name}"
+        digest = hashlib.sha256(token.encode()).hexdigest()
+        self._grants[name] = {"name": name, "roles": roles, "sha256": digest, "created": ""}
+        draft = self.data / "tokens.draft"
+        draft.write_text(
+            json.dumps({"format": 1, "tokens": [g for g in self._grants.values() if g["roles"]]})
+        )
+        draft.replace(self.data / "tokens.json")
+        return token
+
+
+@pytest.fixture(scope="session")
+def _guarded_server(tmp_path_factory):
+    running = GuardedServer(tmp_path_factory.mktemp("guarded"))
+    yield running
+    running.kill()
+
+
+@pytest.fixture
+def guarded(_guarded_server, monkeypatch):
+    """A shared `GuardedServer`, whose certificate is trusted."""
+    monkeypatch.setenv("SSL_CERT_FILE", str(_guarded_server.certificate))
+    return _guarded_server

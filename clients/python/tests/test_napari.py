@@ -6,7 +6,7 @@ import pytest
 from napari.components import ViewerModel
 from support import SHAPE, events_of, scene, send_scene, until
 
-from cellwire import Producer, RemoteStream, Tracks, paint_labels
+from cellwire import CellwireError, Producer, RemoteStream, Tracks, paint_labels
 from cellwire.napari import LiveView
 
 
@@ -148,3 +148,12 @@ def test_removing_the_layers_closes_the_view(shared_server, stream):
     until(lambda: not view._events._downlink.link._reader.is_alive())
     with pytest.raises(TypeError, match="napari viewer"):
         LiveView(shared_server.url, stream, viewer)
+
+
+def test_a_view_needs_its_token(guarded, stream):
+    send_scene(guarded.url, stream, [0], token=guarded.token)
+    view = LiveView(ViewerModel(), guarded.url, stream, token=guarded.token)
+    update_until(view, lambda: shows(view, 0))
+    view.close()
+    with pytest.raises(CellwireError, match="unauthorized"):
+        LiveView(ViewerModel(), guarded.url, stream).update(5)

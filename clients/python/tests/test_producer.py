@@ -134,7 +134,7 @@ def test_a_link_that_falls_silent_is_replaced(shared_server, stream, monkeypatch
         producer.wait(producer.send(labels=scene(0)), 20)
         relay.muted = {"up", "down"}
         producer.send(labels=scene(1))
-        until(lambda: producer._uplink.link.trouble == "the server does not answer")
+        until(lambda: "the server does not answer" in str(producer.trouble))
         relay.cut()
         producer.end(20)
     assert committed(shared_server.url, stream) == [0, 1]

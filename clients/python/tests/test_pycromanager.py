@@ -10,6 +10,7 @@ from mm_test_adapters import device_adapter_path
 from pycromanager import Acquisition, Core, multi_d_acquisition_events, start_headless, stop_headless
 from recorded import recorded, statuses
 
+from cellwire import RemoteStream
 from cellwire.pycromanager import Tracker
 
 HEADLESS = (device_adapter_path(), "MMConfig_demo.cfg")
@@ -125,3 +126,10 @@ def test_the_example_runs(shared_server):
     example = Path(__file__).parents[1] / "examples" / "pycromanager_follow.py"
     command = [sys.executable, example, shared_server.url, *HEADLESS]
     assert subprocess.check_output(command, text=True, timeout=60).startswith("stage ")
+
+
+def test_a_token_is_passed_on(guarded, stream):
+    with Tracker(guarded.url, stream, [{"axes": {"time": 0}}], token=guarded.token) as tracker:
+        tracker.image_process_fn(np.zeros((32, 32), np.uint16), {"Axes": {"time": 0}})
+    assert tracker.errors == []
+    assert RemoteStream(guarded.url, f"{stream}/p0", token=guarded.token).status()["committed"] == 1

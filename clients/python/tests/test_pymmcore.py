@@ -14,6 +14,7 @@ from recorded import recorded, statuses
 from simulated_microscope import PIXEL_UM, SHAPE, Microscope, threshold
 from useq import MDAEvent, MDASequence
 
+from cellwire import RemoteStream
 from cellwire.pymmcore import Tracker
 
 FOLLOW = {"id": "f", "kind": "follow"}
@@ -335,3 +336,16 @@ def test_the_example_keeps_its_cell_in_view(shared_server):
     output = subprocess.check_output([sys.executable, example, shared_server.url], text=True, timeout=60)
     cell, stage = ([float(word) for word in line.split()[1:]] for line in output.splitlines())
     assert cell == [60, 30] and stage == pytest.approx(cell, abs=5)
+
+
+def test_a_token_is_passed_on_and_a_wrong_one_is_reported(demo, guarded, stream):
+    def errors_with(token):
+        with Tracker(demo, guarded.url, stream, token=token) as tracker:
+            demo.mda.run(timelapse(1))
+        assert token not in repr(vars(tracker))
+        return tracker.errors
+
+    (error,) = errors_with("cw_unknown")
+    assert "unauthorized" in error
+    assert errors_with(guarded.token) == []
+    assert RemoteStream(guarded.url, f"{stream}/p0", token=guarded.token).status()["committed"] == 1

@@ -13,6 +13,7 @@ from ._errors import CellwireError
 from ._wire import Message, plain
 
 TIMEOUT = 30.0
+PASSING = ("unavailable", "over_limit", "disk_full", "stream_busy")
 
 
 def to_json(body: Mapping[str, Any], code: str, what: str) -> bytes:
@@ -23,15 +24,14 @@ def to_json(body: Mapping[str, Any], code: str, what: str) -> bytes:
 
 
 class Http:
-    def __init__(self, url: str, stream: str) -> None:
-        address = Address(url)
+    def __init__(self, address: Address, stream: str) -> None:
         if not isinstance(stream, str) or not stream:
             raise CellwireError("bad_message", f"a stream's name must be some text, not {stream!r}")
         self.stream = stream
         # URLs swallow these names, so they go in the query.
         self.fits_path = stream not in (".", "..")
         self.url = f"{address.http}/streams/{quote(stream, safe='') if self.fits_path else '-'}"
-        self._server = address.http
+        self.address = address
         self._opener = build_opener(ProxyHandler({} if address.is_loopback else None))
 
     def request(
@@ -42,11 +42,13 @@ class Http:
         parameters: Mapping[str, Any] | None = None,
         timeout: float | None = TIMEOUT,
     ) -> Message:
-        server = self._server
+        server = self.address.http
         given = {name: value for name, value in (parameters or {}).items() if value is not None}
         query = urlencode({**given, "stream": self.stream}, quote_via=quote)
         headers = {"content-type": "application/json"} if body else {}
         request = Request(f"{self.url}{path}?{query}", body, headers, method=method)
+        for name, value in self.address.headers.items():
+            request.add_unredirected_header(name, value)
         try:
             with self._opener.open(request, timeout=timeout) as response:
                 return dict(json.load(response))
@@ -63,7 +65,7 @@ class Http:
 def _refusal(error: HTTPError, server: str) -> CellwireError:
     try:
         body = json.load(error)
-        return CellwireError(body["code"], body["message"], body["code"] == "unavailable")
+        return CellwireError(body["code"], body["message"], body["code"] in PASSING)
     except (OSError, HTTPException, KeyError, TypeError, ValueError):
         passing = error.code >= 500
         cause = f"{server} answered {error.code} {error.reason}"

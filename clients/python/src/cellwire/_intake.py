@@ -30,7 +30,8 @@ class Intake:
         t = self._following_t() if t is None else t
         data = encode({"type": "frame", "stream": uplink.stream, "t": t, **fields})
         if uplink.queued and uplink.queued_bytes + len(data) > self._max_queued_bytes:
-            cause = f"{uplink.queued} frames are waiting for the server; flush, or raise max_queued_bytes"
+            waiting = uplink.link.explain(f"{uplink.queued} frames are waiting for the server")
+            cause = f"{waiting}; flush, or raise max_queued_bytes"
             raise CellwireError("unavailable", cause, retry=True)
         if uplink.opening["shape"] is None and uplink.opening["dimensions"] is None:
             uplink.opening.update(geometry_of(fields))

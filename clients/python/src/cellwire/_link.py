@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from queue import SimpleQueue
 
-from websockets.exceptions import ConnectionClosed, WebSocketException
+from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 from websockets.sync.client import ClientConnection, connect
 from websockets.typing import Subprotocol
 
@@ -21,21 +21,32 @@ FIRST_PAUSE = 0.05
 LONGEST_PAUSE = 2.0
 HEARTBEAT = 20.0
 MOST_SILENT_BEATS = 3
+REFUSALS = {401: "unauthorized", 403: "forbidden"}
 
 log = logging.getLogger("cellwire")
 
 
 class Reconnect(Exception):
-    """Raised by a message handler to drop the connection and try again."""
+    """Drops the connection to try again. A message handler may raise a `CellwireError` to the same end."""
+
+
+class _WithoutDebug(logging.LoggerAdapter):  # type: ignore[type-arg]  # not generic in Python 3.10
+    """The library's debug log has the handshake's headers, and so the token."""
+
+    def isEnabledFor(self, level: int) -> bool:
+        return level > logging.DEBUG and super().isEnabledFor(level)
 
 
 class Link:
     """One thread reads and calls the handlers, and another writes. So `send` never blocks."""
 
     def __init__(
-        self, url: str, on_message: Callable[[Message], None], on_lost: Callable[[], None] = lambda: None
+        self,
+        address: Address,
+        on_message: Callable[[Message], None],
+        on_lost: Callable[[], None] = lambda: None,
     ) -> None:
-        self._address = Address(url)
+        self._address = address
         self._on_message = on_message
         self._on_lost = on_lost
         self._reader = threading.Thread(target=self._run, name="cellwire-reader", daemon=True)
@@ -45,8 +56,12 @@ class Link:
         self._awaiting_pong: deque[Callable[[], object]] = deque()
         self._pause = FIRST_PAUSE
         self._silent_beats = 0
-        self.trouble: str | None = None
-        """Why the server is not reached."""
+        self.trouble: CellwireError | None = None
+        """Why the server is not reached, or turns the connection away for now."""
+
+    def explain(self, message: str) -> str:
+        trouble = self.trouble
+        return f"{message}: {trouble.message}" if trouble else message
 
     def start(self) -> None:
         if self._reader.ident is None:
@@ -77,7 +92,11 @@ class Link:
         while not self._stopped.is_set():
             try:
                 self._converse()
-            except (OSError, WebSocketException, CellwireError, Reconnect) as error:
+            except CellwireError as error:
+                self._report(error.message, error.code)
+            except InvalidStatus as error:
+                self._on_refused_handshake(error)
+            except (OSError, WebSocketException, Reconnect) as error:
                 self._report(str(error) or type(error).__name__)
             except Exception as error:
                 self._report(f"a message could not be handled: {error!r}")
@@ -85,15 +104,28 @@ class Link:
             pause, self._pause = self._pause, min(LONGEST_PAUSE, 2 * self._pause)
             self._stopped.wait(pause * random.uniform(0.5, 1))
 
-    def _report(self, trouble: str) -> None:
-        if trouble != self.trouble and not self._stopped.is_set():
-            log.warning("%s: %s; trying again", self._address.websocket, trouble)
-        self.trouble = trouble
+    def _on_refused_handshake(self, error: InvalidStatus) -> None:
+        response = error.response
+        if code := REFUSALS.get(response.status_code):
+            is_plain = "text/plain" in "".join(response.headers.get_all("Content-Type"))
+            cause = bytes(response.body).decode(errors="replace").strip() if is_plain else ""
+            self._on_message({"type": "error", "code": code, "message": cause or str(error), "retry": False})
+        else:
+            self._report(str(error))
+
+    def _report(self, cause: str, code: str = "unavailable") -> None:
+        if self._stopped.is_set():
+            return
+        if not self.trouble or cause != self.trouble.message:
+            log.warning("%s: %s; trying again", self._address.websocket, cause)
+        self.trouble = CellwireError(code, cause, retry=True)
 
     def _converse(self) -> None:
         with connect(
             self._address.websocket,
             subprotocols=[Subprotocol("cellwire.v1")],
+            additional_headers=self._address.headers,
+            logger=_WithoutDebug(logging.getLogger("websockets.client")),
             proxy=None if self._address.is_loopback else True,
             compression=None,
             max_size=None,

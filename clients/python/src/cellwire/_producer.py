@@ -8,6 +8,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ._address import Address
 from ._command import Command
 from ._dispatcher import Dispatcher
 from ._errors import CellwireError
@@ -47,6 +48,7 @@ class Producer:
         url: str,
         stream: str,
         *,
+        token: str | None = None,
         shape: Sequence[int] | None = None,
         dimensions: int | None = None,
         scale: Sequence[float] | None = None,
@@ -59,10 +61,10 @@ class Producer:
     ) -> None:
         if on_command and not feedback:
             raise CellwireError("bad_message", "`on_command` needs feedback=True")
-        self.remote = RemoteStream(url, stream)
+        self.remote = RemoteStream(url, stream, token=token)
         declaration = dict(shape=shape, dimensions=dimensions, scale=scale, unit=unit, channels=channels)
         options = dict(settings=None if settings is None else dict(settings), feedback=feedback or None)
-        self._uplink = Uplink(url, stream, {**declaration, **options})
+        self._uplink = Uplink(Address(url, token), stream, {**declaration, **options})
         self._dispatcher = Dispatcher(self._uplink, on_command) if on_command else None
         self._feedback = feedback
         self._intake = Intake(self._uplink, max_queued_bytes)
@@ -141,6 +143,11 @@ class Producer:
         """By rule, how many commands have expired before they could be handed out."""
         with self._uplink.changed:
             return dict(self._uplink.inbox.expired)
+
+    @property
+    def trouble(self) -> CellwireError | None:
+        """Why the producer waits and tries again, such as `disk_full`; None while it does not."""
+        return None if self._uplink.failure else self._uplink.link.trouble
 
     def set_rule(self, rule: Mapping[str, Any], timeout: float | None = None) -> list[dict[str, Any]]:
         """Waits for the stream to open, then does as `RemoteStream.set_rule`."""
@@ -221,7 +228,6 @@ class Producer:
         if not ready():
             uplink.pump()
         if not wait_until(uplink.changed, lambda: ready() or uplink.failure, timeout):
-            trouble = f": {uplink.link.trouble}" if uplink.link.trouble else ""
-            raise TimeoutError(f"waited {timeout} s for {awaited}{trouble}")
+            raise TimeoutError(uplink.link.explain(f"waited {timeout} s for {awaited}"))
         if uplink.failure and not ready():
             raise uplink.failure

@@ -3,6 +3,7 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import quote
 
+from ._address import Address
 from ._errors import CellwireError
 from ._http import Http, to_json
 from ._masks import runs_of
@@ -16,24 +17,30 @@ class RemoteStream(Queries):
     """One stream on a server, over HTTP: its queries, edits, features and rules. No request is tried again.
 
     Queries see the committed frames, and fetch every page. Where they take `t`, it is one frame, or a pair
-    `(first, last)` of which both count and either may be None. Edits are made under the name `author`.
+    `(first, last)` of which both count and either may be None. Edits are made under the name `author`,
+    beside that of the `token`.
 
         stream = RemoteStream("ws://127.0.0.1:8765", "well-1", author="night shift")
         link = stream.doubtful_links(limit=1).iloc[0]
         stream.edit("delete_link", source=link.source_id, target=link.target_id)
     """
 
-    def __init__(self, url: str, stream: str, *, author: str | None = None) -> None:
-        self._http = Http(url, stream)
+    def __init__(self, url: str, stream: str, *, token: str | None = None, author: str | None = None) -> None:
+        self._http = Http(Address(url, token), stream)
         self._pages = Pages(self._http)
         self._author = author
 
     @property
     def zarr_url(self) -> str:
-        """An OME-Zarr of the image, with the present track IDs as its labels."""
+        """An OME-Zarr of the image, with the present track IDs as its labels. It holds no token."""
         if not self._http.fits_path:
             raise CellwireError("not_found", f'a Zarr URL cannot hold the name "{self._http.stream}"')
         return f"{self._http.url}/image.ome.zarr"
+
+    def zarr_url_with_token(self) -> str:
+        """For readers that take only a URL. They may show or save it, so use a token that only observes."""
+        token = self._http.address.token
+        return self.zarr_url.replace("://", f"://token:{quote(token, safe='')}@" if token else "://", 1)
 
     def status(self) -> dict[str, Any]:
         """The fields of the `status` event, the declaration, the `epoch` and the last event's `offset`."""

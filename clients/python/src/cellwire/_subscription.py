@@ -4,8 +4,9 @@ from collections import deque
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from ._address import Address
 from ._errors import CellwireError, error_from
-from ._link import Link, Reconnect
+from ._link import Link
 from ._waiting import wait_until
 from ._wire import Message, encode
 
@@ -17,7 +18,7 @@ class Downlink:
     """Reads ahead a little, and then waits. A server that drops it meanwhile is resumed like any other."""
 
     def __init__(
-        self, url: str, request: Message, cursors: Iterable[Mapping[str, Any]], endless: bool
+        self, address: Address, request: Message, cursors: Iterable[Mapping[str, Any]], endless: bool
     ) -> None:
         self.changed = threading.Condition()
         self.unread: deque[Message] = deque()
@@ -33,7 +34,7 @@ class Downlink:
                 raise CellwireError("bad_cursor", "`cursors` must be a list of {stream, epoch, offset}")
             self._note_cursor(cursor)
         self._subscribe_message()  # refuses now what the reader could not send later
-        self.link = Link(url, self._on_message)
+        self.link = Link(address, self._on_message)
         self.link.start()
 
     def stop(self) -> None:
@@ -55,7 +56,7 @@ class Downlink:
         elif message["type"] == "subscribed":
             self.link.settle()
         elif message["type"] == "error" and message["retry"]:
-            raise Reconnect(message["message"])
+            raise error_from(message)
         elif message["type"] == "error":
             self.failure = error_from(message)
             self.stop()
@@ -98,6 +99,11 @@ class Subscription:
         self._downlink = downlink
         weakref.finalize(self, downlink.stop)
 
+    @property
+    def trouble(self) -> CellwireError | None:
+        """Why the subscription waits and tries again; None while it does not."""
+        return None if self._downlink.stopped else self._downlink.link.trouble
+
     def poll(self, timeout: float | None = 0) -> dict[str, Any] | None:
         """The next event; None if there is none within `timeout` seconds, or none is left."""
         downlink = self._downlink
@@ -136,6 +142,7 @@ def subscribe(
     url: str,
     streams: str | Iterable[str] | None = None,
     *,
+    token: str | None = None,
     prefix: str | None = None,
     topics: str | Iterable[str] = ("tracks",),
     cursors: Iterable[Mapping[str, Any]] | None = None,
@@ -157,7 +164,7 @@ def subscribe(
     if not names and prefix is None:
         raise CellwireError("bad_message", 'subscribe needs `streams` or `prefix` ("" is every stream)')
     request = {"streams": names, "prefix": prefix, "topics": _listed(topics), "snapshot": snapshot}
-    return Subscription(Downlink(url, request, cursors or (), past_end or prefix is not None))
+    return Subscription(Downlink(Address(url, token), request, cursors or (), past_end or prefix is not None))
 
 
 def _listed(names: str | Iterable[str]) -> list[str]:

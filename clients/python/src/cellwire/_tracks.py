@@ -42,17 +42,20 @@ class Tracks:
         self._provisional: Mapping[str, Any] | None = None
 
     @classmethod
-    def read(cls, url: str, stream: str) -> "Tracks":
+    def read(cls, url: str, stream: str, *, token: str | None = None) -> "Tracks":
         """All that a stream has now. It does not wait for the stream's end."""
-        status = RemoteStream(url, stream).status()
+        status = RemoteStream(url, stream, token=token).status()
         tracks = cls(stream)
         tracks._dimensions = int(status["dimensions"])
         cursor = {"stream": stream, "epoch": status["epoch"], "offset": 0}
-        with subscribe(url, stream, topics=("tracks", "provisional"), cursors=[cursor]) as events:
+        with subscribe(
+            url, stream, token=token, topics=("tracks", "provisional"), cursors=[cursor]
+        ) as events:
             while (tracks.cursor or cursor)["offset"] < status["offset"]:
                 event = events.poll(PATIENCE)
                 if event is None:
-                    raise CellwireError("unavailable", f'the server stopped sending "{stream}"', retry=True)
+                    cause = f'the server stopped sending "{stream}"'
+                    raise events.trouble or CellwireError("unavailable", cause, retry=True)
                 if event["type"] == "deleted":
                     raise CellwireError("not_found", f'"{stream}" was deleted while it was being read')
                 tracks.apply(event)

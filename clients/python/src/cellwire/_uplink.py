@@ -5,9 +5,10 @@ import threading
 from collections import deque
 from typing import NamedTuple
 
+from ._address import Address
 from ._errors import CellwireError, error_from
 from ._inbox import Inbox
-from ._link import Link, Reconnect, log
+from ._link import Link, log
 from ._wire import Message, encode
 
 
@@ -19,9 +20,9 @@ class Frame(NamedTuple):
 class Uplink:
     """Nothing here blocks. Callers hold the lock of `changed`, which is notified of every change."""
 
-    def __init__(self, url: str, stream: str, declaration: Message) -> None:
+    def __init__(self, address: Address, stream: str, declaration: Message) -> None:
         self.changed = threading.Condition()
-        self.link = Link(url, self._on_message, self._on_lost)
+        self.link = Link(address, self._on_message, self._on_lost)
         self.inbox = Inbox(stream, self.link, self.changed)
         self.stream = stream
         self.opening = {"type": "open", "stream": stream, "producer": secrets.token_hex(16), **declaration}
@@ -159,7 +160,7 @@ class Uplink:
     def _on_error(self, error: CellwireError, request: str | None) -> None:
         # Before the first `opened`, a busy stream is somebody else's, not our own lost connection.
         if error.retry and (error.code != "stream_busy" or self.epoch):
-            raise Reconnect(error.message)
+            raise error
         if request == "frame":
             self._on_answer(error)
         elif request == "acknowledge":

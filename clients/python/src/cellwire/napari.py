@@ -29,7 +29,9 @@ class LiveView:
         LiveView(napari.Viewer(), "ws://127.0.0.1:8765", "well-1")
     """
 
-    def __init__(self, viewer: Any, url: str, stream: str, *, preview: bool = True) -> None:
+    def __init__(
+        self, viewer: Any, url: str, stream: str, *, token: str | None = None, preview: bool = True
+    ) -> None:
         if not hasattr(viewer, "add_tracks"):
             raise TypeError(f"the first argument must be a napari viewer, not {viewer!r}")
         self.tracks = Tracks(stream)
@@ -43,7 +45,7 @@ class LiveView:
         self._newest_t = -1
         self._closed = False
         topics = ["labels", "provisional", *(["previews"] if preview else [])]
-        self._events = subscribe(url, stream, topics=topics, past_end=True)
+        self._events = subscribe(url, stream, token=token, topics=topics, past_end=True)
         self._schedule(0)
 
     def update(self, timeout: float = 0) -> None:

@@ -33,6 +33,7 @@ class Tracker:
         name: str,
         events: Sequence[Mapping[str, Any]],
         *,
+        token: str | None = None,
         settings: Settings | None = None,
         channels: Sequence[str] | None = None,
         segment: Segment | None = None,
@@ -41,7 +42,7 @@ class Tracker:
     ) -> None:
         if not isinstance(events, Sequence) or not events:
             raise ValueError("`events` must be a list with the events of at least one time point")
-        self._streams = Streams(url, name, settings, channels, segment, pixel_size, feedback)
+        self._streams = Streams(url, name, settings, channels, segment, pixel_size, feedback, token)
         self._by_place = {
             place: self._streams.add(_label(place), planned) for place, planned in _plan(events).items()
         }

@@ -34,6 +34,7 @@ class Tracker:
         url: str,
         name: str,
         *,
+        token: str | None = None,
         settings: Settings | None = None,
         channels: Sequence[str] | None = None,
         segment: Segment | None = None,
@@ -50,7 +51,9 @@ class Tracker:
         if isinstance(core.mda.engine, SteeredEngine):
             raise RuntimeError("this core has a Tracker already; close that first")
         self._core = core
-        self._streams = Streams(url, name, settings, channels, segment, pixel_size, feedback, goes_dark=True)
+        self._streams = Streams(
+            url, name, settings, channels, segment, pixel_size, feedback, token, goes_dark=True
+        )
         self._engine: Any = core.mda.engine
         self._steering = Steering(core, self._engine, wait, on_trigger, stimulus)
         self._plans: dict[Place, list[Planned]] = {}

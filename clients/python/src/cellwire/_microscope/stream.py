@@ -131,6 +131,7 @@ class Stream:
         return Producer(
             owner.url,
             self.name,
+            token=owner.token,
             shape=shape,
             scale=[self.layout.z_step, size, size][-len(shape) :] if size else None,
             unit="µm" if size else None,

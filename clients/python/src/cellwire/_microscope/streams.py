@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from time import monotonic
 from typing import Any
 
@@ -33,11 +33,12 @@ class Streams:
     segment: Segment | None
     pixel_size: float | None
     feedback: bool
+    token: str | None = field(repr=False)
     goes_dark: bool = False
     """Whether the adapter takes each mask down itself, so that an empty one needs no action."""
 
     def __post_init__(self) -> None:
-        Address(self.url)
+        Address(self.url, self.token)
         if not isinstance(self.name, str) or not self.name:
             raise ValueError(f"`name` must be some text, not {self.name!r}")
         if self.pixel_size is not None and not 0 < self.pixel_size < math.inf:

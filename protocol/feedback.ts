@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { bytesSchema, durable, printable, stageSchema } from "./fields.js";
+import { LONGEST, SHORTEST } from "./limits.js";
 
 const positive = z.number().positive();
 const length = z.number().nonnegative();
@@ -8,15 +9,18 @@ const interval = z
   .tuple([z.number(), z.number()])
   .refine(([low, high]) => low <= high, "give the lower bound first");
 
-function determinant([[a, b], [c, d]]: number[][]): number {
-  return a * d - b * c;
+/** Two rows, whose first two columns can be inverted without overflow. */
+function matrix(columns: number): z.ZodType<number[][]> {
+  const invertible = ([[a, b], [c, d]]: number[][]): boolean =>
+    Math.abs(a * d - b * c) >= SHORTEST * SHORTEST;
+  return z
+    .array(z.array(z.number().min(-LONGEST).max(LONGEST)).length(columns))
+    .length(2)
+    .refine((rows) => rows.length !== 2 || invertible(rows), "must be invertible");
 }
 
 /** Stage x and y per pixel along the image's x and y. */
-export const pixelToStageSchema = z
-  .array(z.array(z.number()).length(2))
-  .length(2)
-  .refine((rows) => rows.length !== 2 || determinant(rows) !== 0, "must be invertible");
+export const pixelToStageSchema = matrix(2);
 
 const common = {
   id: z.string().regex(/^[\w-]{1,64}$/, "use 1 to 64 letters, digits, - and _"),
@@ -78,11 +82,7 @@ const stimulateSchema = z
     ...chosen,
     kind: z.literal("stimulate"),
     shape: z.array(z.int().positive().max(16_384)).length(2).optional(),
-    affine: z
-      .array(z.array(z.number()).length(3))
-      .length(2)
-      .refine((rows) => rows.length !== 2 || determinant(rows) !== 0, "must be invertible")
-      .optional(),
+    affine: matrix(3).optional(),
     lead,
   })
   .refine(({ tracks, lineages }) => tracks || lineages, "give `tracks` or `lineages`");

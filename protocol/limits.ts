@@ -2,6 +2,8 @@ import { CellwireError } from "./errors.js";
 
 export const MOST_NESTING = 16;
 export const MOST_VALUES = 200_000;
+/** Of a voxel, a cell or a step, in any unit. Beyond these, squared distances overflow 32-bit floats. */
+export const [SHORTEST, LONGEST] = [1e-12, 1e12];
 
 /** The bytes that follow each of the markers 0xca to 0xd3: floats and integers. */
 const NUMBER_BYTES = [4, 8, 1, 2, 4, 8, 1, 2, 4, 8];

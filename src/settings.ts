@@ -1,9 +1,13 @@
 import { z } from "zod";
 import { CellwireError } from "../protocol/errors.js";
 import { pixelToStageSchema, ruleSchema } from "../protocol/feedback.js";
+import { LONGEST, SHORTEST } from "../protocol/limits.js";
 import { validate } from "../protocol/validate.js";
 
 const positive = z.number().positive();
+const length = z.number().min(SHORTEST).max(LONGEST);
+/** Sums of costs must stay finite. */
+const weight = z.number().min(-1e30).max(1e30);
 const count = z.int().nonnegative();
 
 const featureSchema = z.enum([
@@ -30,7 +34,7 @@ const overridesSchema = z
     overlap: count,
     solution_gap: z.number().min(0).max(1),
 
-    cell_radius: positive,
+    cell_radius: length,
     polarity: z.enum(["bright", "dark"]),
     noise: positive,
     gamma: positive.max(4),
@@ -42,7 +46,7 @@ const overridesSchema = z
     labels_mode: z.enum(["keep", "refine", "contours"]),
     sigma: z.number().min(0).max(100),
 
-    step: positive,
+    step: length,
     max_distance: positive,
     max_neighbors: z.int().min(1).max(50),
     max_gap: count.max(20),
@@ -51,13 +55,13 @@ const overridesSchema = z
     image_border_size: z.array(z.number().nonnegative()).min(2).max(3),
 
     objective: z.enum(["cellwire", "ultrack"]),
-    appear_weight: z.number(),
-    disappear_weight: z.number(),
-    division_weight: z.number(),
-    distance_weight: z.number(),
+    appear_weight: weight,
+    disappear_weight: weight,
+    division_weight: weight,
+    distance_weight: weight,
     link_function: z.enum(["power", "identity"]),
     power: positive,
-    bias: z.number(),
+    bias: weight,
 
     features: z.array(featureSchema),
     pixel_to_stage: pixelToStageSchema,
@@ -117,8 +121,8 @@ function contradictionIn(settings: Settings): string | undefined {
   const { window, overlap, min_area = 0, max_area = Infinity } = settings;
   if (overlap >= window) return `overlap (${overlap}) must be less than window (${window})`;
   if (min_area > max_area) return `min_area (${min_area}) must not be above max_area (${max_area})`;
-  const weight = ULTRACK_WEIGHTS.find((name) => settings[name] !== undefined);
-  if (weight && settings.objective !== "ultrack") return `${weight} applies only with objective = "ultrack"`;
+  const given = ULTRACK_WEIGHTS.find((name) => settings[name] !== undefined);
+  if (given && settings.objective !== "ultrack") return `${given} applies only with objective = "ultrack"`;
   return undefined;
 }
 

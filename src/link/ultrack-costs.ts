@@ -3,6 +3,8 @@ import { borderMargins, nearBorder, type Objective } from "./objective.js";
 const DEFAULT_WEIGHT = -0.001;
 /** Breaks the tie between an unlinked candidate and nothing, where appearing is free. */
 const PRESENCE = -1e-6;
+/** A high power would otherwise overflow. */
+const MOST_REWARD = 1e30;
 
 /** Ultrack's objective, with its weights and their defaults. It maximises rewards, so each is negated. */
 export const ULTRACK_OBJECTIVE: Objective = {
@@ -27,10 +29,9 @@ export const ULTRACK_OBJECTIVE: Objective = {
       move(_source, _target, squaredDistance, iou) {
         const weight = iou - distance_weight * Math.sqrt(squaredDistance);
         // Keeps the sign, so that an even power cannot turn a distance penalty into a reward.
-        return -(
-          (settings.link_function === "identity" ? weight : Math.sign(weight) * Math.abs(weight) ** power) +
-          bias
-        );
+        const reward =
+          settings.link_function === "identity" ? weight : Math.sign(weight) * Math.abs(weight) ** power;
+        return -(Math.min(reward, MOST_REWARD) + bias);
       },
       division: (_mother, _a, _b, moveA, moveB) => moveA + moveB - division_weight,
     };

@@ -10,12 +10,14 @@ import { MOST_SEGMENTED_PIXELS } from "../segment/simd/workspace.js";
 
 const LARGEST_LABEL = 2 ** 32 - 1;
 const FARTHEST_POINT = 1e12;
+/** Beyond these, shifts and speeds overflow. */
+const [FARTHEST_READING, BRIEFEST_TIME] = [1e20, 1e-100];
 const RESERVED_FEATURE =
   /^(track_id|t|z|y|x|id|parent_track_id|parent_id|lineage_id|area|source_label|confidence|source_image|__proto__)$/;
 
 /** Checks a frame against its stream before anything is stored, and returns the layout that it has. */
 export function checkFrame(frame: WireFrame, header: Header, expected: Layout | undefined): Layout {
-  const problem = findProblem(frame, header);
+  const problem = findProblem(frame, header) ?? checkReadings(frame);
   if (problem) throw new CellwireError("bad_frame", `frame ${frame.t}: ${problem}`);
   const layout: Layout = {
     image: (frame.image ?? []).map(({ dtype }) => dtype),
@@ -106,6 +108,16 @@ function findProblem(frame: WireFrame, header: Header): string | undefined {
     if (problem) return problem;
   }
   return points && checkPoints(points, features ?? {}, header.dimensions);
+}
+
+function checkReadings({ time = 0, stage }: WireFrame): string | undefined {
+  if (time !== 0 && Math.abs(time) < BRIEFEST_TIME) return `its time, ${time}, is no clock's; give seconds`;
+  const [name, value] =
+    Object.entries({ time, ...stage }).find(([, size]) => Math.abs(size) > FARTHEST_READING) ?? [];
+  return (
+    name &&
+    `its ${name === "time" ? name : `stage.${name}`}, ${value}, is beyond ±${FARTHEST_READING.toExponential()}`
+  );
 }
 
 function checkLength(name: string, { dtype, shape, data }: WireArray): string | undefined {

@@ -22,7 +22,7 @@ export function blur(values: Float32Array, { depth, height, width }: Extent, sig
       if (radius === 0 || lengths[axis] === 1) continue;
       if (radius <= WIDEST_DIRECT) {
         kernels.boxMean(from.byteOffset, to.byteOffset, values.length, lengths[axis], strides[axis], radius);
-      } else runningMean(from, to, lengths[axis], strides[axis], radius);
+      } else runningMean(from, to, lengths[axis], strides[axis], Math.min(radius, lengths[axis]));
       [from, to] = [to, from];
     }
   }

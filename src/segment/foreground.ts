@@ -1,5 +1,5 @@
 import type { Grid, Vector } from "../grid.js";
-import { quantile, weightedQuantile } from "../numeric.js";
+import { clamp, quantile, weightedQuantile } from "../numeric.js";
 import { estimateBackground } from "./background.js";
 import { type Coarse, sampleBlocks, sampleStride, subtractCoarse, summitHeights, thin } from "./coarse.js";
 import { blur, extremeFilter } from "./filters.js";
@@ -14,10 +14,15 @@ export interface Foreground {
   sharpness: number;
 }
 
+/** A value of this size counts as missing, as NaN does: sums of such overflow 32-bit floats. */
+export const BRIGHTEST = 1e30;
+
 /** In cell radii. */
 const SMOOTHING = 0.11;
 const BACKGROUND_BLOCK = 0.7;
 const HEIGHT_BLOCK = 0.3;
+/** In pixels: wider than any frame, and within the kernels' 32 bits. */
+const WIDEST_BLOCK = 2 ** 29;
 /** The share of a cell's height, after gamma, at which its outline lies. */
 const OUTLINE = 0.56;
 /** Light below this share of a nearby cell's height is that cell's glow. */
@@ -39,7 +44,7 @@ export function findForeground(
   const inPixels = (radii: number): Vector =>
     grid.spacing.map((size) => (radii * options.radius) / size) as Vector;
   const blocksOf = (radii: number): Vector =>
-    inPixels(radii).map((pixels) => Math.max(1, Math.round(pixels))) as Vector;
+    inPixels(radii).map((pixels) => clamp(Math.round(pixels), 1, WIDEST_BLOCK)) as Vector;
   const inBlocks = (radii: number, { step }: Coarse): Vector =>
     inPixels(radii).map((pixels, axis) => pixels / step[axis]) as Vector;
 
@@ -106,9 +111,9 @@ export function measureNoise(signal: ArrayLike<number>, { width }: Grid, apart: 
   let largest = 0;
   const stride = sampleStride(signal);
   for (let pixel = 0; pixel < signal.length; pixel += stride) {
-    largest = Math.max(largest, Math.abs(signal[pixel]) || 0);
+    if (Math.abs(signal[pixel]) < BRIGHTEST) largest = Math.max(largest, Math.abs(signal[pixel]));
     const difference = Math.abs(signal[pixel] - 2 * signal[pixel + apart] + signal[pixel + 2 * apart]);
-    if ((pixel % width) + 2 * apart < width && difference >= 0) differences.push(difference);
+    if ((pixel % width) + 2 * apart < width && difference < BRIGHTEST) differences.push(difference);
   }
   // The mean of the smaller ones, since a median of few grey levels is often 0.
   const limit = quantile(differences, 0.6);

@@ -5,7 +5,7 @@ import type { Settings } from "../settings.js";
 import { sampleBlocks } from "./coarse.js";
 import { proposeFromShape } from "./contours.js";
 import { blur } from "./filters.js";
-import { findForeground, measureNoise } from "./foreground.js";
+import { BRIGHTEST, findForeground, measureNoise } from "./foreground.js";
 import type { Proposal } from "./proposal.js";
 import { fillHoles } from "./runs.js";
 import { workspace } from "./simd/workspace.js";
@@ -74,7 +74,7 @@ function combine(channels: NumberArray[], grid: Grid, polarity: Polarity): Float
     const blank = floating ? typicalValue(channel) : 0;
     if (index === 0) signal.fill(0);
     for (let pixel = 0; pixel < signal.length; pixel++) {
-      signal[pixel] += weight * (Number.isFinite(channel[pixel]) ? channel[pixel] : blank);
+      signal[pixel] += weight * (Math.abs(channel[pixel]) < BRIGHTEST ? channel[pixel] : blank);
     }
   }
   return signal;
@@ -83,7 +83,7 @@ function combine(channels: NumberArray[], grid: Grid, polarity: Polarity): Float
 function typicalValue(channel: NumberArray): number {
   const samples: number[] = [];
   for (let pixel = 0; pixel < channel.length; pixel += Math.ceil(channel.length / 1024) | 1) {
-    if (Number.isFinite(channel[pixel])) samples.push(channel[pixel]);
+    if (Math.abs(channel[pixel]) < BRIGHTEST) samples.push(channel[pixel]);
   }
   return median(samples) || 0;
 }

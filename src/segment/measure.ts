@@ -59,7 +59,8 @@ export function measureAtoms(runs: Runs, atomCount: number, grid: Grid, channels
         sum += value;
         squares += value * value;
       }
-      sums[at + CHANNELS + 2 * channel] += sum;
+      // Infinite pixels leave the mean unknown.
+      sums[at + CHANNELS + 2 * channel] += squares < Infinity ? sum : Number.NaN;
       sums[at + CHANNELS + 2 * channel + 1] += squares;
     }
   }

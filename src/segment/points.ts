@@ -19,7 +19,7 @@ export function describePoints(
     moments.sums[at + AREA] = 1;
     moments.sums.set(coordinates.subarray(columns * point, columns * (point + 1)), at + FIRST + 3 - columns);
     features.forEach((values, feature) => {
-      moments.sums[at + CHANNELS + 2 * feature] = values[point];
+      moments.sums[at + CHANNELS + 2 * feature] = Number.isFinite(values[point]) ? values[point] : Number.NaN;
     });
   }
   const rows = new Float64Array(count).map((_, row) => row);
@@ -29,7 +29,7 @@ export function describePoints(
   });
 }
 
-/** The value of the pixel under each point; NaN outside the image. */
+/** The value of the pixel under each point; NaN outside the image, or where it is infinite. */
 export function sampleAt(
   coordinates: NumberArray,
   shape: readonly number[],
@@ -42,6 +42,6 @@ export function sampleAt(
       if (at < 0 || at >= length) return Number.NaN;
       pixel = pixel * length + at;
     }
-    return channel[pixel];
+    return Number.isFinite(channel[pixel]) ? channel[pixel] : Number.NaN;
   });
 }

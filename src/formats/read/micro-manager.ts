@@ -13,8 +13,13 @@ const PLANE_METADATA_TAG = 51_123;
 /** Micro-Manager's JSON about an acquisition or a plane. It is only ever a help, so a damaged one counts as empty. */
 // biome-ignore lint/suspicious/noExplicitAny: the shape is the file's
 export function parseMetadata(text: string): Record<string, any> {
+  // Only plain values and lists of them are read; a map in such a place may not convert.
+  const plain = (value: unknown): boolean =>
+    typeof value !== "object" || (Array.isArray(value) && value.every(plain));
   try {
-    return JSON.parse(text.replace(/\0+$/, "")) ?? {};
+    return Object.fromEntries(
+      Object.entries(JSON.parse(text.replace(/\0+$/, ""))).filter(([, value]) => plain(value)),
+    );
   } catch {
     return {};
   }

@@ -36,6 +36,7 @@ export interface Reading {
 }
 
 const MOST_FRAMES = 1e7;
+const MOST_POSITIONS_OR_CHANNELS = 50_000;
 
 /** Tries the given letters on all axes, on those longer than 1, and on either without the first, which a series adds. */
 function applyAxes(stack: Stack, given: string): string | undefined {
@@ -98,7 +99,11 @@ export function moviesOf(stack: Stack, reading: Reading): Movie[] {
   const order = [...axesOf("Z"), ...axesOf("Y"), ...axesOf("X")];
   if (axesOf("Z").length > 1) throw fileError(path, "it has two z-axes; name them with --axes");
   const shape = order.map((axis) => sizes[axis]);
-  if (!(sizeOf(shape) >= 1 && sizeOf(shape) <= MAX_FRAME_PIXELS) || countOf("PTCS") > MOST_FRAMES) {
+  if (
+    !(sizeOf(shape) >= 1 && sizeOf(shape) <= MAX_FRAME_PIXELS) ||
+    countOf("PTCS") > MOST_FRAMES ||
+    Math.max(countOf("P"), countOf("CS")) > MOST_POSITIONS_OR_CHANNELS
+  ) {
     throw fileError(path, `its shape, ${formatShape(sizes)}, is absurd`);
   }
   const select = (places: Record<string, number>): Selection => {

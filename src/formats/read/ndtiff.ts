@@ -83,8 +83,10 @@ export function readNdTiff(folder: string, growing: boolean): Stack[] {
       throw fileError(file, "its images differ in size or type");
     if (fields[3] > LAST_PIXEL_TYPE || fields[4] !== 0)
       throw fileError(file, "its pixel type or compression is not supported");
-    if (!Number.isInteger(time) || typeof z !== "number")
-      throw fileError(join(folder, NDTIFF_INDEX), "its time and z are not numbers");
+    if (!Number.isSafeInteger(time) || (time as number) < 0 || typeof z !== "number")
+      throw fileError(join(folder, NDTIFF_INDEX), "its time and z are not numbers, or a time is below 0");
+    if ([channel, ...Object.values(others)].some((value) => value !== null && typeof value === "object"))
+      throw fileError(join(folder, NDTIFF_INDEX), "an axis has a value that is neither a name nor a number");
     if (!channels.includes(channel)) channels.push(channel);
     const read = (): ReturnType<IndexedPlane["read"]> => {
       const values = viewAs(
@@ -120,6 +122,6 @@ export function readNdTiff(folder: string, growing: boolean): Stack[] {
     path: folder,
     format: "NDTiff",
     ...calibrationOf({ ...summary, ...first, ...(rise ? { "z-step_um": rise } : {}) }),
-    channels: typeof channels[0] === "string" ? (channels as string[]) : undefined,
+    channels: typeof channels[0] === "string" ? channels.map(String) : undefined,
   });
 }

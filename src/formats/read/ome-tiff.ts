@@ -84,6 +84,18 @@ function readImages(path: string, ome: Element): Stack[] {
   return stacks.map((stack) => ({ ...stack, files }));
 }
 
+function checkPlaces(path: string, { DimensionOrder: order = "XYZCT", TiffData: blocks }: Element): void {
+  if (typeof order !== "string" || [...order.slice(2)].sort().join("") !== "CTZ")
+    throw fileError(
+      path,
+      "its OME-XML is corrupt: DimensionOrder must be XY and then Z, C and T in some order",
+    );
+  for (const name of ["IFD", "PlaneCount", "FirstZ", "FirstC", "FirstT"]) {
+    if (blocks.some((block: Element) => Number(block[name] ?? 0) >>> 0 !== Number(block[name] ?? 0)))
+      throw fileError(path, `its OME-XML is corrupt: a TiffData's ${name} is no whole number from 0`);
+  }
+}
+
 function readImage(
   path: string,
   pixels: Element,
@@ -92,6 +104,7 @@ function readImage(
   pagesOf: (file: string) => number[],
 ): Stack[] {
   const blocks: Element[] = pixels.TiffData;
+  checkPlaces(path, pixels);
   const format = TiffFile.with(fileOf(blocks[0].UUID?.[0]), (file) =>
     formatOf(file, file.page(pagesOf(file.path)[Number(blocks[0].IFD ?? 0)] ?? file.size)),
   );

@@ -114,6 +114,8 @@ const SECONDS: Record<string, number> = {
   d: 86_400,
   day: 86_400,
 };
+/** A longer time is damage, and its multiples could overflow. */
+const MOST_SECONDS = 1e20;
 
 export function positive(value: unknown): number | undefined {
   return Number(value) > 0 && Number.isFinite(Number(value)) ? Number(value) : undefined;
@@ -121,7 +123,7 @@ export function positive(value: unknown): number | undefined {
 
 export function inSeconds(value: unknown, unit: string): number | undefined {
   const seconds = value == null ? Number.NaN : Number(value) * SECONDS[unit];
-  return Number.isFinite(seconds) ? seconds : undefined;
+  return Math.abs(seconds) < MOST_SECONDS ? seconds : undefined;
 }
 
 /** A voxel size from each axis's length and unit: in micrometres, or as it is where a unit is unknown. */

@@ -4,9 +4,11 @@ import FileSystemStore from "@zarrita/storage/fs";
 import * as zarr from "zarrita";
 import { ARRAY_TYPES, type DataType, formatShape, type NdArray, sizeOf } from "../../../protocol/arrays.js";
 import { CellwireError, messageOf } from "../../../protocol/errors.js";
+import { validate } from "../../../protocol/validate.js";
 import { MAX_FRAME_PIXELS } from "../../header.js";
 import { fileError } from "../errors.js";
 import { inSeconds, type Progress, positive, type Selection, type Stack, voxelSize } from "./stack.js";
+import { checking, omeSchema } from "./zarr-metadata.js";
 
 // biome-ignore lint/suspicious/noExplicitAny: the shape is the file's
 type Json = Record<string, any>;
@@ -18,6 +20,10 @@ export interface ZarrWanted {
   /** The level with this height and width, where there is one; else the finest. */
   plane?: readonly number[];
 }
+
+/** Enough for the largest frame in chunks of 64×64. */
+const MOST_CHUNKS = 2 ** 18;
+const CHUNKS_AT_ONCE = 64;
 
 const LETTERS: Record<string, string> = {
   t: "T",
@@ -43,7 +49,7 @@ function below(path: string, name: string): string {
 }
 
 function storeAt(path: string): zarr.Readable {
-  return isUrl(path) ? new zarr.FetchStore(path) : new FileSystemStore(path);
+  return checking(isUrl(path) ? new zarr.FetchStore(path) : new FileSystemStore(path), path);
 }
 
 /** Reports any failure as one of this path. */
@@ -71,7 +77,8 @@ export function openZarr(path: string, wanted: ZarrWanted): Promise<Stack[]> {
   return blaming(path, async () => {
     const node = await openNode(path);
     if (node.kind === "array") return [await stackOf(path, node)];
-    const ome: Json = node.attrs.ome ?? node.attrs;
+    const ome: Json = node.attrs?.ome ?? node.attrs ?? {};
+    validate(omeSchema, ome, "bad_file", `cannot read ${path}: its OME metadata is corrupt`);
     const positions = async (names: string[]): Promise<Stack[]> => {
       const stacks: Stack[] = [];
       for (const name of names) {
@@ -114,7 +121,8 @@ async function openImage(
 ): Promise<Stack> {
   let chosen: { dataset: Json; array: ZarrArray } | undefined;
   for (const dataset of plane ? datasets : datasets.slice(0, 1)) {
-    const array = (await openNode(below(path, dataset.path))) as ZarrArray;
+    const array = await openNode(below(path, dataset.path));
+    if (array.kind !== "array") throw fileError(path, `its level "${dataset.path}" is no array`);
     const fits = plane && formatShape(array.shape.slice(-2)) === formatShape(plane);
     if (fits || !chosen) chosen = { dataset, array };
     if (fits) break;
@@ -156,8 +164,11 @@ async function stackOf(path: string, array: ZarrArray, given?: string[]): Promis
   const metadata: Json = JSON.parse(
     new TextDecoder().decode((await store.get("/zarr.json")) ?? (await store.get("/.zarray"))),
   );
-  const names: (string | null)[] = given ?? metadata.dimension_names ?? array.attrs._ARRAY_DIMENSIONS ?? [];
-  const letters = shape.map((_, axis) => LETTERS[String(names[axis]).toLowerCase()] ?? "?").join("");
+  const names: (string | null)[] = given ?? metadata.dimension_names ?? array.attrs?._ARRAY_DIMENSIONS ?? [];
+  const letters = shape
+    .map((_, axis) => String(names[axis]).toLowerCase())
+    .map((name) => (Object.hasOwn(LETTERS, name) ? LETTERS[name] : "?"))
+    .join("");
   const checked = zarr.extendArray(array, refuseShortChunks) as ZarrArray;
   return {
     path,
@@ -169,9 +180,27 @@ async function stackOf(path: string, array: ZarrArray, given?: string[]): Promis
       blaming(path, async () => {
         if (sizeOf(shape.filter((_, axis) => at[axis] === null)) > MAX_FRAME_PIXELS)
           throw fileError(path, `its shape, ${formatShape(shape)}, is too large`);
-        return inOrder((await zarr.get(checked, at)) as zarr.Chunk<zarr.DataType>, order);
+        const chunks = sizeOf(
+          shape.map((size, axis) => (at[axis] === null ? Math.ceil(size / array.chunks[axis]) : 1)),
+        );
+        if (chunks > MOST_CHUNKS)
+          throw fileError(path, `a frame has ${chunks} chunks, over the limit of ${MOST_CHUNKS}; rechunk it`);
+        return inOrder((await zarr.get(checked, at, { createQueue })) as zarr.Chunk<zarr.DataType>, order);
       }),
     progress: (at) => progressOf(path, store, metadata, at),
+  };
+}
+
+/** zarrita's own queue opens every chunk at once. */
+function createQueue(): { add(task: () => Promise<void>): void; onIdle(): Promise<undefined[]> } {
+  const tasks: (() => Promise<void>)[] = [];
+  let next = 0;
+  const work = async (): Promise<undefined> => {
+    while (next < tasks.length) await tasks[next++]();
+  };
+  return {
+    add: (task) => void tasks.push(task),
+    onIdle: () => Promise.all(Array.from({ length: CHUNKS_AT_ONCE }, work)).finally(() => tasks.splice(0)),
   };
 }
 

@@ -67,7 +67,9 @@ export class TiffFile {
   private constructor(path: string, descriptor: number) {
     this.path = path;
     this.#descriptor = descriptor;
-    this.size = fstatSync(descriptor).size;
+    const stats = fstatSync(descriptor);
+    if (stats.isDirectory()) throw fileError(path, "it is a folder, not a file");
+    this.size = stats.size;
     if (this.size === 0) throw fileError(path, "the file is empty");
     const header = this.read(0, Math.min(16, this.size));
     const signature = header.toString("hex", 0, 4);

@@ -1,0 +1,101 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
+import { isDeepStrictEqual } from "node:util";
+import { onTestFinished } from "vitest";
+import { Producer } from "../../../clients/typescript/index.js";
+import { simulate } from "../scenes.js";
+import { temporaryFolder } from "../tools.js";
+import { Dice } from "./dice.js";
+import { HEAP_MIB, peakMemory, RESIDENT_MIB, Tally } from "./faults.js";
+import { Visitor } from "./visitor.js";
+
+const MOST_MS = 20_000;
+const MOVIE = simulate(10, { shape: [96, 96], cells: 6, seed: 1 }).images;
+
+/** `failure` resolves, with the cause, when it dies, outgrows its cap, or logs a stream as failed. */
+async function cappedServer(tally) {
+  const flags = ["--data", temporaryFolder(), "--port", "0", "--limit", "messages_per_second=1000000"];
+  const child = spawn(process.execPath, [
+    `--max-old-space-size=${HEAP_MIB}`,
+    "dist/src/cli/main.js",
+    "serve",
+    ...flags,
+  ]);
+  const closed = once(child, "close");
+  let watch = null;
+  const failure = new Promise((resolve) => {
+    closed.then(([code, signal]) => resolve(`the server died (${code ?? signal})`));
+    child.stderr.on("data", (chunk) => {
+      const [line] = /tracking of .* stopped.*/.exec(chunk) ?? [];
+      if (line) resolve(line);
+    });
+    watch = setInterval(() => {
+      tally.peak = Math.max(tally.peak, peakMemory(child.pid));
+      if (peakMemory(child.pid) > RESIDENT_MIB) resolve(`the server took over ${RESIDENT_MIB} MiB`);
+    }, 100);
+  });
+  const stop = async () => {
+    clearInterval(watch);
+    child.kill("SIGKILL");
+    await closed;
+  };
+  onTestFinished(stop);
+  const url = String((await once(child.stdout, "data"))[0]).trim();
+  return { url, http: url.replace("ws", "http"), failure, stop };
+}
+
+/** Every cell of the healthy movie, with its mask. */
+async function trackHealthy({ url, http }, pause) {
+  const producer = new Producer(url, "healthy");
+  for (const frame of MOVIE) {
+    await producer.send(frame);
+    await pause();
+  }
+  await producer.end();
+  const { items } = await (await fetch(`${http}/streams/healthy/cells?masks=true`)).json();
+  await fetch(`${http}/streams/healthy`, { method: "DELETE" });
+  return items;
+}
+
+async function visitOnce(server, tally, visit, seed, most) {
+  const visitor = await Visitor.connect(server.url, tally, `seed ${seed}`);
+  await visit(visitor, new Dice(seed), most);
+  const streams = await (await fetch(`${server.http}/streams`)).json();
+  for (const { name } of streams) if (name !== "healthy") await visitor.finish(name);
+  visitor.socket.terminate();
+}
+
+/** Pays `visit`s until `count` inputs are sent, while a healthy movie is tracked over and over beside them. */
+export async function fuzzServer(visit, count, firstSeed) {
+  const tally = new Tally();
+  // After a fatal fault a new server carries on, so that one run shows them all.
+  for (let seed = firstSeed; tally.inputs < count; ) {
+    const server = await cappedServer(tally);
+    const guarded = (work) =>
+      Promise.race([
+        server.failure,
+        work.then(() => {}, String),
+        sleep(MOST_MS, `no end in ${MOST_MS} ms`, { ref: false }),
+      ]);
+    const alone = await trackHealthy(server, () => {});
+    tally.outcomes["healthy cells"] = alone.length;
+    let [fatal, busy] = [undefined, true];
+    const beside = (async () => {
+      while (busy) {
+        const cells = await trackHealthy(server, () => busy && sleep(100));
+        if (!isDeepStrictEqual(cells, alone))
+          tally.fault("the healthy stream's result changed", `seed ${seed}`);
+        tally.count("healthy runs");
+      }
+    })();
+    beside.catch(() => {});
+    while (!fatal && tally.inputs < count)
+      fatal = await guarded(visitOnce(server, tally, visit, seed++, count - tally.inputs));
+    busy = false;
+    fatal ??= await guarded(beside);
+    if (fatal) tally.fault(fatal, `seed ${seed - 1}`, true);
+    await server.stop();
+  }
+  return tally;
+}

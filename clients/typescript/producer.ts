@@ -54,6 +54,7 @@ export class Producer {
   #ending: Waiter<void>[] = [];
   #endSent = false;
   #finishing = false;
+  #connections = 0;
   #answered = false;
   #closedBy?: CellwireError;
   readonly #desk?: CommandDesk;
@@ -75,6 +76,8 @@ export class Producer {
       onWelcome: ({ limits }) => {
         this.#messageLimit = limits.message_bytes;
         this.#opened = false;
+        this.#finishing = false;
+        this.#connections++;
         this.#link.send({
           type: "open",
           stream,
@@ -198,7 +201,10 @@ export class Producer {
 
   /** The last commands are acted on, and a ping's answer shows that their receipts have arrived. */
   async #finish(): Promise<void> {
+    const connection = this.#connections;
     await this.#desk?.idle;
+    // A new connection first asks for the receipts that the old one lost, and then has its own `ended`.
+    if (connection !== this.#connections) return;
     this.#finishing = true;
     this.#link.send({ type: "ping" });
   }

@@ -1,18 +1,20 @@
-import { Subscription } from "rxjs";
+import type { Subscription } from "rxjs";
 import type { Peer } from "./peer.js";
 import type { Stream } from "./stream.js";
 
-/** Sends a producer each frame's commands and result, starting with the commands that still wait for it. */
-export function sendFeedback(peer: Peer, stream: Stream): Subscription {
+/**
+ * Sends a producer each frame's commands and result, until `subscription` is closed. Resolves once it has been sent
+ * the commands that still wait for it.
+ */
+export function sendFeedback(peer: Peer, stream: Stream, subscription: Subscription): Promise<void> {
   const { journal, tracking, manifest } = stream;
-  const subscription = new Subscription();
   const sendResult = (t: number): void => {
     const provisional = journal.latest.get("provisional");
     if (provisional?.t === t && !peer.congested) peer.send(provisional.bytes(false));
     peer.send({ type: "tracked", stream: manifest.name, t });
   };
   // The store answers in order, so no command falls between these and the news.
-  stream.waitingCommands().then(
+  return stream.waitingCommands().then(
     (waiting) => {
       if (subscription.closed) return;
       for (const command of waiting) peer.send(command.bytes(false));
@@ -24,5 +26,4 @@ export function sendFeedback(peer: Peer, stream: Stream): Subscription {
     },
     (error) => peer.refuse(error, { request: "open", stream: manifest.name }),
   );
-  return subscription;
 }

@@ -1,4 +1,4 @@
-import type { Subscription } from "rxjs";
+import { Subscription } from "rxjs";
 import { sizeOf } from "../../protocol/arrays.js";
 import { asCellwireError, CellwireError } from "../../protocol/errors.js";
 import { parseRequest, type RequestOf } from "../../protocol/requests.js";
@@ -18,7 +18,8 @@ export class Producer {
   readonly #peer: Peer;
   readonly #stream: Stream;
   readonly #identity?: string;
-  readonly #feedback?: Subscription;
+  readonly #feedback = new Subscription();
+  readonly #briefed?: Promise<void>;
   #credit: number;
   #answers: Promise<void> = Promise.resolve();
   #closed = false;
@@ -44,7 +45,7 @@ export class Producer {
       last_t: stream.frames.lastT ?? null,
       credit: this.#credit,
     });
-    if (feedback) this.#feedback = sendFeedback(peer, stream);
+    if (feedback) this.#briefed = sendFeedback(peer, stream, this.#feedback);
   }
 
   get closed(): boolean {
@@ -79,7 +80,8 @@ export class Producer {
   }
 
   async end(): Promise<void> {
-    await this.#answers;
+    // A producer leaves at `ended`, so commands from before its return must come first.
+    await Promise.all([this.#answers, this.#briefed]);
     const { name: stream, epoch } = this.#stream.manifest;
     this.#checkOpen();
     await this.#stream.end();
@@ -89,7 +91,7 @@ export class Producer {
   close(): void {
     if (this.#closed) return;
     this.#closed = true;
-    this.#feedback?.unsubscribe();
+    this.#feedback.unsubscribe();
     producerOf.delete(this.#stream);
     this.#stream.producing = false;
   }

@@ -74,10 +74,9 @@ export class Curator {
         "bad_settings",
         "before the first frame, choose features with the setting `features`",
       );
-    await tracking.revise(() =>
-      this.#services.store.logs.run("switchFeatures", this.#stream.place, switches),
-    );
-    this.fillIn();
+    await tracking
+      .revise(() => this.#services.store.logs.run("switchFeatures", this.#stream.place, switches))
+      .finally(() => this.fillIn());
   }
 
   /** Measures past frames in the background, until none lacks a feature. */
@@ -90,7 +89,7 @@ export class Curator {
         const t = await store.logs.run("nextToFill", place);
         if (t === undefined) return;
         const { event, seen } = await store.archive.run("measure", place, t);
-        journal.publish(await store.logs.run("addMeasured", place, event, seen));
+        await journal.write(() => store.logs.run("addMeasured", place, event, seen));
         this.#stream.announceStatus();
       }
     };

@@ -1,9 +1,12 @@
 import { Subject } from "rxjs";
+import { asCellwireError } from "../../protocol/errors.js";
 import type { EncodedEvent } from "../pipeline/steps.js";
+import { type DiskGauge, isDiskFull } from "../store/disk.js";
 import type { Place } from "../store/ledger.js";
 import { type LogSummary, REVISING, type Selection, type StoredEvent } from "../store/log.js";
 import type { Store } from "../store/store.js";
 import { Outgoing } from "./outgoing.js";
+import { Turns } from "./turns.js";
 
 /** Events kept in memory for subscribers that are up to date. The others read from the store. */
 const RECENT_EVENTS = 16;
@@ -18,12 +21,21 @@ export class Journal {
   summary: LogSummary = { head: 0, committed: 0, skipped: 0, cells: 0, revision: 0 };
   readonly address: { stream: string; epoch: string };
   readonly #store: Store;
+  readonly #disk: DiskGauge;
   readonly #stream: { readonly place: Place };
   #indexing = { through: -1, done: Promise.resolve() };
   #recent: Outgoing[] = [];
+  readonly #writes = new Turns();
+  /** The log may hold events whose answer was lost with the store's thread. */
+  #unsure = false;
 
-  constructor(store: Store, stream: { readonly place: Place }, address: Journal["address"]) {
+  constructor(
+    { store, disk }: { store: Store; disk: DiskGauge },
+    stream: { readonly place: Place },
+    address: Journal["address"],
+  ) {
     this.#store = store;
+    this.#disk = disk;
     this.#stream = stream;
     this.address = address;
   }
@@ -36,11 +48,8 @@ export class Journal {
     return this.summary.endedAt !== undefined;
   }
 
-  /** Reads the log's state afresh, for when a write may or may not have happened. */
-  async refresh(): Promise<void> {
+  async load(): Promise<void> {
     this.summary = await this.#store.logs.run("summary", this.#stream.place);
-    this.#recent = [];
-    this.window.clear();
   }
 
   get unindexed(): number {
@@ -59,11 +68,37 @@ export class Journal {
     return this.#indexing.done;
   }
 
-  /** Tells of events that have just been stored. */
-  publish(stored: StoredEvent[]): void {
+  /** Runs work that adds to the log, and publishes what it has added, also where its answer is lost. */
+  write(work: () => Promise<StoredEvent[]>): Promise<StoredEvent[]> {
+    return this.#writes.take(async () => {
+      if (this.#unsure) await this.#publishLost();
+      try {
+        const stored = await work();
+        this.#publish(stored);
+        return stored;
+      } catch (error) {
+        this.#unsure = asCellwireError(error).code === "unavailable";
+        if (this.#unsure) await this.#publishLost().catch(() => {});
+        throw isDiskFull(error) ? this.#disk.fullError() : error;
+      }
+    });
+  }
+
+  /** Resolves when all that is in the log has been published. */
+  async catchUp(): Promise<void> {
+    await this.write(async () => []);
+  }
+
+  async #publishLost(): Promise<void> {
+    while (this.#unsure) {
+      const stored = await this.#store.logs.run("read", this.#stream.place, this.head, { masks: true });
+      this.#publish(stored);
+      this.#unsure = stored.length > 0;
+    }
+  }
+
+  #publish(stored: StoredEvent[]): void {
     const { summary } = this;
-    // A write whose answer was lost with its thread has left a hole, which subscribers then read from the store.
-    if (stored.length && stored[0].offset !== summary.head + 1) this.#recent = [];
     const events = stored.map((event) => this.addressed(event));
     for (const { type, offset, t } of stored) {
       summary.head = offset;

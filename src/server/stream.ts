@@ -5,7 +5,7 @@ import type { WireFrame } from "../../protocol/requests.js";
 import { NO_LAYERS } from "../layout.js";
 import { checkFrame, checkOrder } from "../pipeline/intake.js";
 import { encodeEvent } from "../pipeline/steps.js";
-import { storageError } from "../store/disk.js";
+import { isDiskFull, storageError } from "../store/disk.js";
 import { type Manifest, writeManifest } from "../store/folder.js";
 import { FrameStore } from "../store/frames.js";
 import type { Place } from "../store/ledger.js";
@@ -39,7 +39,7 @@ export class Stream {
 
   static async open(folder: string, manifest: Manifest, services: Services): Promise<Stream> {
     const stream = new Stream(folder, manifest, services);
-    await stream.journal.refresh();
+    await stream.journal.load();
     await stream.frames.recover(stream.journal.summary);
     stream.announceStatus();
     stream.tracking.start();
@@ -53,7 +53,7 @@ export class Stream {
     this.#services = services;
     this.#folder = folder;
     this.frames = new FrameStore(services.store, this);
-    this.journal = new Journal(services.store, this, { stream: name, epoch });
+    this.journal = new Journal(services, this, { stream: name, epoch });
     this.tracking = new Tracking(this, services);
     this.curator = new Curator(this, services);
   }
@@ -104,6 +104,7 @@ export class Stream {
           `the stream "${name}" has ended; reopen it, or use a new name`,
         );
       checkOrder(frame.t, lastT);
+      if (this.#outOfSpace) throw this.#services.disk.fullError();
       await this.#services.disk.claim(message.length);
       if (!expected) await this.#amend({ layout });
       const began = performance.now();
@@ -130,9 +131,14 @@ export class Stream {
     await this.frames.changed.until(() => this.journal.ended || !this.#manifest.closing);
     await this.#inTurn(async () => {
       if (!this.journal.ended) return;
-      // A crash between these two ends the stream again.
-      this.journal.publish(await this.#services.store.logs.run("reopen", this.place));
-      await this.#amend({ closing: false });
+      try {
+        await this.journal.write(() => this.#services.store.logs.run("reopen", this.place));
+        await this.#amend({ closing: false });
+      } catch (error) {
+        // A failure between these two ends the stream again, as a crash does.
+        this.tracking.start();
+        throw error;
+      }
       this.announceStatus();
     });
   }
@@ -142,15 +148,18 @@ export class Stream {
   }
 
   async setRule(rule: Rule): Promise<void> {
-    this.journal.publish(await this.#services.store.logs.run("setRule", this.place, rule, this.trackedT));
+    await this.journal.write(() => this.#services.store.logs.run("setRule", this.place, rule, this.trackedT));
   }
 
   async removeRule(id: string): Promise<void> {
-    this.journal.publish(await this.#services.store.logs.run("removeRule", this.place, id));
+    await this.journal.write(() => this.#services.store.logs.run("removeRule", this.place, id));
   }
 
   async acknowledge(receipt: Omit<Body<"receipt">, "type">): Promise<void> {
-    this.journal.publish(await this.#services.store.logs.run("acknowledge", this.place, receipt));
+    await this.journal
+      .write(() => this.#services.store.logs.run("acknowledge", this.place, receipt))
+      // Any other kind of error would make the producer give up.
+      .catch((error) => Promise.reject(storageError(error, this.#services.disk)));
   }
 
   async waitingCommands(): Promise<Outgoing[]> {
@@ -162,7 +171,8 @@ export class Stream {
     const { committed, skipped, revision } = this.journal.summary;
     const { findings, failure, lastSkip } = this.tracking;
     const warnings: Warning[] = [...(findings?.warnings ?? [])];
-    if (this.#paused) warnings.push({ code: "disk_full", message: `Intake is paused: ${this.#paused}.` });
+    const paused = this.#outOfSpace ? this.#services.disk.fullError().message : this.#paused;
+    if (paused) warnings.push({ code: "disk_full", message: `Intake is paused: ${paused}.` });
     if (lastSkip) warnings.push({ code: "skipped", message: `The ${lastSkip}.` });
     if (failure)
       warnings.push({
@@ -179,7 +189,7 @@ export class Stream {
       stream: this.#manifest.name,
       state: this.journal.ended
         ? "ended"
-        : this.#paused
+        : paused
           ? "paused"
           : failure
             ? "failed"
@@ -219,6 +229,13 @@ export class Stream {
     return this.#intake.take(async () => {
       this.#stopping = true;
     });
+  }
+
+  /** Whether frames that are stored wait for space in the archive or the log. Both keep trying by themselves. */
+  get #outOfSpace(): boolean {
+    const { failure, through } = this.tracking;
+    const waiting = this.#manifest.closing || this.frames.nextAfter(through) !== undefined;
+    return this.frames.outOfSpace || (waiting && failure !== undefined && isDiskFull(failure));
   }
 
   #inTurn<T>(work: () => Promise<T>): Promise<T> {

@@ -1,6 +1,6 @@
 import { setTimeout } from "node:timers/promises";
 import { defer, EMPTY, retry, Subject, type Subscription, switchMap } from "rxjs";
-import { messageOf } from "../../protocol/errors.js";
+import { asCellwireError, messageOf } from "../../protocol/errors.js";
 import type { Body } from "../../protocol/events.js";
 import type { Findings } from "../lineage/tracker.js";
 import { pipeline } from "../pipeline/pipeline.js";
@@ -73,7 +73,8 @@ export class Tracking {
     const { manifest, frames, journal } = this.#stream;
     if (this.#running?.closed === false || journal.ended || (frames.count === 0 && !manifest.closing)) return;
     const restore = async (): Promise<Stages | undefined> => {
-      if (this.failure) await journal.refresh();
+      await journal.catchUp();
+      journal.window.clear();
       await frames.resettle();
       const setup = await this.#setup();
       this.#stages = journal.ended || this.#stopped ? undefined : new Stages(this.#services.workers, setup);
@@ -100,6 +101,7 @@ export class Tracking {
       )
       .subscribe({
         complete: () => {
+          this.failure = undefined;
           this.#stream.announceStatus();
           frames.changed.notify();
         },
@@ -108,14 +110,18 @@ export class Tracking {
 
   /** Stores a change between two steps, publishes it, and tracks on from it. */
   revise(change: () => Promise<StoredEvent[]>): Promise<StoredEvent[]> {
+    const restart = (): Promise<void> | undefined =>
+      this.#stages?.restart(
+        () => this.#setup(),
+        (step) => this.#deliver(step),
+      );
     const work = async (): Promise<StoredEvent[]> => {
-      const stored = await change();
-      this.#stream.journal.publish(stored);
-      if (stored.length)
-        await this.#stages?.restart(
-          () => this.#setup(),
-          (step) => this.#deliver(step),
-        );
+      const stored = await this.#stream.journal.write(change).catch(async (error) => {
+        // The thread may have stored the change before it stopped.
+        if (asCellwireError(error).code === "unavailable") await restart();
+        throw error;
+      });
+      if (stored.length) await restart();
       this.#stream.announceStatus();
       return stored;
     };
@@ -160,7 +166,11 @@ export class Tracking {
     const began = performance.now();
     const t = step.provisional?.t ?? step.events.find(({ type }) => type === "skip")?.t;
     const arrived = frames.arrivalOf(t);
-    const { stored, provisional } = await this.#services.store.logs.run("record", place, step, arrived);
+    const stored = await journal.write(async () => {
+      const { stored, provisional } = await this.#services.store.logs.run("record", place, step, arrived);
+      if (provisional) journal.announce(provisional);
+      return stored;
+    });
     Object.assign(this.milliseconds, milliseconds, { store: performance.now() - began });
     // Frames that are only tracked again, on the way to the one that failed, are no sign of health.
     if (stored.length || (t ?? -1) > this.through) [this.failure, this.#attempts] = [undefined, 0];
@@ -176,8 +186,6 @@ export class Tracking {
         `"${manifest.name}": ${this.lastSkip}`,
       );
     }
-    if (provisional) journal.announce(provisional);
-    journal.publish(stored);
     frames.settle(
       stored.flatMap(({ type, t }) => (type === "commit" || type === "skip" ? (t as number) : [])),
     );

@@ -3,9 +3,13 @@ import { CellwireError, messageOf } from "../../protocol/errors.js";
 
 const LOOK_MS = 250;
 
+export function isDiskFull(error: unknown): boolean {
+  return /ENOSPC|EDQUOT|disk is full/.test(messageOf(error));
+}
+
 /** A failure to store, as a client is told of it. */
 export function storageError(error: unknown, disk: DiskGauge): CellwireError {
-  if (/ENOSPC|EDQUOT|disk is full/.test(messageOf(error))) return disk.fullError();
+  if (isDiskFull(error)) return disk.fullError();
   if (error instanceof CellwireError && error.code !== "internal") return error;
   return new CellwireError("unavailable", `the server cannot store it: ${messageOf(error)}`);
 }

@@ -2,6 +2,7 @@ import { rm } from "node:fs/promises";
 import { setTimeout } from "node:timers/promises";
 import { messageOf } from "../../protocol/errors.js";
 import { Signal } from "../pipeline/signal.js";
+import { isDiskFull } from "./disk.js";
 import type { Place } from "./ledger.js";
 import type { LogSummary } from "./log.js";
 import { recoverSpool, type Spooled, spoolFrame } from "./spool.js";
@@ -14,6 +15,11 @@ const GATHER_MS = 100;
 /** More than a producer can have to send again, so that a repeat is still recognised. */
 const ALWAYS_KEPT = 16;
 
+interface Owner {
+  readonly place: Place;
+  announceStatus(): void;
+}
+
 /**
  * A stream's raw frames. Each is spooled as it came, which is quick, and is tracked from there. Once it is
  * committed or skipped, it moves into the archive in the background.
@@ -23,8 +29,10 @@ export class FrameStore {
   readonly changed = new Signal();
   /** Why the archive cannot be written just now. */
   trouble?: string;
+  /** The archive waits for space. */
+  outOfSpace = false;
   readonly #store: Store;
-  readonly #stream: { readonly place: Place };
+  readonly #stream: Owner;
   #spool: Spooled[] = [];
   readonly #settled = new Set<number>();
   #last?: { ordinal: number; t: number };
@@ -32,7 +40,7 @@ export class FrameStore {
   #archiving?: Promise<void>;
   readonly #closing = new AbortController();
 
-  constructor(store: Store, stream: { readonly place: Place }) {
+  constructor(store: Store, stream: Owner) {
     this.#store = store;
     this.#stream = stream;
   }
@@ -137,6 +145,13 @@ export class FrameStore {
     return this.#settled.has(this.#spool[0]?.t) && !this.#closing.signal.aborted;
   }
 
+  #report(trouble: string | undefined): void {
+    this.outOfSpace = trouble !== undefined && isDiskFull(trouble);
+    if (trouble === this.trouble) return;
+    this.trouble = trouble;
+    this.#stream.announceStatus();
+  }
+
   #pause(milliseconds: number): Promise<void> {
     return setTimeout(milliseconds, undefined, { signal: this.#closing.signal }).catch(() => {});
   }
@@ -157,10 +172,10 @@ export class FrameStore {
         this.#spool.splice(0, batch.length);
         for (const { t } of batch) this.#settled.delete(t);
         await Promise.all(batch.map(({ path }) => rm(path, { force: true })));
-        this.trouble = undefined;
+        this.#report(undefined);
         this.changed.notify();
       } catch (error) {
-        this.trouble = messageOf(error);
+        this.#report(messageOf(error));
         await this.#pause(RETRY_MS);
       }
     }

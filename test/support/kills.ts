@@ -1,0 +1,112 @@
+import { expect } from "vitest";
+import { Random } from "../../src/simulate/random.js";
+import { Experiment } from "./experiment.js";
+import { faultyServer } from "./faults.js";
+import { startRelay } from "./relay.js";
+import { times } from "./scenes.js";
+
+/** In the order in which a run meets them. Start-up and recovery thus have a history to work on. */
+const MOMENTS = {
+  committing: [
+    /^before record .*commit/,
+    /^inside record .*commit/,
+    /^after record .*commit/,
+    /^inside index/,
+    /^inside acknowledge/,
+  ],
+  recovering: [
+    /^before giveWay/,
+    /^(before|inside) summary/,
+    /^after settledFrom/,
+    /^inside footing/,
+    /^after advance/,
+  ],
+  spooling: [/^writing .*spool/, /^renamed .*spool/],
+  editing: [/^inside edit/, /^after edit/, /^before reopenTracker/],
+  archiving: [
+    /^writing .*zarr.0.[^z]/,
+    /^writing .*zarr\.json/,
+    /^after archiveFrames/,
+    /^inside addFrames/,
+    /^removing .*msgpack$/,
+  ],
+};
+/** Each can still be reached after a kill at one before it. */
+const ENDING = [
+  /^writing .*stream\.json/,
+  /^renamed .*stream\.json/,
+  /^after flush/,
+  /^inside record .* end/,
+  /^after record .* end/,
+];
+/** A run that never reaches its moment fails, and does not go on for ever. */
+const MOST_FRAMES = 400;
+
+function planKills(count, random) {
+  const whole = (below) => Math.floor(random.uniform(0, below));
+  const phases = Object.keys(MOMENTS);
+  const endings = Math.ceil(count / 6);
+  const running = times(count - endings, (i) => {
+    const phase = phases[i % phases.length];
+    const at = MOMENTS[phase][whole(MOMENTS[phase].length)];
+    // A delay lands the kill between the moments that have names.
+    const delay = random.uniform() < 0.3 ? random.uniform(1, 40) : 0;
+    return { phase, at, delay, skip: phase === "recovering" ? 0 : whole(3) };
+  });
+  const ending = [...ENDING];
+  while (ending.length > endings) ending.splice(whole(ending.length), 1);
+  return [...running, ...ending.map((at) => ({ phase: "ending", at }))];
+}
+
+/** Runs an experiment while its server is killed `count` times, checks it, and returns what happened. */
+export async function runWithKills(count, seed, { rough }) {
+  const server = faultyServer();
+  const relay = await startRelay(rough ? seed : undefined);
+  const experiment = new Experiment(relay.url, "s", seed);
+  const kills = planKills(count, new Random(seed));
+  let acquiring = true;
+  let editing = null;
+  const acquired = (async () => {
+    const sending = [];
+    while (acquiring) {
+      expect(experiment.frames.length).toBeLessThan(MOST_FRAMES);
+      sending.push(experiment.send().catch(experiment.fail));
+      await experiment.tracked(2);
+      if (experiment.frames.length % 3 === 0)
+        editing ??= experiment.edit().then(() => (editing = null), experiment.fail);
+    }
+    await Promise.all(sending);
+  })().catch(experiment.fail);
+
+  let ended = null;
+  for (const kill of kills) {
+    if (kill.phase === "ending") {
+      acquiring = false;
+      ended ??= acquired.then(() => experiment.producer.end()).catch(experiment.fail);
+    }
+    const passed = server.plan({ ...kill, fault: "kill" });
+    await server.start();
+    relay.leadTo(server.url);
+    const { stderr } = await Promise.race([server.running, experiment.broken]);
+    relay.leadTo(undefined);
+    expect(server.running.child.signalCode, stderr).toBe("SIGKILL");
+    expect(passed()[0]).toBeGreaterThan(kill.skip ?? 0);
+    expect(stderr).not.toMatch('"level":"error"');
+  }
+  server.plan();
+  await server.start();
+  relay.leadTo(server.url);
+  await Promise.race([Promise.all([ended, editing]), experiment.broken]);
+  const log = await experiment.check(server);
+
+  const { frames, commands, edits } = experiment;
+  const figures = {
+    frames: frames.length,
+    events: log.length,
+    commands: commands.length,
+    edits: edits.length,
+    ...relay.counts,
+  };
+  for (const { phase } of kills) figures[phase] = (figures[phase] ?? 0) + 1;
+  return { figures, commands };
+}

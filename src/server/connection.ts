@@ -138,5 +138,5 @@ function rateGauge(perSecond: number): () => boolean {
 function contextOf({ type, stream, t }: Record<string, unknown>): ErrorContext {
   const text = (value: unknown): string | undefined =>
     typeof value === "string" ? value.slice(0, 200) : undefined;
-  return { request: text(type), stream: text(stream), t: typeof t === "number" ? t : undefined };
+  return { request: text(type), stream: text(stream), t: Number.isFinite(t) ? (t as number) : undefined };
 }

@@ -54,7 +54,11 @@ export class Producer {
 
   receive(message: Record<string, unknown>, bytes: Uint8Array): void {
     const stream = this.#stream.manifest.name;
-    const context = { request: "frame", stream, t: typeof message.t === "number" ? message.t : undefined };
+    const context = {
+      request: "frame",
+      stream,
+      t: Number.isFinite(message.t) ? (message.t as number) : undefined,
+    };
     // The bytes of a frame beyond the credit are not kept while it waits for its answer.
     const taken = this.#credit > 0 ? { message, bytes } : undefined;
     if (taken) this.#credit--;

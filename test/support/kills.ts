@@ -68,7 +68,8 @@ export async function runWithKills(count, seed, { rough }) {
   let editing = null;
   const acquired = (async () => {
     const sending = [];
-    while (acquiring) {
+    // At least one acknowledged edit has a kill to survive.
+    while (acquiring || experiment.edits.length === 0) {
       expect(experiment.frames.length).toBeLessThan(MOST_FRAMES);
       sending.push(experiment.send().catch(experiment.fail));
       await experiment.tracked(2);

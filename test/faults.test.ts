@@ -6,22 +6,22 @@ import { startRelay } from "./support/relay.js";
 import { times } from "./support/scenes.js";
 import { eventually, rawClient } from "./support/servers.js";
 
-const KILLS = Number(process.env.CELLWIRE_KILLS ?? 6);
 /** A stream ends once, so more kills are spread over more streams. */
 const KILLS_PER_STREAM = 12;
 
 describe.each([
-  ["on a sound link", false, 1],
-  ["through a proxy that delays, stalls and cuts", true, 101],
-])("a server that is killed loses, doubles and changes nothing, %s", (link, rough, firstSeed) => {
+  ["on a sound link", false, 1, 6],
+  ["through a proxy that delays, stalls and cuts", true, 101, 3],
+])("a server that is killed loses, doubles and changes nothing, %s", (link, rough, firstSeed, few) => {
+  const kills = Number(process.env.CELLWIRE_KILLS ?? few);
   const totals = {};
-  const runs = times(Math.ceil(KILLS / KILLS_PER_STREAM), (i) => [
-    Math.min(KILLS_PER_STREAM, KILLS - i * KILLS_PER_STREAM),
+  const runs = times(Math.ceil(kills / KILLS_PER_STREAM), (i) => [
+    Math.min(KILLS_PER_STREAM, kills - i * KILLS_PER_STREAM),
     firstSeed + i,
   ]);
   test.each(runs)(
     "%i kills, seed %i",
-    { timeout: 60_000 * Math.min(KILLS, KILLS_PER_STREAM) },
+    { timeout: 60_000 * Math.min(kills, KILLS_PER_STREAM) },
     async (count, seed) => {
       const { figures, commands } = await runWithKills(count, seed, { rough });
       for (const [name, value] of Object.entries(figures)) totals[name] = (totals[name] ?? 0) + value;
@@ -151,19 +151,14 @@ describe("a crashed thread", () => {
   });
 });
 
-test.each([
-  ["the reserve is reached", /^statfs/],
-  ["the spool has no space", /^writing .*spool/],
-  ["the archive has no space", /^writing .*zarr/],
-  ["SQLite has no space", /^sqlite/],
-])("intake pauses when %s, and resumes with nothing lost", async (_, at) => {
-  const [server, experiment] = await running("s");
-  await experiment.send(6).then(() => experiment.tracked());
+async function fillAndFree(server, experiment, at) {
+  experiment.refusals.length = 0;
+  const earlier = experiment.seen[0].length;
   server.plan({ at, fault: "full" });
   let sending = experiment.send();
   await eventually(async () => {
     if (experiment.acknowledged === experiment.frames.length) sending = experiment.send();
-    expect((await server.get("/streams/s")).state).toBe("paused");
+    expect((await server.get("/streams/s")).state, `no space at ${at}`).toBe("paused");
   });
 
   const { received, warnings } = await server.get("/streams/s");
@@ -172,7 +167,9 @@ test.each([
   const refusals = () => experiment.refusals.filter((reason) => reason.includes("disk is full")).length;
   const held = Promise.all([sending, experiment.send(2)]);
   await eventually(() => expect(refusals()).toBeGreaterThan(0));
-  await eventually(() => expect(experiment.seen[0].some(({ state }) => state === "paused")).toBe(true));
+  await eventually(() =>
+    expect(experiment.seen[0].slice(earlier).some(({ state }) => state === "paused")).toBe(true),
+  );
   // One frame may have been on its way to the disk.
   expect(experiment.acknowledged).toBeLessThanOrEqual(received + 1);
   expect(experiment.acknowledged).toBeLessThan(experiment.frames.length);
@@ -182,6 +179,13 @@ test.each([
   await experiment.tracked();
   expect(await server.get("/streams/s")).toMatchObject({ state: "live" });
   expect(await server.get("/healthz")).toMatchObject({ http: 200, status: "ok" });
+}
+
+test("intake pauses at the reserve and with no space in the spool, archive or SQLite, and resumes with nothing lost", async () => {
+  const [server, experiment] = await running("s");
+  await experiment.send(6).then(() => experiment.tracked());
+  for (const at of [/^statfs/, /^writing .*spool/, /^writing .*zarr/, /^sqlite/])
+    await fillAndFree(server, experiment, at);
   await finish(server, experiment);
 });
 

@@ -65,13 +65,16 @@ export function warningNotes(): (warnings: { code: string; message: string }[]) 
   };
 }
 
+/** Windows has no SIGTERM: a service manager sends Ctrl-Break, and a closing console SIGHUP. */
+const STOP_SIGNALS = ["SIGINT", ...(process.platform === "win32" ? ["SIGBREAK", "SIGHUP"] : ["SIGTERM"])];
+
 /** Resolves at Ctrl-C or SIGTERM. A second one ends the process at once. */
 export function interrupted(): Promise<void> {
   return new Promise((resolve) => {
     const stop = (): void => {
-      process.off("SIGINT", stop).off("SIGTERM", stop);
+      for (const signal of STOP_SIGNALS) process.off(signal, stop);
       resolve();
     };
-    process.on("SIGINT", stop).on("SIGTERM", stop);
+    for (const signal of STOP_SIGNALS) process.on(signal, stop);
   });
 }

@@ -114,7 +114,7 @@ export class Gauge {
       for (let run = 0; run < runs.length; run += 2) {
         for (let pixel = runs[run]; pixel < runs[run] + runs[run + 1]; pixel++) sum += values[pixel] || 0;
       }
-      return sum / cell.area;
+      return Number.isFinite(sum) ? sum / cell.area : Number.NaN;
     };
     return Object.fromEntries(
       channels.map((values, channel) => [this.#intensities[channel], meanOf(values)]),

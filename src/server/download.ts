@@ -1,10 +1,11 @@
 import { createReadStream } from "node:fs";
-import { mkdtemp, readdir, rm, stat } from "node:fs/promises";
+import { mkdtemp, readdir, stat } from "node:fs/promises";
 import { basename, join, relative } from "node:path";
 import type { Readable } from "node:stream";
 import { ZipFile } from "yazl";
 import type { Format } from "../formats/write/export.js";
 import { Threads } from "../pipeline/threads.js";
+import { remove } from "../store/durable.js";
 import { DELETED } from "../store/folder.js";
 import type { SideTasks } from "../store/side-worker.js";
 import { Content } from "./routes/route.js";
@@ -12,17 +13,16 @@ import type { Stream } from "./stream.js";
 import { Turns } from "./turns.js";
 
 /** One export is written at a time, on a thread of its own. */
-const exports = new Turns();
+export const exporting = new Turns();
 
 /** A stream's export as one file. A format that is a folder comes as a ZIP. */
 export async function download(stream: Stream, format: Format): Promise<Content> {
   const { folder } = stream.place;
   // Named so that a server that starts after a crash removes it.
   const scratch = await mkdtemp(`${folder}${DELETED}`);
-  const discard = (): Promise<void> =>
-    rm(scratch, { recursive: true, force: true, maxRetries: 5 }).catch(() => {});
+  const discard = (): Promise<void> => remove(scratch).catch(() => {});
   try {
-    const paths = await exports.take(() => {
+    const paths = await exporting.take(() => {
       const thread = new Threads<SideTasks>("#side-worker", 1);
       return thread.run("export", folder, scratch, format).finally(() => thread.close());
     });

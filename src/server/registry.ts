@@ -19,6 +19,7 @@ import {
   readManifest,
   writeManifest,
 } from "../store/folder.js";
+import { exporting } from "./download.js";
 import { Stream } from "./stream.js";
 import type { Services } from "./tracking.js";
 
@@ -129,7 +130,7 @@ export class Registry {
     try {
       stream.journal.news.complete();
       await stream.close();
-      await deleteFolder(folder);
+      await exporting.take(() => deleteFolder(folder));
       this.#services.logger.info({ event: "deleted", stream: name }, "a stream has been deleted");
     } finally {
       this.#broken.delete(basename(folder));

@@ -14,16 +14,20 @@ export class StreamDatabase {
 
   constructor(folder: string, use: Use) {
     this.#use = use;
-    this.#database = new Database(join(folder, "events.sqlite"));
+    this.#database = new Database(":memory:");
     this.#database.exec("PRAGMA busy_timeout = 10000");
+    // libsql's close() leaves a file open until its statements are collected; DETACH closes it at once.
+    this.run("ATTACH ? AS stream", join(folder, "events.sqlite"));
     if (use === "reading") return;
     this.#database.exec(
-      `PRAGMA page_size = 16384; PRAGMA journal_mode = WAL; PRAGMA synchronous = ${use === "durable" ? "FULL" : "OFF"}`,
+      `PRAGMA stream.page_size = 16384; PRAGMA stream.journal_mode = WAL; PRAGMA stream.synchronous = ${use === "durable" ? "FULL" : "OFF"}`,
     );
   }
 
+  /** Each statement must say IF NOT EXISTS, which is where the file's name goes. */
   define(schema: string): void {
-    if (this.#use !== "reading") this.transaction(() => this.#database.exec(schema));
+    const attached = schema.replaceAll("IF NOT EXISTS ", "IF NOT EXISTS stream.");
+    if (this.#use !== "reading") this.transaction(() => this.#database.exec(attached));
   }
 
   /** All of `work` or none; when reading, it sees one state. Within another transaction, it is part of that. */
@@ -55,8 +59,10 @@ export class StreamDatabase {
   }
 
   close(): void {
+    if (this.#database.inTransaction) this.#database.exec("ROLLBACK");
     // The write-ahead log moves into the main file, so that a copy of that file alone is whole.
-    if (this.#use === "durable") this.#database.exec("PRAGMA wal_checkpoint(TRUNCATE)");
+    if (this.#use === "durable") this.#database.exec("PRAGMA stream.wal_checkpoint(TRUNCATE)");
+    this.#database.exec("DETACH stream");
     this.#statements.clear();
     this.#database.close();
   }

@@ -1,7 +1,29 @@
 import { open, rename, rm } from "node:fs/promises";
 import { dirname } from "node:path";
+import { setTimeout } from "node:timers/promises";
+import { errorCodeOf } from "../formats/errors.js";
 
 export const PARTIAL = ".partial";
+
+const MOVE_ATTEMPTS = 20;
+
+/** On Windows, a virus scanner or a reader may hold a file for a moment. */
+export async function move(from: string, to: string): Promise<void> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await rename(from, to);
+    } catch (error) {
+      const held = process.platform === "win32" && ["EPERM", "EBUSY", "EACCES"].includes(errorCodeOf(error));
+      if (!held || attempt === MOVE_ATTEMPTS) throw error;
+      await setTimeout(100);
+    }
+  }
+}
+
+/** Removes a file or a folder, if it is there, with the same patience. */
+export function remove(path: string): Promise<void> {
+  return rm(path, { recursive: true, force: true, maxRetries: 5 });
+}
 
 /** Replaces a file all at once, and returns when that would survive a power cut. */
 export async function writeDurably(path: string, data: Uint8Array | string): Promise<void> {
@@ -16,7 +38,7 @@ export async function writeDurably(path: string, data: Uint8Array | string): Pro
     } finally {
       await file.close();
     }
-    await rename(partial, path);
+    await move(partial, path);
   } catch (error) {
     await rm(partial, { force: true });
     throw error;

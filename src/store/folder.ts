@@ -1,11 +1,11 @@
 import { createHash } from "node:crypto";
-import { mkdir, readdir, readFile, rename, rm } from "node:fs/promises";
+import { mkdir, readdir, readFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { CellwireError } from "../../protocol/errors.js";
 import { errorCodeOf, unreadable } from "../formats/errors.js";
 import type { Header } from "../header.js";
 import type { Layout } from "../layout.js";
-import { syncFolder, writeDurably } from "./durable.js";
+import { move, remove, syncFolder, writeDurably } from "./durable.js";
 
 export const FORMAT_VERSION = 1;
 const MANIFEST = "stream.json";
@@ -62,6 +62,6 @@ export async function listFolders(data: string): Promise<string[]> {
 /** It is renamed first, so that a crash leaves no half stream. */
 export async function deleteFolder(folder: string): Promise<void> {
   const doomed = basename(folder).includes(DELETED) ? folder : `${folder}.${Date.now()}${DELETED}`;
-  if (doomed !== folder) await rename(folder, doomed);
-  await rm(doomed, { recursive: true, force: true, maxRetries: 5 });
+  if (doomed !== folder) await move(folder, doomed);
+  await remove(doomed);
 }

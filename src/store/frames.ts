@@ -1,8 +1,8 @@
-import { rm } from "node:fs/promises";
 import { setTimeout } from "node:timers/promises";
 import { messageOf } from "../../protocol/errors.js";
 import { Signal } from "../pipeline/signal.js";
 import { isDiskFull } from "./disk.js";
+import { remove } from "./durable.js";
 import type { Place } from "./ledger.js";
 import type { LogSummary } from "./log.js";
 import { recoverSpool, type Spooled, spoolFrame } from "./spool.js";
@@ -62,7 +62,7 @@ export class FrameStore {
     const newest = this.#spool.at(-1);
     this.#last = newest && newest.t > (archived?.t ?? -1) ? newest : archived;
     // A file whose removal a crash undid is in the archive already.
-    while (archived && this.#spool[0]?.t <= archived.t) await rm((this.#spool.shift() as Spooled).path);
+    while (archived && this.#spool[0]?.t <= archived.t) await remove((this.#spool.shift() as Spooled).path);
     await this.resettle();
   }
 
@@ -171,7 +171,7 @@ export class FrameStore {
         await this.#store.logs.run("addFrames", this.#stream.place, archived);
         this.#spool.splice(0, batch.length);
         for (const { t } of batch) this.#settled.delete(t);
-        await Promise.all(batch.map(({ path }) => rm(path, { force: true })));
+        await Promise.all(batch.map(({ path }) => remove(path)));
         this.#report(undefined);
         this.changed.notify();
       } catch (error) {

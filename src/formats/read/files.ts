@@ -1,5 +1,5 @@
 import { readdirSync, statSync } from "node:fs";
-import { basename, join } from "node:path";
+import { basename, join, normalize } from "node:path";
 import { unreadable } from "../errors.js";
 import { NATURAL_ORDER } from "./stack.js";
 
@@ -25,10 +25,11 @@ export function listFolder(folder: string): string[] {
 
 export async function listMatches(pattern: string): Promise<string[]> {
   const { glob } = await import("tinyglobby");
-  return glob(process.platform === "win32" ? pattern.replaceAll("\\", "/") : pattern, {
+  const matches = await glob(process.platform === "win32" ? pattern.replaceAll("\\", "/") : pattern, {
     absolute: true,
     expandDirectories: false,
   });
+  return matches.map(normalize);
 }
 
 /**

@@ -1,5 +1,5 @@
 import { createHash, randomBytes } from "node:crypto";
-import { mkdir, readFile } from "node:fs/promises";
+import { mkdir, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { z } from "zod";
 import { type Grant, grantSchema } from "../../../protocol/access.js";
@@ -7,6 +7,7 @@ import { CellwireError } from "../../../protocol/errors.js";
 import { printable } from "../../../protocol/fields.js";
 import { validate } from "../../../protocol/validate.js";
 import { errorCodeOf, unreadable } from "../../formats/errors.js";
+import { readText } from "../../formats/text.js";
 import { writeDurably } from "../../store/durable.js";
 
 const entrySchema = grantSchema.extend({
@@ -35,11 +36,14 @@ export function randomToken(): string {
 /** Undefined where the folder has never had tokens. */
 export async function readTokens(data: string): Promise<TokenEntry[] | undefined> {
   const path = tokenPath(data);
+  const present = await stat(path).catch((error) =>
+    ["ENOENT", "ENOTDIR"].includes(errorCodeOf(error)) ? undefined : Promise.reject(unreadable(path, error)),
+  );
+  if (!present) return undefined;
   let content: unknown;
   try {
-    content = JSON.parse((await readFile(path, "utf8")).replace(/^\uFEFF/, ""));
+    content = JSON.parse(readText(path));
   } catch (error) {
-    if (["ENOENT", "ENOTDIR"].includes(errorCodeOf(error))) return undefined;
     throw unreadable(path, error instanceof SyntaxError ? new Error("it is not JSON") : error);
   }
   return validate(fileSchema, content, "bad_file", path).tokens;

@@ -1,5 +1,6 @@
 import { large, long, socket, streams, subscribers } from "./speed/live.js";
 import { queries } from "./speed/queries.js";
+import { scaling } from "./speed/scaling.js";
 import { solver } from "./speed/solver.js";
 import { viewer } from "./speed/viewer.js";
 import { wholeRun } from "./speed/whole-run.js";
@@ -13,6 +14,7 @@ await runParts({
   subscribers,
   long,
   queries,
+  scaling,
   viewer,
   track: () => wholeRun(false),
   peers: () => wholeRun(true),

@@ -1,5 +1,3 @@
-import type { Header } from "./header.js";
-
 /** `[z, y, x]` */
 export type Vector = [number, number, number];
 
@@ -20,7 +18,15 @@ export function toVector(values: readonly number[], missingZ: number): Vector {
   return (values.length === 3 ? [...values] : [missingZ, ...values]) as Vector;
 }
 
-export function gridOf({ shape, scale, dimensions }: Pick<Header, "shape" | "scale" | "dimensions">): Grid {
+export function gridOf({
+  shape,
+  scale,
+  dimensions,
+}: {
+  shape?: number[];
+  scale?: number[];
+  dimensions: 2 | 3;
+}): Grid {
   const [depth, height, width] = toVector(shape ?? [1, 1], 1);
   return {
     depth,

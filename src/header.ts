@@ -2,6 +2,8 @@ import { formatShape, sizeOf } from "../protocol/arrays.js";
 import { CellwireError } from "../protocol/errors.js";
 import { type Declaration, declarationSchema } from "../protocol/requests.js";
 import { validate } from "../protocol/validate.js";
+import { gridOf } from "./grid.js";
+import { MOST_TILES, tileCounts } from "./segment/tiles.js";
 import { resolveSettings, type SettingOverrides, type Settings } from "./settings.js";
 
 export const MAX_FRAME_PIXELS = 2 ** 30;
@@ -54,5 +56,11 @@ export function createHeader(given: Declaration, base?: SettingOverrides, model?
     throw new CellwireError("bad_message", `channel names must differ: ${channels.join(", ")}`);
   }
   const settings = resolveSettings(base, declaration.settings);
+  const tiles = sizeOf(tileCounts(gridOf({ shape, scale, dimensions }), settings));
+  if (tiles > MOST_TILES)
+    throw new CellwireError(
+      "bad_settings",
+      `tile_shape gives ${tiles} tiles, over the limit of ${MOST_TILES}; make them larger`,
+    );
   return { dimensions, shape, scale, unit, channels, settings, model };
 }

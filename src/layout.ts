@@ -25,3 +25,8 @@ export function measuredNames(header: Header, layout: Layout): string[] {
 export function hasMasks({ header, layout }: { header: Header; layout: Layout }): boolean {
   return header.shape !== undefined && !layout.points;
 }
+
+/** Whether cells must be found in a frame's pixels, and are not given as labels or points. */
+export function needsSegmenting({ model }: Header, { image, labels, maps, points }: Layout): boolean {
+  return maps.length > 0 || (image.length > 0 && !points && (labels === 0 || model !== undefined));
+}

@@ -43,6 +43,8 @@ const overridesSchema = z
     min_area: count,
     max_area: z.int().positive(),
     min_frontier: z.number(),
+    tile_shape: z.array(z.int().positive()).min(2).max(3),
+    tile_overlap: z.array(count).min(2).max(3),
     labels_mode: z.enum(["keep", "refine", "contours"]),
     sigma: z.number().min(0).max(100),
 

@@ -1,4 +1,3 @@
-import { execFileSync } from "node:child_process";
 import { once } from "node:events";
 import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { get } from "node:http";
@@ -19,7 +18,7 @@ import {
   serveCommand,
   startServer,
 } from "./support/servers.js";
-import { temporaryFolder } from "./support/tools.js";
+import { temporaryFolder, writeCertificate } from "./support/tools.js";
 
 const ROLES = ["observe", "produce", "edit", "control"];
 const frame = AS.labels([16, 16], [{ at: [8, 8], radius: 3 }]);
@@ -233,10 +232,7 @@ test("a web page cannot reach a loopback server, by its address or by a name of 
 
 test("with a certificate it serves wss, which a client that does not trust it refuses", async () => {
   const folder = temporaryFolder();
-  const [cert, key] = ["cert.pem", "key.pem"].map((name) => join(folder, name));
-  const request =
-    "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2 -subj /CN=test -addext subjectAltName=IP:127.0.0.1";
-  execFileSync("openssl", [...request.split(" "), "-out", cert, "-keyout", key], { stdio: "ignore" });
+  const { cert, key } = writeCertificate();
   const { url } = await serveCommand(join(folder, "data"), 0, "--tls-cert", cert, "--tls-key", key);
   expect(url).toMatch(/^wss:/);
   await expect(rawClient(url)).rejects.toThrow(/self.signed/);

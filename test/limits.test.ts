@@ -66,11 +66,11 @@ test("past the limits on streams, connections and message rate comes a clear ref
 });
 
 test("peers that do not greet are dropped, and a dead producer frees its stream", async () => {
-  const { url, port } = await startServer({ limits: { greeting_seconds: 0.4, heartbeat_seconds: 0.3 } });
+  const { url, port } = await startServer({ limits: { greeting_seconds: 1, heartbeat_seconds: 1.2 } });
   const bare = connect(port, "127.0.0.1").resume();
   onTestFinished(() => bare.destroy());
   const bareClosed = once(bare, "close");
-  expect((await (await rawClient(url)).next("error")).message).toMatch(/no message came within 0.4 s/);
+  expect((await (await rawClient(url)).next("error")).message).toMatch(/no message came within 1 s/);
   await bareClosed;
 
   const dead = await rawClient(url, { autoPong: false });

@@ -373,7 +373,7 @@ test("a socket without the subprotocol is turned away, and HTTP describes the st
   expect(error.message).toMatch("400");
   const names = ["../up", "A", "a", "CON", "<b>ü</b>"];
   for (const name of names) await sendAll(server.url, name, movie.labels.slice(0, 1));
-  expect(readdirSync(server.data).length).toBe(names.length);
+  expect(readdirSync(server.data).filter((name) => name !== ".lock").length).toBe(names.length);
   expect((await (await fetch(`${server.http}/streams`)).json()).map(({ name }) => name)).toEqual(names);
   expect(await statusOf(server, "../up")).toMatchObject({ state: "ended", committed: 1, shape: SHAPE });
   expect((await fetch(`${server.http}/healthz`)).status).toBe(200);

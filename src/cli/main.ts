@@ -3,6 +3,7 @@ import { Command } from "commander";
 import { messageOf } from "../../protocol/errors.js";
 import { errorCodeOf } from "../formats/errors.js";
 import { VERSION } from "../version.js";
+import { addRelay, addWorker } from "./cluster.js";
 import { addDemo } from "./demo.js";
 import { addExport } from "./export.js";
 import { addInspect } from "./inspect.js";
@@ -24,6 +25,17 @@ process.stdout.on("error", (error) => (errorCodeOf(error) === "EPIPE" ? process.
 const program = new Command("cellwire")
   .description("Real-time cell tracking for live microscopy")
   .version(VERSION);
-for (const add of [addDemo, addServe, addSend, addTail, addTrack, addExport, addInspect, addToken])
+for (const add of [
+  addDemo,
+  addServe,
+  addSend,
+  addTail,
+  addTrack,
+  addExport,
+  addInspect,
+  addToken,
+  addWorker,
+  addRelay,
+])
   add(program);
 await program.parseAsync().catch(fail);

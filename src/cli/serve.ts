@@ -2,10 +2,11 @@ import { readFileSync } from "node:fs";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { CellwireError } from "../../protocol/errors.js";
 import { unreadable } from "../formats/errors.js";
+import type { HostOptions, Server } from "../server/host.js";
 import { DEFAULT_LIMITS, type Limits } from "../server/limits.js";
 import type { Logger } from "../server/logger.js";
-import type { Server, ServerOptions } from "../server/server.js";
 import { viewerUrl } from "./browser.js";
+import { type NatsFlags, natsFrom, withNats } from "./nats.js";
 import {
   type ConfigOptions,
   loadConfig,
@@ -87,7 +88,7 @@ export async function loggerFor(format: ListeningOptions["log"]): Promise<Logger
 /** Starts a server from its flags, prints its URL, and drains it at Ctrl-C or SIGTERM. */
 export async function runServer(
   options: ListeningOptions,
-  start: (options: ServerOptions) => Promise<Server>,
+  start: (options: HostOptions) => Promise<Server>,
 ): Promise<void> {
   const { host, port, data, tlsCert, tlsKey, allowOrigin: origins, limit: limits, log } = options;
   if (!tlsCert !== !tlsKey) throw new CellwireError("bad_settings", "--tls-cert and --tls-key go together");
@@ -113,10 +114,12 @@ function readPem(path: string): Uint8Array {
 }
 
 export function addServe(program: Command): void {
-  withConfig(withListening(program.command("serve"), 8765, "cellwire-data"))
+  withConfig(withNats(withListening(program.command("serve"), 8765, "cellwire-data"), false))
     .description("run a server; prints its URL")
-    .action(async (options: ConfigOptions & ListeningOptions) => {
+    .action(async (options: ConfigOptions & ListeningOptions & NatsFlags) => {
       const { serve } = await import("../server/server.js");
-      await runServer(options, (listening) => serve({ ...loadConfig(options), ...listening }));
+      await runServer(options, (listening) =>
+        serve({ ...loadConfig(options), ...listening, nats: natsFrom(options) }),
+      );
     });
 }

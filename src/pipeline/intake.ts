@@ -2,11 +2,13 @@ import { isDeepStrictEqual } from "node:util";
 import { ARRAY_TYPES, formatShape, fromWireArray, sizeOf, type WireArray } from "../../protocol/arrays.js";
 import { CellwireError } from "../../protocol/errors.js";
 import type { WireFrame } from "../../protocol/requests.js";
+import { gridOf, pixelCount } from "../grid.js";
 import type { Header } from "../header.js";
 import type { Layout } from "../layout.js";
 import { MOST_CANDIDATES } from "../segment/proposal.js";
 import { chooseChannels, numbersOf } from "../segment/segment.js";
 import { MOST_SEGMENTED_PIXELS } from "../segment/simd/workspace.js";
+import { tileCounts } from "../segment/tiles.js";
 
 const LARGEST_LABEL = 2 ** 32 - 1;
 const FARTHEST_POINT = 1e12;
@@ -82,11 +84,13 @@ function findProblem(frame: WireFrame, header: Header): string | undefined {
     const present = header.channels?.join(", ") ?? image.map((_, index) => index).join(", ");
     return `the setting channel = ${header.settings.channel} names none of its channels (${present})`;
   }
-  const segmented =
-    !points && (!labels || foreground || header.model || header.settings.labels_mode !== "keep");
-  if (segmented && sizeOf(header.shape ?? []) > MOST_SEGMENTED_PIXELS) {
-    return `it is too large to segment (over ${MOST_SEGMENTED_PIXELS} pixels); bin it, or send labels`;
-  }
+  const grid = gridOf(header);
+  const reshaped = labels && header.settings.labels_mode !== "keep";
+  const segmented = !points && (!labels || foreground || header.model);
+  if (reshaped && pixelCount(grid) > MOST_SEGMENTED_PIXELS)
+    return `its labels are too large to reshape (over ${MOST_SEGMENTED_PIXELS} pixels); keep them as they are`;
+  if (segmented && pixelCount(grid) / sizeOf(tileCounts(grid, header.settings)) > MOST_SEGMENTED_PIXELS)
+    return `a tile is too large to segment (over ${MOST_SEGMENTED_PIXELS} pixels); make tile_shape smaller`;
   if (header.model && image && !points) {
     const { channels, dimensions } = header.model;
     const given = chooseChannels(image, header).length;

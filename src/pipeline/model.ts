@@ -12,24 +12,29 @@ import { type Channels, inferTiled } from "../segment/tiling.js";
 type Runtime = typeof import("onnxruntime-node");
 
 export interface Model extends ModelNeeds {
-  /** All of the model's output channels, after its post-processing. */
-  run(channels: NumberArray[], shape: Vector): Promise<Channels>;
-  predict(channels: NumberArray[], shape: Vector): Promise<Prediction>;
+  /** All of the model's output channels, after its post-processing. A tile's input is scaled by the statistics of its frame's `sample`. */
+  run(channels: NumberArray[], shape: Vector, sample?: number[][]): Promise<Channels>;
+  predict(channels: NumberArray[], shape: Vector, sample?: number[][]): Promise<Prediction>;
 }
+
+/** With a description, as a worker gets one, `path` is that of the weights. */
+type Located = ModelChoice & { description?: ModelDescription };
 
 const loaded = new Map<string, Promise<Model>>();
 
 /** Loads a model once per thread. */
-export function loadModel(choice: ModelChoice): Promise<Model> {
-  const key = JSON.stringify([choice.path, choice.provider]);
+export function loadModel(choice: Located): Promise<Model> {
+  const key = JSON.stringify([choice.path, choice.provider, choice.description]);
   const model = loaded.get(key) ?? createModel(choice);
   loaded.set(key, model);
   model.catch(() => loaded.delete(key));
   return model;
 }
 
-async function createModel({ path, provider = "cpu" }: ModelChoice): Promise<Model> {
-  const { weights, description: described } = locateModel(path);
+async function createModel({ path, provider = "cpu", description: given }: Located): Promise<Model> {
+  const { weights, description: described } = given
+    ? { weights: path, description: given }
+    : locateModel(path);
   const runtime = await import("onnxruntime-node").catch((error) => {
     throw new CellwireError(
       "unsupported",
@@ -49,12 +54,15 @@ async function createModel({ path, provider = "cpu" }: ModelChoice): Promise<Mod
   const { inputAxes, tiling, outputChannels } = description;
   const channelCount = inputAxes.includes("c") ? input.shape[inputAxes.indexOf("c")] : 1;
 
-  const run: Model["run"] = async (values, shape) => {
-    const raw = values.map((channel) =>
-      Float32Array.from(channel, (value) => (Number.isFinite(value) ? value : 0)),
-    );
+  const run: Model["run"] = async (values, shape, sample) => {
+    const raw = values.map((channel, index) => {
+      const joined = new Float32Array(channel.length + (sample?.[index].length ?? 0));
+      joined.set(channel);
+      joined.set(sample?.[index] ?? [], channel.length);
+      return joined.map((value) => (Number.isFinite(value) ? value : 0));
+    });
     const channels = raw.map((channel) => channel.slice());
-    applyOperations(description.preprocessing, channels, raw);
+    applyOperations(description.preprocessing, channels, raw, sample?.[0].length);
     const output = await inferTiled(channels, shape, tiling, (tile, size) =>
       infer(runtime, session, description, tile, size),
     );
@@ -66,8 +74,8 @@ async function createModel({ path, provider = "cpu" }: ModelChoice): Promise<Mod
     channels: typeof channelCount === "number" ? channelCount : undefined,
     dimensions: inputAxes.includes("z") ? 3 : 2,
     run,
-    async predict(values, shape) {
-      const output = await run(values, shape);
+    async predict(values, shape, sample) {
+      const output = await run(values, shape, sample);
       const [background, contours] = [named(/background/i), named(/contour|boundar|edge|border/i)];
       const others = output.filter((_, channel) => channel !== background && channel !== contours);
       // A model of boundaries alone is for tissue without background.

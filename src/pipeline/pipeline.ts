@@ -12,7 +12,7 @@ export function pipeline<T>(
   stages: Stages,
   deliver: (step: Step) => Promise<T>,
 ): Observable<T> {
-  const gate = new Gate(stages.capacity);
+  const gate = new Gate(stages);
   return from(gate.admit(jobs)).pipe(
     map((job) => stages.segment(job)), // in parallel,
     concatAll(), // and back in order
@@ -27,23 +27,25 @@ export function pipeline<T>(
 
 /** Bounds every queue in the pipeline, by pulling a job only while few are under way. */
 class Gate {
-  #places: number;
+  readonly #limit: { readonly capacity: number };
   readonly #freed = new Signal();
+  #underWay = 0;
 
-  constructor(places: number) {
-    this.#places = places;
+  /** The capacity changes as workers come and go. */
+  constructor(limit: { readonly capacity: number }) {
+    this.#limit = limit;
   }
 
   async *admit(jobs: AsyncIterable<Job>): AsyncGenerator<Job> {
     for await (const job of jobs) {
-      this.#places--;
+      this.#underWay++;
       yield job;
-      await this.#freed.until(() => this.#places > 0);
+      await this.#freed.until(() => this.#underWay < this.#limit.capacity);
     }
   }
 
   release(): void {
-    this.#places++;
+    this.#underWay--;
     this.#freed.notify();
   }
 }

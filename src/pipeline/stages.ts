@@ -1,12 +1,16 @@
 import { decode } from "../../protocol/codec.js";
 import { asCellwireError, CellwireError } from "../../protocol/errors.js";
+import { gridOf } from "../grid.js";
 import type { RestorePoint } from "../lineage/checkpoint.js";
 import type { SegmentedFrame } from "../lineage/tracker.js";
 import { type Appearance, adapt } from "../segment/appearance.js";
+import { isTiled } from "../segment/tiles.js";
 import type { FrameSource } from "./frame-source.js";
+import { segmentFrame } from "./segmenter.js";
+import type { Timed } from "./segmenting.js";
 import { Signal } from "./signal.js";
 import { encodeEvent, type Step } from "./steps.js";
-import type { PipelineTasks, TrackerSetup } from "./worker.js";
+import type { TrackerSetup } from "./worker.js";
 import type { Seat, Workers } from "./workers.js";
 
 /** A frame to track, or to pass over for the given reason. */
@@ -68,9 +72,10 @@ export class Stages {
 
   /** How many frames may be under way. */
   get capacity(): number {
-    return this.#setup.header.settings.when_behind === "skip"
-      ? 2
-      : Math.min(CALIBRATION_LAG, this.#workers.size + 3);
+    const { header } = this.#setup;
+    // One frame's tiles keep many threads busy, and each such frame is large.
+    if (header.settings.when_behind === "skip" || isTiled(gridOf(header), header.settings)) return 2;
+    return Math.min(CALIBRATION_LAG, this.#workers.segmenter.width + 3);
   }
 
   async advance(frame: Segmented): Promise<Step> {
@@ -138,13 +143,10 @@ export class Stages {
     this.#undelivered++;
   }
 
-  async #segmentWith(
-    { t, source }: Exclude<Job, Skipped>,
-    known: Appearance,
-  ): Promise<Awaited<ReturnType<PipelineTasks["segment"]>> | Skipped> {
+  async #segmentWith({ t, source }: Exclude<Job, Skipped>, known: Appearance): Promise<Timed | Skipped> {
     for (let attempt = 1; ; attempt++) {
       try {
-        return await this.#workers.segmenting.run("segment", source, this.#setup.header, known);
+        return await segmentFrame(this.#workers, source, this.#setup, known);
       } catch (error) {
         const { code, retry, message } = asCellwireError(error);
         // A disk or a model that fails is no fault of the frame, which must wait for it.

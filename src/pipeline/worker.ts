@@ -1,20 +1,18 @@
 import { resolve } from "node:path";
 import { decode } from "../../protocol/codec.js";
 import { CellwireError, messageOf } from "../../protocol/errors.js";
-import { fromWireFrame, type ListedFrame } from "../../protocol/frames.js";
+import { fromWireFrame } from "../../protocol/frames.js";
 import { fileError } from "../formats/errors.js";
-import { gridOf, toVector } from "../grid.js";
+import { gridOf } from "../grid.js";
 import type { Header, ModelChoice, ModelNeeds } from "../header.js";
 import type { Layout } from "../layout.js";
 import type { RestorePoint } from "../lineage/checkpoint.js";
 import { type SegmentedFrame, Tracker } from "../lineage/tracker.js";
-import type { Appearance } from "../segment/appearance.js";
-import { chooseChannels, numbersOf, type Prediction, segment } from "../segment/segment.js";
 import { type GLPK, loadGlpk } from "../solve/exact.js";
 import { solve } from "../solve/solve.js";
 import { type FrameSource, readFrame } from "./frame-source.js";
-import type { Model } from "./model.js";
 import { makePreview } from "./preview.js";
+import { PORTABLE_TASKS, WHOLE_FRAME_TASKS } from "./segmenting.js";
 import { type EncodedEvent, encodeAlone, encodeEvent, type Step } from "./steps.js";
 import { serveTasks } from "./threads.js";
 
@@ -31,16 +29,6 @@ export interface TrackerSetup {
 const trackers = new Map<number, { tracker: Tracker; setup: TrackerSetup }>();
 let glpk: GLPK | undefined;
 
-async function loadModel(choice: ModelChoice): Promise<Model> {
-  return (await import("./model.js")).loadModel(choice);
-}
-
-async function predict({ image, points }: ListedFrame, header: Header): Promise<Prediction | undefined> {
-  if (!header.model || !image || points) return undefined;
-  const model = await loadModel(header.model);
-  return model.predict(chooseChannels(image, header).map(numbersOf), toVector(image[0].shape, 1));
-}
-
 function trackerOf(id: number): { tracker: Tracker; setup: TrackerSetup } {
   const open = trackers.get(id);
   if (!open) throw new CellwireError("not_open", "the tracker's thread was replaced");
@@ -48,17 +36,12 @@ function trackerOf(id: number): { tracker: Tracker; setup: TrackerSetup } {
 }
 
 const tasks = {
-  async segment(source: FrameSource, header: Header, known: Appearance) {
-    const began = performance.now();
-    const frame = fromWireFrame(readFrame(source));
-    const segmentation = segment(frame, header, known, await predict(frame, header));
-    const acquisition = { t: frame.t, time: frame.time, stage: frame.stage };
-    return { ...segmentation, acquisition, milliseconds: performance.now() - began };
-  },
+  ...PORTABLE_TASKS,
+  ...WHOLE_FRAME_TASKS,
 
   /** Runs the model once, so that a fault in it shows before any frame depends on it. */
   async checkModel(choice: ModelChoice): Promise<ModelChoice & ModelNeeds> {
-    const { run, channels, dimensions } = await loadModel(choice);
+    const { run, channels, dimensions } = await (await import("./model.js")).loadModel(choice);
     await run(new Array(channels ?? 1).fill(Float32Array.of(0)), [1, 1, 1]).catch((error) => {
       throw fileError(choice.path, `the model does not run: ${messageOf(error)}`);
     });

@@ -1,4 +1,5 @@
 import { availableParallelism } from "node:os";
+import type { PortableTask, Segmenter } from "./segmenter.js";
 import { Threads } from "./threads.js";
 import type { PipelineTasks } from "./worker.js";
 
@@ -15,6 +16,12 @@ export interface Seat {
 export class Workers {
   readonly size = Math.min(MOST_THREADS, availableParallelism());
   readonly segmenting = new Threads<PipelineTasks>("#worker", this.size);
+  readonly local: Segmenter = {
+    width: this.size,
+    run: (task, ...args) => this.segmenting.run<PortableTask>(task, ...args) as never,
+  };
+  /** A cluster puts its queue here. */
+  segmenter = this.local;
   readonly #solving: { thread: Threads<PipelineTasks>; streams: number }[] = [];
   #nextId = 0;
 

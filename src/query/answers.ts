@@ -177,7 +177,8 @@ const ANSWERS: Answers = {
   },
 
   nextIds({ ledger }) {
-    const next = ledger.log.checkpoint()?.counters.nextTrack ?? 1;
+    const [[highest]] = ledger.database.rows<[number]>("SELECT coalesce(max(track_id), 0) FROM tracks");
+    const next = ledger.log.checkpoint()?.counters.nextTrack ?? highest + 1;
     return { track_id: next, lineage_id: next };
   },
 

@@ -1,13 +1,15 @@
 import { bytesOf } from "../../protocol/arrays.js";
 import { CellwireError } from "../../protocol/errors.js";
+import type { Body } from "../../protocol/events.js";
 import { maskRuns } from "../../protocol/masks.js";
-import type { View, ViewParameters, Window } from "../../protocol/view.js";
+import type { Shades, View, ViewParameters, Window } from "../../protocol/view.js";
 import { type Grid, gridOf } from "../grid.js";
 import { clamp } from "../numeric.js";
 import { shade } from "../pipeline/preview.js";
 import { numbersOf } from "../segment/segment.js";
 import { StageAxes } from "../stage.js";
 import type { Ledger } from "../store/ledger.js";
+import { readPreview } from "../store/previews.js";
 import { Movie, type OpenFrames, type ShownCell } from "./view-frames.js";
 
 const MOST_PIXELS = 2 ** 22;
@@ -48,6 +50,10 @@ export async function renderView(
       ...overlay(ledger, movie, t, before, { ...asked, z: plane }, window),
     };
   });
+  if (ledger.place.mirrored) {
+    const preview = plane === undefined ? await readPreview(ledger.place.folder, view.t) : undefined;
+    return { ...view, channels: preview ? enlarge(preview, window) : [] };
+  }
   const limits = (asked.limits ?? "").split(";").map((pair) => pair.split(",").map(Number.parseFloat));
   const channels = ((await Movie.imageAt(ledger, epoch, view.t)) ?? []).map((array, channel) => {
     const given =
@@ -55,6 +61,24 @@ export async function renderView(
     return shade(numbersOf(array), grid, window, plane, given);
   });
   return { ...view, channels };
+}
+
+/** A relay's pictures are its previews, at the window's size. */
+function enlarge(
+  { channels, step: coarse }: Body<"preview">,
+  { top, left, step, rows, columns }: Window,
+): Shades[] {
+  return channels.map(({ pixels: { data, shape }, low, high }) => {
+    const nearest = (at: number, axis: number): number => Math.min(shape[axis] - 1, Math.round(at / coarse));
+    const pixels = new Uint8Array(rows * columns).map(
+      (_, at) =>
+        data[
+          nearest(top + step * Math.floor(at / columns), 0) * shape[1] +
+            nearest(left + step * (at % columns), 1)
+        ],
+    );
+    return { pixels, low, high, least: low, most: high };
+  });
 }
 
 function windowOf(asked: ViewParameters, grid: Grid): Window {

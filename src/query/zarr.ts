@@ -16,12 +16,13 @@ const CHUNK = /^0\/c\.(\d+)((?:\.\d+){2,4})$/;
 export async function readZarrFile(ledger: Ledger, path: string): Promise<Uint8Array | undefined> {
   const { place, log } = ledger;
   const { header, layout } = place;
+  const hasImage = layout.image.length > 0 && !place.mirrored;
   const labelled = hasMasks(place);
-  if (path === "labels/zarr.json" && labelled && layout.image.length) {
+  if (path === "labels/zarr.json" && labelled && hasImage) {
     const attributes = { ome: { version: "0.5", labels: ["tracks"] } };
     return new TextEncoder().encode(JSON.stringify({ zarr_format: 3, node_type: "group", attributes }));
   }
-  const labels = path.startsWith(LABELS) || layout.image.length === 0;
+  const labels = path.startsWith(LABELS) || !hasImage;
   if (labels && !labelled) return undefined;
   const file = path.startsWith(LABELS) ? path.slice(LABELS.length) : path;
   const chunk = CHUNK.exec(file);

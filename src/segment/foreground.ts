@@ -32,6 +32,16 @@ const DIMMEST = 0.02;
 /** A cell that is high enough to count reaches down to this share of the least height that counts. */
 const HYSTERESIS = 0.55;
 
+function blockSides({ spacing }: Grid, length: number): Vector {
+  return spacing.map((size) => clamp(Math.round(length / size), 1, WIDEST_BLOCK)) as Vector;
+}
+
+/** Along each axis, the blocks of `findForeground` repeat after this many pixels. */
+export function blockPeriod(grid: Grid, radius: number): Vector {
+  const heights = blockSides(grid, HEIGHT_BLOCK * radius);
+  return blockSides(grid, BACKGROUND_BLOCK * radius).map((side, axis) => side * heights[axis]) as Vector;
+}
+
 /**
  * Finds bright objects of about `radius`. Each is cut at a share of its own height, so a dim cell survives
  * beside a bright one. `signal` is the workspace's, and is left smoothed and without its background.
@@ -43,8 +53,7 @@ export function findForeground(
 ): Foreground {
   const inPixels = (radii: number): Vector =>
     grid.spacing.map((size) => (radii * options.radius) / size) as Vector;
-  const blocksOf = (radii: number): Vector =>
-    inPixels(radii).map((pixels) => clamp(Math.round(pixels), 1, WIDEST_BLOCK)) as Vector;
+  const blocksOf = (radii: number): Vector => blockSides(grid, radii * options.radius);
   const inBlocks = (radii: number, { step }: Coarse): Vector =>
     inPixels(radii).map((pixels, axis) => pixels / step[axis]) as Vector;
 

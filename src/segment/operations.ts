@@ -9,6 +9,8 @@ export interface Operation {
 /** `raw` is the model's input before any processing, which some steps take their statistics from. */
 type Apply = (channels: Channels, kwargs: Operation["kwargs"], raw: Channels) => void;
 
+const SAMPLED = "cellwire:sampled";
+
 function numberFor(value: unknown, channel: number, fallback: number): number {
   return Number((Array.isArray(value) ? value.flat(4)[value.length > 1 ? channel : 0] : value) ?? fallback);
 }
@@ -21,7 +23,12 @@ function each(channels: Channels, make: (channel: number) => (value: number) => 
 }
 
 /** The values that a channel's statistics are taken over: its own, unless `axes` is absent or has the channel axis. */
-function poolOf(channels: Channels, channel: number, { axes }: Operation["kwargs"]): Float32Array {
+function poolOf(
+  all: Channels,
+  channel: number,
+  { axes, [SAMPLED]: sampled = 0 }: Operation["kwargs"],
+): Float32Array {
+  const channels = all.map((values) => values.subarray(-Number(sampled)));
   const separate =
     axes != null && ![...(axes as string | string[])].some((axis) => axis === "c" || axis === "channel");
   if (separate || channels.length === 1) return channels[Math.min(channel, channels.length - 1)];
@@ -121,6 +128,12 @@ export const OPERATIONS: Record<string, Apply> = {
   },
 };
 
-export function applyOperations(operations: Operation[], channels: Channels, raw: Channels): void {
-  for (const { id, kwargs } of operations) OPERATIONS[id](channels, kwargs, raw);
+/** With `sampled`, statistics are taken over only that many values at each channel's end. */
+export function applyOperations(
+  operations: Operation[],
+  channels: Channels,
+  raw: Channels,
+  sampled?: number,
+): void {
+  for (const { id, kwargs } of operations) OPERATIONS[id](channels, { ...kwargs, [SAMPLED]: sampled }, raw);
 }

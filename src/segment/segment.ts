@@ -1,9 +1,10 @@
 import type { NdArray, NumberArray } from "../../protocol/arrays.js";
 import type { ListedFrame } from "../../protocol/frames.js";
-import { type Grid, gridOf, pixelSize } from "../grid.js";
+import { type Grid, gridOf } from "../grid.js";
 import type { Header } from "../header.js";
 import type { Settings } from "../settings.js";
 import type { Appearance } from "./appearance.js";
+import { calibrate } from "./calibrate.js";
 import { type Candidates, describe } from "./candidates.js";
 import { labelsToMaps, proposeFromMaps, proposeFromShape } from "./contours.js";
 import { combineProposals } from "./ensemble.js";
@@ -34,13 +35,13 @@ interface Layers {
   maps: Prediction[];
 }
 
-const MOST_ROUNDS = 6;
-const SETTLED = 0.08;
-const RAGGED = 0.02;
-/** In pixels. */
-const SMALL_GUESS = 5;
+/** What a frame's image and maps offer, before labels join them and anything is measured. */
+export interface Proposed {
+  proposals: Proposal[];
+  look: Appearance;
+}
 
-/** Turns a frame into candidates. While the cells' size is unknown, it is found by trying until it settles. */
+/** Turns a frame into candidates. */
 export function segment(
   frame: ListedFrame,
   header: Header,
@@ -49,8 +50,8 @@ export function segment(
 ): Segmentation {
   const grid = gridOf(header);
   const { settings } = header;
-  const channels = (frame.image ?? []).map(numbersOf);
   if (frame.points) {
+    const channels = (frame.image ?? []).map(numbersOf);
     const coordinates = numbersOf(frame.points);
     const features = [
       ...channels.map((channel) => sampleAt(coordinates, header.shape ?? [], channel)),
@@ -61,40 +62,52 @@ export function segment(
     return { candidates: describePoints(coordinates, header.dimensions, features, grid), seen: {} };
   }
 
+  const layers = layersOf(frame, header, prediction);
+  const rounds = calibrate(grid, settings, known);
+  let round = rounds.next();
+  while (!round.done) round = rounds.next(segmentWith(layers, grid, settings, round.value));
+  return round.value;
+}
+
+/** A tile's proposals. `guess` is the whole frame's first guess at the radius. */
+export function proposeForTile(
+  frame: ListedFrame,
+  header: Header,
+  known: Appearance,
+  guess?: number,
+  prediction?: Prediction,
+): Proposed {
+  return proposeFromPixels(
+    layersOf(frame, header, prediction),
+    gridOf(header),
+    header.settings,
+    known,
+    guess,
+  );
+}
+
+/** A frame's candidates, given what its tiles have proposed. */
+export function completeFrame(
+  frame: ListedFrame,
+  header: Header,
+  known: Appearance,
+  proposed: Proposed,
+): Segmentation {
+  return segmentWith(layersOf(frame, header), gridOf(header), header.settings, known, proposed);
+}
+
+function layersOf(frame: ListedFrame, header: Header, prediction?: Prediction): Layers {
+  const channels = (frame.image ?? []).map(numbersOf);
   const given = frame.foreground && {
     foreground: numbersOf(frame.foreground),
     contours: frame.contours && numbersOf(frame.contours),
   };
-  const layers: Layers = {
+  return {
     channels,
     stained: chooseChannels(channels, header),
     labels: (frame.labels ?? []).map(numbersOf),
     maps: [given, prediction].filter((maps) => maps !== undefined),
   };
-  const appearance = {
-    radius: settings.cell_radius ?? known.radius,
-    polarity: settings.polarity ?? known.polarity,
-  };
-  const first = segmentWith(layers, grid, settings, appearance);
-  if (appearance.radius || first.candidates.certain) return first;
-  const settle = (start: number): Segmentation => {
-    for (let [radius, round] = [start, 1]; ; round++) {
-      const result = segmentWith(layers, grid, settings, {
-        radius,
-        polarity: appearance.polarity ?? first.seen.polarity,
-      });
-      if (!result.seen.radius) return result;
-      if (Math.abs(result.seen.radius / radius - 1) < SETTLED || round === MOST_ROUNDS)
-        return { ...result, seen: { ...result.seen, radius } };
-      radius = result.seen.radius;
-    }
-  };
-  // Small or crowded cells can drown in the smoothing of a large guess, which then finds nothing or ragged clumps.
-  const fromAbove = first.seen.radius ? settle(first.seen.radius) : first;
-  if (fromAbove.candidates.misfit < RAGGED) return fromAbove;
-  const fromBelow = settle(SMALL_GUESS * pixelSize(grid));
-  const better = fromBelow.seen.radius && !(fromBelow.candidates.misfit > 0.7 * fromAbove.candidates.misfit);
-  return better ? fromBelow : fromAbove;
 }
 
 /** The channel named by the `channel` setting, or all. */
@@ -104,29 +117,42 @@ export function chooseChannels<T>(channels: T[], { settings: { channel }, channe
   return chosen === undefined ? [] : [chosen];
 }
 
-function segmentWith(layers: Layers, grid: Grid, settings: Settings, known: Appearance): Segmentation {
+function proposeFromPixels(
+  layers: Layers,
+  grid: Grid,
+  settings: Settings,
+  known: Appearance,
+  first = firstRadiusGuess(grid),
+): Proposed {
   const { radius } = known;
-  const guess = radius ?? firstRadiusGuess(grid);
-  const proposals = [
-    ...proposeFromLabels(layers.labels, grid, settings, radius),
-    ...layers.maps.map(({ foreground, contours }) =>
-      contours
-        ? proposeFromMaps({ foreground, contours }, grid, settings, radius)
-        : proposeFromShape(runsAbove(foreground, settings.threshold, grid.width), grid, settings, guess, {
-            signal: foreground,
-            floor: 0.1,
-            weight: 1,
-          }),
-    ),
-  ];
-  let look: Appearance = {};
-  if (proposals.length === 0) {
-    const polarity = known.polarity ?? measurePolarity(layers.stained, grid);
-    const { proposal, noise, sharpness } = proposeFromImage(layers.stained, grid, settings, guess, polarity);
-    proposals.push(proposal);
-    look = { noise, sharpness, polarity: proposal.doubt.length ? polarity : undefined };
-  }
+  const guess = radius ?? first;
+  const proposals = layers.maps.map(({ foreground, contours }) =>
+    contours
+      ? proposeFromMaps({ foreground, contours }, grid, settings, radius)
+      : proposeFromShape(runsAbove(foreground, settings.threshold, grid.width), grid, settings, guess, {
+          signal: foreground,
+          floor: 0.1,
+          weight: 1,
+        }),
+  );
+  if (proposals.length || layers.labels.length) return { proposals, look: {} };
+  const polarity = known.polarity ?? measurePolarity(layers.stained, grid);
+  const { proposal, noise, sharpness } = proposeFromImage(layers.stained, grid, settings, guess, polarity);
+  return {
+    proposals: [proposal],
+    look: { noise, sharpness, polarity: proposal.doubt.length ? polarity : undefined },
+  };
+}
 
+function segmentWith(
+  layers: Layers,
+  grid: Grid,
+  settings: Settings,
+  known: Appearance,
+  { proposals: ofPixels, look } = proposeFromPixels(layers, grid, settings, known),
+): Segmentation {
+  const { radius } = known;
+  const proposals = [...proposeFromLabels(layers.labels, grid, settings, radius), ...ofPixels];
   const proposal = proposals.length === 1 ? proposals[0] : combineProposals(proposals, grid.width);
   checkCandidateCount(proposal.doubt.length);
   const moments = measureAtoms(proposal.runs, proposal.atomCount, grid, layers.channels);

@@ -8,7 +8,7 @@ import { parseRequest, type Request } from "../../protocol/requests.js";
 import { MAX_FRAME_PIXELS } from "../header.js";
 import { VERSION } from "../version.js";
 import { demand } from "./access/keeper.js";
-import type { Context } from "./context.js";
+import { type Context, registryOf } from "./context.js";
 import type { ErrorContext, Peer } from "./peer.js";
 import { MOST_CREDIT, Producer } from "./producer.js";
 import { subscribe } from "./subscriber.js";
@@ -27,12 +27,8 @@ const ROLE_OF: Record<Request["type"], Role | undefined> = {
 };
 
 /** Speaks the protocol on one socket. A bad message gets an error, and the connection goes on. */
-export function serveConnection(
-  socket: WebSocket,
-  peer: Peer,
-  grant: Grant,
-  { registry, limits }: Context,
-): void {
+export function serveConnection(socket: WebSocket, peer: Peer, grant: Grant, context: Context): void {
+  const { limits } = context;
   const producers = new Map<unknown, Producer>();
   let receiptsStored = Promise.resolve();
   let subscription: Subscription | undefined;
@@ -43,14 +39,15 @@ export function serveConnection(
     return producer;
   };
 
-  const answer = async (request: Request, context: ErrorContext): Promise<void> => {
+  const answer = async (request: Request, about: ErrorContext): Promise<void> => {
     const role = ROLE_OF[request.type];
+    if (role === "produce") registryOf(context);
     if (role) demand(grant, role, "stream" in request ? request.stream : undefined);
     switch (request.type) {
       case "open": {
         const { type: _, stream: name, producer: _identity, feedback: _feedback, ...declaration } = request;
         if (declaration.settings?.rules) demand(grant, "control", name);
-        const stream = await registry.open(name, declaration);
+        const stream = await registryOf(context).open(name, declaration);
         if (peer.open) producers.set(name, new Producer(peer, stream, request));
         return;
       }
@@ -60,16 +57,16 @@ export function serveConnection(
         // Not awaited: the connection's other streams go on while this one is flushed.
         return void producerFor(request.stream)
           .end()
-          .catch((error) => peer.refuse(error, context));
+          .catch((error) => peer.refuse(error, about));
       case "acknowledge":
         // Not awaited, so that frames do not wait for the disk.
         receiptsStored = producerFor(request.stream)
           .acknowledge(request)
-          .catch((error) => peer.refuse(error, context));
+          .catch((error) => peer.refuse(error, about));
         return;
       case "subscribe":
         subscription?.unsubscribe();
-        subscription = subscribe(peer, grant, registry, request);
+        subscription = subscribe(peer, grant, context, request);
         return;
       case "unsubscribe":
         subscription?.unsubscribe();
@@ -81,17 +78,17 @@ export function serveConnection(
   };
 
   const handle = async (bytes: Buffer, binary: boolean): Promise<void> => {
-    let context: ErrorContext = {};
+    let about: ErrorContext = {};
     try {
       if (!binary) throw new CellwireError("bad_message", "messages are binary MessagePack, not text");
       checkPlain(bytes);
       const message = decode(bytes);
-      context = contextOf(message);
+      about = contextOf(message);
       const producer = message.type === "frame" && producers.get(message.stream);
       if (producer) producer.receive(message, bytes);
-      else await answer(parseRequest(message), context);
+      else await answer(parseRequest(message), about);
     } catch (error) {
-      peer.refuse(error, context);
+      peer.refuse(error, about);
     }
   };
 

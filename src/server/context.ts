@@ -1,12 +1,17 @@
-import type { ErrorCode } from "../../protocol/errors.js";
+import { CellwireError, type ErrorCode } from "../../protocol/errors.js";
+import type { DiskGauge } from "../store/disk.js";
 import type { Keeper } from "./access/keeper.js";
+import type { Catalogue } from "./catalogue.js";
 import type { Limits } from "./limits.js";
 import type { Logger } from "./logger.js";
 import type { Registry } from "./registry.js";
 
 /** What sockets and routes share. */
 export interface Context {
-  registry: Registry;
+  catalogue: Catalogue;
+  /** The same streams, to be changed. A relay has none. */
+  registry?: Registry;
+  disk: DiskGauge;
   keeper: Keeper;
   origins: string[];
   limits: Limits;
@@ -15,6 +20,12 @@ export interface Context {
   refusals: Map<ErrorCode, number>;
   noteRefusal(code: ErrorCode, message: string, remote?: string): void;
   connections(): number;
+}
+
+export function registryOf({ registry }: Context): Registry {
+  if (!registry)
+    throw new CellwireError("forbidden", "this is a relay, which is read-only; use the stream's own server");
+  return registry;
 }
 
 const LOG_PAUSE_MS = 1000;

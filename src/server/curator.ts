@@ -1,13 +1,11 @@
 import type { EditRequest } from "../../protocol/edits.js";
 import { CellwireError, messageOf } from "../../protocol/errors.js";
-import type { ParametersOf, QueryName } from "../../protocol/queries.js";
-import type { Charts, ViewParameters } from "../../protocol/view.js";
 import type { StoredEvent } from "../store/log.js";
 import type { Stream } from "./stream.js";
 import type { Services } from "./tracking.js";
 import { Turns } from "./turns.js";
 
-/** Answers questions about a stream's lineage, and makes users' changes to it. */
+/** Makes users' changes to a stream's lineage and features. */
 export class Curator {
   readonly #stream: Stream;
   readonly #services: Services;
@@ -17,43 +15,6 @@ export class Curator {
   constructor(stream: Stream, services: Services) {
     this.#stream = stream;
     this.#services = services;
-  }
-
-  /** The answer as JSON. It shows every event that has been published. */
-  async query(name: QueryName, parameters: ParametersOf<QueryName>): Promise<string> {
-    const { journal, place } = this.#stream;
-    await journal.indexed();
-    return this.#services.store.reader.run("query", place, journal.address, name, parameters);
-  }
-
-  /** A `View`, as MessagePack. */
-  async view(parameters: ViewParameters): Promise<Uint8Array> {
-    const { journal } = this.#stream;
-    const window = [...journal.window.values()];
-    await journal.indexed();
-    // Copies, since what goes to a thread is moved there.
-    const [newest, own] = [
-      window.at(-1),
-      window.slice(0, -1).findLast(({ t = 0 }) => t <= (parameters.t ?? -1)),
-    ].map((event) => structuredClone(event));
-    const acquisitions = window.flatMap(({ acquisition }) => acquisition ?? []);
-    return this.#services.store.reader.run(
-      "view",
-      this.#stream.place,
-      journal.address.epoch,
-      { newest, own, acquisitions },
-      parameters,
-    );
-  }
-
-  async charts(t?: number): Promise<Charts> {
-    await this.#stream.journal.indexed();
-    return this.#services.store.reader.run("charts", this.#stream.place, t);
-  }
-
-  async zarrFile(path: string): Promise<Uint8Array | undefined> {
-    await this.#stream.journal.indexed();
-    return this.#services.store.reader.run("zarrFile", this.#stream.place, path);
   }
 
   /** Resolves with the edit's event, once it is durable and the window has been solved again. */

@@ -8,15 +8,15 @@ import { Threads } from "../pipeline/threads.js";
 import { remove } from "../store/durable.js";
 import { DELETED } from "../store/folder.js";
 import type { SideTasks } from "../store/side-worker.js";
+import type { ServedStream } from "./catalogue.js";
 import { Content } from "./routes/route.js";
-import type { Stream } from "./stream.js";
 import { Turns } from "./turns.js";
 
 /** One export is written at a time, on a thread of its own. */
 export const exporting = new Turns();
 
 /** A stream's export as one file. A format that is a folder comes as a ZIP. */
-export async function download(stream: Stream, format: Format): Promise<Content> {
+export async function download(stream: ServedStream, format: Format): Promise<Content> {
   const { folder } = stream.place;
   // Named so that a server that starts after a crash removes it.
   const scratch = await mkdtemp(`${folder}${DELETED}`);

@@ -3,7 +3,7 @@ import { asCellwireError, CellwireError, type ErrorCode, messageOf } from "../..
 import { validate } from "../../protocol/validate.js";
 import { demand } from "./access/keeper.js";
 import { checkOrigin } from "./access/origins.js";
-import type { Context } from "./context.js";
+import { type Context, registryOf } from "./context.js";
 import { reply } from "./reply.js";
 import { LINEAGE_ROUTES } from "./routes/lineage.js";
 import { describeRoutes } from "./routes/openapi.js";
@@ -94,18 +94,20 @@ async function answer(
     ...given
   } = { ...path, ...Object.fromEntries(new URLSearchParams(search)) };
   const grant = route.role === "public" ? { roles: [] } : await context.keeper.admit(request);
+  if (route.role === "edit" || route.role === "control") registryOf(context);
   if (route.role !== "public" && route.role !== "any") demand(grant, route.role, named);
+  const found = <T>(stream: T | undefined): T => {
+    if (!stream) throw new CellwireError("not_found", `there is no stream "${named}"`);
+    return stream;
+  };
   return route.answer({
     context,
     request,
     grant,
     parameters: route.parameters && validate(route.parameters, given, "bad_message", "bad parameters"),
     body: route.body && validate(route.body, await readJson(request), "bad_message", "bad body"),
-    stream() {
-      const stream = context.registry.find(named);
-      if (!stream) throw new CellwireError("not_found", `there is no stream "${named}"`);
-      return stream;
-    },
+    stream: () => found(context.catalogue.find(named)),
+    own: () => found(registryOf(context).find(named)),
   });
 }
 

@@ -18,7 +18,7 @@ export class Journal {
   readonly latest = new Map<string, Outgoing>();
   /** By `t`: the last provisional result in which each open frame was the newest. */
   readonly window = new Map<number, EncodedEvent>();
-  summary: LogSummary = { head: 0, committed: 0, skipped: 0, cells: 0, revision: 0 };
+  summary: LogSummary = { head: 0, committed: 0, skipped: 0, cells: 0, lastT: -1, revision: 0 };
   readonly address: { stream: string; epoch: string };
   readonly #store: Store;
   readonly #disk: DiskGauge;
@@ -102,7 +102,7 @@ export class Journal {
     const events = stored.map((event) => this.addressed(event));
     for (const { type, offset, t } of stored) {
       summary.head = offset;
-      if (type === "commit") summary.committed++;
+      if (type === "commit") [summary.committed, summary.lastT] = [summary.committed + 1, t as number];
       if (REVISING.includes(type)) summary.revision = offset;
       if (type === "commit" || type === "skip") this.window.delete(t as number);
       if (type === "skip") summary.skipped++;

@@ -1,8 +1,8 @@
 import { Counter, collectDefaultMetrics, Gauge, Registry } from "prom-client";
 import type { EventOf } from "../../protocol/events.js";
+import type { ServedStream } from "./catalogue.js";
 import type { Context } from "./context.js";
 import { Content } from "./routes/route.js";
-import type { Stream } from "./stream.js";
 
 type Status = EventOf<"status">;
 
@@ -26,8 +26,8 @@ const OF_STREAMS: [name: string, help: string, of: (status: Status) => number | 
 
 /** Read from the streams' statuses at each scrape, so that tracking pays nothing for them. */
 export async function renderMetrics(
-  { registry, refusals, connections }: Context,
-  streams: Stream[],
+  { disk, refusals, connections }: Context,
+  streams: ServedStream[],
 ): Promise<Content> {
   const own = new Registry();
   const metric = (name: string, help: string, labelNames: string[] = []): Counter | Gauge =>
@@ -52,6 +52,6 @@ export async function renderMetrics(
   const refused = metric("refusals_total", "Messages and requests that got an error", ["code"]);
   for (const [code, count] of refusals) refused.inc({ code }, count);
   metric("connections", "Open WebSockets").inc(connections());
-  metric("disk_free_bytes", "Free space under the data folder").inc(await registry.disk.free());
+  metric("disk_free_bytes", "Free space under the data folder").inc(await disk.free());
   return new Content(own.contentType, await Registry.merge([own, PROCESS]).metrics());
 }

@@ -6,22 +6,22 @@ export class Outgoing {
   readonly type: string;
   readonly t?: number;
   readonly offset?: number;
+  readonly event: EncodedEvent;
   readonly #parts: Uint8Array[];
-  readonly #masks?: Uint8Array;
   #plain?: Uint8Array;
   #masked?: Uint8Array;
 
   constructor(event: EncodedEvent, address: { stream: string; epoch?: string; offset?: number }) {
+    this.event = event;
     this.type = event.type;
     this.t = event.t;
     this.offset = address.offset;
     this.#parts = [new Uint8Array(encode(address)), event.body];
-    this.#masks = event.masks;
   }
 
   bytes(withMasks: boolean): Uint8Array {
-    if (withMasks && this.#masks) {
-      this.#masked ??= joinEncoded(...this.#parts, this.#masks);
+    if (withMasks && this.event.masks) {
+      this.#masked ??= joinEncoded(...this.#parts, this.event.masks);
       return this.#masked;
     }
     this.#plain ??= joinEncoded(...this.#parts);

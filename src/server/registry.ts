@@ -19,11 +19,13 @@ import {
   readManifest,
   writeManifest,
 } from "../store/folder.js";
+import type { Health } from "./catalogue.js";
 import { exporting } from "./download.js";
 import { Stream } from "./stream.js";
 import type { Services } from "./tracking.js";
+import { Turns } from "./turns.js";
 
-const PRUNE_MS = 60_000;
+const TEND_MS = 60_000;
 
 /** The streams of one data folder. */
 export class Registry {
@@ -36,8 +38,9 @@ export class Registry {
   readonly #config: Config;
   readonly #services: Services;
   readonly #mostStreams: number;
+  readonly #retries = new Turns();
   #draining = false;
-  #pruning?: NodeJS.Timeout;
+  #tending?: NodeJS.Timeout;
   #model: Header["model"];
 
   constructor(data: string, config: Config, services: Services, mostStreams: number) {
@@ -50,31 +53,51 @@ export class Registry {
   async load(): Promise<void> {
     const { model } = this.#config;
     this.#model = model && (await this.#services.workers.segmenting.run("checkModel", model));
-    for (const folder of await listFolders(this.#data)) {
-      try {
-        if (basename(folder).includes(DELETED)) await deleteFolder(folder);
-        const manifest = await readManifest(folder);
-        if (!manifest) continue;
-        if (this.#streams.has(manifest.name))
-          throw new CellwireError("bad_file", `another folder holds "${manifest.name}" too`);
-        this.#streams.set(manifest.name, await Stream.open(folder, manifest, this.#services));
-      } catch (error) {
-        this.#broken.set(basename(folder), asCellwireError(error));
-        this.#services.logger.error(
-          { event: "unreadable", folder },
-          `left ${folder} alone: ${asCellwireError(error).message}`,
-        );
-      }
-    }
-    this.#pruning = setInterval(() => this.#prune(), PRUNE_MS).unref();
+    for (const folder of await listFolders(this.#data)) await this.#loadFolder(folder);
+    this.#tending = setInterval(() => {
+      this.#prune();
+      for (const name of this.#broken.keys()) void this.#retry(name);
+    }, TEND_MS).unref();
     this.#prune();
+  }
+
+  async #loadFolder(folder: string): Promise<void> {
+    try {
+      if (basename(folder).includes(DELETED)) await deleteFolder(folder);
+      const manifest = await readManifest(folder);
+      if (!manifest) return;
+      if (this.#streams.has(manifest.name))
+        throw new CellwireError("bad_file", `another folder holds "${manifest.name}" too`);
+      const stream = await Stream.open(folder, manifest, this.#services);
+      this.#streams.set(manifest.name, stream);
+      this.#broken.delete(basename(folder));
+      this.added.next(stream);
+    } catch (cause) {
+      const { code, message } = asCellwireError(cause);
+      if (!this.#broken.has(basename(folder)))
+        this.#services.logger.error({ event: "unreadable", folder }, `left ${folder} alone: ${message}`);
+      // SQLite cannot open a file on a full disk, which may pass.
+      this.#broken.set(
+        basename(folder),
+        /disk I\/O|disk is full|ENOSPC/.test(message)
+          ? this.disk.fullError()
+          : new CellwireError(code, message),
+      );
+    }
+  }
+
+  #retry(folder: string): Promise<void> {
+    return this.#retries.take(async () => {
+      if (this.#broken.get(folder)?.code === "disk_full" && !this.#draining)
+        await this.#loadFolder(join(this.#data, folder));
+    });
   }
 
   get disk(): DiskGauge {
     return this.#services.disk;
   }
 
-  async health(): Promise<"ok" | "disk_full" | "failing"> {
+  async health(): Promise<Health> {
     const states = this.all().map((stream) => stream.status().state);
     if (states.includes("paused") || (await this.disk.isLow())) return "disk_full";
     return states.includes("failed") ? "failing" : "ok";
@@ -94,6 +117,7 @@ export class Registry {
 
   /** Creates the stream, or checks that the declaration fits the one that exists. */
   async open(name: string, declaration: Declaration): Promise<Stream> {
+    if (this.#broken.has(folderName(name))) await this.#retry(folderName(name));
     const existing =
       this.find(name) ?? (this.#creating.has(name) ? await this.#creating.get(name) : undefined);
     if (existing) {
@@ -156,7 +180,8 @@ export class Registry {
   }
 
   async close(): Promise<void> {
-    clearInterval(this.#pruning);
+    clearInterval(this.#tending);
+    await this.#retries.take(async () => {});
     await Promise.allSettled(this.#creating.values());
     await Promise.allSettled(this.all().map((stream) => stream.close()));
   }

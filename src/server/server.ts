@@ -1,52 +1,16 @@
-import { once } from "node:events";
-import { mkdir } from "node:fs/promises";
-import { createServer, type Server as HttpServer } from "node:http";
-import { createServer as createTlsServer } from "node:https";
-import type { AddressInfo } from "node:net";
-import { resolve } from "node:path";
-import { CellwireError, messageOf } from "../../protocol/errors.js";
+import type { Membership } from "../cluster/member.js";
+import type { NatsOptions } from "../cluster/options.js";
 import { type Config, checkConfig } from "../formats/config.js";
-import { errorCodeOf } from "../formats/errors.js";
 import { Workers } from "../pipeline/workers.js";
-import { DiskGauge } from "../store/disk.js";
-import { lockFolder } from "../store/lock.js";
 import { Store } from "../store/store.js";
-import { isLoopback } from "./access/addresses.js";
-import { Keeper } from "./access/keeper.js";
-import { parseOrigin } from "./access/origins.js";
-import { type Context, refusalBook } from "./context.js";
-import { httpListener } from "./http.js";
-import { DEFAULT_LIMITS, type Limits } from "./limits.js";
-import { type Logger, SILENT } from "./logger.js";
+import type { Catalogue } from "./catalogue.js";
+import { type HostOptions, host, type Server } from "./host.js";
 import { Registry } from "./registry.js";
-import { Sockets } from "./sockets.js";
 
-export interface ServerOptions extends Config {
-  /** The folder in which streams and tokens are kept. */
-  data: string;
-  /** Default: 127.0.0.1. Any other than loopback needs tokens. */
-  host?: string;
-  /** Default: 8765. With 0, any free port. */
-  port?: number;
-  /** A certificate and its key, as PEM. */
-  tls?: { cert: string | Uint8Array; key: string | Uint8Array };
-  /** The origins of pages elsewhere that may use the server. */
-  origins?: string[];
-  limits?: Partial<Limits>;
-  logger?: Logger;
+export interface ServerOptions extends HostOptions, Config {
+  /** Hands segmentation to the workers on a NATS, and publishes the streams for its relays. */
+  nats?: NatsOptions;
 }
-
-export interface Server {
-  url: string;
-  /**
-   * Stops without ending any stream; a server on the same folder carries on. With `drainSeconds`, it first tracks the
-   * frames that it has and tells its clients, for at most that long.
-   */
-  close(options?: { drainSeconds?: number }): Promise<void>;
-}
-
-/** After draining, how long peers get to take what has been sent. */
-const GOODBYE_MS = 1000;
 
 /**
  * Starts a server, and resumes the streams in its data folder.
@@ -55,111 +19,37 @@ const GOODBYE_MS = 1000;
  * const server = await serve({ data: "experiment", port: 0 });
  */
 export async function serve(options: ServerOptions): Promise<Server> {
-  const { host = "127.0.0.1", logger = SILENT } = options;
-  const data = resolve(options.data);
-  const limits = { ...DEFAULT_LIMITS, ...options.limits };
-  const origins = (options.origins ?? []).map(parseOrigin);
   checkConfig(options);
-  await mkdir(data, { recursive: true }).catch((error) => {
-    throw new CellwireError("bad_file", `cannot use ${data} as the data folder: ${messageOf(error)}`);
-  });
-
-  /** Run last to first, also when the start fails half way. */
-  const closers: ((drainMs: number) => unknown)[] = [];
-  const shutDown = async (drainMs: number): Promise<void> => {
-    for (const close of closers.reverse()) await close(drainMs);
-  };
-  try {
-    closers.push(lockFolder(data));
-    const keeper = await Keeper.open(data, logger);
-    closers.push(() => keeper.close());
-    if (!isLoopback(host) && !keeper.guarded) {
-      const fix = `make one first with \`cellwire token create NAME --data ${options.data}\``;
-      throw new CellwireError("bad_settings", `listening on "${host}" needs tokens; ${fix}`);
-    }
-    if (!isLoopback(host) && !options.tls)
-      logger.warn({ event: "no_tls" }, "without TLS, tokens and images cross the network in the clear");
-    const http = await listen(options, host, limits);
-    closers.push(() => http.close().closeAllConnections());
-
-    const services = {
-      workers: new Workers(),
-      store: new Store(),
-      disk: new DiskGauge(data, limits.reserve_bytes),
-      logger,
+  return host(options, ({ data, logger, limits, disk }) => {
+    const [workers, store] = [new Workers(), new Store()];
+    const registry = new Registry(data, options, { workers, store, disk, logger }, limits.streams);
+    let cluster: Membership | undefined;
+    const catalogue: Catalogue = {
+      added: registry.added,
+      all: () => registry.all(),
+      find: (name) => registry.find(name),
+      health: () => registry.health(),
+      async load() {
+        await registry.load();
+        if (options.nats)
+          cluster = await (await import("../cluster/member.js")).joinCluster(
+            options.nats,
+            registry,
+            workers,
+            logger,
+          );
+      },
+      async drain(milliseconds) {
+        const deadline = Date.now() + milliseconds;
+        await registry.drain(milliseconds);
+        await cluster?.drain(deadline - Date.now());
+      },
+      async close() {
+        await cluster?.close();
+        await registry.close();
+        await Promise.all([workers.close(), store.close()]);
+      },
     };
-    closers.push(() => Promise.all([services.workers.close(), services.store.close()]));
-    const registry = new Registry(data, options, services, limits.streams);
-    closers.push(() => registry.close());
-    const context: Context = {
-      registry,
-      keeper,
-      origins,
-      limits,
-      logger,
-      ...refusalBook(logger),
-      connections: () => sockets.peers.size,
-    };
-    const sockets: Sockets = new Sockets(context);
-    closers.push(async (drainMs) => {
-      http.close();
-      await registry.drain(drainMs);
-      await sockets.close(drainMs && GOODBYE_MS);
-      http.closeAllConnections();
-    });
-
-    const loaded = registry.load();
-    const whenLoaded = (work: () => unknown): void => void loaded.then(work).catch(() => {});
-    const onRequest = httpListener(context);
-    http.on("request", (request, response) => whenLoaded(() => onRequest(request, response)));
-    http.on("upgrade", (request, transport, head) => {
-      transport.on("error", () => transport.destroy());
-      whenLoaded(() => sockets.upgrade(request, transport, head));
-    });
-    await loaded;
-    const url = `ws${options.tls ? "s" : ""}://${host.includes(":") ? `[${host}]` : host}:${(http.address() as AddressInfo).port}`;
-    let closing: Promise<void> | undefined;
-    return { url, close: (how) => (closing ??= shutDown(1000 * (how?.drainSeconds ?? 0))) };
-  } catch (error) {
-    await shutDown(0);
-    throw error;
-  }
-}
-
-async function listen(
-  { tls, port = 8765 }: ServerOptions,
-  host: string,
-  limits: Limits,
-): Promise<HttpServer> {
-  const patience = Math.ceil(1000 * limits.greeting_seconds);
-  const timeouts = {
-    headersTimeout: patience,
-    requestTimeout: 4 * patience,
-    connectionsCheckingInterval: Math.ceil(patience / 4),
-  };
-  let http: HttpServer;
-  try {
-    http = tls
-      ? createTlsServer({
-          ...timeouts,
-          handshakeTimeout: patience,
-          cert: Buffer.from(tls.cert),
-          key: Buffer.from(tls.key),
-        })
-      : createServer(timeouts);
-  } catch (error) {
-    throw new CellwireError(
-      "bad_settings",
-      `the TLS certificate and key cannot be used: ${messageOf(error)}`,
-    );
-  }
-  http.maxConnections = 2 * (limits.connections + limits.requests);
-  await once(http.listen(port, host), "listening").catch((error) => {
-    const cause =
-      errorCodeOf(error) === "EADDRINUSE"
-        ? "the port is in use; choose another with --port"
-        : messageOf(error);
-    throw new CellwireError("unavailable", `cannot listen on ${host}:${port}: ${cause}`);
+    return { catalogue, registry };
   });
-  return http;
 }

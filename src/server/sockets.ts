@@ -58,25 +58,22 @@ export class Sockets {
         `the server has its limit of ${limits.connections} connections`,
       );
     const grant = verdict instanceof CellwireError ? undefined : verdict;
-    this.#doors[grant && allows(grant, "produce") ? "large" : "small"].handleUpgrade(
-      request,
-      transport,
-      head,
-      (socket) => {
-        const peer = new Peer(socket, (code, message) => this.#context.noteRefusal(code, message, remote));
-        if (!grant) return peer.dismiss(verdict);
-        const fields = { remote, token: grant.name };
-        logger.info({ event: "connected", ...fields }, "a client has connected");
-        this.peers.add(peer);
-        const stopWatching = this.#watch(socket, peer, request, grant);
-        socket.on("close", () => {
-          logger.info({ event: "disconnected", ...fields }, "a client has left");
-          this.peers.delete(peer);
-          stopWatching();
-        });
-        serveConnection(socket, peer, grant, this.#context);
-      },
-    );
+    this.#doors[
+      grant && this.#context.registry && allows(grant, "produce") ? "large" : "small"
+    ].handleUpgrade(request, transport, head, (socket) => {
+      const peer = new Peer(socket, (code, message) => this.#context.noteRefusal(code, message, remote));
+      if (!grant) return peer.dismiss(verdict);
+      const fields = { remote, token: grant.name };
+      logger.info({ event: "connected", ...fields }, "a client has connected");
+      this.peers.add(peer);
+      const stopWatching = this.#watch(socket, peer, request, grant);
+      socket.on("close", () => {
+        logger.info({ event: "disconnected", ...fields }, "a client has left");
+        this.peers.delete(peer);
+        stopWatching();
+      });
+      serveConnection(socket, peer, grant, this.#context);
+    });
   }
 
   /** With time to spare, peers first get what is on its way to them. */

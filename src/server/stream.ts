@@ -2,24 +2,26 @@ import { CellwireError } from "../../protocol/errors.js";
 import type { Body, EventOf, Warning } from "../../protocol/events.js";
 import type { Rule } from "../../protocol/feedback.js";
 import type { WireFrame } from "../../protocol/requests.js";
-import { NO_LAYERS } from "../layout.js";
+import { NO_LAYERS, needsSegmenting } from "../layout.js";
 import { checkFrame, checkOrder } from "../pipeline/intake.js";
-import { encodeEvent } from "../pipeline/steps.js";
+import { type EncodedEvent, encodeEvent } from "../pipeline/steps.js";
 import { isDiskFull, storageError } from "../store/disk.js";
 import { type Manifest, writeManifest } from "../store/folder.js";
 import { FrameStore } from "../store/frames.js";
 import type { Place } from "../store/ledger.js";
-import type { Spooled } from "../store/spool.js";
+import type { ServedStream } from "./catalogue.js";
 import { Curator } from "./curator.js";
 import { Journal } from "./journal.js";
 import type { Outgoing } from "./outgoing.js";
+import { Reader } from "./reader.js";
 import { type Services, Tracking } from "./tracking.js";
 import { Turns } from "./turns.js";
 
 const PAUSE_LAPSE_MS = 30_000;
 
 /** One stream on a server: takes its frames and rules in, and knows its state. */
-export class Stream {
+export class Stream implements ServedStream {
+  readonly reader: Reader;
   readonly curator: Curator;
   readonly frames: FrameStore;
   readonly journal: Journal;
@@ -55,6 +57,7 @@ export class Stream {
     this.frames = new FrameStore(services.store, this);
     this.journal = new Journal(services, this, { stream: name, epoch });
     this.tracking = new Tracking(this, services);
+    this.reader = new Reader(this, services.store);
     this.curator = new Curator(this, services);
   }
 
@@ -112,7 +115,7 @@ export class Stream {
       this.#pause(undefined);
       this.tracking.milliseconds.spool = performance.now() - began;
       this.tracking.start();
-      this.#preview(spooled);
+      this.#preview(frame.t);
       if (this.frames.nextAfter(this.tracking.through) !== spooled) this.announceStatus();
       return { duplicate: false };
     });
@@ -143,10 +146,6 @@ export class Stream {
     });
   }
 
-  rules(): Promise<Rule[]> {
-    return this.#services.store.logs.run("rules", this.place);
-  }
-
   async setRule(rule: Rule): Promise<void> {
     await this.journal.write(() => this.#services.store.logs.run("setRule", this.place, rule, this.trackedT));
   }
@@ -173,6 +172,9 @@ export class Stream {
     const warnings: Warning[] = [...(findings?.warnings ?? [])];
     const paused = this.#outOfSpace ? this.#services.disk.fullError().message : this.#paused;
     if (paused) warnings.push({ code: "disk_full", message: `Intake is paused: ${paused}.` });
+    const { warning } = this.#services.workers.segmenter;
+    if (warning && !this.journal.ended && needsSegmenting(this.place.header, this.place.layout))
+      warnings.push(warning);
     if (lastSkip) warnings.push({ code: "skipped", message: `The ${lastSkip}.` });
     if (failure)
       warnings.push({
@@ -270,18 +272,21 @@ export class Stream {
     this.#manifest = manifest;
   }
 
-  #preview({ path }: Spooled): void {
-    const { header, layout } = this.#manifest;
-    if (this.previewers === 0 || this.#previewing || !(layout?.image.length || layout?.maps.length)) return;
+  /** Undefined where there is no image, or the frame has been archived. */
+  async previewOf(t: number): Promise<EncodedEvent | undefined> {
+    const { header, layout } = this.place;
+    const path = this.frames.spooledAt(t)?.path;
+    if (!path || layout.image.length + layout.maps.length === 0) return undefined;
+    return this.#services.workers.segmenting.run("preview", { path }, header).catch(() => undefined);
+  }
+
+  #preview(t: number): void {
+    if (this.previewers === 0 || this.#previewing) return;
     this.#previewing = true;
-    this.#services.workers.segmenting
-      .run("preview", { path }, header)
-      .then((preview) => this.journal.announce(preview))
-      // The frame was archived first; the next one gets a preview.
-      .catch(() => {})
-      .finally(() => {
-        this.#previewing = false;
-      });
+    void this.previewOf(t).then((preview) => {
+      this.#previewing = false;
+      if (preview) this.journal.announce(preview);
+    });
   }
 
   announceStatus(): void {

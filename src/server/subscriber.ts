@@ -1,13 +1,13 @@
 import { Subscription } from "rxjs";
 import { allows, type Grant } from "../../protocol/access.js";
 import { CellwireError } from "../../protocol/errors.js";
-import type { RequestOf, Topic } from "../../protocol/requests.js";
+import type { Cursor, RequestOf, Topic } from "../../protocol/requests.js";
 import { Signal } from "../pipeline/signal.js";
 import { demand } from "./access/keeper.js";
+import type { ServedStream } from "./catalogue.js";
+import type { Context } from "./context.js";
 import type { Outgoing } from "./outgoing.js";
 import type { Peer } from "./peer.js";
-import type { Registry } from "./registry.js";
-import type { Stream } from "./stream.js";
 
 type Request = RequestOf<"subscribe">;
 
@@ -15,47 +15,67 @@ const TOPIC_OF: Record<string, Topic> = { provisional: "provisional", preview: "
 const COMMAND_EVENTS = ["rules", "command", "receipt"];
 
 /** Feeds a peer with the streams that it asks for, present and future, until the result is unsubscribed. */
-export function subscribe(peer: Peer, grant: Grant, registry: Registry, request: Request): Subscription {
+export function subscribe(
+  peer: Peer,
+  grant: Grant,
+  { catalogue, registry }: Context,
+  request: Request,
+): Subscription {
   const { streams = [], prefix, cursors = [] } = request;
   if (streams.length === 0 && prefix === undefined) {
     throw new CellwireError("bad_message", 'subscribe needs `streams` or `prefix` ("" is every stream)');
   }
   for (const name of [...streams, ...cursors.map(({ stream }) => stream)]) demand(grant, "observe", name);
-  for (const name of streams) registry.find(name);
+  for (const name of streams) catalogue.find(name);
   const named = new Set(streams);
-  for (const { stream: name, epoch, offset } of cursors) {
-    const stream = registry.find(name);
-    if (epoch === undefined || (stream?.manifest.epoch === epoch && offset <= stream.journal.head)) continue;
-    const cause =
-      stream?.manifest.epoch === epoch
-        ? `it ends at offset ${stream.journal.head}`
-        : "it is no longer the stream that the cursor came from";
+  // A relay may be behind the server that a cursor comes from, and then waits for what it lacks.
+  const checkCursor = ({ stream: name, epoch, offset }: Cursor, stream: ServedStream | undefined): void => {
+    const same = stream?.manifest.epoch === epoch;
+    if (epoch === undefined || (registry ? same && offset <= (stream?.journal.head ?? 0) : same || !stream))
+      return;
+    const cause = same
+      ? `it ends at offset ${stream?.journal.head}`
+      : "it is no longer the stream that the cursor came from";
     throw new CellwireError(
       "bad_cursor",
       `cannot resume "${name}" at offset ${offset}: ${cause}; subscribe again without a cursor`,
     );
-  }
+  };
+  for (const cursor of cursors) checkCursor(cursor, catalogue.find(cursor.stream));
+  const unused = new Map(cursors.map((cursor) => [cursor.stream, cursor]));
 
   peer.send({ type: "subscribed" });
   const subscription = new Subscription(() => peer.dropOffers());
-  const consider = (stream: Stream): void => {
+  const consider = (stream: ServedStream): void => {
     const { name } = stream.manifest;
     if (!named.has(name) && !(prefix !== undefined && name.startsWith(prefix))) return;
     if (!allows(grant, "observe", name)) return;
     const own = new Subscription();
     subscription.add(own);
-    feed(peer, stream, request, own).catch((error) => {
+    const cursor = unused.get(name);
+    unused.delete(name);
+    const start = async (): Promise<void> => {
+      if (cursor) checkCursor(cursor, stream);
+      await feed(peer, stream, request, cursor, own);
+    };
+    start().catch((error) => {
       if (own.closed) return;
       subscription.unsubscribe();
       peer.refuse(error, { request: "subscribe", stream: name });
     });
   };
-  registry.all().forEach(consider);
-  subscription.add(registry.added.subscribe(consider));
+  catalogue.all().forEach(consider);
+  subscription.add(catalogue.added.subscribe(consider));
   return subscription;
 }
 
-async function feed(peer: Peer, stream: Stream, request: Request, subscription: Subscription): Promise<void> {
+async function feed(
+  peer: Peer,
+  stream: ServedStream,
+  request: Request,
+  cursor: Cursor | undefined,
+  subscription: Subscription,
+): Promise<void> {
   const { name, epoch, header } = stream.manifest;
   const { dimensions, shape, scale, unit, channels } = header;
   const withMasks = request.topics.includes("labels");
@@ -73,7 +93,6 @@ async function feed(peer: Peer, stream: Stream, request: Request, subscription: 
     grown.notify();
   };
 
-  const cursor = request.cursors?.find((given) => given.stream === name && (given.epoch ?? epoch) === epoch);
   const fromNow = !cursor && !withCommits && (request.snapshot || !withCommands);
   const after = fromNow ? (journal.summary.endedAt ?? journal.head + 1) - 1 : undefined;
   peer.send({ type: "stream", stream: name, epoch, dimensions, shape, scale, unit, channels, after });
@@ -98,7 +117,10 @@ async function feed(peer: Peer, stream: Stream, request: Request, subscription: 
   }
 
   for (let finished = false; ; ) {
-    await grown.until(() => subscription.closed || offset < journal.head || journal.ended !== finished);
+    const level = (): boolean => offset === journal.head || cursor?.epoch === undefined;
+    await grown.until(
+      () => subscription.closed || offset < journal.head || (journal.ended !== finished && level()),
+    );
     if (subscription.closed) return;
     if (offset >= journal.head) {
       finished = journal.ended;

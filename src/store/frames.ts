@@ -86,9 +86,13 @@ export class FrameStore {
     return this.#spool.find((frame) => frame.t > t && !this.#settled.has(frame.t));
   }
 
+  spooledAt(t: number | undefined): Spooled | undefined {
+    return this.#spool.find((frame) => frame.t === t);
+  }
+
   /** The Unix time at which a frame that is not yet archived came in; otherwise the present. */
   arrivalOf(t: number | undefined): number {
-    return this.#spool.find((frame) => frame.t === t)?.arrived ?? Date.now() / 1000;
+    return this.spooledAt(t)?.arrived ?? Date.now() / 1000;
   }
 
   countAfter(t: number): number {
@@ -108,7 +112,7 @@ export class FrameStore {
 
   /** Whether `message` repeats the stored frame `t`; undefined where there is none. */
   async repeats(t: number, message: Uint8Array): Promise<boolean | undefined> {
-    const spooled = this.#spool.find((frame) => frame.t === t);
+    const spooled = this.spooledAt(t);
     const kept = spooled ?? (await this.#store.logs.run("frame", this.#stream.place, t));
     if (!kept) return undefined;
     try {

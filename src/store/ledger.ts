@@ -3,7 +3,7 @@ import { Gauge } from "../features/gauge.js";
 import type { Header } from "../header.js";
 import type { Layout } from "../layout.js";
 import type { RestorePoint } from "../lineage/checkpoint.js";
-import type { Step } from "../pipeline/steps.js";
+import type { EncodedEvent, Step } from "../pipeline/steps.js";
 import { CellIndex } from "./cell-index.js";
 import { StreamDatabase, type Use } from "./database.js";
 import { EDITS_SCHEMA } from "./editor.js";
@@ -17,7 +17,17 @@ export interface Place {
   folder: string;
   header: Header;
   layout: Layout;
+  /** A relay's copy: it takes its events as they come, and has previews in place of frames. */
+  mirrored?: boolean;
 }
+
+export interface Bookmark {
+  source: string;
+  sequence: number;
+}
+
+const BOOKMARK_SCHEMA =
+  "CREATE TABLE IF NOT EXISTS bookmark (id INTEGER PRIMARY KEY CHECK (id = 1), source TEXT NOT NULL, sequence INTEGER NOT NULL)";
 
 /** All that is in a stream's SQLite file. */
 export class Ledger {
@@ -39,7 +49,8 @@ export class Ledger {
       return this.lineage().withDescendants(tracks);
     });
     this.database.define(EDITS_SCHEMA);
-    if (use === "durable") this.database.transaction(() => this.rules.begin());
+    if (place.mirrored) this.database.define(BOOKMARK_SCHEMA);
+    else if (use === "durable") this.database.transaction(() => this.rules.begin());
   }
 
   /** As far as it is indexed. */
@@ -57,6 +68,19 @@ export class Ledger {
       ...this.rules.react(step, arrived),
       ...this.log.append(events.filter(({ type }) => type === "end")),
     ];
+  }
+
+  /** Adds an event of the original log, and notes where it was read. */
+  mirror(event: EncodedEvent, { source, sequence }: Bookmark): StoredEvent[] {
+    const stored = this.log.append([event]);
+    this.rules.mirror(stored[0]);
+    this.database.run("INSERT OR REPLACE INTO bookmark VALUES (1, ?, ?)", source, sequence);
+    return stored;
+  }
+
+  bookmark(): Bookmark | undefined {
+    const [row] = this.database.rows<[string, number]>("SELECT source, sequence FROM bookmark");
+    return row && { source: row[0], sequence: row[1] };
   }
 
   snapshot(withMasks: boolean): Body<"snapshot"> {

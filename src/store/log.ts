@@ -23,6 +23,8 @@ export interface LogSummary {
   skipped: number;
   /** In the last commit, when the summary was read. */
   cells: number;
+  /** Of the last commit, or −1. */
+  lastT: number;
   /** The offset of the last event that changed what was committed before it. */
   revision: number;
   /** The offset of the `end` event, unless the stream was reopened after it. */
@@ -73,6 +75,7 @@ export class EventLog {
       committed: count("commit"),
       skipped: count("skip"),
       cells: commit ? decodeEvent<Body<"commit">>(commit).cells.length : 0,
+      lastT: commit?.t ?? -1,
       revision: this.revision(),
       endedAt: end > this.lastOffset("reopen") ? end : undefined,
       archived: last && { ordinal: last[0], t: last[1] },

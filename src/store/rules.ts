@@ -43,7 +43,8 @@ export class RuleBook {
   }
 
   list(): Rule[] {
-    return this.#load()?.rules ?? [];
+    const event = this.#log.last("rules");
+    return event ? decodeEvent<Body<"rules">>(event).rules : [];
   }
 
   set(rule: Rule, since: number): StoredEvent[] {
@@ -58,10 +59,7 @@ export class RuleBook {
       throw new CellwireError("not_found", `there is no rule "${id}"`);
     const commands = feedback.remove(id);
     // What a removed rule asked for must not be done after a reconnect.
-    this.#database.run(
-      "UPDATE commands SET deliver_until = 0 WHERE status IS NULL AND deliver_until > 0 AND rule = ? AND kind = 'move'",
-      id,
-    );
+    this.#withhold(id, "move");
     return [...this.#announce(feedback), ...this.#save(feedback, commands)];
   }
 
@@ -88,10 +86,13 @@ export class RuleBook {
 
   /** Only a command's first answer counts. */
   acknowledge(receipt: Omit<Body<"receipt">, "type">): StoredEvent[] {
-    const { id, status, detail = null } = receipt;
-    const sql = "UPDATE commands SET status = ?, detail = ? WHERE id = ? AND status IS NULL";
-    if (this.#database.run(sql, status, detail, id) === 0) return [];
-    return this.#log.append([encodeEvent({ type: "receipt", ...receipt })]);
+    return this.#noteReceipt(receipt) ? this.#log.append([encodeEvent({ type: "receipt", ...receipt })]) : [];
+  }
+
+  /** Keeps the list of commands in step with an event that another server made. */
+  mirror(event: StoredEvent): void {
+    if (event.type === "command") this.#noteCommand(decodeEvent(event), event.offset);
+    if (event.type === "receipt") this.#noteReceipt(decodeEvent(event));
   }
 
   /** The commands that a producer should still get at the Unix time `now`. */
@@ -116,17 +117,39 @@ export class RuleBook {
   #save(feedback: Feedback, commands: Body<"command">[]): StoredEvent[] {
     this.#database.run("INSERT OR REPLACE INTO feedback VALUES (1, ?)", encode(feedback.state));
     const stored = this.#log.append(commands.map(encodeEvent));
-    for (const [index, { id, rule, kind, expires }] of commands.entries()) {
-      if (isSupersedable({ kind })) {
-        this.#database.run(
-          "UPDATE commands SET deliver_until = 0 WHERE status IS NULL AND deliver_until > 0 AND rule = ? AND kind = ?",
-          rule,
-          kind,
-        );
-      }
-      const row = [id, stored[index].offset, rule, kind, expires ?? Number.MAX_VALUE];
-      this.#database.run("INSERT INTO commands VALUES (?, ?, ?, ?, ?, NULL, NULL)", ...row);
-    }
+    for (const [index, command] of commands.entries()) this.#noteCommand(command, stored[index].offset);
     return stored;
+  }
+
+  #noteCommand({ id, rule, kind, expires }: Body<"command">, offset: number): void {
+    if (isSupersedable({ kind })) this.#withhold(rule, kind);
+    this.#database.run(
+      "INSERT INTO commands VALUES (?, ?, ?, ?, ?, NULL, NULL)",
+      id,
+      offset,
+      rule,
+      kind,
+      expires ?? Number.MAX_VALUE,
+    );
+  }
+
+  #noteReceipt({ id, status, detail }: Omit<Body<"receipt">, "type">): boolean {
+    return (
+      this.#database.run(
+        "UPDATE commands SET status = ?, detail = ? WHERE id = ? AND status IS NULL",
+        status,
+        detail ?? null,
+        id,
+      ) > 0
+    );
+  }
+
+  /** Such commands that still wait are not sent again. */
+  #withhold(rule: string, kind: string): void {
+    this.#database.run(
+      "UPDATE commands SET deliver_until = 0 WHERE status IS NULL AND deliver_until > 0 AND rule = ? AND kind = ?",
+      rule,
+      kind,
+    );
   }
 }

@@ -5,7 +5,7 @@ import { decodeEvent, type EncodedEvent, encodeAlone, encodeEvent, type Step } f
 import { serveTasks } from "../pipeline/threads.js";
 import { numbersOf } from "../segment/segment.js";
 import { Editor } from "./editor.js";
-import type { Place } from "./ledger.js";
+import type { Bookmark, Place } from "./ledger.js";
 import type { Archived, Selection, StoredEvent } from "./log.js";
 import { readChannels } from "./pixels.js";
 import { Shelf } from "./shelf.js";
@@ -20,6 +20,8 @@ const tasks = {
   frame: shelf.task(({ log }, t: number) => log.frame(t)),
   addFrames: shelf.task(({ log }, frames: Archived[]) => log.addFrames(frames)),
   expireFrames: shelf.task(({ log }, time: number, below: number) => log.expireFrames(time, below)),
+  mirror: shelf.task((ledger, event: EncodedEvent, bookmark: Bookmark) => ledger.mirror(event, bookmark)),
+  bookmark: shelf.task((ledger) => ledger.bookmark()),
   index: shelf.task(({ index }) => index.catchUp()),
   reopen: shelf.task(({ log }) => log.append([encodeEvent({ type: "reopen" })])),
   close: (folder: string) => shelf.close(folder),

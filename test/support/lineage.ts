@@ -57,8 +57,8 @@ export function checkState({ frames, tracks }, shape) {
 }
 
 /** A server with the stream "s", whose frames are sent in lockstep. */
-export async function liveStream(options = {}, frames = []) {
-  const server = await startServer();
+export async function liveStream(options = {}, frames = [], serverOptions = {}) {
+  const server = await startServer(serverOptions);
   const commands = [];
   const producer = new Producer(server.url, "s", {
     onCommand: (command) => void commands.push(command),

@@ -1,4 +1,4 @@
-import { execFile } from "node:child_process";
+import { execFile, execFileSync } from "node:child_process";
 import { existsSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { delimiter, join, resolve } from "node:path";
@@ -33,6 +33,16 @@ export function temporaryFolder() {
   const folder = mkdtempSync(join(tmpdir(), "cellwire-test-"));
   onTestFinished(() => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
   return folder;
+}
+
+/** A self-signed certificate for 127.0.0.1, and its key. */
+export function writeCertificate() {
+  const folder = temporaryFolder();
+  const [cert, key] = ["cert.pem", "key.pem"].map((name) => join(folder, name));
+  const request =
+    "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2 -subj /CN=test -addext subjectAltName=IP:127.0.0.1";
+  execFileSync("openssl", [...request.split(" "), "-out", cert, "-keyout", key], { stdio: "ignore" });
+  return { cert, key };
 }
 
 /** Runs a script with `args` in its variable `args`, and returns the JSON on its last line of output. */

@@ -16,7 +16,7 @@ export const LINEAGE_ROUTES = [
       parameters: parameters as z.ZodObject,
       returns: answer,
       answer: async ({ stream, parameters: given }) =>
-        json(await stream().curator.query(name as QueryName, given as ParametersOf<QueryName>)),
+        json(await stream().reader.query(name as QueryName, given as ParametersOf<QueryName>)),
     }),
   ),
   route({
@@ -26,10 +26,10 @@ export const LINEAGE_ROUTES = [
     summary: "Switch features on or off",
     body: z.record(z.string(), z.boolean()),
     returns: QUERIES.features.answer,
-    async answer({ stream, body }) {
-      const { curator } = stream();
+    async answer({ own, body }) {
+      const { curator, reader } = own();
       await curator.switchFeatures(body);
-      return json(await curator.query("features", {}));
+      return json(await reader.query("features", {}));
     },
   }),
   route({
@@ -39,8 +39,8 @@ export const LINEAGE_ROUTES = [
     summary: "Make an edit, and get its event",
     body: editRequestSchema,
     returns: eventSchemas.edit,
-    async answer({ stream, body, grant: { name } }) {
-      const { curator, journal } = stream();
+    async answer({ own, body, grant: { name } }) {
+      const { curator, journal } = own();
       const event = await curator.edit({
         ...body,
         author: name ? `${name}${body.author ? ` (${body.author})` : ""}` : body.author,
@@ -56,7 +56,7 @@ export const LINEAGE_ROUTES = [
     parameters: z.strictObject({ path: z.string() }),
     returns: "application/octet-stream",
     async answer({ stream, parameters: { path } }) {
-      const bytes = await stream().curator.zarrFile(path);
+      const bytes = await stream().reader.zarrFile(path);
       if (!bytes) throw new CellwireError("not_found", "the OME-Zarr has no such file");
       return new Content(path.endsWith(".json") ? "application/json" : "application/octet-stream", bytes);
     },

@@ -10,8 +10,8 @@ export const OPERATION_ROUTES = [
     role: "public",
     summary: "Whether the server takes and tracks frames. The status is 503 where it does not",
     returns: z.object({ status: z.enum(["ok", "disk_full", "failing"]), version: z.string() }),
-    async answer({ context: { registry } }) {
-      const status = await registry.health();
+    async answer({ context: { catalogue } }) {
+      const status = await catalogue.health();
       return new Content(
         "application/json",
         `${JSON.stringify({ status, version: VERSION })}\n`,
@@ -30,7 +30,7 @@ export const OPERATION_ROUTES = [
       const { renderMetrics } = await import("../metrics.js");
       return renderMetrics(
         context,
-        context.registry.all().filter(({ manifest }) => allows(grant, "observe", manifest.name)),
+        context.catalogue.all().filter(({ manifest }) => allows(grant, "observe", manifest.name)),
       );
     },
   }),
@@ -40,7 +40,8 @@ export const OPERATION_ROUTES = [
     role: "any",
     summary: "What the caller's token allows",
     returns: grantSchema,
-    answer: ({ grant }) => grant,
+    answer: ({ grant, context }) =>
+      context.registry ? grant : { ...grant, roles: allows(grant, "observe") ? ["observe"] : [] },
   }),
   route({
     method: "POST",

@@ -2,6 +2,7 @@ import type { IncomingMessage } from "node:http";
 import type { Readable } from "node:stream";
 import type { z } from "zod";
 import type { Grant, Role } from "../../../protocol/access.js";
+import type { ServedStream } from "../catalogue.js";
 import type { Context } from "../context.js";
 import type { Stream } from "../stream.js";
 
@@ -14,7 +15,9 @@ export interface Call<Given = unknown, Payload = unknown> {
   parameters: Given;
   body: Payload;
   /** The stream that the path names. Throws where there is none. */
-  stream(): Stream;
+  stream(): ServedStream;
+  /** The same, to be changed. Throws on a relay. */
+  own(): Stream;
 }
 
 /** An answer that is ready to be sent. */

@@ -15,7 +15,7 @@ export const RULE_ROUTES = [
     role: "observe",
     summary: "The feedback rules",
     returns,
-    answer: async ({ stream }) => ({ rules: await stream().rules() }),
+    answer: async ({ stream }) => ({ rules: await stream().reader.rules() }),
   }),
   route({
     method: "PUT",
@@ -25,12 +25,12 @@ export const RULE_ROUTES = [
     parameters,
     returns,
     body: z.record(z.string(), z.unknown()),
-    async answer({ stream, parameters: { id }, body }) {
+    async answer({ stream, own, parameters: { id }, body }) {
       const rule = validate(ruleSchema, { id, ...withoutNils(body) }, "bad_rule", "bad rule");
       if (rule.id !== id)
         throw new CellwireError("bad_rule", `the rule's id is "${rule.id}", but the path's is "${id}"`);
-      await stream().setRule(rule);
-      return { rules: await stream().rules() };
+      await own().setRule(rule);
+      return { rules: await stream().reader.rules() };
     },
   }),
   route({
@@ -40,9 +40,9 @@ export const RULE_ROUTES = [
     summary: "Remove a feedback rule",
     parameters,
     returns,
-    async answer({ stream, parameters: { id } }) {
-      await stream().removeRule(id);
-      return { rules: await stream().rules() };
+    async answer({ stream, own, parameters: { id } }) {
+      await own().removeRule(id);
+      return { rules: await stream().reader.rules() };
     },
   }),
 ];

@@ -1,8 +1,9 @@
 import { allows } from "../../../protocol/access.js";
-import type { Stream } from "../stream.js";
+import type { ServedStream } from "../catalogue.js";
+import { registryOf } from "../context.js";
 import { route } from "./route.js";
 
-function summarise(stream: Stream): object {
+function summarise(stream: ServedStream): object {
   const { type: _, stream: name, ...status } = stream.status();
   const { epoch, header } = stream.manifest;
   const { model: _model, ...declared } = header;
@@ -16,7 +17,7 @@ export const STREAM_ROUTES = [
     role: "observe",
     summary: "Every stream's status and settings",
     answer: ({ context, grant }) =>
-      context.registry
+      context.catalogue
         .all()
         .filter(({ manifest }) => allows(grant, "observe", manifest.name))
         .map(summarise),
@@ -33,8 +34,8 @@ export const STREAM_ROUTES = [
     path: "/streams/{stream}/end",
     role: "control",
     summary: "Close a stream: take no more frames, and commit the window",
-    async answer({ stream }) {
-      await stream().end();
+    async answer({ stream, own }) {
+      await own().end();
       return summarise(stream());
     },
   }),
@@ -43,8 +44,8 @@ export const STREAM_ROUTES = [
     path: "/streams/{stream}/reopen",
     role: "control",
     summary: "Take frames again, which continue the tracks",
-    async answer({ stream }) {
-      await stream().reopen();
+    async answer({ stream, own }) {
+      await own().reopen();
       return summarise(stream());
     },
   }),
@@ -53,8 +54,8 @@ export const STREAM_ROUTES = [
     path: "/streams/{stream}",
     role: "control",
     summary: "Delete a stream and its files, for good",
-    async answer({ context, stream }) {
-      await context.registry.delete(stream());
+    async answer({ context, own }) {
+      await registryOf(context).delete(own());
       return {};
     },
   }),

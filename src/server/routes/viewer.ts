@@ -40,7 +40,7 @@ export const VIEWER_ROUTES = [
     parameters: viewParameters,
     returns: "application/msgpack",
     answer: async ({ stream, parameters }) =>
-      new Content("application/msgpack", await stream().curator.view(parameters)),
+      new Content("application/msgpack", await stream().reader.view(parameters)),
   }),
   route({
     method: "GET",
@@ -49,7 +49,7 @@ export const VIEWER_ROUTES = [
     summary: "Counts over the whole movie, and the paths of some tracks that live at t",
     parameters: z.strictObject({ t: whole.optional() }),
     returns: chartsSchema,
-    answer: ({ stream, parameters }) => stream().curator.charts(parameters.t),
+    answer: ({ stream, parameters }) => stream().reader.charts(parameters.t),
   }),
   route({
     method: "GET",

@@ -1,0 +1,139 @@
+import { setTimeout } from "node:timers/promises";
+import { type JetStreamClient, type JetStreamManager, jetstream, jetstreamManager } from "@nats-io/jetstream";
+import {
+  type ConnectionOptions,
+  connect,
+  credsAuthenticator,
+  type NatsConnection,
+} from "@nats-io/transport-node";
+import { CellwireError, messageOf } from "../../protocol/errors.js";
+import type { Logger } from "../server/logger.js";
+import { type Buckets, ensureLayout } from "./layout.js";
+import type { NatsOptions } from "./options.js";
+
+/** One connection to NATS. All that was begun on it ends with it. */
+export interface Session extends Buckets {
+  connection: NatsConnection;
+  js: JetStreamClient;
+  manager: JetStreamManager;
+}
+
+const RETRY_MS = 500;
+const REQUEST_MS = 15_000;
+
+function connectionOptions({ url, creds, ca, cert, key }: NatsOptions): ConnectionOptions {
+  const urls = url.split(",").map((part) => (part.includes("://") ? part.trim() : `nats://${part.trim()}`));
+  // The message leaves the URL out, since it may hold a password.
+  if (!urls.every((one) => /^(nats|tls):/.test(one) && URL.canParse(one) && new URL(one).hostname))
+    throw new CellwireError(
+      "bad_settings",
+      "the NATS URL must be like nats://HOST:4222, or tls://USER:PASSWORD@HOST:4222",
+    );
+  const { protocol, hostname, username, password } = new URL(urls[0]);
+  const [user, pass] = [username, password].map(decodeURIComponent);
+  // For an IP address, the client would check the certificate against "localhost".
+  const tls = { ca, cert, key, host: hostname.replace(/^\[|\]$/g, "") };
+  return {
+    name: "cellwire",
+    servers: urls.map((one) => new URL(one).host),
+    ...(pass ? { user, pass } : user && { token: user }),
+    ...(creds && { authenticator: credsAuthenticator(new TextEncoder().encode(creds)) }),
+    ...((protocol === "tls:" || ca || cert) && { tls }),
+    reconnect: false,
+    timeout: 5000,
+    pingInterval: 5000,
+  };
+}
+
+/** Keeps a session with NATS, and starts its users afresh on each new one. */
+export class Bus {
+  session?: Session;
+  readonly #options: ConnectionOptions;
+  readonly #logger: Logger;
+  readonly #users: ((session: Session) => Promise<unknown>)[] = [];
+  readonly #closing = new AbortController();
+  #running?: Promise<void>;
+  #trouble?: string;
+
+  constructor(options: NatsOptions, logger: Logger) {
+    this.#options = connectionOptions(options);
+    this.#logger = logger;
+  }
+
+  /** `work` runs for each session. If it fails, the session is dropped for a new one. Call before `start`. */
+  use(work: (session: Session) => Promise<unknown>): void {
+    this.#users.push(work);
+  }
+
+  /** Throws where NATS refuses us. Where it is only absent, it is waited for in the background. */
+  async start(): Promise<void> {
+    const first = await this.#open().catch((error) => {
+      if (!/authoriz|authentic|certificate|tls|ssl|jetstream/i.test(messageOf(error)))
+        return this.#note(error);
+      throw new CellwireError(
+        "unavailable",
+        `NATS at ${this.#options.servers} cannot be used: ${messageOf(error)}`,
+        false,
+      );
+    });
+    this.#running = this.#keep(first);
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort();
+    await this.session?.connection.close();
+    await this.#running;
+  }
+
+  async #open(): Promise<Session> {
+    const connection = await connect(this.#options);
+    try {
+      const manager = await jetstreamManager(connection, { timeout: REQUEST_MS });
+      const js = jetstream(connection, { timeout: REQUEST_MS });
+      return { connection, js, manager, ...(await ensureLayout(js, manager)) };
+    } catch (error) {
+      await connection.close();
+      throw error;
+    }
+  }
+
+  async #keep(first: Session | undefined): Promise<void> {
+    const { signal } = this.#closing;
+    for (let session = first; ; session = await this.#open().catch((error) => this.#note(error))) {
+      if (session && !signal.aborted) await this.#serve(session);
+      await session?.connection.close();
+      await setTimeout(RETRY_MS, undefined, { signal }).catch(() => {});
+      if (signal.aborted) return;
+    }
+  }
+
+  async #serve(session: Session): Promise<void> {
+    const { connection } = session;
+    this.#logger[this.#trouble ? "warn" : "info"](
+      { event: "nats_connected" },
+      `connected to NATS at ${connection.getServer()}`,
+    );
+    this.session = session;
+    this.#trouble = undefined;
+    let cause: unknown = "the connection was closed";
+    for (const work of this.#users) {
+      work(session).catch((error) => {
+        if (!connection.isClosed()) cause = error;
+        return connection.close();
+      });
+    }
+    const error = await connection.closed();
+    this.session = undefined;
+    if (!this.#closing.signal.aborted) this.#note(error ?? cause);
+  }
+
+  #note(error: unknown): undefined {
+    if (this.#trouble !== messageOf(error))
+      this.#logger.warn(
+        { event: "nats_lost" },
+        `waiting for NATS at ${this.#options.servers}: ${messageOf(error)}`,
+      );
+    this.#trouble = messageOf(error);
+    return undefined;
+  }
+}

@@ -1,0 +1,40 @@
+import type { ModelDescription } from "../formats/bioimage.js";
+import type { Header } from "../header.js";
+import type { PortableTask } from "../pipeline/segmenter.js";
+import type { TileContext } from "../pipeline/segmenting.js";
+
+// Tasks and outcomes are in V8's serial form, which keeps typed arrays and NaN. They pass only between equal versions.
+
+export interface Task {
+  version: string;
+  name: PortableTask;
+  /** The object that holds its `Load`. */
+  load: string;
+  /** The subject for its outcome. */
+  reply: string;
+}
+
+export interface Load {
+  frame: Uint8Array;
+  /** Without its model, whose path means nothing elsewhere. */
+  header: Header;
+  model?: ShippedModel;
+  known: TileContext;
+}
+
+export interface ShippedModel {
+  /** Of the weights, in hex. Their object is `model-SHA256`. */
+  sha256: string;
+  description?: ModelDescription;
+}
+
+export type Outcome = { result: unknown } | { failure: string };
+
+/** What a worker says every second. With no threads, it is leaving. */
+export interface Heartbeat {
+  id: string;
+  version: string;
+  threads: number;
+}
+
+export const HEARTBEAT_MS = 1000;

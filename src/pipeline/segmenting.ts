@@ -1,0 +1,116 @@
+import { encodeInto } from "../../protocol/codec.js";
+import { fromWireFrame, type ListedFrame, toWireFrame } from "../../protocol/frames.js";
+import { gridOf, toVector } from "../grid.js";
+import type { Header } from "../header.js";
+import type { Acquisition } from "../lineage/frame.js";
+import { median } from "../numeric.js";
+import type { Appearance } from "../segment/appearance.js";
+import {
+  chooseChannels,
+  completeFrame,
+  numbersOf,
+  type Prediction,
+  type Proposed,
+  proposeForTile,
+  type Segmentation,
+  segment,
+} from "../segment/segment.js";
+import { stitch } from "../segment/stitch.js";
+import { cutOut, type Tile } from "../segment/tiles.js";
+import { type FrameSource, readFrame } from "./frame-source.js";
+
+/** What a tile is told beside its pixels. `sample` is of the whole frame's channels, for a model's statistics. */
+export interface TileContext extends Appearance {
+  sample?: number[][];
+  guess?: number;
+}
+
+export type Timed = Segmentation & { acquisition: Acquisition; milliseconds: number };
+
+const SAMPLE_PIXELS = 20_000;
+
+async function predict(
+  { image, points }: ListedFrame,
+  header: Header,
+  sample?: number[][],
+): Promise<Prediction | undefined> {
+  if (!header.model || !image || points) return undefined;
+  const model = await (await import("./model.js")).loadModel(header.model);
+  return model.predict(chooseChannels(image, header).map(numbersOf), toVector(image[0].shape, 1), sample);
+}
+
+function acquisitionOf({ t, time, stage }: ListedFrame): Acquisition {
+  return { t, time, stage };
+}
+
+/** The work that any thread of any machine can do, since it keeps no state. */
+export const PORTABLE_TASKS = {
+  async segment(source: FrameSource, header: Header, known: TileContext): Promise<Timed> {
+    const began = performance.now();
+    const frame = fromWireFrame(readFrame(source));
+    const segmentation = segment(frame, header, known, await predict(frame, header));
+    return { ...segmentation, acquisition: acquisitionOf(frame), milliseconds: performance.now() - began };
+  },
+
+  /** `header` has the tile's shape. */
+  async segmentTile(
+    source: FrameSource,
+    header: Header,
+    { sample, guess, ...known }: TileContext,
+  ): Promise<Proposed> {
+    const frame = fromWireFrame(readFrame(source));
+    return proposeForTile(frame, header, known, guess, await predict(frame, header, sample));
+  },
+};
+
+/** The work on a tiled frame that needs all of it. */
+export const WHOLE_FRAME_TASKS = {
+  /** Each tile as a frame message. Labels are not cut, since they are taken as they are. */
+  cut(source: FrameSource, header: Header, tiles: Tile[]): { parts: Uint8Array[]; sample?: number[][] } {
+    const grid = gridOf(header);
+    const { t, image, foreground, contours } = fromWireFrame(readFrame(source));
+    const parts = tiles.map((tile) => {
+      const [ownForeground, ownContours] = [foreground, contours].map(
+        (map) => map && cutOut(map, tile, grid),
+      );
+      const ownImage =
+        header.model || !foreground ? image?.map((channel) => cutOut(channel, tile, grid)) : undefined;
+      return encodeInto(
+        toWireFrame({ t, image: ownImage, foreground: ownForeground, contours: ownContours }),
+        (size) => new Uint8Array(size),
+      );
+    });
+    const sample =
+      header.model &&
+      chooseChannels(image ?? [], header).map(({ data }) => {
+        const stride = Math.ceil(data.length / SAMPLE_PIXELS) | 1;
+        return Array.from({ length: Math.ceil(data.length / stride) }, (_, i) => Number(data[i * stride]));
+      });
+    return { parts, sample };
+  },
+
+  join(
+    source: FrameSource,
+    header: Header,
+    known: Appearance,
+    tiles: Tile[],
+    parts: Proposed[],
+  ): Omit<Timed, "milliseconds"> {
+    const frame = fromWireFrame(readFrame(source));
+    const proposals = parts[0].proposals.map((_, kind) =>
+      stitch(
+        parts.map((part) => part.proposals[kind]),
+        tiles,
+        gridOf(header),
+      ),
+    );
+    const usual = (name: "noise" | "sharpness"): number | undefined =>
+      median(parts.flatMap(({ look }) => look[name] || [])) || undefined;
+    const look = {
+      noise: usual("noise"),
+      sharpness: usual("sharpness"),
+      polarity: parts.find((part) => part.look.polarity)?.look.polarity,
+    };
+    return { ...completeFrame(frame, header, known, { proposals, look }), acquisition: acquisitionOf(frame) };
+  },
+};

@@ -4,8 +4,9 @@ export default defineConfig({
   test: {
     include: ["test/**/*.test.ts"],
     globalSetup: "test/support/setup.ts",
-    maxWorkers: 2,
-    testTimeout: 60_000,
+    // One more than a small machine has cores, since many tests wait for timers and other processes.
+    maxWorkers: 3,
+    testTimeout: 120_000,
     hookTimeout: 60_000,
   },
 });

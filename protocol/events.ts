@@ -1,11 +1,5 @@
 import { z } from "zod";
-import {
-  cellSchema,
-  type ProvisionalCell,
-  provisionalCellSchema,
-  timedCellSchema,
-  trackSchema,
-} from "./cells.js";
+import { cellSchema, provisionalCellSchema, timedCellSchema, trackSchema } from "./cells.js";
 import { commandSchema, receiptFields, ruleSchema } from "./feedback.js";
 import { bytesSchema, durable, stageSchema } from "./fields.js";
 import { wireArraySchema } from "./requests.js";
@@ -195,19 +189,3 @@ export type Body<T extends keyof typeof eventSchemas> = Without<EventOf<T>, "str
 
 /** `Omit`, for each member of a union. */
 export type Without<T, Keys extends string> = T extends unknown ? Omit<T, Keys> : never;
-
-/** The cells of one of the window's earlier frames, from its columns. */
-export function cellsOfEarlier(
-  frame: EarlierFrame,
-): Omit<ProvisionalCell, "area" | "source_label" | "features">[] {
-  const { track_id, parent_track_id, lineage_id, z, y, x, confidence } = frame;
-  return track_id.map((id, i) => ({
-    track_id: id,
-    parent_track_id: parent_track_id[i],
-    lineage_id: lineage_id[i],
-    ...(z && { z: z[i] }),
-    y: y[i],
-    x: x[i],
-    confidence: confidence[i],
-  }));
-}

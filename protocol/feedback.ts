@@ -140,8 +140,3 @@ export const receiptFields = {
   detail: z.string().max(1000).optional(),
 };
 export type ReceiptStatus = z.infer<typeof receiptFields.status>;
-
-/** Whether a newer command of the same rule and kind makes this one pointless. */
-export function isSupersedable({ kind }: Pick<Command, "kind">): boolean {
-  return kind === "move" || kind === "stimulate";
-}

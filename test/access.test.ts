@@ -153,9 +153,11 @@ test("a token for some streams sees no trace of the others, and a producer canno
   ).toMatchObject({ author: "edit (control)" });
 
   const link = await new RemoteStream(url, "s", { token: tokens.observe }).exportUrl("csv");
-  expect([(await fetch(link)).status, (await fetch(link.replace("/export/csv", "/tracks"))).status]).toEqual([
-    200, 401,
-  ]);
+  const uses = [link, link.replace("/export/csv", "/tracks"), `${link}&stream=mine%2F1`];
+  expect(await Promise.all(uses.map(async (use) => (await fetch(use)).status))).toEqual([200, 401, 401]);
+  expect(await (await rawClient(link.replace("http", "ws"))).next("error")).toMatchObject({
+    code: "unauthorized",
+  });
   const basic = { authorization: `Basic ${btoa(`token:${tokens.observe}`)}` };
   expect((await fetch(`${http}/streams/s/image.ome.zarr/zarr.json`, { headers: basic })).status).toBe(200);
 });

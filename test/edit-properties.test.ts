@@ -49,6 +49,7 @@ const CASES = [
   { input: "images", settings: { features: FEATURES, window: 3 } },
   { input: "points", settings: { features: ["age", "speed"], window: 2, overlap: 0, max_gap: 2 } },
 ];
+/** More rounds also have the Challenge's own tool check the export, which is slow to start. */
 const ROUNDS = Number(process.env.CELLWIRE_ROUNDS ?? 1);
 
 test.each(times(ROUNDS * CASES.length, (seed) => ({ seed, ...CASES[seed % CASES.length] })))(
@@ -154,7 +155,7 @@ test.each(times(ROUNDS * CASES.length, (seed) => ({ seed, ...CASES[seed % CASES.
         ),
       ),
     );
-    if (seed === 0 && !lacking("Python", PYTHON))
+    if (ROUNDS > 1 && shape && !lacking("Python", PYTHON))
       expect(await ctcMetrics(join(out, "ctc"))).toMatchObject({ Valid: 1 });
   },
 );

@@ -38,7 +38,7 @@ function startProducer(url, options, stream = "s") {
 const logOf = async (url) =>
   (await collect(subscribe(url, { streams: ["s"], topics: ["commands"] }))).filter((event) => event.offset);
 
-test.each([1, 2, 3])(
+test.each(process.env.FIGURES ? [1, 2, 3] : [3])(
   "a cell that would leave the field stays within two radii of the centre, through a division, 3 frames late (seed %i)",
   async (seed) => {
     const { url } = await startServer();

@@ -11,7 +11,7 @@ import { MAIN, printTable } from "../support.js";
 import { film, fixed, type Layers, pace, withScratch } from "./rig.js";
 
 const FRAMES = 100;
-const WARM_UP = 60;
+const WARM_UP = 200;
 const OBSERVERS = 100;
 const TICK_MS = 10;
 

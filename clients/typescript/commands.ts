@@ -1,5 +1,6 @@
 import { messageOf } from "../../protocol/errors.js";
-import { type Command, isSupersedable, type ReceiptStatus } from "../../protocol/feedback.js";
+import type { Command, ReceiptStatus } from "../../protocol/feedback.js";
+import { isSupersedable } from "../../protocol/supersede.js";
 
 type Receipt = { id: number; status: ReceiptStatus; detail?: string };
 

@@ -50,6 +50,7 @@ export class Link {
   #pause = FIRST_PAUSE_MS;
   #reason?: string;
   #silentBeats = 0;
+  #welcomed = false;
 
   constructor(url: string, handlers: Handlers) {
     this.#url = checkUrl(url);
@@ -69,6 +70,7 @@ export class Link {
         }) as unknown as WebSocket)
       : new WebSocket(this.#url, this.#protocols);
     this.#socket = socket;
+    this.#welcomed = false;
     if (!IN_NODE) socket.binaryType = "arraybuffer";
     let cause = "the connection was closed";
     socket.onerror = (event) => {
@@ -114,7 +116,8 @@ export class Link {
   }
 
   send(message: Request | Uint8Array): void {
-    if (this.#socket?.readyState !== 1) return;
+    // Nothing goes out before the welcome, at which the connection's owner says what it is for.
+    if (this.#socket?.readyState !== 1 || !this.#welcomed) return;
     this.#socket.send((message instanceof Uint8Array ? message : encode(message)) as Uint8Array<ArrayBuffer>);
   }
 
@@ -127,6 +130,7 @@ export class Link {
       this.restart("the server sent a malformed message");
       return;
     }
+    this.#welcomed ||= message.type === "welcome";
     if (message.type === "welcome") this.#handlers.onWelcome(message);
     else this.#handlers.onMessage(message);
   }

@@ -1,5 +1,6 @@
 import type { Cell, Track } from "../../protocol/cells.js";
-import { cellsOfEarlier, type EventOf, type StreamEvent } from "../../protocol/events.js";
+import { cellsOfEarlier } from "../../protocol/earlier.js";
+import type { EventOf, StreamEvent } from "../../protocol/events.js";
 import type { Cursor } from "../../protocol/requests.js";
 
 /** What is known of every cell in a picture. Committed cells and the newest ones have their other fields too. */

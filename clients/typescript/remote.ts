@@ -140,7 +140,7 @@ export class RemoteStream extends Queryable {
   async exportUrl(format: string): Promise<string> {
     const path = `/export/${encodeURIComponent(format)}`;
     const response = await this.#fetch("POST", `${this.#base}/tickets`, {
-      path: this.urlOf(path).slice(this.#base.length).split("?")[0],
+      path: this.urlOf(path).slice(this.#base.length),
     });
     return this.urlOf(path, await response.json());
   }

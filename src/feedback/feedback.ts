@@ -1,6 +1,8 @@
-import { type Body, cellsOfEarlier } from "../../protocol/events.js";
-import { isSupersedable, type Rule } from "../../protocol/feedback.js";
+import { cellsOfEarlier } from "../../protocol/earlier.js";
+import type { Body } from "../../protocol/events.js";
+import type { Rule } from "../../protocol/feedback.js";
 import type { Stage } from "../../protocol/requests.js";
+import { isSupersedable } from "../../protocol/supersede.js";
 import { gridOf } from "../grid.js";
 import type { Header } from "../header.js";
 import { checkRules } from "./check.js";

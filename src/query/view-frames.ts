@@ -1,6 +1,7 @@
 import type { NdArray } from "../../protocol/arrays.js";
 import type { Cell, ProvisionalCell } from "../../protocol/cells.js";
-import { type Body, cellsOfEarlier } from "../../protocol/events.js";
+import { cellsOfEarlier } from "../../protocol/earlier.js";
+import type { Body } from "../../protocol/events.js";
 import type { Acquisition } from "../lineage/frame.js";
 import { roundTo } from "../numeric.js";
 import type { Ledger } from "../store/ledger.js";

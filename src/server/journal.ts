@@ -118,6 +118,9 @@ export class Journal {
     const outgoing = new Outgoing(event, { stream: this.address.stream });
     this.latest.set(event.type, outgoing);
     if (event.type === "provisional") this.window.set(event.t as number, event);
+    // On a relay, a frame's commit may come before its provisional result, or not at all.
+    if (this.window.size > this.#stream.place.header.settings.window)
+      this.window.delete(this.window.keys().next().value as number);
     this.news.next(outgoing);
   }
 

@@ -84,7 +84,7 @@ export class Sockets {
 
   #watch(socket: WebSocket, peer: Peer, request: IncomingMessage, grant: Grant): () => void {
     const { keeper, limits } = this.#context;
-    const revoking = keeper.reloaded.subscribe(() => {
+    const revoking = keeper.changed.subscribe(() => {
       const present = keeper.grantOf(request);
       if (JSON.stringify(present) === JSON.stringify(grant)) return;
       peer.dismiss(

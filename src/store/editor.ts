@@ -1,9 +1,10 @@
 import type { NumberArray } from "../../protocol/arrays.js";
 import type { TimedCell, Track } from "../../protocol/cells.js";
 import { decode, encode } from "../../protocol/codec.js";
+import { cellsOfEarlier } from "../../protocol/earlier.js";
 import type { Edit, EditRequest } from "../../protocol/edits.js";
 import { CellwireError } from "../../protocol/errors.js";
-import { type Body, cellsOfEarlier } from "../../protocol/events.js";
+import type { Body } from "../../protocol/events.js";
 import { Draft, refuse } from "../edit/draft.js";
 import type { Inverse } from "../edit/history.js";
 import { type PinEdit, repin } from "../edit/pins.js";

@@ -5,7 +5,6 @@ import { decode } from "../../protocol/codec.js";
 import { fromWireFrame, listOf } from "../../protocol/frames.js";
 import type { WireFrame } from "../../protocol/requests.js";
 import { errorCodeOf } from "../formats/errors.js";
-import { readArchived } from "./archive.js";
 import type { Ledger } from "./ledger.js";
 
 /** A frame's image, from the spool or the archive; undefined where there is none. */
@@ -22,6 +21,8 @@ export async function readChannels({ place, log }: Ledger, t: number): Promise<N
       if (errorCodeOf(error) !== "ENOENT") throw error;
     }
   }
+  // Loaded late, since the thread that writes the log seldom needs Zarr.
+  const { readArchived } = await import("./archive.js");
   const kept = log.frame(t);
   return kept && readArchived(folder, "image.ome.zarr", kept.ordinal, layout.image.length);
 }

@@ -1,7 +1,8 @@
 import { decode, encode } from "../../protocol/codec.js";
 import { CellwireError } from "../../protocol/errors.js";
 import type { Body } from "../../protocol/events.js";
-import { isSupersedable, type Rule } from "../../protocol/feedback.js";
+import type { Rule } from "../../protocol/feedback.js";
+import { isSupersedable } from "../../protocol/supersede.js";
 import { Feedback, type FeedbackState } from "../feedback/feedback.js";
 import type { Renaming } from "../feedback/rename.js";
 import type { Header } from "../header.js";

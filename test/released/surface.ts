@@ -1,9 +1,9 @@
-import { execFileSync } from "node:child_process";
 import { z } from "zod";
 import * as client from "../../clients/typescript/index.js";
 import { eventSchemas, replySchemas } from "../../protocol/events.js";
 import * as protocol from "../../protocol/index.js";
 import { requestSchemas } from "../../protocol/requests.js";
+import { createProgram } from "../../src/cli/program.js";
 import * as library from "../../src/index.js";
 import { ROUTES } from "../../src/server/http.js";
 import { SETTING_NAMES } from "../../src/settings.js";
@@ -37,16 +37,9 @@ function membersOf(value) {
   );
 }
 
-function flagsOf(...command) {
-  const help = execFileSync(process.execPath, ["dist/src/cli/main.js", ...command, "--help"], {
-    encoding: "utf8",
-  });
-  const [options, commands = ""] = help.split("Commands:");
-  const below = [...commands.matchAll(/^ {2}(\w+)/gm)].flatMap(([, name]) =>
-    name === "help" ? [] : flagsOf(...command, name),
-  );
-  const own = [...options.matchAll(/^ {2}(?:-\w, )?(--[\w-]+)/gm)].map(([, flag]) => flag);
-  return [[`command ${command.join(" ")}`.trim(), own], ...below];
+function flagsOf(command, path = "command") {
+  const own = [path, command.options.map(({ long }) => long)];
+  return [own, ...command.commands.flatMap((below) => flagsOf(below, `${path} ${below.name()}`))];
 }
 
 /** All that programs can depend on, by part. What a client sends is under names that start with "takes". */
@@ -63,7 +56,7 @@ export function surface() {
         ]),
       ],
     ),
-    ...flagsOf(),
+    ...flagsOf(createProgram()),
     ["settings", SETTING_NAMES],
     ...named("takes", requestSchemas),
     ...named("sends", { ...eventSchemas, ...replySchemas }),

@@ -98,7 +98,8 @@ if (!isMainThread) {
   Database.prototype.exec = function (sql) {
     if (sql === "COMMIT") pass(`inside ${task}`);
     // A file that may not grow makes SQLite itself fail, as it does on ENOSPC.
-    if (sql === "BEGIN IMMEDIATE") exec.call(this, `PRAGMA max_page_count = ${pass("sqlite") ? 1 : 2 ** 30}`);
+    if (sql === "BEGIN IMMEDIATE")
+      exec.call(this, `PRAGMA stream.max_page_count = ${pass("sqlite") ? 1 : 2 ** 30}`);
     return exec.call(this, sql);
   };
 }

@@ -32,8 +32,8 @@ function tokenOf(request: IncomingMessage): string | undefined {
 
 /** Knows who may do what. It follows the token file, so that a change needs no restart. */
 export class Keeper {
-  /** Emits after each look at the file. */
-  readonly reloaded = new Subject<void>();
+  /** Emits when the tokens have changed. */
+  readonly changed = new Subject<void>();
   readonly #data: string;
   readonly #logger: Logger;
   /** By hash. Undefined while the server has never had tokens; a file that is lost or damaged opens nothing. */
@@ -75,12 +75,15 @@ export class Keeper {
     const token = tokenOf(request);
     if (token) return this.#grants.get(hashOf(token));
     const [path, search] = (request.url ?? "").split("?");
-    const ticket = this.#tickets.get(new URLSearchParams(search).get("ticket") ?? "");
-    const valid = ticket?.path === path && ticket.until > Date.now() && request.method === "GET";
+    const query = new URLSearchParams(search);
+    const ticket = this.#tickets.get(query.get("ticket") ?? "");
+    query.delete("ticket");
+    const fits = ticket?.path === (query.size ? `${path}?${query}` : path);
+    const valid = fits && ticket.until > Date.now() && request.method === "GET" && !request.headers.upgrade;
     return valid ? this.#grants.get(ticket.hash) : undefined;
   }
 
-  /** Stands for the request's token on one path for a minute, so that a download's link need not hold the token. */
+  /** Stands for the request's token on one path, with its query, for a minute. So a download's link need not hold the token. */
   issueTicket(request: IncomingMessage, path: string): string {
     const ticket = randomToken();
     this.#tickets.set(ticket, { hash: hashOf(tokenOf(request) ?? ""), path, until: Date.now() + TICKET_MS });
@@ -100,6 +103,8 @@ export class Keeper {
   }
 
   #reload(): Promise<void> {
+    const contents = (): string | undefined => this.#grants && JSON.stringify([...this.#grants]);
+    const before = contents();
     this.#reading ??= this.#read()
       .catch((error) => {
         this.#grants ??= new Map();
@@ -109,7 +114,7 @@ export class Keeper {
       })
       .finally(() => {
         this.#reading = undefined;
-        this.reloaded.next();
+        if (contents() !== before) this.changed.next();
       });
     return this.#reading;
   }

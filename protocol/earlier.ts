@@ -1,0 +1,18 @@
+import type { ProvisionalCell } from "./cells.js";
+import type { EarlierFrame } from "./events.js";
+
+/** The cells of one of the window's earlier frames, from its columns. */
+export function cellsOfEarlier(
+  frame: EarlierFrame,
+): Omit<ProvisionalCell, "area" | "source_label" | "features">[] {
+  const { track_id, parent_track_id, lineage_id, z, y, x, confidence } = frame;
+  return track_id.map((id, i) => ({
+    track_id: id,
+    parent_track_id: parent_track_id[i],
+    lineage_id: lineage_id[i],
+    ...(z && { z: z[i] }),
+    y: y[i],
+    x: x[i],
+    confidence: confidence[i],
+  }));
+}

@@ -19,7 +19,7 @@ const windowLink = { source: sightingSchema, target: sightingSchema, force };
 const action = <Name extends string, Shape extends z.ZodRawShape>(name: Name, shape: Shape) =>
   z.strictObject({ action: z.literal(name), ...shape });
 
-export const editSchema = z.discriminatedUnion("action", [
+const editSchema = z.discriminatedUnion("action", [
   action("add_link", { source: id, target: id, force }),
   action("delete_link", { source: id, target: id }),
   action("add_cell", {

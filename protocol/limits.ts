@@ -1,7 +1,7 @@
 import { CellwireError } from "./errors.js";
 
-export const MOST_NESTING = 16;
-export const MOST_VALUES = 200_000;
+const MOST_NESTING = 16;
+const MOST_VALUES = 200_000;
 /** Of a voxel, a cell or a step, in any unit. Beyond these, squared distances overflow 32-bit floats. */
 export const [SHORTEST, LONGEST] = [1e-12, 1e12];
 

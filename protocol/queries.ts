@@ -3,7 +3,7 @@ import { timedCellSchema, trackSchema } from "./cells.js";
 import { commandSchema, receiptFields } from "./feedback.js";
 import { bytesSchema, stageSchema } from "./fields.js";
 
-export const MOST_PER_PAGE = 20_000;
+const MOST_PER_PAGE = 20_000;
 
 // Parameters may come as the text of a URL.
 const number = z.preprocess(

@@ -6,7 +6,7 @@ export { type TrackEvent, type TrackOptions, track } from "./pipeline/local.js";
 export { linksOnReference, type ReferenceFrame } from "./query/reference.js";
 export { StoredStream } from "./query/stored-stream.js";
 export { reduceTiles, type Tile, type Tiling } from "./query/tiles.js";
-export type { Server } from "./server/host.js";
+export type { Server } from "./server/options.js";
 export { type ServerOptions, serve } from "./server/server.js";
 export type { SettingOverrides as Settings } from "./settings.js";
 export { type Exposure, Microscope, type MicroscopeOptions } from "./simulate/microscope.js";

@@ -2,9 +2,9 @@ import { readFileSync } from "node:fs";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { CellwireError } from "../../protocol/errors.js";
 import { unreadable } from "../formats/errors.js";
-import type { HostOptions, Server } from "../server/host.js";
 import { DEFAULT_LIMITS, type Limits } from "../server/limits.js";
 import type { Logger } from "../server/logger.js";
+import type { HostOptions, Server } from "../server/options.js";
 import { viewerUrl } from "./browser.js";
 import { type NatsFlags, natsFrom, withNats } from "./nats.js";
 import {

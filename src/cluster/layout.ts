@@ -27,7 +27,7 @@ export interface Buckets {
   kept: ObjectStore;
 }
 
-export function isAbsent(error: unknown): boolean {
+function isAbsent(error: unknown): boolean {
   const codes: unknown[] = [JetStreamApiCodes.StreamNotFound, JetStreamApiCodes.ConsumerNotFound];
   return codes.includes((error as { code?: number }).code);
 }

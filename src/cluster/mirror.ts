@@ -81,7 +81,6 @@ export class Mirror implements ServedStream {
     const { committed, skipped, revision, lastT } = this.journal.summary;
     const { status, at = 0 } = this.#told ?? {};
     const silent = !this.journal.ended && Date.now() - at > 3 * REFRESH_MS;
-    const behind = status?.state === "ended" && !this.journal.ended;
     return {
       ...{
         type: "status",
@@ -95,7 +94,7 @@ export class Mirror implements ServedStream {
       },
       state: this.journal.ended
         ? "ended"
-        : silent || behind || status?.state === "ended"
+        : silent || status?.state === "ended"
           ? "idle"
           : (status?.state ?? "idle"),
       t: status?.t ?? (lastT < 0 ? null : lastT),

@@ -1,6 +1,6 @@
 import type { NumberArray } from "../../protocol/arrays.js";
 import type { TimedCell, Track } from "../../protocol/cells.js";
-import type { Edit } from "../../protocol/edits.js";
+import type { Edit, EditOf } from "../../protocol/edits.js";
 import type { Body } from "../../protocol/events.js";
 import type { Gauge, Specimen } from "../features/gauge.js";
 import { type Acquisition, clockOf } from "../lineage/frame.js";
@@ -8,6 +8,7 @@ import { addCell, type Canvas, deleteCell, erase, paint, setAttribute } from "./
 import type { Draft } from "./draft.js";
 import { type Inverse, inverseOf, takeBack } from "./history.js";
 import { addLink, deleteLink, swapParents } from "./links.js";
+import type { PinEdit } from "./pins.js";
 import { knotsOf, type Relabelled, relabel } from "./relabel.js";
 
 /** What an edit changes, as its event tells it. */
@@ -33,10 +34,7 @@ export interface Revision {
   rejoined: number[];
 }
 
-export type Change = Exclude<
-  Edit,
-  { action: (`${string}_link` & `${"pin" | "forbid" | "release"}${string}`) | "undo" | "redo" }
->;
+export type Change = Exclude<Edit, PinEdit | EditOf<"undo" | "redo">>;
 
 export interface Workshop extends Canvas {
   gauge: Gauge;

@@ -2,7 +2,7 @@ import { CellwireError } from "../../protocol/errors.js";
 import type { Rule } from "../../protocol/feedback.js";
 import type { Header } from "../header.js";
 
-export const MOST_RULES = 100;
+const MOST_RULES = 100;
 
 /** Refuses rules that cannot work on this stream, or together. */
 export function checkRules(rules: Rule[], header: Header): void {

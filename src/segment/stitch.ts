@@ -130,14 +130,14 @@ function gather(proposals: Proposal[], tiles: Tile[], { depth: planes, height, w
       atoms.push(atom);
     }
     for (let atom = firstOf[index]; atom < firstOf[index + 1]; atom++) {
-      const inside = lengths.flatMap((length, axis) => {
+      const toSeams = lengths.flatMap((length, axis) => {
         const at = centre[3 * atom + axis] / area[atom];
         return [
-          core.start[axis] > 0 ? at - core.start[axis] : length,
-          core.stop[axis] < length ? core.stop[axis] - at : length,
-        ].map((way) => (way === length ? height + width : way));
+          core.start[axis] > 0 ? at - core.start[axis] : Infinity,
+          core.stop[axis] < length ? core.stop[axis] - at : Infinity,
+        ];
       });
-      depth[atom] = Math.min(...inside);
+      depth[atom] = Math.min(...toSeams);
     }
   }
   const byRow = groupByKey(

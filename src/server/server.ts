@@ -4,7 +4,8 @@ import { type Config, checkConfig } from "../formats/config.js";
 import { Workers } from "../pipeline/workers.js";
 import { Store } from "../store/store.js";
 import type { Catalogue } from "./catalogue.js";
-import { type HostOptions, host, type Server } from "./host.js";
+import { host } from "./host.js";
+import type { HostOptions, Server } from "./options.js";
 import { Registry } from "./registry.js";
 
 export interface ServerOptions extends HostOptions, Config {

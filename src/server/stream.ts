@@ -1,8 +1,8 @@
 import { CellwireError } from "../../protocol/errors.js";
-import type { Body, EventOf, Warning } from "../../protocol/events.js";
+import type { Body, EventOf } from "../../protocol/events.js";
 import type { Rule } from "../../protocol/feedback.js";
 import type { WireFrame } from "../../protocol/requests.js";
-import { NO_LAYERS, needsSegmenting } from "../layout.js";
+import { NO_LAYERS } from "../layout.js";
 import { checkFrame, checkOrder } from "../pipeline/intake.js";
 import { type EncodedEvent, encodeEvent } from "../pipeline/steps.js";
 import { isDiskFull, storageError } from "../store/disk.js";
@@ -14,6 +14,7 @@ import { Curator } from "./curator.js";
 import { Journal } from "./journal.js";
 import type { Outgoing } from "./outgoing.js";
 import { Reader } from "./reader.js";
+import { statusOf } from "./status.js";
 import { type Services, Tracking } from "./tracking.js";
 import { Turns } from "./turns.js";
 
@@ -167,50 +168,12 @@ export class Stream implements ServedStream {
   }
 
   status(): EventOf<"status"> {
-    const { committed, skipped, revision } = this.journal.summary;
-    const { findings, failure, lastSkip } = this.tracking;
-    const warnings: Warning[] = [...(findings?.warnings ?? [])];
-    const paused = this.#outOfSpace ? this.#services.disk.fullError().message : this.#paused;
-    if (paused) warnings.push({ code: "disk_full", message: `Intake is paused: ${paused}.` });
-    const { warning } = this.#services.workers.segmenter;
-    if (warning && !this.journal.ended && needsSegmenting(this.place.header, this.place.layout))
-      warnings.push(warning);
-    if (lastSkip) warnings.push({ code: "skipped", message: `The ${lastSkip}.` });
-    if (failure)
-      warnings.push({
-        code: "tracking_stopped",
-        message: `Tracking has stopped, and will be tried again: ${failure}`,
-      });
-    if (this.frames.trouble)
-      warnings.push({
-        code: "archive",
-        message: `Frames cannot be compressed just now: ${this.frames.trouble}`,
-      });
-    return {
-      type: "status",
-      stream: this.#manifest.name,
-      state: this.journal.ended
-        ? "ended"
-        : paused
-          ? "paused"
-          : failure
-            ? "failed"
-            : this.#producing
-              ? "live"
-              : "idle",
-      received: this.frames.count,
-      committed,
-      skipped,
-      backlog: this.frames.countAfter(this.tracking.through),
-      cells: findings?.cells ?? this.journal.summary.cells,
-      calibration: findings?.calibration ?? null,
-      solver: findings?.solver ?? null,
-      t: this.trackedT < 0 ? null : this.trackedT,
-      revision,
-      latency: this.tracking.latency ?? null,
-      milliseconds: this.tracking.milliseconds,
-      warnings,
-    };
+    const { disk, workers } = this.#services;
+    return statusOf(
+      this,
+      this.#outOfSpace ? disk.fullError().message : this.#paused,
+      workers.segmenter.warning,
+    );
   }
 
   async close(): Promise<void> {

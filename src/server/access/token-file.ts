@@ -20,7 +20,7 @@ const fileSchema = z.object({ format: z.literal(1), tokens: z.array(entrySchema)
 export type TokenEntry = z.infer<typeof entrySchema>;
 
 /** No stream's folder has a dot in its name. */
-export function tokenPath(data: string): string {
+function tokenPath(data: string): string {
   return join(data, "tokens.json");
 }
 

@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import { type Command, Option } from "commander";
 import { CellwireError } from "../../protocol/errors.js";
 import type { NatsOptions } from "../cluster/options.js";
@@ -21,7 +22,15 @@ export function withNats(command: Command, needed: boolean): Command {
     .option("--nats-creds <file>", "a NATS credentials file")
     .option("--nats-ca <file>", "the authority that NATS's certificate is from")
     .option("--nats-cert <file>", "a certificate to show to NATS")
-    .option("--nats-key <file>", "its private key");
+    .option("--nats-key <file>", "its private key")
+    .hook("preAction", (self) => {
+      if (self.opts().nats) collectLessOften();
+    });
+}
+
+/** The NATS client copies each frame several times. Beside a small heap, that sets off a full collection per frame. */
+function collectLessOften(): void {
+  setFlagsFromString("--heap-growing-percent=200");
 }
 
 export function natsFrom({

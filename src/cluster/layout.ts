@@ -5,7 +5,7 @@ import {
   type JetStreamManager,
   RetentionPolicy,
 } from "@nats-io/jetstream";
-import { type ObjectStore, Objm } from "@nats-io/obj";
+import { type ObjectStore, Objm, setSha256Backend } from "@nats-io/obj";
 import { nanos } from "@nats-io/transport-node";
 
 /** What cellwire keeps in NATS. `docs/scaling.md` explains it. */
@@ -26,6 +26,9 @@ export interface Buckets {
   /** Models, and events that are too large for a message. */
   kept: ObjectStore;
 }
+
+// The default hashes in JavaScript, which costs more than segmenting the frame.
+setSha256Backend("native");
 
 function isAbsent(error: unknown): boolean {
   const codes: unknown[] = [JetStreamApiCodes.StreamNotFound, JetStreamApiCodes.ConsumerNotFound];

@@ -1,4 +1,17 @@
+import { basename } from "node:path";
 import { defineConfig } from "vitest/config";
+import { BaseSequencer, type TestSpecification } from "vitest/node";
+
+const SLOW = ["python", "cli", "server", "export", "faults", "watch", "viewer", "fuzz", "tiles"];
+
+/** A slow file that starts last leaves the other cores idle. */
+class SlowFirst extends BaseSequencer {
+  override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
+    const isSlow = ({ moduleId }: TestSpecification): number =>
+      Number(SLOW.includes(basename(moduleId, ".test.ts")));
+    return (await super.sort(files)).sort((a, b) => isSlow(b) - isSlow(a));
+  }
+}
 
 export default defineConfig({
   test: {
@@ -6,6 +19,7 @@ export default defineConfig({
     globalSetup: "test/support/setup.ts",
     // One more than a small machine has cores, since many tests wait for timers and other processes.
     maxWorkers: 3,
+    sequence: { sequencer: SlowFirst },
     testTimeout: 120_000,
     hookTimeout: 60_000,
   },

@@ -16,3 +16,10 @@ export function cellsOfEarlier(
     confidence: confidence[i],
   }));
 }
+
+/** The window's frames, oldest first. The newest is the result itself. */
+export function openFramesOf<Newest extends { earlier: EarlierFrame[] }>(
+  provisional: Newest,
+): (Newest | { t: number; cells: ReturnType<typeof cellsOfEarlier> })[] {
+  return [...provisional.earlier.map((frame) => ({ t: frame.t, cells: cellsOfEarlier(frame) })), provisional];
+}

@@ -1,16 +1,12 @@
 import { messageOf } from "../../protocol/errors.js";
 import type { Command, ReceiptStatus } from "../../protocol/feedback.js";
+import { remember } from "../../protocol/remember.js";
 import { isSupersedable } from "../../protocol/supersede.js";
 
 type Receipt = { id: number; status: ReceiptStatus; detail?: string };
 
 /** How many frames' times and commands' answers are remembered. */
 const REMEMBERED = 4096;
-
-function remember<T>(entries: Map<number, T>, key: number, value: T): void {
-  entries.set(key, value);
-  if (entries.size > REMEMBERED) entries.delete(entries.keys().next().value as number);
-}
 
 /** Hands a producer's commands to its handler: one at a time, each at most once, and none that is stale. */
 export class CommandDesk {
@@ -32,7 +28,7 @@ export class CommandDesk {
   }
 
   noteFrame(t: number): void {
-    if (!this.#takenAt.has(t)) remember(this.#takenAt, t, Date.now());
+    if (!this.#takenAt.has(t)) remember(this.#takenAt, t, Date.now(), REMEMBERED);
   }
 
   receive(command: Command): void {
@@ -46,7 +42,7 @@ export class CommandDesk {
     this.#newest.set(`${kind} ${rule}`, id);
     this.idle = this.idle.then(async () => {
       const receipt = { id, ...(await this.#outcomeOf(command)) };
-      remember(this.#receipts, id, receipt);
+      remember(this.#receipts, id, receipt, REMEMBERED);
       this.#answer(receipt);
     });
   }

@@ -1,5 +1,5 @@
 import type { Cell, Track } from "../../protocol/cells.js";
-import { cellsOfEarlier } from "../../protocol/earlier.js";
+import { openFramesOf } from "../../protocol/earlier.js";
 import type { EventOf, StreamEvent } from "../../protocol/events.js";
 import type { Cursor } from "../../protocol/requests.js";
 
@@ -65,8 +65,7 @@ export class TrackPicture {
   /** The frames in the picture, oldest first: the committed ones, then the provisional ones. */
   get frames(): { t: number; cells: PictureCell[]; committed: boolean }[] {
     const settled = this.#committed.at(-1)?.t ?? -1;
-    const earlier = this.#provisional?.earlier.map((frame) => ({ t: frame.t, cells: cellsOfEarlier(frame) }));
-    const open = this.#provisional && earlier ? [...earlier, this.#provisional] : [];
+    const open = this.#provisional ? openFramesOf(this.#provisional) : [];
     return [
       ...this.#committed.map((frame) => ({ ...frame, committed: true })),
       ...open.filter(({ t }) => t > settled).map(({ t, cells }) => ({ t, cells, committed: false })),

@@ -82,16 +82,14 @@ export class Mirror implements ServedStream {
     const { status, at = 0 } = this.#told ?? {};
     const silent = !this.journal.ended && Date.now() - at > 3 * REFRESH_MS;
     return {
-      ...{
-        type: "status",
-        stream: this.manifest.name,
-        ...QUIET,
-        milliseconds: {},
-        ...status,
-        committed,
-        skipped,
-        revision,
-      },
+      type: "status",
+      stream: this.manifest.name,
+      ...QUIET,
+      milliseconds: {},
+      ...status,
+      committed,
+      skipped,
+      revision,
       state: this.journal.ended
         ? "ended"
         : silent || status?.state === "ended"

@@ -1,4 +1,4 @@
-import { cellsOfEarlier } from "../../protocol/earlier.js";
+import { openFramesOf } from "../../protocol/earlier.js";
 import type { Body } from "../../protocol/events.js";
 import type { Rule } from "../../protocol/feedback.js";
 import type { Stage } from "../../protocol/requests.js";
@@ -88,10 +88,7 @@ export class Feedback {
     // After a restart the newest frame is tracked again, and must not be acted on again.
     const fresh = provisional && provisional.t > this.state.now.t ? provisional : undefined;
     if (fresh) this.#advanceClock(fresh, arrived);
-    const window = fresh && [
-      ...fresh.earlier.map((frame) => ({ t: frame.t, cells: cellsOfEarlier(frame) })),
-      fresh,
-    ];
+    const window = fresh && openFramesOf(fresh);
     let nextStage = this.state.now.stage;
     for (const active of this.state.active) {
       const { rule, memory } = active;

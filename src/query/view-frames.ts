@@ -2,6 +2,7 @@ import type { NdArray } from "../../protocol/arrays.js";
 import type { Cell, ProvisionalCell } from "../../protocol/cells.js";
 import { cellsOfEarlier } from "../../protocol/earlier.js";
 import type { Body } from "../../protocol/events.js";
+import { remember } from "../../protocol/remember.js";
 import type { Acquisition } from "../lineage/frame.js";
 import { roundTo } from "../numeric.js";
 import type { Ledger } from "../store/ledger.js";
@@ -38,8 +39,7 @@ class Recent<T> {
   get(key: string, make: () => T): T {
     const value = this.#entries.get(key) ?? make();
     this.#entries.delete(key);
-    this.#entries.set(key, value);
-    if (this.#entries.size > this.#size) this.#entries.delete(this.#entries.keys().next().value as string);
+    remember(this.#entries, key, value, this.#size);
     return value;
   }
 

@@ -129,13 +129,13 @@ function overlay(
   return {
     runs: bytesOf(Uint32Array.from(runs)),
     cells: {
-      ...{
-        id: column("id"),
-        track_id: column("track_id"),
-        parent_track_id: column("parent_track_id"),
-        lineage_id: column("lineage_id"),
-      },
-      ...{ z: column("z", 0), y: column("y"), x: column("x") },
+      id: column("id"),
+      track_id: column("track_id"),
+      parent_track_id: column("parent_track_id"),
+      lineage_id: column("lineage_id"),
+      z: column("z", 0),
+      y: column("y"),
+      x: column("x"),
       born: shown.map((cell) => recent.findIndex(({ places }) => places.has(cell.parent_track_id))),
     },
     tails: bytesOf(tails),

@@ -1,5 +1,6 @@
 import { Subject } from "rxjs";
 import { asCellwireError } from "../../protocol/errors.js";
+import { remember } from "../../protocol/remember.js";
 import type { EncodedEvent } from "../pipeline/steps.js";
 import { type DiskGauge, isDiskFull } from "../store/disk.js";
 import type { Place } from "../store/ledger.js";
@@ -117,10 +118,9 @@ export class Journal {
   announce(event: EncodedEvent): void {
     const outgoing = new Outgoing(event, { stream: this.address.stream });
     this.latest.set(event.type, outgoing);
-    if (event.type === "provisional") this.window.set(event.t as number, event);
     // On a relay, a frame's commit may come before its provisional result, or not at all.
-    if (this.window.size > this.#stream.place.header.settings.window)
-      this.window.delete(this.window.keys().next().value as number);
+    if (event.type === "provisional")
+      remember(this.window, event.t as number, event, this.#stream.place.header.settings.window);
     this.news.next(outgoing);
   }
 

@@ -185,8 +185,7 @@ export class Stream implements ServedStream {
 
   /** Whether frames that are stored still wait for a result that can be expected. */
   get busy(): boolean {
-    const waiting = this.frames.nextAfter(this.tracking.through) !== undefined || this.#manifest.closing;
-    return waiting && !this.journal.ended && !this.tracking.failure;
+    return this.#waiting && !this.journal.ended && !this.tracking.failure;
   }
 
   /** Resolves when the frames that are being stored are. */
@@ -196,11 +195,15 @@ export class Stream implements ServedStream {
     });
   }
 
+  /** Whether a stored frame, or the stream's end, is still to be tracked. */
+  get #waiting(): boolean {
+    return this.#manifest.closing || this.frames.nextAfter(this.tracking.through) !== undefined;
+  }
+
   /** Whether frames that are stored wait for space in the archive or the log. Both keep trying by themselves. */
   get #outOfSpace(): boolean {
-    const { failure, through } = this.tracking;
-    const waiting = this.#manifest.closing || this.frames.nextAfter(through) !== undefined;
-    return this.frames.outOfSpace || (waiting && failure !== undefined && isDiskFull(failure));
+    const { failure } = this.tracking;
+    return this.frames.outOfSpace || (this.#waiting && failure !== undefined && isDiskFull(failure));
   }
 
   #inTurn<T>(work: () => Promise<T>): Promise<T> {

@@ -1,7 +1,7 @@
 import type { NumberArray } from "../../protocol/arrays.js";
 import type { TimedCell, Track } from "../../protocol/cells.js";
 import { decode, encode } from "../../protocol/codec.js";
-import { cellsOfEarlier } from "../../protocol/earlier.js";
+import { openFramesOf } from "../../protocol/earlier.js";
 import type { Edit, EditRequest } from "../../protocol/edits.js";
 import { CellwireError } from "../../protocol/errors.js";
 import type { Body } from "../../protocol/events.js";
@@ -11,7 +11,6 @@ import { type PinEdit, repin } from "../edit/pins.js";
 import { type Change, NO_PATCH, type Patch, type Revision, revise } from "../edit/revise.js";
 import { hasMasks, measuredNames } from "../layout.js";
 import type { Checkpoint } from "../lineage/checkpoint.js";
-import { type Acquisition, clockOf } from "../lineage/frame.js";
 import { reanchor } from "../lineage/reanchor.js";
 import { scalesOf, UNKNOWN_MOTION } from "../link/motion.js";
 import { encodeAlone, encodeEvent } from "../pipeline/steps.js";
@@ -147,7 +146,7 @@ export class Editor {
       const described = ends[index].map((cell) => ({
         cell,
         mask: lineage.maskOf(cell),
-        born: clockOf(lineage.acquisitionAt((lineage.track(cell.track_id) as Track).first_t) as Acquisition),
+        born: lineage.birthOf(cell.track_id),
         reshaped: draft.masks.has(cell.id),
         rejoined: rejoined.includes(cell.id),
       }));
@@ -169,9 +168,7 @@ export class Editor {
       committed: true,
       cells: lineage.looseEndsAt(t),
     }));
-    const shown = provisional
-      ? [...provisional.earlier.map((frame) => ({ t: frame.t, cells: cellsOfEarlier(frame) })), provisional]
-      : [];
+    const shown = provisional ? openFramesOf(provisional) : [];
     const open = shown
       .filter(({ t }) => t > (committed.at(-1)?.t ?? -1))
       .map(({ t, cells }) => ({ t, committed: false, cells }));

@@ -1,9 +1,9 @@
 import type { NumberArray } from "../../protocol/arrays.js";
-import type { TimedCell, Track } from "../../protocol/cells.js";
+import type { TimedCell } from "../../protocol/cells.js";
 import type { Body } from "../../protocol/events.js";
 import { featureColumns, featuresOf, switchFeatures } from "../features/catalogue.js";
 import type { Specimen } from "../features/gauge.js";
-import { type Acquisition, clockOf } from "../lineage/frame.js";
+import type { Acquisition } from "../lineage/frame.js";
 import { decodeEvent, encodeEvent } from "../pipeline/steps.js";
 import type { FeatureName } from "../settings.js";
 import type { Ledger } from "./ledger.js";
@@ -56,13 +56,10 @@ export class FeatureBook {
     lineage.preload(cells.map((cell) => cell.parent_id));
     const rows = cells.map((cell) => {
       const [own, parent] = [specimenOf(cell), lineage.cell(cell.parent_id)];
-      const born = clockOf(
-        lineage.acquisitionAt((lineage.track(cell.track_id) as Track).first_t) as Acquisition,
-      );
       return {
         ...cell.features,
         ...(channels && gauge.intensity(own, channels)),
-        ...gauge.derive(own, parent && specimenOf(parent), born),
+        ...gauge.derive(own, parent && specimenOf(parent), lineage.birthOf(cell.track_id)),
       };
     });
     const values = this.filling().map((column) => [column, rows.map((row) => row[column])]);

@@ -1,8 +1,9 @@
 import type { TimedCell, Track } from "../../protocol/cells.js";
 import { decode } from "../../protocol/codec.js";
+import { remember } from "../../protocol/remember.js";
 import type { Lineage } from "../edit/draft.js";
 import type { Gauge } from "../features/gauge.js";
-import type { Acquisition } from "../lineage/frame.js";
+import { type Acquisition, clockOf } from "../lineage/frame.js";
 import type { StreamDatabase, Value } from "./database.js";
 import type { EventLog } from "./log.js";
 
@@ -111,8 +112,7 @@ export class StoredLineage implements Lineage {
 
   maskOf({ id, t }: TimedCell): Uint8Array {
     const masks = this.#masks.get(t) ?? this.#readMasks(t);
-    this.#masks.set(t, masks);
-    if (this.#masks.size > REMEMBERED_FRAMES) this.#masks.delete(this.#masks.keys().next().value as number);
+    remember(this.#masks, t, masks, REMEMBERED_FRAMES);
     return masks.get(id) as Uint8Array;
   }
 
@@ -138,6 +138,11 @@ export class StoredLineage implements Lineage {
       this.#acquisitions.set(t, row && JSON.parse(row[0]));
     }
     return this.#acquisitions.get(t);
+  }
+
+  /** The clock at a track's first cell. */
+  birthOf(track: number): number {
+    return clockOf(this.acquisitionAt((this.track(track) as Track).first_t) as Acquisition);
   }
 
   /** A committed frame as it is now. */

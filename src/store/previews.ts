@@ -1,7 +1,8 @@
-import { mkdir, readdir, readFile, rename, rm, writeFile } from "node:fs/promises";
+import { mkdir, readdir, readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { Body } from "../../protocol/events.js";
 import { decodeEvent, type EncodedEvent } from "../pipeline/steps.js";
+import { move, remove } from "./durable.js";
 
 const KEPT = 200;
 
@@ -10,9 +11,9 @@ export async function savePreview(folder: string, { t, body }: EncodedEvent): Pr
   const previews = join(folder, "previews");
   await mkdir(previews, { recursive: true });
   await writeFile(join(folder, "preview.partial"), body);
-  await rename(join(folder, "preview.partial"), join(previews, String(t)));
+  await move(join(folder, "preview.partial"), join(previews, String(t)));
   const oldest = (await readdir(previews)).sort((a, b) => Number(a) - Number(b)).slice(0, -KEPT);
-  for (const name of oldest) await rm(join(previews, name), { force: true });
+  for (const name of oldest) await remove(join(previews, name));
 }
 
 export async function readPreview(folder: string, t: number): Promise<Body<"preview"> | undefined> {

@@ -6,6 +6,10 @@ import { NATURAL_ORDER } from "./stack.js";
 const TIFF = /(\.ome)?\.(tiff?|btf|tf8)$/i;
 const IMAGE_ENDING = /(\.ome)?\.(tiff?|btf|tf8|zarr)$/i;
 
+export function isUrl(path: string): boolean {
+  return /^https?:\/\//i.test(path);
+}
+
 export function isFolder(path: string): boolean {
   return statSync(path, { throwIfNoEntry: false })?.isDirectory() ?? false;
 }

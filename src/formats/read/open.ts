@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { fileError } from "../errors.js";
-import { besideImage, chooseFrames, isFolder, listFolder, listMatches } from "./files.js";
+import { besideImage, chooseFrames, isFolder, isUrl, listFolder, listMatches } from "./files.js";
 import { NDTIFF_INDEX, readNdTiff } from "./ndtiff.js";
 import { openSeries } from "./series.js";
 import type { Stack } from "./stack.js";
@@ -24,7 +24,7 @@ export async function openStacks(path: string, opening: Opening): Promise<Stack[
   const { growing, suffixes, beside } = opening;
   const folder = isFolder(path);
   const holds = (name: string): boolean => folder && existsSync(join(path, name));
-  const zarr = /^https?:\/\//i.test(path) || ZARR_MARKERS.some(holds);
+  const zarr = isUrl(path) || ZARR_MARKERS.some(holds);
   if (beside && (zarr || holds(NDTIFF_INDEX) || (!folder && existsSync(path)))) {
     return openStacks(besideImage(path, beside), { ...opening, beside: undefined });
   }

@@ -7,6 +7,7 @@ import { CellwireError, messageOf } from "../../../protocol/errors.js";
 import { validate } from "../../../protocol/validate.js";
 import { MAX_FRAME_PIXELS } from "../../header.js";
 import { fileError } from "../errors.js";
+import { isUrl } from "./files.js";
 import { inSeconds, type Progress, positive, type Selection, type Stack, voxelSize } from "./stack.js";
 import { checking, omeSchema } from "./zarr-metadata.js";
 
@@ -36,10 +37,6 @@ const LETTERS: Record<string, string> = {
   p: "P",
   position: "P",
 };
-
-export function isUrl(path: string): boolean {
-  return /^https?:\/\//i.test(path);
-}
 
 function below(path: string, name: string): string {
   if (!isUrl(path)) return join(path, name);

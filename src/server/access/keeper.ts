@@ -2,6 +2,7 @@ import type { IncomingMessage } from "node:http";
 import { Subject } from "rxjs";
 import { allows, type Grant, ROLES, type Role, TOKEN_PROTOCOL } from "../../../protocol/access.js";
 import { CellwireError, messageOf } from "../../../protocol/errors.js";
+import { remember } from "../../../protocol/remember.js";
 import type { Logger } from "../logger.js";
 import { hashOf, randomToken, readTokens } from "./token-file.js";
 
@@ -86,8 +87,8 @@ export class Keeper {
   /** Stands for the request's token on one path, with its query, for a minute. So a download's link need not hold the token. */
   issueTicket(request: IncomingMessage, path: string): string {
     const ticket = randomToken();
-    this.#tickets.set(ticket, { hash: hashOf(tokenOf(request) ?? ""), path, until: Date.now() + TICKET_MS });
-    if (this.#tickets.size > MOST_TICKETS) this.#tickets.delete(this.#tickets.keys().next().value as string);
+    const entry = { hash: hashOf(tokenOf(request) ?? ""), path, until: Date.now() + TICKET_MS };
+    remember(this.#tickets, ticket, entry, MOST_TICKETS);
     return ticket;
   }
 

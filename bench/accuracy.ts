@@ -1,9 +1,9 @@
 import { mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { stringify } from "smol-toml";
+import { createHeader } from "../src/core/header.js";
+import { NO_LAYERS } from "../src/core/layout.js";
 import { writeCtc } from "../src/formats/write/ctc.js";
-import { createHeader } from "../src/header.js";
-import { NO_LAYERS } from "../src/layout.js";
 import { damage } from "../test/support/damage.js";
 import { readFrames, writeFolder } from "../test/support/files.js";
 import { simulate } from "../test/support/scenes.js";

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { bytesSchema, durable, printable, stageSchema } from "./fields.js";
-import { LONGEST, SHORTEST } from "./limits.js";
+import { MAX_LENGTH, MIN_LENGTH } from "./limits.js";
 
 const positive = z.number().positive();
 const length = z.number().nonnegative();
@@ -12,9 +12,9 @@ const interval = z
 /** Two rows, whose first two columns can be inverted without overflow. */
 function matrix(columns: number): z.ZodType<number[][]> {
   const invertible = ([[a, b], [c, d]]: number[][]): boolean =>
-    Math.abs(a * d - b * c) >= SHORTEST * SHORTEST;
+    Math.abs(a * d - b * c) >= MIN_LENGTH * MIN_LENGTH;
   return z
-    .array(z.array(z.number().min(-LONGEST).max(LONGEST)).length(columns))
+    .array(z.array(z.number().min(-MAX_LENGTH).max(MAX_LENGTH)).length(columns))
     .length(2)
     .refine((rows) => rows.length !== 2 || invertible(rows), "must be invertible");
 }

@@ -1,9 +1,9 @@
 import { CellwireError } from "./errors.js";
 
-const MOST_NESTING = 16;
-const MOST_VALUES = 200_000;
+const MAX_NESTING = 16;
+const MAX_VALUES = 200_000;
 /** Of a voxel, a cell or a step, in any unit. Beyond these, squared distances overflow 32-bit floats. */
-export const [SHORTEST, LONGEST] = [1e-12, 1e12];
+export const [MIN_LENGTH, MAX_LENGTH] = [1e-12, 1e12];
 
 /** The bytes that follow each of the markers 0xca to 0xd3: floats and integers. */
 const NUMBER_BYTES = [4, 8, 1, 2, 4, 8, 1, 2, 4, 8];
@@ -11,7 +11,7 @@ const NUMBER_BYTES = [4, 8, 1, 2, 4, 8, 1, 2, 4, 8];
 const BYTES_LENGTH: Record<number, number> = { 196: 1, 197: 2, 198: 4, 217: 1, 218: 2, 219: 4 };
 const ARRAY_LENGTH: Record<number, number> = { 220: 2, 221: 4 };
 const MAP_LENGTH: Record<number, number> = { 222: 2, 223: 4 };
-const LONGEST_TEXT = 2 ** 20;
+const MAX_TEXT = 2 ** 20;
 
 function refuse(cause: string): never {
   throw new CellwireError("bad_message", `the message ${cause}`);
@@ -38,17 +38,16 @@ export function checkPlain(bytes: Uint8Array): void {
     else if (marker in MAP_LENGTH) inside = 2 * read(MAP_LENGTH[marker]);
     else if (marker in BYTES_LENGTH) {
       const length = read(BYTES_LENGTH[marker]);
-      if (marker >= 0xd9 && length > LONGEST_TEXT) refuse(`has a string of over ${LONGEST_TEXT} bytes`);
+      if (marker >= 0xd9 && length > MAX_TEXT) refuse(`has a string of over ${MAX_TEXT} bytes`);
       at += length;
     } else if (marker === 0xc1 || (marker > 0xc3 && marker < 0xe0))
       refuse("is not valid MessagePack, or uses an extension type");
 
     values += inside;
-    if (values > MOST_VALUES)
-      refuse(`holds more than ${MOST_VALUES} values; send numbers in bulk as an array's bin`);
+    if (values > MAX_VALUES)
+      refuse(`holds more than ${MAX_VALUES} values; send numbers in bulk as an array's bin`);
     open[open.length - 1]--;
-    if (inside > 0 && open.push(inside) > MOST_NESTING + 1)
-      refuse(`is nested more than ${MOST_NESTING} deep`);
+    if (inside > 0 && open.push(inside) > MAX_NESTING + 1) refuse(`is nested more than ${MAX_NESTING} deep`);
     while (open.at(-1) === 0) open.pop();
   }
   if (open.length > 0 || at > bytes.length) refuse("is not valid MessagePack (it is cut short)");

@@ -3,7 +3,7 @@ import { timedCellSchema, trackSchema } from "./cells.js";
 import { commandSchema, receiptFields } from "./feedback.js";
 import { bytesSchema, stageSchema } from "./fields.js";
 
-const MOST_PER_PAGE = 20_000;
+const MAX_PER_PAGE = 20_000;
 
 // Parameters may come as the text of a URL.
 const number = z.preprocess(
@@ -15,7 +15,7 @@ export const flag = z.union([z.boolean(), z.stringbool()]);
 
 const id = whole;
 const paged = {
-  limit: number.pipe(z.int().min(1).max(MOST_PER_PAGE)).optional(),
+  limit: number.pipe(z.int().min(1).max(MAX_PER_PAGE)).optional(),
   after: z
     .string()
     .regex(/^-?[\d.]+_-?\d+$/, "must be the `next` of the page before")

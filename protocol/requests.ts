@@ -3,7 +3,7 @@ import { DATA_TYPES } from "./arrays.js";
 import { CellwireError } from "./errors.js";
 import { receiptFields } from "./feedback.js";
 import { bytesSchema, printable, stageSchema } from "./fields.js";
-import { LONGEST, SHORTEST } from "./limits.js";
+import { MAX_LENGTH, MIN_LENGTH } from "./limits.js";
 import { validate } from "./validate.js";
 
 export const wireArraySchema = z.strictObject({
@@ -18,7 +18,7 @@ export const streamNameSchema = printable;
 export const declarationSchema = z.strictObject({
   shape: z.array(z.int().positive()).min(2).max(3).optional(),
   dimensions: z.literal([2, 3]).optional(),
-  scale: z.array(z.number().min(SHORTEST).max(LONGEST)).min(2).max(3).optional(),
+  scale: z.array(z.number().min(MIN_LENGTH).max(MAX_LENGTH)).min(2).max(3).optional(),
   unit: printable.optional(),
   channels: z.array(printable).max(64).optional(),
   settings: z.record(z.string(), z.unknown()).optional(),

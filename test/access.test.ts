@@ -7,7 +7,7 @@ import { Producer, RemoteStream, subscribe } from "../clients/typescript/index.j
 import { toWireFrame } from "../protocol/frames.js";
 import { requestSchemas } from "../protocol/requests.js";
 import { createToken } from "../src/server/access/token-file.js";
-import { ROUTES } from "../src/server/http.js";
+import { ROUTES } from "../src/server/http/app.js";
 import { AS, times } from "./support/scenes.js";
 import {
   cellwire,

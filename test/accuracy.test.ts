@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { paintLabels } from "../protocol/masks.js";
-import { blur } from "../src/segment/filters.js";
+import { blur } from "../src/segment/simd/filters.js";
 import { damage } from "./support/damage.js";
 import { AS, draw, simulate, times } from "./support/scenes.js";
 import { score } from "./support/score.js";

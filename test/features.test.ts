@@ -1,11 +1,11 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
+import { gridOf, pixelCount } from "../src/core/grid.js";
 import { axesOf, boundsOf } from "../src/features/extent.js";
 import { iouOf } from "../src/features/overlap.js";
 import { perimeterOf } from "../src/features/perimeter.js";
 import { surfaceOf } from "../src/features/surface.js";
-import { gridOf, pixelCount } from "../src/grid.js";
 import { Random } from "../src/simulate/random.js";
 import { lacking, PYTHON, python, temporaryFolder } from "./support/tools.js";
 

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { createHeader } from "../src/header.js";
+import { createHeader } from "../src/core/header.js";
 import { checkFrame } from "../src/pipeline/intake.js";
 import { segment } from "../src/segment/segment.js";
 import { readAll } from "./support/files.js";

@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { decode, encode } from "../protocol/codec.js";
+import { range } from "../src/core/numeric.js";
 import { Tracker } from "../src/lineage/tracker.js";
 import { NeighbourIndex } from "../src/link/neighbours.js";
-import { range } from "../src/numeric.js";
 import { Random } from "../src/simulate/random.js";
 import { solve } from "../src/solve/solve.js";
 import { checkInvariants } from "./support/invariants.js";

@@ -5,11 +5,11 @@ import { promisify } from "node:util";
 import { expect, test } from "vitest";
 import { lacking, PYTHON, temporaryFolder } from "./support/tools.js";
 
-const LONGEST_MS = 300_000;
+const MAX_MS = 300_000;
 
 /** Runs a module with only `site` on its path besides the environment's own, and returns what it prints. */
 async function run(site: string, ...args: string[]): Promise<string> {
-  const options = { env: { ...process.env, PYTHONPATH: site }, timeout: LONGEST_MS, maxBuffer: 2 ** 26 };
+  const options = { env: { ...process.env, PYTHONPATH: site }, timeout: MAX_MS, maxBuffer: 2 ** 26 };
   try {
     return (await promisify(execFile)(PYTHON, args, options)).stdout;
   } catch (error) {
@@ -31,5 +31,5 @@ test.skipIf(lacking("Python", PYTHON))(
     await run(site, "-m", "pytest", "-q", "-p", "no:cacheprovider", `--junitxml=${report}`, "clients/python");
     expect(readFileSync(report, "utf8")).toMatch(/errors="0" failures="0" skipped="0" tests="[1-9]/);
   },
-  LONGEST_MS,
+  MAX_MS,
 );

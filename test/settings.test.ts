@@ -1,8 +1,8 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
+import { resolveSettings, SETTING_NAMES } from "../src/core/settings.js";
 import { readConfig, settingsFor } from "../src/formats/config.js";
-import { resolveSettings, SETTING_NAMES } from "../src/settings.js";
 import { AS, draw, times } from "./support/scenes.js";
 import { temporaryFolder } from "./support/tools.js";
 import { trackAll } from "./support/tracking.js";

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { packLists } from "../src/numeric.js";
+import { packLists } from "../src/core/numeric.js";
 import { Random } from "../src/simulate/random.js";
 import { coldDuals } from "../src/solve/problem.js";
 import { BUDGET, solve } from "../src/solve/solve.js";

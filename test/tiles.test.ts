@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { gridOf } from "../src/grid.js";
+import { gridOf } from "../src/core/grid.js";
 import { track } from "../src/index.js";
-import { labelsToMaps } from "../src/segment/contours.js";
+import { labelsToMaps } from "../src/segment/candidates/contours.js";
 import { checkInvariants } from "./support/invariants.js";
 import { writeModel } from "./support/models.js";
 import { AS, simulate, times } from "./support/scenes.js";

@@ -1,5 +1,5 @@
 import { setTimeout } from "node:timers/promises";
-import { median, quantile } from "../../src/numeric.js";
+import { median, quantile } from "../../src/core/numeric.js";
 import { readFrames } from "../../test/support/files.js";
 import { CTC, printTable } from "../support.js";
 import { ask, film, fixed, type Layers, pace, spread, throughput, withProcess, withServer } from "./rig.js";

@@ -1,6 +1,6 @@
 import { Producer, RemoteStream } from "../../clients/typescript/index.js";
 import type { ParametersOf, QueryName } from "../../protocol/queries.js";
-import { median } from "../../src/numeric.js";
+import { median } from "../../src/core/numeric.js";
 import { Microscope } from "../../src/simulate/microscope.js";
 import { printTable } from "../support.js";
 import { fixed, withServer } from "./rig.js";

@@ -5,7 +5,7 @@ import { join, resolve } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { build } from "esbuild";
 import { type Frame, Producer, type ProducerOptions, subscribe } from "../../clients/typescript/index.js";
-import { median, quantile } from "../../src/numeric.js";
+import { median, quantile } from "../../src/core/numeric.js";
 import { Microscope, type MicroscopeOptions } from "../../src/simulate/microscope.js";
 import { CACHE } from "../support.js";
 

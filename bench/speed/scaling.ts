@@ -6,7 +6,7 @@ import { setTimeout } from "node:timers/promises";
 import WebSocket from "ws";
 import { RemoteStream } from "../../clients/typescript/index.js";
 import { encode, SUBPROTOCOL } from "../../protocol/codec.js";
-import { median } from "../../src/numeric.js";
+import { median } from "../../src/core/numeric.js";
 import { MAIN, printTable } from "../support.js";
 import { film, fixed, type Layers, pace, withScratch } from "./rig.js";
 

@@ -1,5 +1,5 @@
+import { median } from "../../src/core/numeric.js";
 import { Tracker } from "../../src/lineage/tracker.js";
-import { median } from "../../src/numeric.js";
 import type { Problem } from "../../src/solve/problem.js";
 import { solve } from "../../src/solve/solve.js";
 import { optimumOf, toLp } from "../../test/support/exact.js";

@@ -1,7 +1,7 @@
 import { setTimeout } from "node:timers/promises";
 import { chromium } from "playwright-core";
 import { Producer } from "../../clients/typescript/index.js";
-import { quantile } from "../../src/numeric.js";
+import { quantile } from "../../src/core/numeric.js";
 import { printTable } from "../support.js";
 import { film, fixed, frameAt, spread, withServer } from "./rig.js";
 

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import type { NdArray } from "../../protocol/arrays.js";
-import { median } from "../../src/numeric.js";
+import { median } from "../../src/core/numeric.js";
 import { writeFolder } from "../../test/support/files.js";
 import { CTC, MAIN, printTable, run, runPython } from "../support.js";
 import { film, fixed, withScratch } from "./rig.js";

@@ -18,7 +18,7 @@ interface Handlers extends ConnectionOptions {
 }
 
 const FIRST_PAUSE_MS = 50;
-const LONGEST_PAUSE_MS = 2000;
+const MAX_PAUSE_MS = 2000;
 const HEARTBEAT_MS = 20_000;
 const LOOPBACK = ["127.0.0.1", "localhost", "[::1]"];
 const IN_NODE = globalThis.process?.versions?.node !== undefined;
@@ -101,7 +101,7 @@ export class Link {
       },
       this.#pause * (0.5 + Math.random() / 2),
     );
-    this.#pause = Math.min(LONGEST_PAUSE_MS, 2 * this.#pause);
+    this.#pause = Math.min(MAX_PAUSE_MS, 2 * this.#pause);
     const repeated = reason === this.#reason;
     this.#reason = reason;
     if (!repeated) this.#handlers.onConnection?.({ connected: false, reason });

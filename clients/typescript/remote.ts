@@ -15,7 +15,7 @@ import type { Charts, View, ViewParameters } from "../../protocol/view.js";
 import { checkToken, checkUrl } from "./link.js";
 
 /** A link that has died in silence must not hold a reader for ever. */
-const LONGEST_READ_MS = 60_000;
+const MAX_READ_MS = 60_000;
 
 export interface RemoteOptions {
   /** Where the server needs one. */
@@ -154,7 +154,7 @@ export class RemoteStream extends Queryable {
         ...(body && { "content-type": "application/json" }),
       },
       body: body && toJson(body),
-      signal: method === "GET" ? AbortSignal.timeout(LONGEST_READ_MS) : undefined,
+      signal: method === "GET" ? AbortSignal.timeout(MAX_READ_MS) : undefined,
     }).catch(this.#unreachable);
     if (response.ok) return response;
     const { code = "unavailable", message = `${this.#base} answered ${response.status}` } = await response

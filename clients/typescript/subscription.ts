@@ -19,7 +19,7 @@ export interface SubscribeOptions extends ConnectionOptions {
 }
 
 /** An iterator that falls this far behind disconnects, and resumes from its cursors once it has caught up. */
-const MOST_UNREAD = 256;
+const MAX_UNREAD = 256;
 const LATEST_ONLY = ["provisional", "preview", "status"];
 
 /**
@@ -102,7 +102,7 @@ function iterate(url: string, options: SubscribeOptions): AsyncIterableIterator<
         : -1;
       if (stale >= 0) unread.splice(stale, 1);
       // Only commits count, since a reconnect sends every stream's status again.
-      if (unread.push(event) >= MOST_UNREAD && event.type === "commit") link.stop();
+      if (unread.push(event) >= MAX_UNREAD && event.type === "commit") link.stop();
       wake();
     },
     error: finish,

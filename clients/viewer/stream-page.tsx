@@ -1,6 +1,6 @@
 import type { JSX } from "preact";
 import { useEffect, useMemo } from "preact/hooks";
-import { Stage } from "./image/stage.js";
+import { ImagePane } from "./image/pane.js";
 import { CellPanel } from "./panels/cell.js";
 import { ControlPanel } from "./panels/control.js";
 import { DisplayPanel } from "./panels/display.js";
@@ -44,7 +44,7 @@ export function StreamPage({ stream }: { stream: StreamInfo }): JSX.Element {
   const Panel = TABS[tab as keyof typeof TABS];
   return (
     <main class="stream">
-      <Stage session={session} rules={rules.value} />
+      <ImagePane session={session} rules={rules.value} />
       <Timeline session={session} />
       <aside>
         <div role="tablist">

@@ -2,7 +2,7 @@
 import { messageOf } from "../../protocol/errors.js";
 import { errorCodeOf } from "../formats/errors.js";
 import { createProgram } from "./program.js";
-import { say } from "./terminal.js";
+import { say } from "./support/terminal.js";
 
 function fail(error: unknown): never {
   say(`cellwire: ${messageOf(error)}`);

@@ -1,14 +1,14 @@
 import { Command } from "commander";
-import { VERSION } from "../version.js";
-import { addRelay, addWorker } from "./cluster.js";
-import { addDemo } from "./demo.js";
-import { addExport } from "./export.js";
-import { addInspect } from "./inspect.js";
-import { addSend } from "./send.js";
-import { addServe } from "./serve.js";
-import { addTail } from "./tail.js";
-import { addToken } from "./token.js";
-import { addTrack } from "./track.js";
+import { VERSION } from "../core/version.js";
+import { addRelay, addWorker } from "./commands/cluster.js";
+import { addDemo } from "./commands/demo.js";
+import { addExport } from "./commands/export.js";
+import { addInspect } from "./commands/inspect.js";
+import { addSend } from "./commands/send.js";
+import { addServe } from "./commands/serve.js";
+import { addTail } from "./commands/tail.js";
+import { addToken } from "./commands/token.js";
+import { addTrack } from "./commands/track.js";
 
 export function createProgram(): Command {
   const program = new Command("cellwire")

@@ -7,9 +7,9 @@ import {
   type NatsConnection,
 } from "@nats-io/transport-node";
 import { CellwireError, messageOf } from "../../protocol/errors.js";
-import type { Logger } from "../server/logger.js";
-import { type Buckets, ensureLayout } from "./layout.js";
+import type { Logger } from "../runtime/logger.js";
 import type { NatsOptions } from "./options.js";
+import { type Buckets, ensureResources } from "./resources.js";
 
 /** One connection to NATS. All that was begun on it ends with it. */
 export interface Session extends Buckets {
@@ -90,7 +90,7 @@ export class Bus {
     try {
       const manager = await jetstreamManager(connection, { timeout: REQUEST_MS });
       const js = jetstream(connection, { timeout: REQUEST_MS });
-      return { connection, js, manager, ...(await ensureLayout(js, manager)) };
+      return { connection, js, manager, ...(await ensureResources(js, manager)) };
     } catch (error) {
       await connection.close();
       throw error;

@@ -4,17 +4,17 @@ import { deserialize, serialize } from "node:v8";
 import { createInbox } from "@nats-io/transport-node";
 import { messageOf } from "../../protocol/errors.js";
 import type { Warning } from "../../protocol/events.js";
-import { locateModel } from "../formats/bioimage.js";
-import type { Header } from "../header.js";
+import type { Header } from "../core/header.js";
+import { VERSION } from "../core/version.js";
+import { locateModel } from "../model/bioimage.js";
 import type { FrameSource } from "../pipeline/frame-source.js";
 import type { PortableTask, ResultOf, Segmenter } from "../pipeline/segmenter.js";
 import type { TileContext } from "../pipeline/segmenting.js";
-import { Signal } from "../pipeline/signal.js";
-import type { Logger } from "../server/logger.js";
-import { VERSION } from "../version.js";
+import { Condition } from "../runtime/condition.js";
+import type { Logger } from "../runtime/logger.js";
 import type { Bus, Session } from "./bus.js";
-import { HEARTBEATS, LEFTOVER_MS, ROLL_CALL, SILENCE_MS, WORK } from "./layout.js";
-import { putObject, unwrap } from "./parcels.js";
+import { putObject, unwrap } from "./payloads.js";
+import { HEARTBEATS, LEFTOVER_MS, ROLL_CALL, SILENCE_MS, WORK } from "./resources.js";
 import {
   HEARTBEAT_MS,
   type Heartbeat,
@@ -34,7 +34,7 @@ export class QueueSegmenter implements Segmenter {
   readonly #local: Segmenter;
   readonly #logger: Logger;
   readonly #workers = new Map<string, Heartbeat & { heard: number }>();
-  readonly #changed = new Signal();
+  readonly #changed = new Condition();
   /** Ends each task that is out, with its outcome or without. */
   readonly #out = new Set<(outcome?: Outcome) => void>();
   /** Objects that could not be removed while NATS was away. */
@@ -72,14 +72,14 @@ export class QueueSegmenter implements Segmenter {
     name: Name,
     source: FrameSource,
     header: Header,
-    known: TileContext,
+    calibration: TileContext,
   ): Promise<ResultOf<Name>> {
     const mustWait = (): boolean => Boolean(this.#threads) && this.#sending >= DEPTH * this.width;
     while (mustWait()) await this.#changed.until(() => !mustWait());
     const { session } = this.#bus;
     if (session && this.#threads) {
       this.#sending++;
-      const outcome = await this.#send(session, name, source, header, known).catch((error) => ({
+      const outcome = await this.#send(session, name, source, header, calibration).catch((error) => ({
         failure: messageOf(error),
       }));
       this.#sending--;
@@ -87,7 +87,7 @@ export class QueueSegmenter implements Segmenter {
       if (outcome && "result" in outcome) return outcome.result as ResultOf<Name>;
       if (outcome && !session.connection.isClosed()) this.#noteFailure(outcome.failure);
     }
-    return this.#local.run(name, source, header, known);
+    return this.#local.run(name, source, header, calibration);
   }
 
   async #send(
@@ -95,7 +95,7 @@ export class QueueSegmenter implements Segmenter {
     name: PortableTask,
     source: FrameSource,
     { model, ...header }: Header,
-    known: TileContext,
+    calibration: TileContext,
   ): Promise<Outcome | undefined> {
     const { connection, js, manager, frames } = session;
     const task: Task = {
@@ -118,7 +118,12 @@ export class QueueSegmenter implements Segmenter {
     const timer = setTimeout(end, LEFTOVER_MS, { failure: "no worker answered" }).unref();
     const queued = (async () => {
       const frame = "path" in source ? await readFile(source.path) : source.bytes;
-      const load: Load = { frame, header, known, model: model && (await this.#ship(session, model.path)) };
+      const load: Load = {
+        frame,
+        header,
+        calibration,
+        model: model && (await this.#ship(session, model.path)),
+      };
       await putObject(frames, task.load, serialize(load));
       return js.publish(WORK.subject, serialize(task));
     })();

@@ -1,5 +1,5 @@
-import type { ModelDescription } from "../formats/bioimage.js";
-import type { Header } from "../header.js";
+import type { Header } from "../core/header.js";
+import type { ModelDescription } from "../model/bioimage.js";
 import type { PortableTask } from "../pipeline/segmenter.js";
 import type { TileContext } from "../pipeline/segmenting.js";
 
@@ -19,7 +19,7 @@ export interface Load {
   /** Without its model, whose path means nothing elsewhere. */
   header: Header;
   model?: ShippedModel;
-  known: TileContext;
+  calibration: TileContext;
 }
 
 export interface ShippedModel {

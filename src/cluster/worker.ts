@@ -5,19 +5,19 @@ import { join } from "node:path";
 import { deserialize, serialize } from "node:v8";
 import type { JsMsg } from "@nats-io/jetstream";
 import { messageOf } from "../../protocol/errors.js";
+import { VERSION } from "../core/version.js";
 import { PORTABLE_TASK_NAMES } from "../pipeline/segmenter.js";
-import { Threads } from "../pipeline/threads.js";
 import type { PipelineTasks } from "../pipeline/worker.js";
-import type { Logger } from "../server/logger.js";
-import { VERSION } from "../version.js";
+import type { Logger } from "../runtime/logger.js";
+import { Threads } from "../runtime/threads.js";
 import { Bus, type Session } from "./bus.js";
-import { HEARTBEATS, ROLL_CALL, WORK } from "./layout.js";
 import type { NatsOptions } from "./options.js";
-import { getObject, wrap } from "./parcels.js";
+import { getObject, wrap } from "./payloads.js";
+import { HEARTBEATS, ROLL_CALL, WORK } from "./resources.js";
 import { HEARTBEAT_MS, type Heartbeat, type Load, type Outcome, type Task } from "./tasks.js";
 
 /** A task that has been given out this often may be what kills workers, and goes back to its server. */
-const MOST_DELIVERIES = 3;
+const MAX_DELIVERIES = 3;
 const PULL_MS = 1000;
 
 export interface WorkerOptions {
@@ -118,16 +118,16 @@ export class Worker {
   async #work(session: Session, { version, name, load }: Task, delivery: number): Promise<unknown> {
     if (version !== VERSION || !PORTABLE_TASK_NAMES.includes(name))
       throw new Error(`a worker runs version ${VERSION}, and the server ${version}`);
-    if (delivery > MOST_DELIVERIES)
-      throw new Error(`${MOST_DELIVERIES} workers have stopped while they had it`);
-    const { frame, header, model, known }: Load = deserialize(await getObject(session.frames, load));
+    if (delivery > MAX_DELIVERIES)
+      throw new Error(`${MAX_DELIVERIES} workers have stopped while they had it`);
+    const { frame, header, model, calibration }: Load = deserialize(await getObject(session.frames, load));
     const own = model && {
       path: await this.#weightsOf(session, model.sha256),
       provider: this.#options.provider,
       description: model.description,
       dimensions: header.dimensions,
     };
-    return this.#threads.run(name, { bytes: new Uint8Array(frame) }, { ...header, model: own }, known);
+    return this.#threads.run(name, { bytes: new Uint8Array(frame) }, { ...header, model: own }, calibration);
   }
 
   /** The path of a model's weights, which are fetched once. */

@@ -1,6 +1,6 @@
 import type { TimedCell, Track } from "../../protocol/cells.js";
 import type { EditOf } from "../../protocol/edits.js";
-import type { Grid } from "../grid.js";
+import type { Grid } from "../core/grid.js";
 import { type Draft, refuse } from "./draft.js";
 import { FORCE } from "./links.js";
 import { centroidOf, readMask, subtract, unite } from "./pixels.js";
@@ -13,7 +13,7 @@ export interface Canvas {
 }
 
 /** How far past the next free track ID a new one may lie, so that a slip cannot use up the label range. */
-const MOST_SKIPPED_IDS = 1_000_000;
+const MAX_SKIPPED_IDS = 1_000_000;
 
 export function addCell(draft: Draft, edit: EditOf<"add_cell">, canvas: Canvas): void {
   const { t, position, force } = edit;
@@ -112,7 +112,7 @@ function createCell(
   const track = track_id === undefined ? undefined : draft.stored.track(track_id);
   if (track) splice(draft, draft.cell(id), track, force);
   else if (track_id !== undefined) {
-    if (track_id < counters.nextTrack || track_id > counters.nextTrack + MOST_SKIPPED_IDS)
+    if (track_id < counters.nextTrack || track_id > counters.nextTrack + MAX_SKIPPED_IDS)
       refuse(
         `there is no committed track ${track_id}, and that ID is not free; the next free one is ${counters.nextTrack}`,
       );

@@ -1,6 +1,6 @@
 import type { TimedCell, Track } from "../../protocol/cells.js";
 import { CellwireError } from "../../protocol/errors.js";
-import type { Acquisition } from "../lineage/frame.js";
+import type { Acquisition } from "../core/acquisition.js";
 
 /** The committed lineage, as edits and queries read it. */
 export interface Lineage {

@@ -1,6 +1,6 @@
 import type { Cell } from "../../protocol/cells.js";
 import type { EditOf, Sighting } from "../../protocol/edits.js";
-import { distanceBetween, type Grid, placeOf } from "../grid.js";
+import { distanceBetween, type Grid, placeOf } from "../core/grid.js";
 import type { Pin } from "../lineage/pins.js";
 import { refuse } from "./draft.js";
 import { FORCE } from "./links.js";

@@ -2,9 +2,9 @@ import { bytesOf } from "../../protocol/arrays.js";
 import type { Cell } from "../../protocol/cells.js";
 import { CellwireError } from "../../protocol/errors.js";
 import { maskRuns } from "../../protocol/masks.js";
-import { type Grid, pixelCount } from "../grid.js";
-import { roundTo } from "../numeric.js";
-import { AREA, FIRST, measureMask } from "../segment/measure.js";
+import { type Grid, pixelCount } from "../core/grid.js";
+import { roundTo } from "../core/numeric.js";
+import { AREA, FIRST, measureMask } from "../segment/candidates/measure.js";
 
 type Stretch = [start: number, stop: number];
 

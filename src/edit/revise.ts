@@ -2,8 +2,8 @@ import type { NumberArray } from "../../protocol/arrays.js";
 import type { TimedCell, Track } from "../../protocol/cells.js";
 import type { Edit, EditOf } from "../../protocol/edits.js";
 import type { Body } from "../../protocol/events.js";
-import type { Gauge, Specimen } from "../features/gauge.js";
-import { type Acquisition, clockOf } from "../lineage/frame.js";
+import { type Acquisition, clockOf } from "../core/acquisition.js";
+import type { FeatureMeasurer, MeasuredCell } from "../features/measurer.js";
 import { addCell, type Canvas, deleteCell, erase, paint, setAttribute } from "./cells.js";
 import type { Draft } from "./draft.js";
 import { type Inverse, inverseOf, takeBack } from "./history.js";
@@ -36,19 +36,19 @@ export interface Revision {
 
 export type Change = Exclude<Edit, PinEdit | EditOf<"undo" | "redo">>;
 
-export interface Workshop extends Canvas {
-  gauge: Gauge;
+export interface EditContext extends Canvas {
+  measurer: FeatureMeasurer;
   /** The image of the frame that is painted in, where it was kept. */
   channels?: NumberArray[];
 }
 
 /** Works out all that follows from an edit, or from taking one back. Throws where it is refused. */
-export function revise(draft: Draft, change: Change | Inverse, workshop: Workshop): Revision {
+export function revise(draft: Draft, change: Change | Inverse, context: EditContext): Revision {
   const restoring = !("action" in change);
   if (restoring) takeBack(draft, change);
-  else act(draft, change, workshop);
+  else act(draft, change, context);
   const relabelled = relabel(draft);
-  const cells = remeasure(draft, relabelled, workshop, restoring);
+  const cells = remeasure(draft, relabelled, context, restoring);
   const removed = [...draft.changed].flatMap(([id, cell]) => (cell ? [] : id));
   const { tracks, removedTracks } = relabelled;
   const knots = knotsOf(draft);
@@ -85,14 +85,14 @@ function act(draft: Draft, edit: Change, canvas: Canvas): void {
 function remeasure(
   draft: Draft,
   relabelled: Relabelled,
-  { gauge, channels }: Workshop,
+  { measurer, channels }: EditContext,
   restoring: boolean,
 ): TimedCell[] {
   const { stored } = draft;
   const tracks = new Map(relabelled.tracks.map((track) => [track.track_id, track]));
   const trackOf = (id: number): Track => tracks.get(id) ?? (stored.track(id) as Track);
   const acquisitionOf = (t: number): Acquisition => stored.acquisitionAt(t) as Acquisition;
-  const specimenOf = (cell: TimedCell): Specimen => ({
+  const measuredCellOf = (cell: TimedCell): MeasuredCell => ({
     cell,
     mask: draft.maskOf(cell),
     acquisition: acquisitionOf(cell.t),
@@ -110,11 +110,11 @@ function remeasure(
     const { parent_track_id, lineage_id, first_t } = trackOf(cell.track_id);
     const born = clockOf(acquisitionOf(first_t));
     let features = { ...old?.features };
-    if (gauge.has("age")) features.age = gauge.ageAt(acquisitionOf(cell.t), born);
+    if (measurer.has("age")) features.age = measurer.ageAt(acquisitionOf(cell.t), born);
     if (!altered.has(cell.id) && old?.track_id === cell.track_id && Object.is(old.features.age, features.age))
       return [];
     if (draft.masks.has(cell.id)) {
-      const measured = channels && gauge.intensity(specimenOf(cell), channels);
+      const measured = channels && measurer.intensity(measuredCellOf(cell), channels);
       const { source_image = -1 } = cell.features;
       const kept = Object.entries(cell.features).filter(([, value]) => !Number.isNaN(value));
       features =
@@ -122,16 +122,16 @@ function remeasure(
           ? { ...measured, source_image, ...Object.fromEntries(kept) }
           : { ...cell.features, source_image, ...measured };
     }
-    if (altered.has(cell.id) && gauge.derives) {
+    if (altered.has(cell.id) && measurer.derives) {
       const parent = draft.find(cell.parent_id);
-      Object.assign(features, gauge.derive(specimenOf(cell), parent && specimenOf(parent), born));
+      Object.assign(features, measurer.derive(measuredCellOf(cell), parent && measuredCellOf(parent), born));
     }
     const { attributes, ...plain } = cell;
     return {
       ...plain,
       parent_track_id,
       lineage_id,
-      features: gauge.select(features),
+      features: measurer.select(features),
       ...(attributes && { attributes }),
     };
   });

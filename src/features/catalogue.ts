@@ -1,8 +1,8 @@
 import { CellwireError } from "../../protocol/errors.js";
-import { gridOf } from "../grid.js";
-import type { Header } from "../header.js";
-import { hasMasks, intensityNames, type Layout } from "../layout.js";
-import type { FeatureName } from "../settings.js";
+import { gridOf } from "../core/grid.js";
+import type { Header } from "../core/header.js";
+import { hasMasks, intensityNames, type Layout } from "../core/layout.js";
+import type { FeatureName } from "../core/settings.js";
 
 /** A feature that can be switched, and the keys that it adds to each cell's `features`. */
 export interface Feature {

@@ -1,5 +1,5 @@
-import type { Grid, Vector } from "../grid.js";
-import { covarianceOf, measureMask } from "../segment/measure.js";
+import type { Grid, Vector } from "../core/grid.js";
+import { covarianceOf, measureMask } from "../segment/candidates/measure.js";
 
 /** The half-open box around a mask, in pixels; all zeros for an empty mask. */
 export function boundsOf(runs: Uint32Array, { height, width }: Grid): { min: Vector; max: Vector } {

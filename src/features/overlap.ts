@@ -1,4 +1,4 @@
-import type { Grid, Vector } from "../grid.js";
+import type { Grid, Vector } from "../core/grid.js";
 
 /** Intersection over union of `b` with `a` moved by whole pixels. What leaves the frame stays in the union. */
 export function iouOf(a: Uint32Array, b: Uint32Array, shift: Vector, { height, width }: Grid): number {

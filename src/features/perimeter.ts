@@ -1,4 +1,4 @@
-import type { Grid } from "../grid.js";
+import type { Grid } from "../core/grid.js";
 import { paddedEdgesOf } from "./extent.js";
 
 let borderBuffer = new Float64Array(1024);

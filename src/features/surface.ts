@@ -1,4 +1,4 @@
-import type { Grid, Vector } from "../grid.js";
+import type { Grid, Vector } from "../core/grid.js";
 import { paddedEdgesOf } from "./extent.js";
 
 // A cube joins eight voxel centres. Corner 4x + 2z + y is that bit of its configuration.

@@ -1,13 +1,13 @@
 import { CellwireError } from "../../protocol/errors.js";
 import type { Rule } from "../../protocol/feedback.js";
-import type { Header } from "../header.js";
+import type { Header } from "../core/header.js";
 
-const MOST_RULES = 100;
+const MAX_RULES = 100;
 
 /** Refuses rules that cannot work on this stream, or together. */
 export function checkRules(rules: Rule[], header: Header): void {
-  if (rules.length > MOST_RULES)
-    throw new CellwireError("bad_rule", `a stream has at most ${MOST_RULES} rules; remove some`);
+  if (rules.length > MAX_RULES)
+    throw new CellwireError("bad_rule", `a stream has at most ${MAX_RULES} rules; remove some`);
   for (const rule of rules) {
     const problem = findProblem(rule, rules, header);
     if (problem) throw new CellwireError("bad_rule", `the rule "${rule.id}" ${problem}`);

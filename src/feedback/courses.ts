@@ -1,7 +1,7 @@
 import type { Stage } from "../../protocol/requests.js";
-import { placeOf, type Vector } from "../grid.js";
-import type { StageAxes } from "../stage.js";
-import type { Shot, Spot } from "./scene.js";
+import { placeOf, type Vector } from "../core/grid.js";
+import type { StageAxes } from "../core/stage-axes.js";
+import type { RuleCell, RuleFrame } from "./scene.js";
 
 /** Where a cell was last seen, and its velocity in the sample, in pixels per unit of `t`. */
 export interface Course {
@@ -18,8 +18,8 @@ const PACE = 0.5;
 /** One course for each of `cells`. A daughter keeps her mother's velocity, since the leap apart does not go on. */
 export function updateCourses(
   before: Course[],
-  cells: Spot[],
-  { t, stage }: Shot,
+  cells: RuleCell[],
+  { t, stage }: RuleFrame,
   axes: StageAxes,
 ): Course[] {
   const known = new Map(before.map((course) => [course.track, course]));

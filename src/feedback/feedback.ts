@@ -3,12 +3,12 @@ import type { Body } from "../../protocol/events.js";
 import type { Rule } from "../../protocol/feedback.js";
 import type { Stage } from "../../protocol/requests.js";
 import { isSupersedable } from "../../protocol/supersede.js";
-import { gridOf } from "../grid.js";
-import type { Header } from "../header.js";
+import { gridOf } from "../core/grid.js";
+import type { Header } from "../core/header.js";
 import { checkRules } from "./check.js";
 import { type FollowMemory, follow } from "./follow.js";
 import { type Renaming, renameIn } from "./rename.js";
-import { type Draft, familyIn, type Scene, type Shot } from "./scene.js";
+import { familyIn, type PendingCommand, type RuleFrame, type Scene } from "./scene.js";
 import { darken, type StimulateMemory, stimulate } from "./stimulate.js";
 import { type TriggerMemory, triggerOnCommit, triggerOnWindow } from "./trigger.js";
 
@@ -37,7 +37,7 @@ export interface Results {
 
 /** A command outlives this many pauses between frames, and this many seconds, unless its rule has a `ttl`. */
 const TTL_PAUSES = 5;
-const LEAST_TTL = 30;
+const MIN_TTL = 30;
 /** The pause that is assumed until one has been seen. */
 const FIRST_PAUSE = 300;
 
@@ -92,7 +92,7 @@ export class Feedback {
     let nextStage = this.state.now.stage;
     for (const active of this.state.active) {
       const { rule, memory } = active;
-      const steer = (shots: Shot[]): void => {
+      const steer = (shots: RuleFrame[]): void => {
         const scene = this.#scene(rule, shots, nextStage);
         if (rule.kind === "follow") nextStage = follow(rule, memory, scene) ?? nextStage;
         if (rule.kind === "stimulate") stimulate(rule, memory, scene);
@@ -126,13 +126,13 @@ export class Feedback {
     if (rule.kind === "stimulate") darken(rule, memory, this.#scene(rule, []));
   }
 
-  #scene(rule: Rule, shots: Shot[], nextStage?: Stage): Scene {
+  #scene(rule: Rule, shots: RuleFrame[], nextStage?: Stage): Scene {
     const { t, seconds, arrived } = this.state.now;
-    const issue = (draft: Draft): number => {
+    const issue = (draft: PendingCommand): number => {
       const alwaysSafe = draft.kind === "withdraw" || (draft.kind === "stimulate" && draft.mask.length === 0);
       const ttl = alwaysSafe
         ? null
-        : (rule.ttl ?? Math.ceil(Math.max(LEAST_TTL, TTL_PAUSES * (this.state.pause || FIRST_PAUSE))));
+        : (rule.ttl ?? Math.ceil(Math.max(MIN_TTL, TTL_PAUSES * (this.state.pause || FIRST_PAUSE))));
       const id = this.state.nextCommand++;
       this.#issued.push({
         type: "command",

@@ -1,13 +1,13 @@
 import type { RuleOf } from "../../protocol/feedback.js";
 import type { Stage } from "../../protocol/requests.js";
-import type { Vector } from "../grid.js";
-import { clamp, roundTo } from "../numeric.js";
-import { StageAxes } from "../stage.js";
+import type { Vector } from "../core/grid.js";
+import { clamp, roundTo } from "../core/numeric.js";
+import { StageAxes } from "../core/stage-axes.js";
 import { type Course, updateCourses } from "./courses.js";
-import { centreOf, findQuarry, type QuarryMemory } from "./quarry.js";
+import { centreOf, type FollowTargetMemory, findFollowTarget } from "./follow-target.js";
 import { newestOf, notify, type Scene } from "./scene.js";
 
-export interface FollowMemory extends QuarryMemory {
+export interface FollowMemory extends FollowTargetMemory {
   courses?: Course[];
   /** Where the stage was when following began, and in the last frame. */
   home?: Stage;
@@ -23,7 +23,7 @@ const DEAD_BAND_PIXELS = 2;
 const STEP_FIELDS = 0.25;
 const TRAVEL_FIELDS = 5;
 const TRAVEL_STACKS = 1;
-const LONGEST_LAG = 16;
+const MAX_LAG = 16;
 const FIRST_LAG = 3;
 const AXES = ["x", "y", "z"] as const;
 
@@ -32,7 +32,7 @@ export function follow(rule: RuleOf<"follow">, memory: FollowMemory, scene: Scen
   const { grid, settings } = scene;
   const shot = newestOf(scene);
   const { t, stage } = shot;
-  const cells = findQuarry(rule, memory, scene);
+  const cells = findFollowTarget(rule, memory, scene);
   if (!stage)
     return void notify(memory, scene, "no_stage", "frames need a `stage` for a cell to be followed");
   learnLag(memory, t, stage);
@@ -90,7 +90,7 @@ export function follow(rule: RuleOf<"follow">, memory: FollowMemory, scene: Scen
   if (distance(position, stage) < 1e-6 * pixelLength) return undefined;
   if (AXES.some((axis) => isOutside(position[axis], rule.limits?.[axis])))
     return void notify(memory, scene, "limit", "the stage is more than a step outside the rule's limits");
-  memory.moves = [...(memory.moves ?? []), { t, position }].slice(-LONGEST_LAG);
+  memory.moves = [...(memory.moves ?? []), { t, position }].slice(-MAX_LAG);
   scene.issue({ kind: "move", position, tracks: cells.map((cell) => cell.track_id) });
   return position;
 }
@@ -123,6 +123,5 @@ function learnLag(memory: FollowMemory, t: number, stage: Stage): void {
   const [obeyed] = (memory.moves ?? []).toSorted(
     (a, b) => distance(a.position, stage) - distance(b.position, stage) || b.t - a.t,
   );
-  if (obeyed && distance(obeyed.position, stage) < moved / 4)
-    memory.lag = Math.min(LONGEST_LAG, t - obeyed.t);
+  if (obeyed && distance(obeyed.position, stage) < moved / 4) memory.lag = Math.min(MAX_LAG, t - obeyed.t);
 }

@@ -1,10 +1,10 @@
 import type { RuleOf } from "../../protocol/feedback.js";
-import type { Shot, Spot } from "./scene.js";
+import type { RuleCell, RuleFrame } from "./scene.js";
 
 type Trigger = RuleOf<"trigger">;
 
 /** A living track, as a trigger last saw it. */
-export interface Watched extends Pick<Spot, "track_id" | "z" | "y" | "x" | "confidence"> {
+export interface Watched extends Pick<RuleCell, "track_id" | "z" | "y" | "x" | "confidence"> {
   t: number;
   missed: number;
   /** It began in that frame, without a mother. */
@@ -16,7 +16,7 @@ export interface Watched extends Pick<Spot, "track_id" | "z" | "y" | "x" | "conf
   crossings: number;
 }
 
-export interface Occurrence extends Pick<Spot, "track_id" | "z" | "y" | "x" | "confidence"> {
+export interface Occurrence extends Pick<RuleCell, "track_id" | "z" | "y" | "x" | "confidence"> {
   /** With the track, this tells it from other occurrences, however its frame is revised. */
   ordinal: number;
   /** When it happened, and the frame that shows it. */
@@ -28,12 +28,12 @@ export interface Occurrence extends Pick<Spot, "track_id" | "z" | "y" | "x" | "c
 export function observe(
   rule: Trigger,
   before: Watched[] | undefined,
-  shot: Shot,
+  shot: RuleFrame,
   maxGap: number,
 ): { watched: Watched[]; occurrences: Occurrence[] } {
   const { t } = shot;
   const waiting = new Map(before?.map((track) => [track.track_id, track]));
-  const daughtersOf = new Map<number, Spot[]>();
+  const daughtersOf = new Map<number, RuleCell[]>();
   const occurrences: Occurrence[] = [];
   const note = (when: Trigger["when"], place: Watched, ordinal = 0, confidence = place.confidence): void => {
     const { track_id, z, y, x, t: cause_t } = place;
@@ -74,12 +74,12 @@ export function observe(
   return { watched, occurrences: occurrences.filter((place) => anywhere || isInside(rule, place)) };
 }
 
-export function featureOf(cell: Spot, name: string): number | undefined {
+export function featureOf(cell: RuleCell, name: string): number | undefined {
   if (cell.features && Object.hasOwn(cell.features, name)) return cell.features[name];
   return name === "area" || name === "z" || name === "y" || name === "x" ? cell[name] : undefined;
 }
 
-function conditionOf(rule: Trigger, cell: Spot): boolean | undefined {
+function conditionOf(rule: Trigger, cell: RuleCell): boolean | undefined {
   const { when, feature, threshold = 0 } = rule;
   if (when === "enter" || when === "leave") return isInside(rule, cell) === (when === "enter");
   const value = feature === undefined ? undefined : featureOf(cell, feature);
@@ -88,7 +88,7 @@ function conditionOf(rule: Trigger, cell: Spot): boolean | undefined {
 }
 
 /** By the even-odd rule. */
-function isInside({ region, z_range }: Trigger, { z = 0, y, x }: Pick<Spot, "z" | "y" | "x">): boolean {
+function isInside({ region, z_range }: Trigger, { z = 0, y, x }: Pick<RuleCell, "z" | "y" | "x">): boolean {
   if (z_range && (z < z_range[0] || z > z_range[1])) return false;
   if (!region) return true;
   let inside = false;

@@ -2,29 +2,29 @@ import type { Cell } from "../../protocol/cells.js";
 import type { Without } from "../../protocol/events.js";
 import type { Command } from "../../protocol/feedback.js";
 import type { Stage } from "../../protocol/requests.js";
-import type { Grid } from "../grid.js";
-import type { Settings } from "../settings.js";
+import type { Grid } from "../core/grid.js";
+import type { Settings } from "../core/settings.js";
 
 /** A cell as rules see it. Those of the window's earlier frames have no area or features. */
-export type Spot = Pick<Cell, "track_id" | "parent_track_id" | "z" | "y" | "x" | "confidence"> &
+export type RuleCell = Pick<Cell, "track_id" | "parent_track_id" | "z" | "y" | "x" | "confidence"> &
   Partial<Pick<Cell, "area" | "features">>;
 
-export interface Shot {
+export interface RuleFrame {
   t: number;
   stage?: Stage;
-  cells: Spot[];
+  cells: RuleCell[];
   masks?: Uint8Array[];
 }
 
 /** A command, less what all commands have. */
-export type Draft = Without<
+export type PendingCommand = Without<
   Command,
   "type" | "stream" | "epoch" | "offset" | "id" | "rule" | "t" | "ttl" | "expires"
 >;
 
 /** What a rule is shown: one commit, or the open frames of the window, oldest first. */
 export interface Scene {
-  shots: Shot[];
+  shots: RuleFrame[];
   grid: Grid;
   settings: Settings;
   /** The newest frame that has a result, and its clock time. */
@@ -32,7 +32,7 @@ export interface Scene {
   /** Where the stage is expected to be for the next frame. */
   nextStage?: Stage;
   /** Returns the command's ID. */
-  issue(draft: Draft): number;
+  issue(draft: PendingCommand): number;
 }
 
 /** What every rule remembers. All that rules remember is plain data, and part of the stored format. */
@@ -52,7 +52,7 @@ export function notify(memory: Memory, scene: Scene, code: string, message: stri
 }
 
 /** The family with the descendants that it has in these frames. */
-export function familyIn(family: number[], shots: Shot[]): Set<number> {
+export function familyIn(family: number[], shots: RuleFrame[]): Set<number> {
   const members = new Set(family);
   for (const { cells } of family.length ? shots : []) {
     for (const cell of cells) if (members.has(cell.parent_track_id)) members.add(cell.track_id);
@@ -61,10 +61,10 @@ export function familyIn(family: number[], shots: Shot[]): Set<number> {
 }
 
 /** Every track that the rule has chosen, in these frames. */
-export function chosenTracks({ tracks, family }: Memory, shots: Shot[]): Set<number> {
+export function chosenTracks({ tracks, family }: Memory, shots: RuleFrame[]): Set<number> {
   return new Set([...tracks, ...familyIn(family, shots)]);
 }
 
-export function newestOf({ shots }: Scene): Shot {
+export function newestOf({ shots }: Scene): RuleFrame {
   return shots[shots.length - 1];
 }

@@ -1,8 +1,8 @@
 import { bytesOf } from "../../protocol/arrays.js";
 import type { RuleOf } from "../../protocol/feedback.js";
 import { maskRuns } from "../../protocol/masks.js";
-import type { Grid } from "../grid.js";
-import { StageAxes } from "../stage.js";
+import type { Grid } from "../core/grid.js";
+import { StageAxes } from "../core/stage-axes.js";
 import { type Course, updateCourses } from "./courses.js";
 import { chosenTracks, type Memory, newestOf, type Scene } from "./scene.js";
 

@@ -1,6 +1,6 @@
 import type { RuleOf } from "../../protocol/feedback.js";
 import { featureOf, type Occurrence, observe, type Watched } from "./occurrences.js";
-import { chosenTracks, type Memory, newestOf, notify, type Scene, type Shot } from "./scene.js";
+import { chosenTracks, type Memory, newestOf, notify, type RuleFrame, type Scene } from "./scene.js";
 
 type Trigger = RuleOf<"trigger">;
 
@@ -91,7 +91,7 @@ function fire(
   return scene.issue({ kind: "trigger", name: nameOf(rule), when, cause_t, track_id, ...place, confidence });
 }
 
-function withFeature({ feature }: Trigger, memory: TriggerMemory, scene: Scene): Shot[] {
+function withFeature({ feature }: Trigger, memory: TriggerMemory, scene: Scene): RuleFrame[] {
   if (feature === undefined) return scene.shots;
   const { t, cells } = newestOf(scene);
   const byTrack = cells.map((cell): [number, number] => [

@@ -1,8 +1,8 @@
 import { dirname, resolve } from "node:path";
 import { parse, TomlError } from "smol-toml";
 import { CellwireError } from "../../protocol/errors.js";
-import type { ModelChoice } from "../header.js";
-import { parseOverrides, resolveSettings, type SettingOverrides } from "../settings.js";
+import type { ModelChoice } from "../core/header.js";
+import { parseOverrides, resolveSettings, type SettingOverrides } from "../core/settings.js";
 import { readText } from "./text.js";
 import { fromUltrack, isTable, ULTRACK_SECTIONS } from "./ultrack-config.js";
 

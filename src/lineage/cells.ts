@@ -1,9 +1,9 @@
 import type { Cell, ProvisionalCell } from "../../protocol/cells.js";
 import type { EarlierFrame } from "../../protocol/events.js";
-import type { Gauge, Specimen } from "../features/gauge.js";
-import type { Grid } from "../grid.js";
-import { groupByKey, roundTo } from "../numeric.js";
-import { AREA, CHANNELS, FIRST, sumMoments } from "../segment/measure.js";
+import type { Grid } from "../core/grid.js";
+import { groupByKey, roundTo } from "../core/numeric.js";
+import type { FeatureMeasurer, MeasuredCell } from "../features/measurer.js";
+import { AREA, CHANNELS, FIRST, sumMoments } from "../segment/candidates/measure.js";
 import { chosenIn, parentOf, type WindowFrame } from "./frame.js";
 
 export interface CellFormat {
@@ -11,7 +11,7 @@ export interface CellFormat {
   /** The names of the channels' means and the points' features, in the order in which they are measured. */
   measured: string[];
   ensemble: boolean;
-  gauge: Gauge;
+  measurer: FeatureMeasurer;
   /** The margin at which a link is about 73% sure. */
   marginUnit: number;
 }
@@ -22,16 +22,16 @@ export function describeCells(
   index: number,
   format: CellFormat,
 ): ProvisionalCell[] {
-  const { gauge, measured, ensemble } = format;
+  const { measurer, measured, ensemble } = format;
   const frame = frames[index];
   const cells = measureCells(frame, format);
-  if (!gauge.derives && gauge.columns.length === measured.length + Number(ensemble)) return cells;
-  const known = new Map<WindowFrame, Map<number, Specimen>>();
-  const specimenOf = (home: WindowFrame, candidate: number): Specimen => {
+  if (!measurer.derives && measurer.columns.length === measured.length + Number(ensemble)) return cells;
+  const known = new Map<WindowFrame, Map<number, MeasuredCell>>();
+  const measuredCellOf = (home: WindowFrame, candidate: number): MeasuredCell => {
     if (!known.has(home)) {
       const [own, masks] = [
         home === frame ? cells : measureCells(home, format),
-        masksOf(home, gauge.grid.width),
+        masksOf(home, measurer.grid.width),
       ];
       const { acquisition } = home;
       known.set(
@@ -39,16 +39,16 @@ export function describeCells(
         new Map([...chosenIn(home)].map((cell, i) => [cell, { cell: own[i], mask: masks[i], acquisition }])),
       );
     }
-    return known.get(home)?.get(candidate) as Specimen;
+    return known.get(home)?.get(candidate) as MeasuredCell;
   };
   return [...chosenIn(frame)].map((cell, i) => {
     const parent = parentOf(frames, index, cell);
-    const derived = gauge.derive(
-      specimenOf(frame, cell),
-      parent && specimenOf(parent.frame, parent.cell),
+    const derived = measurer.derive(
+      measuredCellOf(frame, cell),
+      parent && measuredCellOf(parent.frame, parent.cell),
       frame.born[cell],
     );
-    return Object.assign(cells[i], { features: gauge.select({ ...cells[i].features, ...derived }) });
+    return Object.assign(cells[i], { features: measurer.select({ ...cells[i].features, ...derived }) });
   });
 }
 

@@ -1,17 +1,18 @@
 import { bytesOf, viewAs } from "../../protocol/arrays.js";
 import type { Body } from "../../protocol/events.js";
 import { maskRuns } from "../../protocol/masks.js";
-import type { Grid, Vector } from "../grid.js";
+import type { Acquisition } from "../core/acquisition.js";
+import type { Grid, Vector } from "../core/grid.js";
+import { groupByKey } from "../core/numeric.js";
 import type { Motion } from "../link/motion.js";
 import type { NodeCosts } from "../link/objective.js";
-import { groupByKey } from "../numeric.js";
 import type { Appearance } from "../segment/appearance.js";
-import { type Candidates, describe } from "../segment/candidates.js";
-import { certainCells } from "../segment/labels.js";
-import { emptyMoments, sumMoments } from "../segment/measure.js";
-import { atomAt, RunBuilder } from "../segment/runs.js";
+import { type Candidates, describe } from "../segment/candidates/candidates.js";
+import { certainCells } from "../segment/candidates/labels.js";
+import { emptyMoments, sumMoments } from "../segment/candidates/measure.js";
+import { atomAt, RunBuilder } from "../segment/candidates/runs.js";
 import { createSlice } from "../solve/window.js";
-import { type Acquisition, assignAtoms, chosenIn, createFrame, type WindowFrame } from "./frame.js";
+import { assignAtoms, chosenIn, createFrame, type WindowFrame } from "./frame.js";
 import type { Counters, Identities } from "./identities.js";
 import type { Pin } from "./pins.js";
 

@@ -1,23 +1,11 @@
-import type { Stage } from "../../protocol/requests.js";
-import type { Vector } from "../grid.js";
+import type { Acquisition } from "../core/acquisition.js";
+import type { Vector } from "../core/grid.js";
 import type { Motion } from "../link/motion.js";
 import type { History } from "../link/objective.js";
 import type { Appearance } from "../segment/appearance.js";
-import type { Candidates } from "../segment/candidates.js";
-import { AREA } from "../segment/measure.js";
+import type { Candidates } from "../segment/candidates/candidates.js";
+import { AREA } from "../segment/candidates/measure.js";
 import type { Slice } from "../solve/window.js";
-
-/** When and where a frame was taken. */
-export interface Acquisition {
-  t: number;
-  time?: number;
-  stage?: Stage;
-}
-
-/** Seconds where frames have a clock time, and `t` otherwise. */
-export function clockOf({ t, time }: Acquisition): number {
-  return time ?? t;
-}
 
 /** A frame in the window, with all that is known of it. Arrays are per candidate unless they say otherwise. */
 export interface WindowFrame extends Slice {

@@ -1,5 +1,6 @@
-import { listAt } from "../numeric.js";
-import { chosenIn, clockOf, parentOf, type WindowFrame } from "./frame.js";
+import { clockOf } from "../core/acquisition.js";
+import { listAt } from "../core/numeric.js";
+import { chosenIn, parentOf, type WindowFrame } from "./frame.js";
 
 /** The state of the ID counters, as it is kept over a restart. */
 export interface Counters {

@@ -1,9 +1,9 @@
 import type { Sighting } from "../../protocol/edits.js";
-import { type Grid, placeOf } from "../grid.js";
+import { type Grid, placeOf } from "../core/grid.js";
+import { listAt, range } from "../core/numeric.js";
 import { NeighbourIndex } from "../link/neighbours.js";
 import type { Transition } from "../link/transitions.js";
-import { listAt, range } from "../numeric.js";
-import type { Candidates } from "../segment/candidates.js";
+import type { Candidates } from "../segment/candidates/candidates.js";
 import type { WindowFrame } from "./frame.js";
 
 /** A link in the window that a user has demanded or forbidden. This is part of the stored format. */

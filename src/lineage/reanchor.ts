@@ -1,9 +1,9 @@
 import { bytesOf, viewAs } from "../../protocol/arrays.js";
 import type { TimedCell } from "../../protocol/cells.js";
 import { maskRuns } from "../../protocol/masks.js";
-import { type Grid, placeOf } from "../grid.js";
-import { median } from "../numeric.js";
-import { AREA, CHANNELS, emptyMoments, FIRST, measureMask } from "../segment/measure.js";
+import { type Grid, placeOf } from "../core/grid.js";
+import { median } from "../core/numeric.js";
+import { AREA, CHANNELS, emptyMoments, FIRST, measureMask } from "../segment/candidates/measure.js";
 import type { SavedFrame } from "./checkpoint.js";
 
 /** A committed cell that the window may continue, as an edit has left it. */

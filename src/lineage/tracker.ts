@@ -1,21 +1,22 @@
 import type { Body, Calibration, SolverReport, Warning } from "../../protocol/events.js";
-import { Gauge } from "../features/gauge.js";
-import { type Grid, gridOf, type Vector } from "../grid.js";
-import type { Header } from "../header.js";
-import { type Layout, measuredNames } from "../layout.js";
+import type { Acquisition } from "../core/acquisition.js";
+import { type Grid, gridOf, type Vector } from "../core/grid.js";
+import type { Header } from "../core/header.js";
+import { type Layout, measuredNames } from "../core/layout.js";
+import { range } from "../core/numeric.js";
+import type { Settings } from "../core/settings.js";
+import { StageAxes } from "../core/stage-axes.js";
+import { FeatureMeasurer } from "../features/measurer.js";
 import { CELLWIRE_OBJECTIVE } from "../link/costs.js";
 import { learnMotion, learnSize, type Motion, scalesOf, UNKNOWN_MOTION } from "../link/motion.js";
 import { cheaperOutOfView, type LinkContext, type Objective } from "../link/objective.js";
 import { findTransitions, type Transition } from "../link/transitions.js";
 import { ULTRACK_OBJECTIVE } from "../link/ultrack-costs.js";
-import { range } from "../numeric.js";
 import type { Appearance } from "../segment/appearance.js";
 import type { Segmentation } from "../segment/segment.js";
-import type { Settings } from "../settings.js";
 import type { Duals, Problem } from "../solve/problem.js";
 import { BUDGET, type Budget, type Solution } from "../solve/solve.js";
 import { commitSlice, createSlice, solveSlices } from "../solve/window.js";
-import { StageAxes } from "../stage.js";
 import { type CellFormat, describeCells, describeCommitted, masksOf, outlineCells } from "./cells.js";
 import {
   type Checkpoint,
@@ -24,18 +25,11 @@ import {
   restoreClaims,
   saveCheckpoint,
 } from "./checkpoint.js";
-import {
-  type Acquisition,
-  assignAtoms,
-  chosenIn,
-  createFrame,
-  standInFor,
-  type WindowFrame,
-} from "./frame.js";
+import { assignAtoms, chosenIn, createFrame, standInFor, type WindowFrame } from "./frame.js";
 import { recallHistory } from "./history.js";
 import { Identities } from "./identities.js";
 import { obeyPins } from "./pins.js";
-import { Watchman } from "./warnings.js";
+import { WarningMonitor } from "./warnings.js";
 
 export type Solver = (problem: Problem, duals: Duals, budget: Budget) => Solution;
 
@@ -60,11 +54,11 @@ export class Tracker {
   readonly #format: CellFormat;
   readonly #solver: Solver;
   readonly #identities: Identities;
-  readonly #watchman = new Watchman();
+  readonly #warningMonitor = new WarningMonitor();
   readonly #restored?: Checkpoint;
   /** The anchors, then the frames that are still open. */
   readonly #frames: WindowFrame[];
-  #seen: Appearance = {};
+  #frameCalibration: Appearance = {};
   #report: SolverReport = { cost: 0, bound: 0, gap: 0, variables: 0, contested: 0, rounded: false };
 
   constructor(header: Header, layout: Layout, solver: Solver, restorePoint?: RestorePoint) {
@@ -76,7 +70,7 @@ export class Tracker {
       dimensions: header.dimensions,
       measured: measuredNames(header, layout),
       ensemble: layout.labels > 1,
-      gauge: new Gauge(header, layout, header.settings.features),
+      measurer: new FeatureMeasurer(header, layout, header.settings.features),
       marginUnit: this.#objective.unit,
     };
     this.#solver = solver;
@@ -100,12 +94,12 @@ export class Tracker {
       acquisition,
       candidates,
       appearance,
-      seen: this.#seen,
+      frameCalibration: this.#frameCalibration,
     }));
   }
 
   /** Adds a frame to the window, with the transitions that lead to it. */
-  link({ acquisition, candidates, appearance, seen }: SegmentedFrame): void {
+  link({ acquisition, candidates, appearance, frameCalibration }: SegmentedFrame): void {
     const frames = this.#frames;
     const sample = { candidates, cells: candidates.likely };
     let motion = learnSize(frames.at(-1)?.motion ?? UNKNOWN_MOTION, sample);
@@ -182,7 +176,7 @@ export class Tracker {
     const frame = createFrame(slice, { acquisition, candidates, origin, motion, appearance });
     restoreClaims(frame, this.#restored?.claims ?? []);
     frames.push(frame);
-    this.#seen = seen;
+    this.#frameCalibration = frameCalibration;
   }
 
   solve(): void {
@@ -197,7 +191,7 @@ export class Tracker {
       recallHistory(frames, index);
     });
     if (!this.replaying) this.#identities.label(frames);
-    this.#watchman.observe(frames, this.#context(this.#newest.motion).scales, this.#seen);
+    this.#warningMonitor.observe(frames, this.#context(this.#newest.motion).scales, this.#frameCalibration);
   }
 
   /** Commits the oldest frames if the window is full. */
@@ -241,7 +235,7 @@ export class Tracker {
         noise: settings.noise ?? appearance.noise ?? null,
       },
       solver: this.#report,
-      warnings: this.#watchman.warnings(scales, settings),
+      warnings: this.#warningMonitor.warnings(scales, settings),
     };
   }
 

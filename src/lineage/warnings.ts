@@ -1,30 +1,33 @@
 import type { Warning } from "../../protocol/events.js";
+import type { Settings } from "../core/settings.js";
 import type { Scales } from "../link/motion.js";
 import type { Appearance } from "../segment/appearance.js";
-import type { Settings } from "../settings.js";
 import { chosenIn, parentOf, type WindowFrame } from "./frame.js";
 
 /** The weight that a frame's counts keep from one frame to the next. */
 const MEMORY = 0.8;
-const FEWEST_CELLS = 20;
+const MIN_CELLS = 20;
 const FRAGMENTING = 0.15;
 const NEAR_REACH = 0.8;
 const STRETCHED = 0.05;
 const BLURRED = 0.5;
 
 /** Watches the newest frames for signs that tracking is going wrong, and says what to do about them. */
-export class Watchman {
+export class WarningMonitor {
   #cells = 0;
   #unexplained = 0;
   #links = 0;
   #stretched = 0;
   #blurred = false;
 
-  observe(frames: readonly WindowFrame[], scales: Scales, seen: Appearance): void {
+  observe(frames: readonly WindowFrame[], scales: Scales, frameCalibration: Appearance): void {
     const index = frames.length - 1;
     const frame = frames[index];
     const usual = frames[index - 1]?.appearance.sharpness;
-    this.#blurred = usual !== undefined && seen.sharpness !== undefined && seen.sharpness < BLURRED * usual;
+    this.#blurred =
+      usual !== undefined &&
+      frameCalibration.sharpness !== undefined &&
+      frameCalibration.sharpness < BLURRED * usual;
     if (index === 0) return;
     let [cells, unexplained, links, stretched] = [0, 0, 0, 0];
     for (const cell of chosenIn(frame)) {
@@ -51,7 +54,7 @@ export class Watchman {
     const warnings: Warning[] = [];
     const percent = (part: number, whole: number): string => `${Math.round((100 * part) / whole)}%`;
     const reach = Number(scales.reach.toPrecision(3));
-    if (this.#cells >= FEWEST_CELLS && this.#unexplained > FRAGMENTING * this.#cells) {
+    if (this.#cells >= MIN_CELLS && this.#unexplained > FRAGMENTING * this.#cells) {
       warnings.push({
         code: "fragmenting",
         message:
@@ -60,7 +63,7 @@ export class Watchman {
           `If they flicker, raise \`max_gap\` (now ${settings.max_gap}). If they are cut up, set \`cell_radius\`.`,
       });
     }
-    if (this.#links >= FEWEST_CELLS / 2 && this.#stretched > STRETCHED * this.#links) {
+    if (this.#links >= MIN_CELLS / 2 && this.#stretched > STRETCHED * this.#links) {
       warnings.push({
         code: "search_radius",
         message:

@@ -1,7 +1,7 @@
-import { areaOf, type Vector } from "../grid.js";
-import { clamp, invertLists, type Lists } from "../numeric.js";
-import type { Candidates } from "../segment/candidates.js";
-import { AREA } from "../segment/measure.js";
+import { areaOf, type Vector } from "../core/grid.js";
+import { clamp, invertLists, type Lists } from "../core/numeric.js";
+import type { Candidates } from "../segment/candidates/candidates.js";
+import { AREA } from "../segment/candidates/measure.js";
 import {
   borderMargins,
   type FramePair,
@@ -48,7 +48,7 @@ const DIVISION = {
   newbornFrames: 10,
 };
 /** The least spread that is assumed in the logarithm of area or brightness. */
-const LEAST_CHANGE = 0.1;
+const MIN_CHANGE = 0.1;
 
 /** A heavy-tailed penalty for a squared deviation in units of its usual size: cells do sometimes leap or swell. */
 function surprise(squaredDeviation: number): number {
@@ -150,7 +150,7 @@ function moveCost(
 ): PairCosts["move"] {
   const tolerance = elapsed * scales.tolerance ** 2;
   const [areaSpread, brightnessSpread] = [motion.areaChange, motion.brightnessChange].map(
-    ({ value }) => elapsed * ((2 * value) ** 2 + LEAST_CHANGE ** 2),
+    ({ value }) => elapsed * ((2 * value) ** 2 + MIN_CHANGE ** 2),
   );
   // A single channel is the brightness already.
   const features = source.points || source.background.length > 1 ? source.background.length : 0;
@@ -183,7 +183,7 @@ function divisionCost(
   const { source, target, history, shift, missed } = pair;
   const spread = elapsed * scales.tolerance ** 2 + (0.8 * scales.radius) ** 2;
   // Brightness says little where it flickers, as in transmitted light.
-  const trust = LEAST_CHANGE ** 2 / (LEAST_CHANGE ** 2 + motion.brightnessChange.value ** 2);
+  const trust = MIN_CHANGE ** 2 / (MIN_CHANGE ** 2 + motion.brightnessChange.value ** 2);
   const base =
     DIVISION.base +
     MOVE.missedFrame * missed +

@@ -1,6 +1,6 @@
-import type { Grid, Vector } from "../grid.js";
-import { median } from "../numeric.js";
-import type { Candidates } from "../segment/candidates.js";
+import type { Grid, Vector } from "../core/grid.js";
+import { median } from "../core/numeric.js";
+import type { Candidates } from "../segment/candidates/candidates.js";
 import { NeighbourIndex } from "./neighbours.js";
 
 /** Cells of one frame that speak for it. */
@@ -16,13 +16,13 @@ export interface Match {
   step: Vector;
 }
 
-const MOST_PROBES = 256;
-const MOST_VOTERS = 24;
-const MOST_TRIALS = 8;
+const MAX_PROBES = 256;
+const MAX_VOTERS = 24;
+const MAX_TRIALS = 8;
 /** A jump must explain the frame this much better than staying put does. */
 const JUMP_ADVANTAGE = 1.5;
 /** Drift cannot be told from the movement of fewer cells. */
-const FEWEST_FOR_DRIFT = 8;
+const MIN_FOR_DRIFT = 8;
 
 /**
  * How far the sample moved in the image. The reported movement of the stage is checked against the cells,
@@ -36,7 +36,7 @@ export function findJump(
   tolerance: number,
 ): Vector {
   const { position, area } = before.candidates;
-  const probes = spreadOut(before.cells, MOST_PROBES);
+  const probes = spreadOut(before.cells, MAX_PROBES);
   const index = new NeighbourIndex(after.candidates.position, after.cells, 1);
   const extent = [grid.depth, grid.height, grid.width].map((length, axis) => length * grid.spacing[axis]);
   const assess = (shift: Vector): { shift: Vector; score: number; visible: number } => {
@@ -87,7 +87,7 @@ function vote(before: Sample, after: Sample, tolerance: number): Vector[] {
   const side = 4 * tolerance;
   // Few votes are cheap, and can afford a second, offset grid for those that fall on a bin's edge.
   const offsets = after.cells.length < 64 ? [0, 0.5] : [0.5];
-  for (const source of spreadOut(before.cells, MOST_VOTERS)) {
+  for (const source of spreadOut(before.cells, MAX_VOTERS)) {
     for (const target of after.cells) {
       const weight = likeness(from.area[source], to.area[target]) ** 4;
       if (weight < 0.4) continue;
@@ -109,7 +109,7 @@ function vote(before: Sample, after: Sample, tolerance: number): Vector[] {
   return [...bins.values()]
     .filter(({ weight }) => weight > 1)
     .sort((a, b) => b.weight - a.weight)
-    .slice(0, MOST_TRIALS)
+    .slice(0, MAX_TRIALS)
     .map(({ weight, sum }) => sum.map((total) => total / weight) as Vector)
     .sort((a, b) => Math.hypot(...a) - Math.hypot(...b));
 }
@@ -120,7 +120,7 @@ export function matchMutually(before: Sample, after: Sample, shift: Vector, reac
   const sources = new NeighbourIndex(from, before.cells, 1);
   const targets = new NeighbourIndex(to, after.cells, 1);
   const matches: Match[] = [];
-  for (const source of spreadOut(before.cells, 2 * MOST_PROBES)) {
+  for (const source of spreadOut(before.cells, 2 * MAX_PROBES)) {
     const [z, y, x] = [
       from[3 * source] + shift[0],
       from[3 * source + 1] + shift[1],
@@ -139,7 +139,7 @@ export function matchMutually(before: Sample, after: Sample, shift: Vector, reac
 /** The movement that the matched cells share, on each axis where it stands out from their scatter. */
 export function commonStep(matches: Match[]): Vector {
   return [0, 1, 2].map((axis) => {
-    if (matches.length < FEWEST_FOR_DRIFT) return 0;
+    if (matches.length < MIN_FOR_DRIFT) return 0;
     const steps = matches.map(({ step }) => step[axis]);
     const middle = median(steps);
     const error = (2 * median(steps.map((step) => Math.abs(step - middle)))) / Math.sqrt(steps.length);
@@ -151,7 +151,7 @@ export function commonStep(matches: Match[]): Vector {
 export function usualSpacing({ candidates: { position }, cells }: Sample): number {
   const index = new NeighbourIndex(position, cells, 2);
   const distances: number[] = [];
-  for (const cell of spreadOut(cells, MOST_PROBES)) {
+  for (const cell of spreadOut(cells, MAX_PROBES)) {
     const count = index.query(position[3 * cell], position[3 * cell + 1], position[3 * cell + 2], Infinity);
     if (count === 2) distances.push(Math.sqrt(index.squared[1]));
   }

@@ -1,6 +1,6 @@
-import { type Grid, pixelSize, type Vector } from "../grid.js";
-import { clamp, median } from "../numeric.js";
-import type { Settings } from "../settings.js";
+import { type Grid, pixelSize, type Vector } from "../core/grid.js";
+import { clamp, median } from "../core/numeric.js";
+import type { Settings } from "../core/settings.js";
 import { commonStep, findJump, matchMutually, type Sample, usualSpacing } from "./drift.js";
 
 /** A running estimate, with the number of cells behind it. */

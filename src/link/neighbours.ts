@@ -1,4 +1,4 @@
-import { clamp, groupByKey, type Lists } from "../numeric.js";
+import { clamp, groupByKey, type Lists } from "../core/numeric.js";
 
 /** Nearest-neighbour search among points in space, on a uniform grid with a few points per bucket. */
 export class NeighbourIndex {

@@ -1,6 +1,6 @@
-import { type Grid, toVector, type Vector } from "../grid.js";
-import type { Candidates } from "../segment/candidates.js";
-import type { Settings } from "../settings.js";
+import { type Grid, toVector, type Vector } from "../core/grid.js";
+import type { Settings } from "../core/settings.js";
+import type { Candidates } from "../segment/candidates/candidates.js";
 import type { Motion, Scales } from "./motion.js";
 
 /** What the best answer so far says about each candidate's past. */

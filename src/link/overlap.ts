@@ -1,7 +1,7 @@
-import type { Grid, Vector } from "../grid.js";
-import { groupByKey, type Lists } from "../numeric.js";
-import type { Candidates } from "../segment/candidates.js";
-import type { Runs } from "../segment/runs.js";
+import type { Grid, Vector } from "../core/grid.js";
+import { groupByKey, type Lists } from "../core/numeric.js";
+import type { Candidates } from "../segment/candidates/candidates.js";
+import type { Runs } from "../segment/candidates/runs.js";
 
 /** How many pixels candidates of two frames share, from a sparse table of their atoms' overlaps. */
 export class Overlaps {

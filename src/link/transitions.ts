@@ -1,7 +1,7 @@
-import { range } from "../numeric.js";
-import type { Candidates } from "../segment/candidates.js";
-import { SLIVER } from "../segment/ensemble.js";
-import { AREA } from "../segment/measure.js";
+import { range } from "../core/numeric.js";
+import type { Candidates } from "../segment/candidates/candidates.js";
+import { SLIVER } from "../segment/candidates/ensemble.js";
+import { AREA } from "../segment/candidates/measure.js";
 import { NeighbourIndex } from "./neighbours.js";
 import type { FramePair, LinkContext, NodeCosts, Objective } from "./objective.js";
 import { Overlaps } from "./overlap.js";
@@ -16,7 +16,7 @@ export interface Transition {
 
 /** How many cells around a source are looked at. Each may stand as several candidates. */
 const CELLS_IN_VIEW = 6;
-const MOST_IN_VIEW = 24;
+const MAX_IN_VIEW = 24;
 const DEFAULT_Z_SCORE = 5;
 const SLACK = 4.5;
 
@@ -33,10 +33,7 @@ export function findTransitions(
   const costs = objective.pairCosts(pair, context);
   const overlaps = new Overlaps(from, sources, to, grid, shift);
   const perCell = to.count / Math.max(1, to.likely.length);
-  const inView = Math.max(
-    settings.max_neighbors,
-    Math.min(MOST_IN_VIEW, Math.round(CELLS_IN_VIEW * perCell)),
-  );
+  const inView = Math.max(settings.max_neighbors, Math.min(MAX_IN_VIEW, Math.round(CELLS_IN_VIEW * perCell)));
   const index = new NeighbourIndex(to.position, range(to.count), inView);
   const { found, squared } = index;
   const carried = objective.predicts ? motion.persistence.value * pair.interval : 0;

@@ -4,7 +4,7 @@ const DEFAULT_WEIGHT = -0.001;
 /** Breaks the tie between an unlinked candidate and nothing, where appearing is free. */
 const PRESENCE = -1e-6;
 /** A high power would otherwise overflow. */
-const MOST_REWARD = 1e30;
+const MAX_REWARD = 1e30;
 
 /** Ultrack's objective, with its weights and their defaults. It maximises rewards, so each is negated. */
 export const ULTRACK_OBJECTIVE: Objective = {
@@ -31,7 +31,7 @@ export const ULTRACK_OBJECTIVE: Objective = {
         // Keeps the sign, so that an even power cannot turn a distance penalty into a reward.
         const reward =
           settings.link_function === "identity" ? weight : Math.sign(weight) * Math.abs(weight) ** power;
-        return -(Math.min(reward, MOST_REWARD) + bias);
+        return -(Math.min(reward, MAX_REWARD) + bias);
       },
       division: (_mother, _a, _b, moveA, moveB) => moveA + moveB - division_weight,
     };

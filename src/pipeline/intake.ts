@@ -2,15 +2,16 @@ import { isDeepStrictEqual } from "node:util";
 import { ARRAY_TYPES, formatShape, fromWireArray, sizeOf, type WireArray } from "../../protocol/arrays.js";
 import { CellwireError } from "../../protocol/errors.js";
 import type { WireFrame } from "../../protocol/requests.js";
-import { gridOf, pixelCount } from "../grid.js";
-import type { Header } from "../header.js";
-import type { Layout } from "../layout.js";
-import { MOST_CANDIDATES } from "../segment/proposal.js";
-import { chooseChannels, numbersOf } from "../segment/segment.js";
-import { MOST_SEGMENTED_PIXELS } from "../segment/simd/workspace.js";
-import { tileCounts } from "../segment/tiles.js";
+import { gridOf, pixelCount } from "../core/grid.js";
+import type { Header } from "../core/header.js";
+import type { Layout } from "../core/layout.js";
+import { numbersOf } from "../core/numeric.js";
+import { tileCounts } from "../core/tile-counts.js";
+import { MAX_CANDIDATES } from "../segment/candidates/proposal.js";
+import { chooseChannels } from "../segment/segment.js";
+import { MAX_SEGMENTED_PIXELS } from "../segment/simd/workspace.js";
 
-const LARGEST_LABEL = 2 ** 32 - 1;
+const MAX_LABEL = 2 ** 32 - 1;
 const FARTHEST_POINT = 1e12;
 /** Beyond these, shifts and speeds overflow. */
 const [FARTHEST_READING, BRIEFEST_TIME] = [1e20, 1e-100];
@@ -87,10 +88,10 @@ function findProblem(frame: WireFrame, header: Header): string | undefined {
   const grid = gridOf(header);
   const reshaped = labels && header.settings.labels_mode !== "keep";
   const segmented = !points && (!labels || foreground || header.model);
-  if (reshaped && pixelCount(grid) > MOST_SEGMENTED_PIXELS)
-    return `its labels are too large to reshape (over ${MOST_SEGMENTED_PIXELS} pixels); keep them as they are`;
-  if (segmented && pixelCount(grid) / sizeOf(tileCounts(grid, header.settings)) > MOST_SEGMENTED_PIXELS)
-    return `a tile is too large to segment (over ${MOST_SEGMENTED_PIXELS} pixels); make tile_shape smaller`;
+  if (reshaped && pixelCount(grid) > MAX_SEGMENTED_PIXELS)
+    return `its labels are too large to reshape (over ${MAX_SEGMENTED_PIXELS} pixels); keep them as they are`;
+  if (segmented && pixelCount(grid) / sizeOf(tileCounts(grid, header.settings)) > MAX_SEGMENTED_PIXELS)
+    return `a tile is too large to segment (over ${MAX_SEGMENTED_PIXELS} pixels); make tile_shape smaller`;
   if (header.model && image && !points) {
     const { channels, dimensions } = header.model;
     const given = chooseChannels(image, header).length;
@@ -135,7 +136,7 @@ function checkLabels(name: string, array: WireArray): string | undefined {
   const values = numbersOf(fromWireArray(array));
   for (let pixel = 0; pixel < values.length; pixel++) {
     if (values[pixel] >>> 0 === values[pixel]) continue;
-    return `${name} holds ${values[pixel]}, but labels are whole numbers from 0 to ${LARGEST_LABEL}`;
+    return `${name} holds ${values[pixel]}, but labels are whole numbers from 0 to ${MAX_LABEL}`;
   }
   return undefined;
 }
@@ -149,7 +150,7 @@ function checkPoints(
   if (points.shape.length !== 2 || columns !== dimensions) {
     return `points has shape ${formatShape(points.shape)}, but the stream needs ${count}×${dimensions}`;
   }
-  if (count > MOST_CANDIDATES) return `${count} points are over the limit of ${MOST_CANDIDATES}`;
+  if (count > MAX_CANDIDATES) return `${count} points are over the limit of ${MAX_CANDIDATES}`;
   for (const [name, values] of Object.entries(features)) {
     if (RESERVED_FEATURE.test(name))
       return `the feature "${name}" has the name of a built-in column; rename it`;

@@ -4,13 +4,13 @@ import type { Body } from "../../protocol/events.js";
 import { declareFrom, type Frame, toWireFrame } from "../../protocol/frames.js";
 import { type Declaration, type WireFrame, wireFrameSchema } from "../../protocol/requests.js";
 import { validate } from "../../protocol/validate.js";
-import { createHeader, type Header, type ModelChoice } from "../header.js";
-import type { Layout } from "../layout.js";
-import type { SettingOverrides } from "../settings.js";
+import { createHeader, type Header, type ModelChoice } from "../core/header.js";
+import type { Layout } from "../core/layout.js";
+import type { SettingOverrides } from "../core/settings.js";
+import { Condition } from "../runtime/condition.js";
 import { checkFrame, checkOrder } from "./intake.js";
 import { pipeline } from "./pipeline.js";
-import { Signal } from "./signal.js";
-import { type Job, Stages } from "./stages.js";
+import { FrameProcessor, type Job } from "./processor.js";
 import { decodeEvent, type Step } from "./steps.js";
 import { Workers } from "./workers.js";
 
@@ -72,7 +72,9 @@ export async function* trackSteps(
       }
     };
     const setup = { header, layout, provisional, checkpoints: false };
-    for await (const step of pull<Step>((deliver) => pipeline(jobs(), new Stages(workers, setup), deliver))) {
+    for await (const step of pull<Step>((deliver) =>
+      pipeline(jobs(), new FrameProcessor(workers, setup), deliver),
+    )) {
       yield { header, layout, step };
     }
     if (badInput) throw badInput;
@@ -95,7 +97,7 @@ async function* wireFrames(frames: Frames): AsyncGenerator<WireFrame> {
 
 /** Turns a pipeline that pushes into values that are pulled: each delivery waits until its value is taken. */
 async function* pull<T>(run: (deliver: (value: T) => Promise<void>) => Observable<void>): AsyncGenerator<T> {
-  const changed = new Signal();
+  const changed = new Condition();
   const waiting: T[] = [];
   let outcome: { error?: unknown } | undefined;
   const settle = (error?: unknown): void => {

@@ -1,6 +1,6 @@
 import { concatAll, concatMap, concatWith, defer, finalize, from, map, type Observable, tap } from "rxjs";
-import { Signal } from "./signal.js";
-import type { Job, Stages } from "./stages.js";
+import { Condition } from "../runtime/condition.js";
+import type { FrameProcessor, Job } from "./processor.js";
 import type { Step } from "./steps.js";
 
 /**
@@ -9,26 +9,26 @@ import type { Step } from "./steps.js";
  */
 export function pipeline<T>(
   jobs: AsyncIterable<Job>,
-  stages: Stages,
+  processor: FrameProcessor,
   deliver: (step: Step) => Promise<T>,
 ): Observable<T> {
-  const gate = new Gate(stages);
+  const gate = new Gate(processor);
   return from(gate.admit(jobs)).pipe(
-    map((job) => stages.segment(job)), // in parallel,
+    map((job) => processor.segment(job)), // in parallel,
     concatAll(), // and back in order
-    concatMap((frame) => stages.advance(frame)),
-    concatWith(defer(() => stages.finish())),
+    concatMap((frame) => processor.advance(frame)),
+    concatWith(defer(() => processor.finish())),
     concatMap(deliver),
-    tap(() => stages.delivered()),
+    tap(() => processor.delivered()),
     tap(() => gate.release()),
-    finalize(() => stages.close()),
+    finalize(() => processor.close()),
   );
 }
 
 /** Bounds every queue in the pipeline, by pulling a job only while few are under way. */
 class Gate {
   readonly #limit: { readonly capacity: number };
-  readonly #freed = new Signal();
+  readonly #freed = new Condition();
   #underWay = 0;
 
   /** The capacity changes as workers come and go. */

@@ -2,16 +2,15 @@ import type { NumberArray } from "../../protocol/arrays.js";
 import type { Body } from "../../protocol/events.js";
 import { type ListedFrame, listOf } from "../../protocol/frames.js";
 import type { Shades, Window } from "../../protocol/view.js";
-import type { Grid } from "../grid.js";
-import { quantile } from "../numeric.js";
-import { numbersOf } from "../segment/segment.js";
+import type { Grid } from "../core/grid.js";
+import { numbersOf, quantile } from "../core/numeric.js";
 
-const LONGEST_SIDE = 512;
+const MAX_SIDE = 512;
 const SAMPLES = 20_000;
 
 /** A small 8-bit picture of each channel. */
 export function makePreview(frame: ListedFrame, grid: Grid): Body<"preview"> {
-  const step = Math.ceil(Math.max(grid.height, grid.width) / LONGEST_SIDE);
+  const step = Math.ceil(Math.max(grid.height, grid.width) / MAX_SIDE);
   const [rows, columns] = [Math.ceil(grid.height / step), Math.ceil(grid.width / step)];
   const channels = (frame.image ?? listOf(frame.foreground)).map((array) => {
     const { pixels, low, high } = shade(numbersOf(array), grid, { top: 0, left: 0, step, rows, columns });

@@ -1,14 +1,15 @@
 import type { Warning } from "../../protocol/events.js";
-import { gridOf } from "../grid.js";
-import type { Header } from "../header.js";
-import { type Layout, needsSegmenting } from "../layout.js";
+import { gridOf } from "../core/grid.js";
+import type { Header } from "../core/header.js";
+import { type Layout, needsSegmenting } from "../core/layout.js";
+import { isTiled } from "../core/tile-counts.js";
+import type { Threads } from "../runtime/threads.js";
 import type { Appearance } from "../segment/appearance.js";
 import { calibrate } from "../segment/calibrate.js";
-import { firstRadiusGuess } from "../segment/intensity.js";
-import { isTiled, planTiles } from "../segment/tiles.js";
+import { firstRadiusGuess } from "../segment/threshold/intensity.js";
+import { planTiles } from "../segment/tiles/plan.js";
 import type { FrameSource } from "./frame-source.js";
 import type { PORTABLE_TASKS, TileContext, Timed } from "./segmenting.js";
-import type { Threads } from "./threads.js";
 import type { PipelineTasks } from "./worker.js";
 
 export const PORTABLE_TASK_NAMES = ["segment", "segmentTile"] as const;
@@ -26,7 +27,7 @@ export interface Segmenter {
     task: Task,
     source: FrameSource,
     header: Header,
-    known: TileContext,
+    calibration: TileContext,
   ): Promise<ResultOf<Task>>;
 }
 
@@ -41,20 +42,20 @@ export function segmentFrame(
   workers: Workers,
   source: FrameSource,
   { header, layout }: { header: Header; layout: Layout },
-  known: Appearance,
+  calibration: Appearance,
 ): Promise<Timed> {
   // Labels and points cost less to read than to send.
-  if (!needsSegmenting(header, layout)) return workers.local.run("segment", source, header, known);
+  if (!needsSegmenting(header, layout)) return workers.local.run("segment", source, header, calibration);
   if (!isTiled(gridOf(header), header.settings))
-    return workers.segmenter.run("segment", source, header, known);
-  return segmentInTiles(workers, source, header, known);
+    return workers.segmenter.run("segment", source, header, calibration);
+  return segmentInTiles(workers, source, header, calibration);
 }
 
 async function segmentInTiles(
   workers: Workers,
   source: FrameSource,
   header: Header,
-  known: Appearance,
+  calibration: Appearance,
 ): Promise<Timed> {
   const began = performance.now();
   const { settings, dimensions } = header;
@@ -75,13 +76,13 @@ async function segmentInTiles(
     });
     const proposed = await Promise.all(work);
     const votes = ["bright", "dark"].map(
-      (polarity) => proposed.filter(({ look }) => look.polarity === polarity).length,
+      (polarity) => proposed.filter(({ frameCalibration }) => frameCalibration.polarity === polarity).length,
     );
     if (votes.every(Boolean))
       return segmentWith({ ...appearance, polarity: votes[1] > votes[0] ? "dark" : "bright" });
     return workers.segmenting.run("join", lend(), header, appearance, tiles, proposed);
   };
-  const rounds = calibrate<Omit<Timed, "milliseconds">>(grid, settings, known);
+  const rounds = calibrate<Omit<Timed, "milliseconds">>(grid, settings, calibration);
   let round = rounds.next();
   while (!round.done) round = rounds.next(await segmentWith(round.value));
   return { ...round.value, milliseconds: performance.now() - began };

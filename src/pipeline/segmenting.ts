@@ -1,22 +1,21 @@
 import { encodeInto } from "../../protocol/codec.js";
 import { fromWireFrame, type ListedFrame, toWireFrame } from "../../protocol/frames.js";
-import { gridOf, toVector } from "../grid.js";
-import type { Header } from "../header.js";
-import type { Acquisition } from "../lineage/frame.js";
-import { median } from "../numeric.js";
+import type { Acquisition } from "../core/acquisition.js";
+import { gridOf, toVector } from "../core/grid.js";
+import type { Header } from "../core/header.js";
+import { median, numbersOf } from "../core/numeric.js";
 import type { Appearance } from "../segment/appearance.js";
 import {
   chooseChannels,
   completeFrame,
-  numbersOf,
   type Prediction,
   type Proposed,
   proposeForTile,
   type Segmentation,
   segment,
 } from "../segment/segment.js";
-import { stitch } from "../segment/stitch.js";
-import { cutOut, type Tile } from "../segment/tiles.js";
+import { cutOut, type FrameTile } from "../segment/tiles/plan.js";
+import { stitch } from "../segment/tiles/stitch.js";
 import { type FrameSource, readFrame } from "./frame-source.js";
 
 /** What a tile is told beside its pixels. `sample` is of the whole frame's channels, for a model's statistics. */
@@ -35,7 +34,7 @@ async function predict(
   sample?: number[][],
 ): Promise<Prediction | undefined> {
   if (!header.model || !image || points) return undefined;
-  const model = await (await import("./model.js")).loadModel(header.model);
+  const model = await (await import("../model/model.js")).loadModel(header.model);
   return model.predict(chooseChannels(image, header).map(numbersOf), toVector(image[0].shape, 1), sample);
 }
 
@@ -45,10 +44,10 @@ function acquisitionOf({ t, time, stage }: ListedFrame): Acquisition {
 
 /** The work that any thread of any machine can do, since it keeps no state. */
 export const PORTABLE_TASKS = {
-  async segment(source: FrameSource, header: Header, known: TileContext): Promise<Timed> {
+  async segment(source: FrameSource, header: Header, calibration: TileContext): Promise<Timed> {
     const began = performance.now();
     const frame = fromWireFrame(readFrame(source));
-    const segmentation = segment(frame, header, known, await predict(frame, header));
+    const segmentation = segment(frame, header, calibration, await predict(frame, header));
     return { ...segmentation, acquisition: acquisitionOf(frame), milliseconds: performance.now() - began };
   },
 
@@ -56,17 +55,17 @@ export const PORTABLE_TASKS = {
   async segmentTile(
     source: FrameSource,
     header: Header,
-    { sample, guess, ...known }: TileContext,
+    { sample, guess, ...calibration }: TileContext,
   ): Promise<Proposed> {
     const frame = fromWireFrame(readFrame(source));
-    return proposeForTile(frame, header, known, guess, await predict(frame, header, sample));
+    return proposeForTile(frame, header, calibration, guess, await predict(frame, header, sample));
   },
 };
 
 /** The work on a tiled frame that needs all of it. */
 export const WHOLE_FRAME_TASKS = {
   /** Each tile as a frame message. Labels are not cut, since they are taken as they are. */
-  cut(source: FrameSource, header: Header, tiles: Tile[]): { parts: Uint8Array[]; sample?: number[][] } {
+  cut(source: FrameSource, header: Header, tiles: FrameTile[]): { parts: Uint8Array[]; sample?: number[][] } {
     const grid = gridOf(header);
     const { t, image, foreground, contours } = fromWireFrame(readFrame(source));
     const parts = tiles.map((tile) => {
@@ -92,8 +91,8 @@ export const WHOLE_FRAME_TASKS = {
   join(
     source: FrameSource,
     header: Header,
-    known: Appearance,
-    tiles: Tile[],
+    calibration: Appearance,
+    tiles: FrameTile[],
     parts: Proposed[],
   ): Omit<Timed, "milliseconds"> {
     const frame = fromWireFrame(readFrame(source));
@@ -105,12 +104,15 @@ export const WHOLE_FRAME_TASKS = {
       ),
     );
     const usual = (name: "noise" | "sharpness"): number | undefined =>
-      median(parts.flatMap(({ look }) => look[name] || [])) || undefined;
-    const look = {
+      median(parts.flatMap(({ frameCalibration }) => frameCalibration[name] || [])) || undefined;
+    const frameCalibration = {
       noise: usual("noise"),
       sharpness: usual("sharpness"),
-      polarity: parts.find((part) => part.look.polarity)?.look.polarity,
+      polarity: parts.find((part) => part.frameCalibration.polarity)?.frameCalibration.polarity,
     };
-    return { ...completeFrame(frame, header, known, { proposals, look }), acquisition: acquisitionOf(frame) };
+    return {
+      ...completeFrame(frame, header, calibration, { proposals, frameCalibration }),
+      acquisition: acquisitionOf(frame),
+    };
   },
 };

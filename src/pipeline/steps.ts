@@ -1,5 +1,5 @@
 import { decode, encode, encodeDense } from "../../protocol/codec.js";
-import type { Acquisition } from "../lineage/frame.js";
+import type { Acquisition } from "../core/acquisition.js";
 import type { Findings } from "../lineage/tracker.js";
 
 /** An event in MessagePack, ready to be stored and sent. Its masks are a map of their own, since few want them. */

@@ -2,19 +2,19 @@ import { resolve } from "node:path";
 import { decode } from "../../protocol/codec.js";
 import { CellwireError, messageOf } from "../../protocol/errors.js";
 import { fromWireFrame } from "../../protocol/frames.js";
+import { gridOf } from "../core/grid.js";
+import type { Header, ModelChoice, ModelNeeds } from "../core/header.js";
+import type { Layout } from "../core/layout.js";
 import { fileError } from "../formats/errors.js";
-import { gridOf } from "../grid.js";
-import type { Header, ModelChoice, ModelNeeds } from "../header.js";
-import type { Layout } from "../layout.js";
 import type { RestorePoint } from "../lineage/checkpoint.js";
 import { type SegmentedFrame, Tracker } from "../lineage/tracker.js";
+import { serveTasks } from "../runtime/threads.js";
 import { type GLPK, loadGlpk } from "../solve/exact.js";
 import { solve } from "../solve/solve.js";
 import { type FrameSource, readFrame } from "./frame-source.js";
 import { makePreview } from "./preview.js";
 import { PORTABLE_TASKS, WHOLE_FRAME_TASKS } from "./segmenting.js";
 import { type EncodedEvent, encodeAlone, encodeEvent, type Step } from "./steps.js";
-import { serveTasks } from "./threads.js";
 
 export interface TrackerSetup {
   header: Header;
@@ -41,7 +41,7 @@ const tasks = {
 
   /** Runs the model once, so that a fault in it shows before any frame depends on it. */
   async checkModel(choice: ModelChoice): Promise<ModelChoice & ModelNeeds> {
-    const { run, channels, dimensions } = await (await import("./model.js")).loadModel(choice);
+    const { run, channels, dimensions } = await (await import("../model/model.js")).loadModel(choice);
     await run(new Array(channels ?? 1).fill(Float32Array.of(0)), [1, 1, 1]).catch((error) => {
       throw fileError(choice.path, `the model does not run: ${messageOf(error)}`);
     });

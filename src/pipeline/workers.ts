@@ -1,12 +1,12 @@
 import { availableParallelism } from "node:os";
+import { Threads } from "../runtime/threads.js";
 import type { PortableTask, Segmenter } from "./segmenter.js";
-import { Threads } from "./threads.js";
 import type { PipelineTasks } from "./worker.js";
 
-const MOST_THREADS = 16;
+const MAX_THREADS = 16;
 
 /** A place on one of the solving threads, which holds a stream's window. */
-export interface Seat {
+export interface SolverSlot {
   id: number;
   thread: Threads<PipelineTasks>;
   leave(): void;
@@ -14,7 +14,7 @@ export interface Seat {
 
 /** The threads that all streams share: a pool that segments, and a few that link and solve. */
 export class Workers {
-  readonly size = Math.min(MOST_THREADS, availableParallelism());
+  readonly size = Math.min(MAX_THREADS, availableParallelism());
   readonly segmenting = new Threads<PipelineTasks>("#worker", this.size);
   readonly local: Segmenter = {
     width: this.size,
@@ -29,7 +29,7 @@ export class Workers {
     this.#addSolver();
   }
 
-  takeSeat(): Seat {
+  takeSolverSlot(): SolverSlot {
     if (this.#solving.length < this.size / 2 && this.#solving.every(({ streams }) => streams > 0))
       this.#addSolver();
     const solver = this.#solving.reduce((a, b) => (b.streams < a.streams ? b : a));

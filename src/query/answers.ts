@@ -5,13 +5,13 @@ import type { Command, ReceiptStatus } from "../../protocol/feedback.js";
 import type { AnswerOf, ParametersOf, QueryName } from "../../protocol/queries.js";
 import { featuresOf } from "../features/catalogue.js";
 import { decodeEvent } from "../pipeline/steps.js";
-import { BLOCK_BITS } from "../store/cell-index.js";
-import type { Ledger } from "../store/ledger.js";
-import { type StoredLineage, WITH_TRACK } from "../store/lineage.js";
+import { BLOCK_BITS } from "../store/db/cell-index.js";
+import { type StoredLineage, WITH_TRACK } from "../store/db/lineage.js";
+import type { StreamDatabase } from "../store/db/stream-database.js";
 import { type Page, Pager } from "./paging.js";
 
 interface Source {
-  ledger: Ledger;
+  database: StreamDatabase;
   lineage: StoredLineage;
   /** The stream's name and epoch. */
   address: object;
@@ -29,17 +29,17 @@ const LAST = Number.MAX_SAFE_INTEGER;
 
 /** Call within a transaction, so that the answer shows one state. */
 export function answerQuery<Name extends QueryName>(
-  ledger: Ledger,
+  database: StreamDatabase,
   address: object,
   name: Name,
   parameters: ParametersOf<Name>,
 ): AnswerOf<Name> {
   const answer = ANSWERS[name](
-    { ledger, lineage: ledger.lineage(), address },
+    { database, lineage: database.lineage(), address },
     parameters,
     new Pager(parameters as object),
   );
-  return { offset: ledger.index.offset, ...answer } as AnswerOf<Name>;
+  return { offset: database.index.offset, ...answer } as AnswerOf<Name>;
 }
 
 function found<T>(value: T | undefined, what: string): T {
@@ -136,7 +136,7 @@ const ANSWERS: Answers = {
   },
 
   frames({ lineage }, { from = 0, to = LAST }, pager) {
-    const rows = lineage.database.rows<[string, number, number]>(
+    const rows = lineage.sqlite.rows<[string, number, number]>(
       `SELECT acquisition, cells, (SELECT count(DISTINCT parent_track_id) FROM tracks INDEXED BY tracks_by_birth WHERE first_t = t AND parent_track_id >= 0)
        FROM commits WHERE t BETWEEN ? AND ? ORDER BY t LIMIT ?`,
       ...[Math.max(from, pager.major + 1), to, pager.limit],
@@ -176,9 +176,9 @@ const ANSWERS: Answers = {
     return pager.cellsOf(lineage, tracks, from, to);
   },
 
-  nextIds({ ledger }) {
-    const [[highest]] = ledger.database.rows<[number]>("SELECT coalesce(max(track_id), 0) FROM tracks");
-    const next = ledger.log.checkpoint()?.counters.nextTrack ?? highest + 1;
+  nextIds({ database }) {
+    const [[highest]] = database.sqlite.rows<[number]>("SELECT coalesce(max(track_id), 0) FROM tracks");
+    const next = database.log.checkpoint()?.counters.nextTrack ?? highest + 1;
     return { track_id: next, lineage_id: next };
   },
 
@@ -202,7 +202,7 @@ const ANSWERS: Answers = {
   },
 
   doubtfulDivisions({ lineage }, _, pager) {
-    const rows = lineage.database.rows<[number, number]>(
+    const rows = lineage.sqlite.rows<[number, number]>(
       `SELECT min(c.confidence) AS least, c.parent_id FROM tracks k INDEXED BY tracks_by_birth
        CROSS JOIN cells c INDEXED BY cells_by_time ON c.t = k.first_t AND c.track_id = k.track_id WHERE k.parent_track_id >= 0
        GROUP BY c.parent_id HAVING (least, c.parent_id) > (?, ?) ORDER BY 1, 2 LIMIT ?`,
@@ -235,25 +235,25 @@ const ANSWERS: Answers = {
     };
   },
 
-  features({ ledger: { place, features, database }, lineage }) {
-    const [[first]] = database.rows<[number]>("SELECT coalesce(min(t), 0) FROM commits");
+  features({ database: { location, features, sqlite }, lineage }) {
+    const [[first]] = sqlite.rows<[number]>("SELECT coalesce(min(t), 0) FROM commits");
     const time = lineage.acquisitionAt(first)?.time === undefined ? "frame" : "s";
     const enabled = features.enabled();
-    const all = featuresOf(place.header, place.layout, time).map((feature) => ({
+    const all = featuresOf(location.header, location.layout, time).map((feature) => ({
       ...feature,
       enabled: enabled.includes(feature.name),
     }));
     return { features: all, pending: features.pending() };
   },
 
-  edits({ ledger: { database, log } }, { after }, pager) {
+  edits({ database: { sqlite, log } }, { after }, pager) {
     const sql = "SELECT offset FROM events WHERE type = 'edit' AND offset < ? ORDER BY offset DESC LIMIT ?";
-    const edits = database.rows<[number]>(sql, after ? pager.major : LAST, pager.limit).map(([offset]) => {
+    const edits = sqlite.rows<[number]>(sql, after ? pager.major : LAST, pager.limit).map(([offset]) => {
       const { author, time, edit } = decodeEvent<Body<"edit">>(log.at(offset));
       return { offset, author, time, edit };
     });
     const depthOf = (stack: string): number =>
-      database.rows<[number]>("SELECT count(*) FROM edits WHERE stack = ?", stack)[0][0];
+      sqlite.rows<[number]>("SELECT count(*) FROM edits WHERE stack = ?", stack)[0][0];
     return {
       ...pager.cut(edits, ({ offset }) => [offset, 0]),
       undoable: depthOf("undo"),
@@ -261,9 +261,9 @@ const ANSWERS: Answers = {
     };
   },
 
-  commands({ ledger: { database, log }, address }, { after }, pager) {
+  commands({ database: { sqlite, log }, address }, { after }, pager) {
     const sql = "SELECT offset, status, detail FROM commands WHERE id < ? ORDER BY id DESC LIMIT ?";
-    const commands = database
+    const commands = sqlite
       .rows<[number, ReceiptStatus | null, string | null]>(sql, after ? pager.major : LAST, pager.limit)
       .map(([offset, status, detail]) => ({
         command: { ...address, offset, ...decodeEvent<object>(log.at(offset)) } as Command,

@@ -1,30 +1,30 @@
 import type { Charts } from "../../protocol/view.js";
-import { placeOf } from "../grid.js";
-import { roundTo } from "../numeric.js";
-import { StageAxes } from "../stage.js";
-import type { Ledger } from "../store/ledger.js";
+import { placeOf } from "../core/grid.js";
+import { roundTo } from "../core/numeric.js";
+import { StageAxes } from "../core/stage-axes.js";
+import type { StreamDatabase } from "../store/db/stream-database.js";
 
 const STRETCHES = 300;
 const PATHS = 40;
 const PATH_POINTS = 24;
 
 /** A summary whose size does not grow with the experiment. */
-export function chartsOf(ledger: Ledger, at = Number.MAX_SAFE_INTEGER): Charts {
-  const { database, index, place } = ledger;
-  const [[first, last, t]] = database.rows<number[]>(
+export function chartsOf(database: StreamDatabase, at = Number.MAX_SAFE_INTEGER): Charts {
+  const { sqlite, index, location } = database;
+  const [[first, last, t]] = sqlite.rows<number[]>(
     "SELECT (SELECT min(t) FROM commits), (SELECT max(t) FROM commits), (SELECT max(t) FROM commits WHERE t <= ?)",
     at,
   );
   const stretch = Math.ceil((last - first + 1) / STRETCHES);
   const births = new Map(
-    database.rows<[number, number]>(
+    sqlite.rows<[number, number]>(
       `SELECT CAST((first_t - ?) / ? AS INTEGER), count(*) FROM tracks INDEXED BY tracks_by_birth WHERE parent_track_id >= 0 GROUP BY 1`,
       first,
       stretch,
     ),
   );
   let daughters = 0;
-  const counts = database
+  const counts = sqlite
     .rows<number[]>(
       "SELECT CAST((t - ?) / ? AS INTEGER), min(t), avg(cells) FROM commits GROUP BY 1 ORDER BY 1",
       first,
@@ -35,9 +35,9 @@ export function chartsOf(ledger: Ledger, at = Number.MAX_SAFE_INTEGER): Charts {
       return { t: start, cells: roundTo(cells, 1), divisions: Math.floor(daughters / 2) };
     });
 
-  const lineage = ledger.lineage();
-  const { grid } = lineage.gauge;
-  const axes = new StageAxes(grid, place.header.settings.pixel_to_stage);
+  const lineage = database.lineage();
+  const { grid } = lineage.measurer;
+  const axes = new StageAxes(grid, location.header.settings.pixel_to_stage);
   // A scrambled order, so that the choice is fair and stays the same from frame to frame.
   const living =
     "track_id IN (SELECT track_id FROM cells WHERE t = ?) ORDER BY track_id * 7919 % 1009 LIMIT ?";

@@ -1,5 +1,5 @@
 import type { TimedCell, Track } from "../../protocol/cells.js";
-import type { StoredLineage } from "../store/lineage.js";
+import type { StoredLineage } from "../store/db/lineage.js";
 
 const USUAL_PAGE = 2000;
 

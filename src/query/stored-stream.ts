@@ -7,8 +7,8 @@ import {
   type QueryName,
 } from "../../protocol/queries.js";
 import { validate } from "../../protocol/validate.js";
-import { NO_LAYERS } from "../layout.js";
-import { Ledger } from "../store/ledger.js";
+import { NO_LAYERS } from "../core/layout.js";
+import { StreamDatabase } from "../store/db/stream-database.js";
 import { findStreams } from "../store/recording.js";
 import { answerQuery } from "./answers.js";
 
@@ -21,7 +21,7 @@ import { answerQuery } from "./answers.js";
  * stream.close();
  */
 export class StoredStream extends Queryable {
-  readonly #ledger: Ledger;
+  readonly #database: StreamDatabase;
   readonly #address: object;
 
   static async open(data: string, name: string): Promise<StoredStream> {
@@ -32,12 +32,15 @@ export class StoredStream extends Queryable {
       throw new CellwireError("not_found", `"${name}" has several positions; open one of ${names}`);
     }
     const { header, layout = NO_LAYERS, epoch } = manifest;
-    return new StoredStream(new Ledger({ folder, header, layout }, "reading"), { stream: name, epoch });
+    return new StoredStream(new StreamDatabase({ folder, header, layout }, "reading"), {
+      stream: name,
+      epoch,
+    });
   }
 
-  private constructor(ledger: Ledger, address: object) {
+  private constructor(database: StreamDatabase, address: object) {
     super();
-    this.#ledger = ledger;
+    this.#database = database;
     this.#address = address;
   }
 
@@ -49,12 +52,12 @@ export class StoredStream extends Queryable {
       "bad_message",
       "bad parameters",
     );
-    return this.#ledger.database.transaction(() =>
-      answerQuery(this.#ledger, this.#address, name, checked as ParametersOf<Name>),
+    return this.#database.sqlite.transaction(() =>
+      answerQuery(this.#database, this.#address, name, checked as ParametersOf<Name>),
     );
   }
 
   close(): void {
-    this.#ledger.database.close();
+    this.#database.sqlite.close();
   }
 }

@@ -3,11 +3,11 @@ import type { Cell, ProvisionalCell } from "../../protocol/cells.js";
 import { cellsOfEarlier } from "../../protocol/earlier.js";
 import type { Body } from "../../protocol/events.js";
 import { remember } from "../../protocol/remember.js";
-import type { Acquisition } from "../lineage/frame.js";
-import { roundTo } from "../numeric.js";
-import type { Ledger } from "../store/ledger.js";
-import type { StoredLineage } from "../store/lineage.js";
-import { readChannels } from "../store/pixels.js";
+import type { Acquisition } from "../core/acquisition.js";
+import { roundTo } from "../core/numeric.js";
+import type { StoredLineage } from "../store/db/lineage.js";
+import type { StreamDatabase } from "../store/db/stream-database.js";
+import { readChannels } from "../store/frames/pixels.js";
 
 export type ShownCell = Pick<
   ProvisionalCell,
@@ -53,7 +53,7 @@ const frames = new Recent<ShownFrame>(2);
 const places = new Recent<Map<number, number[]>>(64);
 
 /** A stream's committed and open frames, read as one movie. */
-export class Movie {
+export class ViewFrames {
   readonly #lineage: StoredLineage;
   readonly #open: OpenFrames;
   /** Changes whenever a committed frame may have. */
@@ -61,18 +61,18 @@ export class Movie {
   readonly lastCommitted: number | null;
   readonly openTimes: number[];
 
-  static async imageAt(ledger: Ledger, epoch: string, t: number): Promise<NdArray[] | undefined> {
+  static async imageAt(database: StreamDatabase, epoch: string, t: number): Promise<NdArray[] | undefined> {
     const key = `${epoch} ${t}`;
-    const image = await images.get(key, () => readChannels(ledger, t)).catch(() => undefined);
+    const image = await images.get(key, () => readChannels(database, t)).catch(() => undefined);
     if (!image) images.forget(key);
     return image;
   }
 
-  constructor(ledger: Ledger, epoch: string, open: OpenFrames) {
-    this.#lineage = ledger.lineage();
+  constructor(database: StreamDatabase, epoch: string, open: OpenFrames) {
+    this.#lineage = database.lineage();
     this.#open = open;
-    this.#version = `${epoch} ${Math.min(ledger.index.offset, ledger.log.revision())}`;
-    this.lastCommitted = ledger.database.rows<[number | null]>("SELECT max(t) FROM commits")[0][0];
+    this.#version = `${epoch} ${Math.min(database.index.offset, database.log.revision())}`;
+    this.lastCommitted = database.sqlite.rows<[number | null]>("SELECT max(t) FROM commits")[0][0];
     const shown = open.newest ? [...open.newest.earlier, open.newest] : [];
     this.openTimes = shown.map(({ t }) => t).filter((t) => t > (this.lastCommitted ?? -1));
   }
@@ -80,15 +80,12 @@ export class Movie {
   /** Newest first. */
   timesUpTo(t: number, count: number): number[] {
     const sql = "SELECT t FROM commits WHERE t <= ? ORDER BY t DESC LIMIT ?";
-    const committed = this.#lineage.database.rows<[number]>(sql, t, count).flat();
+    const committed = this.#lineage.sqlite.rows<[number]>(sql, t, count).flat();
     return [...this.openTimes.filter((open) => open <= t).reverse(), ...committed].slice(0, count);
   }
 
   timeAfter(t: number): number | null {
-    const [[next]] = this.#lineage.database.rows<[number | null]>(
-      "SELECT min(t) FROM commits WHERE t > ?",
-      t,
-    );
+    const [[next]] = this.#lineage.sqlite.rows<[number | null]>("SELECT min(t) FROM commits WHERE t > ?", t);
     return next ?? this.openTimes.find((open) => open > t) ?? null;
   }
 
@@ -119,7 +116,7 @@ export class Movie {
       return new Map(this.#earlierCells(t).map(({ track_id, y, x }) => [track_id, [y, x]]));
     return places.get(`${this.#version} ${t}`, () => {
       const sql = "SELECT json_group_array(json_array(track_id, json_array(y, x))) FROM cells WHERE t = ?";
-      return new Map(JSON.parse(this.#lineage.database.rows<[string]>(sql, t)[0][0]));
+      return new Map(JSON.parse(this.#lineage.sqlite.rows<[string]>(sql, t)[0][0]));
     });
   }
 

@@ -3,39 +3,38 @@ import { CellwireError } from "../../protocol/errors.js";
 import type { Body } from "../../protocol/events.js";
 import { maskRuns } from "../../protocol/masks.js";
 import type { Shades, View, ViewParameters, Window } from "../../protocol/view.js";
-import { type Grid, gridOf } from "../grid.js";
-import { clamp } from "../numeric.js";
+import { type Grid, gridOf } from "../core/grid.js";
+import { clamp, numbersOf } from "../core/numeric.js";
+import { StageAxes } from "../core/stage-axes.js";
 import { shade } from "../pipeline/preview.js";
-import { numbersOf } from "../segment/segment.js";
-import { StageAxes } from "../stage.js";
-import type { Ledger } from "../store/ledger.js";
-import { readPreview } from "../store/previews.js";
-import { Movie, type OpenFrames, type ShownCell } from "./view-frames.js";
+import type { StreamDatabase } from "../store/db/stream-database.js";
+import { readPreview } from "../store/frames/previews.js";
+import { type OpenFrames, type ShownCell, ViewFrames } from "./view-frames.js";
 
-const MOST_PIXELS = 2 ** 22;
+const MAX_PIXELS = 2 ** 22;
 /** A division is marked for this many frames. */
 const MARKED_FRAMES = 3;
 /** How many planes away a point still shows in a slice. */
 const POINT_DEPTH = 1.5;
 
 export async function renderView(
-  ledger: Ledger,
+  database: StreamDatabase,
   epoch: string,
   open: OpenFrames,
   asked: ViewParameters,
 ): Promise<View> {
-  const grid = gridOf(ledger.place.header);
+  const grid = gridOf(database.location.header);
   const window = windowOf(asked, grid);
   const plane = asked.z === undefined || !grid.bounded ? asked.z : Math.min(asked.z, grid.depth - 1);
-  const view = ledger.database.transaction(() => {
-    const movie = new Movie(ledger, epoch, open);
+  const view = database.sqlite.transaction(() => {
+    const movie = new ViewFrames(database, epoch, open);
     const first = movie.timeAfter(-1);
     if (first === null) throw new CellwireError("not_found", "the stream has no tracked frame yet");
     const depth = asked.cells === false ? 1 : Math.max(asked.tail ?? 0, MARKED_FRAMES);
     const [t, ...before] = movie.timesUpTo(Math.max(first, asked.t ?? Number.MAX_SAFE_INTEGER), 1 + depth);
     const last = movie.openTimes.at(-1) ?? (movie.lastCommitted as number);
     return {
-      offset: ledger.index.offset,
+      offset: database.index.offset,
       t,
       time: movie.acquisitionAt(t).time,
       committed: !movie.openTimes.includes(t),
@@ -47,15 +46,15 @@ export async function renderView(
         last,
       },
       ...window,
-      ...overlay(ledger, movie, t, before, { ...asked, z: plane }, window),
+      ...overlay(database, movie, t, before, { ...asked, z: plane }, window),
     };
   });
-  if (ledger.place.mirrored) {
-    const preview = plane === undefined ? await readPreview(ledger.place.folder, view.t) : undefined;
+  if (database.location.mirrored) {
+    const preview = plane === undefined ? await readPreview(database.location.folder, view.t) : undefined;
     return { ...view, channels: preview ? enlarge(preview, window) : [] };
   }
   const limits = (asked.limits ?? "").split(";").map((pair) => pair.split(",").map(Number.parseFloat));
-  const channels = ((await Movie.imageAt(ledger, epoch, view.t)) ?? []).map((array, channel) => {
+  const channels = ((await ViewFrames.imageAt(database, epoch, view.t)) ?? []).map((array, channel) => {
     const given =
       limits[channel]?.length === 2 && limits[channel].every(Number.isFinite) ? limits[channel] : undefined;
     return shade(numbersOf(array), grid, window, plane, given);
@@ -85,13 +84,13 @@ function windowOf(asked: ViewParameters, grid: Grid): Window {
   const [top, left] = [Math.min(asked.top ?? 0, grid.height - 1), Math.min(asked.left ?? 0, grid.width - 1)];
   const height = clamp(asked.height ?? Infinity, 1, grid.height - top);
   const width = clamp(asked.width ?? Infinity, 1, grid.width - left);
-  const step = Math.max(asked.step ?? 1, Math.ceil(Math.sqrt((height * width) / MOST_PIXELS)));
+  const step = Math.max(asked.step ?? 1, Math.ceil(Math.sqrt((height * width) / MAX_PIXELS)));
   return { top, left, step, rows: Math.ceil(height / step), columns: Math.ceil(width / step) };
 }
 
 function overlay(
-  { place: { header } }: Ledger,
-  movie: Movie,
+  { location: { header } }: StreamDatabase,
+  movie: ViewFrames,
   t: number,
   before: number[],
   asked: ViewParameters,

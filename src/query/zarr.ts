@@ -1,10 +1,10 @@
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { paintLabels } from "../../protocol/masks.js";
+import { hasMasks } from "../core/layout.js";
 import { encodeChunks, encodeMetadata } from "../formats/write/ome-zarr.js";
-import { hasMasks } from "../layout.js";
-import type { Ledger } from "../store/ledger.js";
-import { readChannels } from "../store/pixels.js";
+import type { StreamDatabase } from "../store/db/stream-database.js";
+import { readChannels } from "../store/frames/pixels.js";
 
 const LABELS = "labels/tracks/";
 const CHUNK = /^0\/c\.(\d+)((?:\.\d+){2,4})$/;
@@ -13,11 +13,11 @@ const CHUNK = /^0\/c\.(\d+)((?:\.\d+){2,4})$/;
  * A file of an OME-Zarr that is made up on demand: the image, with the present track IDs as its labels. A frame lies at
  * its own `t`, as in the tracks array. A stream without an image has the labels in its place.
  */
-export async function readZarrFile(ledger: Ledger, path: string): Promise<Uint8Array | undefined> {
-  const { place, log } = ledger;
-  const { header, layout } = place;
-  const hasImage = layout.image.length > 0 && !place.mirrored;
-  const labelled = hasMasks(place);
+export async function readZarrFile(database: StreamDatabase, path: string): Promise<Uint8Array | undefined> {
+  const { location, log } = database;
+  const { header, layout } = location;
+  const hasImage = layout.image.length > 0 && !location.mirrored;
+  const labelled = hasMasks(location);
   if (path === "labels/zarr.json" && labelled && hasImage) {
     const attributes = { ome: { version: "0.5", labels: ["tracks"] } };
     return new TextEncoder().encode(JSON.stringify({ zarr_format: 3, node_type: "group", attributes }));
@@ -26,7 +26,7 @@ export async function readZarrFile(ledger: Ledger, path: string): Promise<Uint8A
   if (labels && !labelled) return undefined;
   const file = path.startsWith(LABELS) ? path.slice(LABELS.length) : path;
   const chunk = CHUNK.exec(file);
-  if (chunk) return (labels ? labelChunk : imageChunk)(ledger, Number(chunk[1]), chunk[2]);
+  if (chunk) return (labels ? labelChunk : imageChunk)(database, Number(chunk[1]), chunk[2]);
   const frames = (log.last("commit")?.t ?? -1) + 1;
   const format = labels
     ? { dtype: "uint32" as const }
@@ -34,24 +34,32 @@ export async function readZarrFile(ledger: Ledger, path: string): Promise<Uint8A
   return (await encodeMetadata({ header, frames, ...format })).get(`/${file}`);
 }
 
-async function labelChunk(ledger: Ledger, t: number, rest: string): Promise<Uint8Array | undefined> {
-  const shape = ledger.place.header.shape as number[];
-  const frame = ledger.database.transaction(() => {
-    const lineage = ledger.lineage();
+async function labelChunk(
+  database: StreamDatabase,
+  t: number,
+  rest: string,
+): Promise<Uint8Array | undefined> {
+  const shape = database.location.header.shape as number[];
+  const frame = database.sqlite.transaction(() => {
+    const lineage = database.lineage();
     return lineage.acquisitionAt(t) && lineage.frameAt(t, true);
   });
   return frame && first(encodeChunks([t], { data: paintLabels(frame, shape), shape }, `/0/c.${t}${rest}`));
 }
 
-async function imageChunk(ledger: Ledger, t: number, rest: string): Promise<Uint8Array | undefined> {
-  const { folder } = ledger.place;
-  const archived = ledger.log.frame(t);
+async function imageChunk(
+  database: StreamDatabase,
+  t: number,
+  rest: string,
+): Promise<Uint8Array | undefined> {
+  const { folder } = database.location;
+  const archived = database.log.frame(t);
   if (archived)
     return readFile(join(folder, "image.ome.zarr", "0", `c.${archived.ordinal}${rest}`)).catch(
       () => undefined,
     );
   const channel = Number(rest.split(".")[1]);
-  const array = (await readChannels(ledger, t))?.[channel];
+  const array = (await readChannels(database, t))?.[channel];
   return array && first(encodeChunks([t, channel], array, `/0/c.${t}${rest}`));
 }
 

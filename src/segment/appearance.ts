@@ -1,4 +1,4 @@
-import type { Polarity } from "./intensity.js";
+import type { Polarity } from "./threshold/intensity.js";
 
 /** What the stream's cells look like. Any part is unknown until a frame has shown it. */
 export interface Appearance {
@@ -15,17 +15,19 @@ const PACE = 0.1;
 const RADIUS_STEP = 0.12;
 
 /** Follows slow change in what frames show. */
-export function adapt(known: Appearance, seen: Appearance): Appearance {
+export function adapt(calibration: Appearance, frameCalibration: Appearance): Appearance {
   const follow = (old: number | undefined, value: number | undefined): number | undefined =>
     old && value ? old * Math.min(2, Math.max(0.5, value / old)) ** PACE : old || value || undefined;
-  const measuredRadius = follow(known.measuredRadius, seen.radius);
+  const measuredRadius = follow(calibration.measuredRadius, frameCalibration.radius);
   const holds =
-    known.radius && measuredRadius && Math.abs(Math.log(measuredRadius / known.radius)) < RADIUS_STEP;
+    calibration.radius &&
+    measuredRadius &&
+    Math.abs(Math.log(measuredRadius / calibration.radius)) < RADIUS_STEP;
   return {
-    radius: holds ? known.radius : measuredRadius,
+    radius: holds ? calibration.radius : measuredRadius,
     measuredRadius,
-    polarity: known.polarity ?? seen.polarity,
-    noise: follow(known.noise, seen.noise),
-    sharpness: follow(known.sharpness, seen.sharpness),
+    polarity: calibration.polarity ?? frameCalibration.polarity,
+    noise: follow(calibration.noise, frameCalibration.noise),
+    sharpness: follow(calibration.sharpness, frameCalibration.sharpness),
   };
 }

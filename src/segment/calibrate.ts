@@ -1,14 +1,14 @@
-import { type Grid, pixelSize } from "../grid.js";
-import type { Settings } from "../settings.js";
+import { type Grid, pixelSize } from "../core/grid.js";
+import type { Settings } from "../core/settings.js";
 import type { Appearance } from "./appearance.js";
-import type { Candidates } from "./candidates.js";
+import type { Candidates } from "./candidates/candidates.js";
 
 interface Round {
   candidates: Candidates;
-  seen: Appearance;
+  frameCalibration: Appearance;
 }
 
-const MOST_ROUNDS = 6;
+const MAX_ROUNDS = 6;
 const SETTLED = 0.08;
 const RAGGED = 0.02;
 /** In pixels. */
@@ -21,27 +21,28 @@ const SMALL_GUESS = 5;
 export function* calibrate<Result extends Round>(
   grid: Grid,
   settings: Settings,
-  known: Appearance,
+  calibration: Appearance,
 ): Generator<Appearance, Result, Result> {
   const appearance = {
-    radius: settings.cell_radius ?? known.radius,
-    polarity: settings.polarity ?? known.polarity,
+    radius: settings.cell_radius ?? calibration.radius,
+    polarity: settings.polarity ?? calibration.polarity,
   };
   const first = yield appearance;
   if (appearance.radius || first.candidates.certain) return first;
   function* settle(start: number): Generator<Appearance, Result, Result> {
     for (let [radius, round] = [start, 1]; ; round++) {
-      const result = yield { radius, polarity: appearance.polarity ?? first.seen.polarity };
-      if (!result.seen.radius) return result;
-      if (Math.abs(result.seen.radius / radius - 1) < SETTLED || round === MOST_ROUNDS)
-        return { ...result, seen: { ...result.seen, radius } };
-      radius = result.seen.radius;
+      const result = yield { radius, polarity: appearance.polarity ?? first.frameCalibration.polarity };
+      if (!result.frameCalibration.radius) return result;
+      if (Math.abs(result.frameCalibration.radius / radius - 1) < SETTLED || round === MAX_ROUNDS)
+        return { ...result, frameCalibration: { ...result.frameCalibration, radius } };
+      radius = result.frameCalibration.radius;
     }
   }
   // Small or crowded cells can drown in the smoothing of a large guess, which then finds nothing or ragged clumps.
-  const fromAbove = first.seen.radius ? yield* settle(first.seen.radius) : first;
+  const fromAbove = first.frameCalibration.radius ? yield* settle(first.frameCalibration.radius) : first;
   if (fromAbove.candidates.misfit < RAGGED) return fromAbove;
   const fromBelow = yield* settle(SMALL_GUESS * pixelSize(grid));
-  const better = fromBelow.seen.radius && !(fromBelow.candidates.misfit > 0.7 * fromAbove.candidates.misfit);
+  const better =
+    fromBelow.frameCalibration.radius && !(fromBelow.candidates.misfit > 0.7 * fromAbove.candidates.misfit);
   return better ? fromBelow : fromAbove;
 }

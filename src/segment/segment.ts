@@ -1,24 +1,25 @@
 import type { NdArray, NumberArray } from "../../protocol/arrays.js";
 import type { ListedFrame } from "../../protocol/frames.js";
-import { type Grid, gridOf } from "../grid.js";
-import type { Header } from "../header.js";
-import type { Settings } from "../settings.js";
+import { type Grid, gridOf } from "../core/grid.js";
+import type { Header } from "../core/header.js";
+import { numbersOf } from "../core/numeric.js";
+import type { Settings } from "../core/settings.js";
 import type { Appearance } from "./appearance.js";
 import { calibrate } from "./calibrate.js";
-import { type Candidates, describe } from "./candidates.js";
-import { labelsToMaps, proposeFromMaps, proposeFromShape } from "./contours.js";
-import { combineProposals } from "./ensemble.js";
-import { firstRadiusGuess, measurePolarity, proposeFromImage } from "./intensity.js";
-import { proposeLabels } from "./labels.js";
-import { measureAtoms, measureBackground } from "./measure.js";
-import { describePoints, sampleAt } from "./points.js";
-import { checkCandidateCount, type Proposal } from "./proposal.js";
-import { coverOf, runsAbove } from "./runs.js";
+import { type Candidates, describe } from "./candidates/candidates.js";
+import { labelsToMaps, proposeFromMaps, proposeFromShape } from "./candidates/contours.js";
+import { combineProposals } from "./candidates/ensemble.js";
+import { proposeLabels } from "./candidates/labels.js";
+import { measureAtoms, measureBackground } from "./candidates/measure.js";
+import { describePoints, sampleAt } from "./candidates/points.js";
+import { checkCandidateCount, type Proposal } from "./candidates/proposal.js";
+import { coverOf, runsAbove } from "./candidates/runs.js";
+import { firstRadiusGuess, measurePolarity, proposeFromImage } from "./threshold/intensity.js";
 
 export interface Segmentation {
   candidates: Candidates;
   /** What this frame alone shows. */
-  seen: Appearance;
+  frameCalibration: Appearance;
 }
 
 /** What a model made of the frame's image. */
@@ -38,14 +39,14 @@ interface Layers {
 /** What a frame's image and maps offer, before labels join them and anything is measured. */
 export interface Proposed {
   proposals: Proposal[];
-  look: Appearance;
+  frameCalibration: Appearance;
 }
 
 /** Turns a frame into candidates. */
 export function segment(
   frame: ListedFrame,
   header: Header,
-  known: Appearance,
+  calibration: Appearance,
   prediction?: Prediction,
 ): Segmentation {
   const grid = gridOf(header);
@@ -59,11 +60,14 @@ export function segment(
         .sort()
         .map((name) => numbersOf(frame.features?.[name] as NdArray)),
     ];
-    return { candidates: describePoints(coordinates, header.dimensions, features, grid), seen: {} };
+    return {
+      candidates: describePoints(coordinates, header.dimensions, features, grid),
+      frameCalibration: {},
+    };
   }
 
   const layers = layersOf(frame, header, prediction);
-  const rounds = calibrate(grid, settings, known);
+  const rounds = calibrate(grid, settings, calibration);
   let round = rounds.next();
   while (!round.done) round = rounds.next(segmentWith(layers, grid, settings, round.value));
   return round.value;
@@ -73,7 +77,7 @@ export function segment(
 export function proposeForTile(
   frame: ListedFrame,
   header: Header,
-  known: Appearance,
+  calibration: Appearance,
   guess?: number,
   prediction?: Prediction,
 ): Proposed {
@@ -81,7 +85,7 @@ export function proposeForTile(
     layersOf(frame, header, prediction),
     gridOf(header),
     header.settings,
-    known,
+    calibration,
     guess,
   );
 }
@@ -90,10 +94,10 @@ export function proposeForTile(
 export function completeFrame(
   frame: ListedFrame,
   header: Header,
-  known: Appearance,
+  calibration: Appearance,
   proposed: Proposed,
 ): Segmentation {
-  return segmentWith(layersOf(frame, header), gridOf(header), header.settings, known, proposed);
+  return segmentWith(layersOf(frame, header), gridOf(header), header.settings, calibration, proposed);
 }
 
 function layersOf(frame: ListedFrame, header: Header, prediction?: Prediction): Layers {
@@ -121,10 +125,10 @@ function proposeFromPixels(
   layers: Layers,
   grid: Grid,
   settings: Settings,
-  known: Appearance,
+  calibration: Appearance,
   first = firstRadiusGuess(grid),
 ): Proposed {
-  const { radius } = known;
+  const { radius } = calibration;
   const guess = radius ?? first;
   const proposals = layers.maps.map(({ foreground, contours }) =>
     contours
@@ -135,12 +139,12 @@ function proposeFromPixels(
           weight: 1,
         }),
   );
-  if (proposals.length || layers.labels.length) return { proposals, look: {} };
-  const polarity = known.polarity ?? measurePolarity(layers.stained, grid);
+  if (proposals.length || layers.labels.length) return { proposals, frameCalibration: {} };
+  const polarity = calibration.polarity ?? measurePolarity(layers.stained, grid);
   const { proposal, noise, sharpness } = proposeFromImage(layers.stained, grid, settings, guess, polarity);
   return {
     proposals: [proposal],
-    look: { noise, sharpness, polarity: proposal.doubt.length ? polarity : undefined },
+    frameCalibration: { noise, sharpness, polarity: proposal.doubt.length ? polarity : undefined },
   };
 }
 
@@ -148,17 +152,17 @@ function segmentWith(
   layers: Layers,
   grid: Grid,
   settings: Settings,
-  known: Appearance,
-  { proposals: ofPixels, look } = proposeFromPixels(layers, grid, settings, known),
+  calibration: Appearance,
+  { proposals: ofPixels, frameCalibration } = proposeFromPixels(layers, grid, settings, calibration),
 ): Segmentation {
-  const { radius } = known;
+  const { radius } = calibration;
   const proposals = [...proposeFromLabels(layers.labels, grid, settings, radius), ...ofPixels];
   const proposal = proposals.length === 1 ? proposals[0] : combineProposals(proposals, grid.width);
   checkCandidateCount(proposal.doubt.length);
   const moments = measureAtoms(proposal.runs, proposal.atomCount, grid, layers.channels);
   const background = measureBackground(proposal.runs, layers.channels);
   const candidates = describe(proposal, moments, background, grid, { usualRadius: radius });
-  return { candidates, seen: { ...look, radius: candidates.radius || undefined } };
+  return { candidates, frameCalibration: { ...frameCalibration, radius: candidates.radius || undefined } };
 }
 
 function proposeFromLabels(
@@ -178,12 +182,4 @@ function proposeFromLabels(
     proposeFromShape(coverOf(runs, atomCount, grid.width), grid, settings, radius ?? firstRadiusGuess(grid)),
   );
   return [...proposals, ...reshaped];
-}
-
-export function numbersOf({ data }: NdArray): NumberArray {
-  if (!(data instanceof BigInt64Array || data instanceof BigUint64Array)) return data;
-  const halves = new Uint32Array(data.buffer, data.byteOffset, 2 * data.length);
-  const numbers = new Float64Array(data.length);
-  for (let i = 0; i < numbers.length; i++) numbers[i] = halves[2 * i + 1] ? Number(data[i]) : halves[2 * i];
-  return numbers;
 }

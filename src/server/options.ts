@@ -1,6 +1,7 @@
 // Public types, kept apart so that a user's compiler needs no Node types to read them.
-import type { Limits } from "./limits.js";
-import type { Logger } from "./logger.js";
+
+import type { Logger } from "../runtime/logger.js";
+import type { Limits } from "./common/limits.js";
 
 export interface HostOptions {
   /** The folder in which streams and tokens are kept. */

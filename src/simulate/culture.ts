@@ -1,6 +1,6 @@
-import type { Vector } from "../grid.js";
+import type { Vector } from "../core/grid.js";
+import { clamp, range } from "../core/numeric.js";
 import { NeighbourIndex } from "../link/neighbours.js";
-import { clamp, range } from "../numeric.js";
 import type { Random } from "./random.js";
 
 export interface SimulatedCell {

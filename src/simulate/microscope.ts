@@ -1,8 +1,8 @@
 import type { NdArray } from "../../protocol/arrays.js";
 import type { Frame } from "../../protocol/frames.js";
 import type { Stage } from "../../protocol/requests.js";
-import { type Grid, gridOf, toVector, type Vector } from "../grid.js";
-import { createHeader } from "../header.js";
+import { type Grid, gridOf, toVector, type Vector } from "../core/grid.js";
+import { createHeader } from "../core/header.js";
 import { Culture } from "./culture.js";
 import { Random } from "./random.js";
 import { Camera } from "./render.js";

@@ -1,4 +1,4 @@
-import { type Grid, pixelCount, pixelSize, type Vector } from "../grid.js";
+import { type Grid, pixelCount, pixelSize, type Vector } from "../core/grid.js";
 import type { SimulatedCell } from "./culture.js";
 import type { Random } from "./random.js";
 

@@ -1,4 +1,4 @@
-import { listCount } from "../numeric.js";
+import { listCount } from "../core/numeric.js";
 import { type Duals, edgeOf, type Graph, IN, OUT, portOf } from "./problem.js";
 
 /** Sweeps that hand over only half, so that both ends of an edge come to see the same preference. */

@@ -1,4 +1,4 @@
-import { findRoot, listCount, range } from "../numeric.js";
+import { findRoot, listCount, range } from "../core/numeric.js";
 import type { Preferences } from "./ascent.js";
 import { type Assignment, type Duals, endsLimit, type Graph, IN, netCost, OUT, portOf } from "./problem.js";
 

@@ -1,5 +1,5 @@
 import loadGlpk, { type GLPK, type LP } from "glpk.js/node";
-import { listAt } from "../numeric.js";
+import { listAt } from "../core/numeric.js";
 import type { Core } from "./cores.js";
 import { type Assignment, attach, endsLimit, type Graph, loneCost, netCost } from "./problem.js";
 
@@ -9,7 +9,7 @@ export { loadGlpk };
 type Term = { name: string; coef: number };
 
 /** Branching has no count to limit it by, so it is tried only where few variables are left fractional. */
-const MOST_FRACTIONAL = 60;
+const MAX_FRACTIONAL = 60;
 
 /** Solves a core with GLPK and writes it into `assignment`. False where that is over the work budget. */
 export function solveCore(
@@ -25,7 +25,7 @@ export function solveCore(
   const bounds = names.map((name) => ({ name, type: glpk.GLP_DB, lb: 0, ub: 1 }));
   let { result } = glpk.solve({ ...programme, bounds }, options);
   const fractional = names.filter((name) => Math.abs(result.vars[name] - 0.5) < 0.499).length;
-  if (fractional > MOST_FRACTIONAL) return false;
+  if (fractional > MAX_FRACTIONAL) return false;
   if (fractional > 0) result = glpk.solve({ ...programme, binaries: names }, options).result;
   if (result.status !== glpk.GLP_OPT && result.status !== glpk.GLP_FEAS) return false;
   for (const node of core.nodes) if (result.vars[`n${node}`] > 0.5) assignment.chosen[node] = 1;

@@ -1,4 +1,4 @@
-import { listAt } from "../numeric.js";
+import { listAt } from "../core/numeric.js";
 import type { Core } from "./cores.js";
 import { type Assignment, attach, endsLimit, type Graph, IN, loneCost, OUT, portOf } from "./problem.js";
 

@@ -1,4 +1,4 @@
-import { groupByKey, invertLists, type Lists, listCount } from "../numeric.js";
+import { groupByKey, invertLists, type Lists, listCount } from "../core/numeric.js";
 
 /**
  * One window as an integer programme, to be minimised. Nodes are candidates, in frame order; edges are

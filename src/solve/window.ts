@@ -1,7 +1,7 @@
 import type { SolverReport } from "../../protocol/events.js";
+import { type Lists, listCount } from "../core/numeric.js";
 import type { NodeCosts } from "../link/objective.js";
 import type { Transition } from "../link/transitions.js";
-import { type Lists, listCount } from "../numeric.js";
 import { coldDuals, type Duals, IN, OUT, type Problem, portOf } from "./problem.js";
 import type { Solution } from "./solve.js";
 

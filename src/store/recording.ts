@@ -1,27 +1,24 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { CellwireError } from "../../protocol/errors.js";
+import { NO_LAYERS } from "../core/layout.js";
 import type { Recording } from "../formats/write/recording.js";
-import { NO_LAYERS } from "../layout.js";
-import { folderName, listFolders, type Manifest, readManifest } from "./folder.js";
-import { Ledger } from "./ledger.js";
+import { StreamDatabase } from "./db/stream-database.js";
+import { folderName, listFolders, type Manifest, readManifest } from "./files/folder.js";
 
 /** The lineage with its edits. Every pass sees the same, as long as the ledger does not change. */
-export function recordingOf(ledger: Ledger): Recording {
-  const { place, log, index, database } = ledger;
+export function recordingOf(database: StreamDatabase): Recording {
+  const { location, log, index, sqlite } = database;
   // Commits are quicker to read than the index, and are the same where nothing has revised them.
   const indexed = log.revision() ? index.offset : 0;
-  const attributes = database.rows<[string, number]>("SELECT name, text FROM attributes ORDER BY name");
+  const attributes = sqlite.rows<[string, number]>("SELECT name, text FROM attributes ORDER BY name");
   return {
-    ...place,
-    features: ledger.lineage().gauge.columns,
+    ...location,
+    features: database.lineage().measurer.columns,
     attributes: attributes.map(([name, text]) => ({ name, text: text > 0 })),
     *commits(withMasks) {
-      for (const [t] of database.rows<[number]>(
-        "SELECT t FROM commits WHERE offset <= ? ORDER BY t",
-        indexed,
-      ))
-        yield ledger.lineage().frameAt(t, withMasks);
+      for (const [t] of sqlite.rows<[number]>("SELECT t FROM commits WHERE offset <= ? ORDER BY t", indexed))
+        yield database.lineage().frameAt(t, withMasks);
       yield* log.commits(indexed, withMasks);
     },
   };
@@ -33,19 +30,19 @@ export async function withRecording<T>(
   work: (recording: Recording) => Promise<T>,
 ): Promise<T> {
   const { header } = (await readManifest(folder)) as Manifest;
-  const ledger = new Ledger({ folder, header, layout: NO_LAYERS }, "reading");
+  const database = new StreamDatabase({ folder, header, layout: NO_LAYERS }, "reading");
   try {
-    ledger.database.freeze();
-    ledger.log.head();
+    database.sqlite.freeze();
+    database.log.head();
     // Read once the state is fixed, since the first frame may have come in meanwhile.
-    ledger.place.layout = (await readManifest(folder))?.layout ?? NO_LAYERS;
-    return await work(recordingOf(ledger));
+    database.location.layout = (await readManifest(folder))?.layout ?? NO_LAYERS;
+    return await work(recordingOf(database));
   } finally {
-    ledger.database.close();
+    database.sqlite.close();
   }
 }
 
-export interface StoredStream {
+export interface StreamFolder {
   /** What follows `NAME/` in its name, for a position of the stream that was asked for. */
   position?: string;
   folder: string;
@@ -53,7 +50,7 @@ export interface StoredStream {
 }
 
 /** The stream of this name or, where there is none, its positions. */
-export async function findStreams(data: string, name: string): Promise<StoredStream[]> {
+export async function findStreams(data: string, name: string): Promise<StreamFolder[]> {
   const all: { folder: string; manifest: Manifest }[] = [];
   for (const folder of await listFolders(data)) {
     const manifest = await readManifest(folder).catch((error) => {

@@ -4,9 +4,9 @@ import { eventSchemas, replySchemas } from "../../protocol/events.js";
 import * as protocol from "../../protocol/index.js";
 import { requestSchemas } from "../../protocol/requests.js";
 import { createProgram } from "../../src/cli/program.js";
+import { SETTING_NAMES } from "../../src/core/settings.js";
 import * as library from "../../src/index.js";
-import { ROUTES } from "../../src/server/http.js";
-import { SETTING_NAMES } from "../../src/settings.js";
+import { ROUTES } from "../../src/server/http/app.js";
 
 /** The paths of a schema's fields and of its fixed values. Those that must be there end in "!". */
 function fieldsOf(schema) {

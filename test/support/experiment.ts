@@ -4,7 +4,7 @@ import { expect, onTestFinished } from "vitest";
 import { Producer, RemoteStream, subscribe } from "../../clients/typescript/index.js";
 import { Microscope } from "../../src/simulate/microscope.js";
 import { Random } from "../../src/simulate/random.js";
-import { readArchived } from "../../src/store/archive.js";
+import { readArchived } from "../../src/store/frames/archive.js";
 import { checkInvariants } from "./invariants.js";
 import { checkState, stateFrom, stateOf } from "./lineage.js";
 import { times } from "./scenes.js";

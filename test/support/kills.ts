@@ -18,7 +18,7 @@ const MOMENTS = {
     /^before giveWay/,
     /^(before|inside) summary/,
     /^after settledFrom/,
-    /^inside footing/,
+    /^inside trackerStart/,
     /^after advance/,
   ],
   spooling: [/^writing .*spool/, /^renamed .*spool/],
@@ -40,7 +40,7 @@ const ENDING = [
   /^after record .* end/,
 ];
 /** A run that never reaches its moment fails, and does not go on for ever. */
-const MOST_FRAMES = 400;
+const MAX_FRAMES = 400;
 
 function planKills(count, random) {
   const whole = (below) => Math.floor(random.uniform(0, below));
@@ -70,7 +70,7 @@ export async function runWithKills(count, seed, { rough }) {
     const sending = [];
     // At least one acknowledged edit has a kill to survive.
     while (acquiring || experiment.edits.length === 0) {
-      expect(experiment.frames.length).toBeLessThan(MOST_FRAMES);
+      expect(experiment.frames.length).toBeLessThan(MAX_FRAMES);
       sending.push(experiment.send().catch(experiment.fail));
       await experiment.tracked(2);
       if (experiment.frames.length % 3 === 0)

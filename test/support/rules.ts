@@ -1,7 +1,7 @@
 import { decode, encode } from "../../protocol/codec.js";
 import { ruleSchema } from "../../protocol/feedback.js";
+import { createHeader } from "../../src/core/header.js";
 import { Feedback } from "../../src/feedback/feedback.js";
-import { createHeader } from "../../src/header.js";
 
 export const cell = (track_id, y, x, more = {}) => ({
   track_id,

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { declareFrom, fromWireFrame, toWireFrame } from "../../protocol/frames.js";
-import { createHeader } from "../../src/header.js";
+import { createHeader } from "../../src/core/header.js";
 import { Tracker } from "../../src/lineage/tracker.js";
 import { checkFrame } from "../../src/pipeline/intake.js";
 import { adapt } from "../../src/segment/appearance.js";
@@ -20,7 +20,7 @@ export function segmentAll(frames, declaration = {}) {
   const segmented = wire.map((frame) => {
     checkFrame(frame, header, layout);
     const result = segment(fromWireFrame(frame), header, appearance);
-    appearance = adapt(appearance, result.seen);
+    appearance = adapt(appearance, result.frameCalibration);
     return { ...result, appearance, acquisition: { t: frame.t, stage: frame.stage } };
   });
   return { header, layout, segmented };

@@ -7,7 +7,7 @@ import pytest
 from support import Relay, scene, send_scene, until
 
 from cellwire import CellwireError, Producer, RemoteStream, subscribe
-from cellwire._subscription import MOST_UNREAD
+from cellwire._subscription import MAX_UNREAD
 
 
 def outline(events):
@@ -15,16 +15,16 @@ def outline(events):
 
 
 def test_a_slow_reader_holds_little_and_misses_nothing_across_cuts(shared_server, stream):
-    frames = 2 * MOST_UNREAD
+    frames = 2 * MAX_UNREAD
     with Producer(shared_server.url, stream, feedback=False) as producer:
         for t in range(frames):
             producer.send(points=[[t / 10, 0]])
         producer.end(30)
     with Relay(shared_server) as relay:
         events = subscribe(relay.url, stream)
-        until(lambda: len(events._downlink.unread) == MOST_UNREAD)
+        until(lambda: len(events._downlink.unread) == MAX_UNREAD)
         time.sleep(0.1)
-        assert len(events._downlink.unread) == MOST_UNREAD
+        assert len(events._downlink.unread) == MAX_UNREAD
         relay.cut()
         assert outline(events) == ["stream", *range(1, frames + 2), "finished"]
 

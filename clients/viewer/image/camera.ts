@@ -11,7 +11,7 @@ export interface Placement {
   left: number;
 }
 
-const MOST_ZOOM = 64;
+const MAX_ZOOM = 64;
 /** Beyond the screen, this share of it is fetched too, so that a small pan shows no edge. */
 const MARGIN = 0.15;
 /** How many cell radii a close look is wide. */
@@ -98,7 +98,7 @@ export class Camera {
     const [y, x] = this.toImage(screenY, screenX);
     const fitted = this.#fitted.zoom;
     const zoom = Math.min(
-      Math.max(MOST_ZOOM, 8 * fitted),
+      Math.max(MAX_ZOOM, 8 * fitted),
       Math.max(fitted / 4, factor * this.placement.zoomX),
     );
     this.#look(y + (height / 2 - screenY) / (zoom * this.#aspect), x + (width / 2 - screenX) / zoom, zoom);
@@ -124,9 +124,9 @@ export class Camera {
   }
 }
 
-const MOST_CANVAS_PIXELS = 2_500_000;
+const MAX_CANVAS_PIXELS = 2_500_000;
 
 /** Canvas pixels per CSS pixel: the screen's, as far as that stays quick to draw. */
 export function pixelRatio(width: number, height: number): number {
-  return Math.max(1, Math.min(devicePixelRatio, Math.sqrt(MOST_CANVAS_PIXELS / (width * height))));
+  return Math.max(1, Math.min(devicePixelRatio, Math.sqrt(MAX_CANVAS_PIXELS / (width * height))));
 }

@@ -7,7 +7,7 @@ type Context = CanvasRenderingContext2D;
 
 export const POINT_RADIUS = 4;
 /** A tail's point that is nearer than this to the last adds nothing to see. */
-const LEAST_SEGMENT = 3;
+const MIN_SEGMENT = 3;
 
 function byColour(context: Context, { cells }: View, trace: (row: number) => void): void {
   const groups = TRACK_COLOURS.map((): number[] => []);
@@ -31,7 +31,7 @@ export function drawTails(context: Context, view: View, { zoomY, zoomX, top, lef
     context.moveTo(lastX, lastY);
     for (let at = 2 * row * length; at < 2 * (row + 1) * length; at += 2) {
       const [y, x] = [tails[at] * zoomY + top, tails[at + 1] * zoomX + left];
-      if (!(Math.abs(y - lastY) + Math.abs(x - lastX) >= LEAST_SEGMENT)) continue;
+      if (!(Math.abs(y - lastY) + Math.abs(x - lastX) >= MIN_SEGMENT)) continue;
       context.lineTo(x, y);
       [lastY, lastX] = [y, x];
     }

@@ -8,7 +8,7 @@ import { PANEL_PAUSE_MS } from "./parts.js";
 
 const [WIDTH, MARGIN, AXIS] = [320, 8, 16];
 const TALLEST = 260;
-const MOST_TRACKS = 2000;
+const MAX_TRACKS = 2000;
 
 /** A branch goes on to `open_t` where the cell is seen in a frame that is not committed yet. */
 type Branch = Track & { open_t?: number };
@@ -54,7 +54,7 @@ export function Tree({ session, lineage }: { session: Session; lineage: number }
   const { remote } = session.stream;
   const answer = useLatest(
     () =>
-      session.version.value ? () => remote.query("lineage", { id: lineage, limit: MOST_TRACKS }) : undefined,
+      session.version.value ? () => remote.query("lineage", { id: lineage, limit: MAX_TRACKS }) : undefined,
     PANEL_PAUSE_MS,
     lineage,
   );
@@ -135,7 +135,7 @@ export function Tree({ session, lineage }: { session: Session; lineage: number }
           {last}
         </text>
       </svg>
-      {answer?.next && <p class="quiet">Only its first {MOST_TRACKS} tracks are shown.</p>}
+      {answer?.next && <p class="quiet">Only its first {MAX_TRACKS} tracks are shown.</p>}
     </>
   );
 }

@@ -1,6 +1,6 @@
 import { type DataType, formatShape, type NdArray, sizeOf } from "../../../protocol/arrays.js";
 import { CellwireError } from "../../../protocol/errors.js";
-import { MAX_FRAME_PIXELS } from "../../header.js";
+import { MAX_FRAME_PIXELS } from "../../core/header.js";
 import { fileError } from "../errors.js";
 import type { Progress, Selection, Stack } from "./stack.js";
 
@@ -35,8 +35,8 @@ export interface Reading {
   channels?: string[];
 }
 
-const MOST_FRAMES = 1e7;
-const MOST_POSITIONS_OR_CHANNELS = 50_000;
+const MAX_FRAMES = 1e7;
+const MAX_POSITIONS_OR_CHANNELS = 50_000;
 
 /** Tries the given letters on all axes, on those longer than 1, and on either without the first, which a series adds. */
 function applyAxes(stack: Stack, given: string): string | undefined {
@@ -101,8 +101,8 @@ export function moviesOf(stack: Stack, reading: Reading): Movie[] {
   const shape = order.map((axis) => sizes[axis]);
   if (
     !(sizeOf(shape) >= 1 && sizeOf(shape) <= MAX_FRAME_PIXELS) ||
-    countOf("PTCS") > MOST_FRAMES ||
-    Math.max(countOf("P"), countOf("CS")) > MOST_POSITIONS_OR_CHANNELS
+    countOf("PTCS") > MAX_FRAMES ||
+    Math.max(countOf("P"), countOf("CS")) > MAX_POSITIONS_OR_CHANNELS
   ) {
     throw fileError(path, `its shape, ${formatShape(sizes)}, is absurd`);
   }

@@ -21,7 +21,7 @@ const ALIASES = {
 const NOT_FEATURES =
   /^(|index|unnamed_\d+|label|particle|id|.*_id|source_label|source_image|confidence|__proto__|centroid_\d)$/;
 /** Beyond this many empty frames in a row, `t` is taken to skip. */
-const MOST_EMPTY = 1000;
+const MAX_EMPTY = 1000;
 
 /** Without case, or a unit in brackets. */
 function plainName(name: string): string {
@@ -114,6 +114,6 @@ function fillIn(times: number[]): number[] {
   // Times such as 0, 301, 598 are a clock's, not frames with hundreds missing.
   if (gaps.filter((gap) => gap === 1).length < gaps.length / 3) return times;
   return times.flatMap((time, i) =>
-    Array.from({ length: gaps[i] <= MOST_EMPTY ? gaps[i] : 1 }, (_, k) => time + k * step),
+    Array.from({ length: gaps[i] <= MAX_EMPTY ? gaps[i] : 1 }, (_, k) => time + k * step),
   );
 }

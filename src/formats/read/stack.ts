@@ -115,7 +115,7 @@ const SECONDS: Record<string, number> = {
   day: 86_400,
 };
 /** A longer time is damage, and its multiples could overflow. */
-const MOST_SECONDS = 1e20;
+const MAX_SECONDS = 1e20;
 
 export function positive(value: unknown): number | undefined {
   return Number(value) > 0 && Number.isFinite(Number(value)) ? Number(value) : undefined;
@@ -123,7 +123,7 @@ export function positive(value: unknown): number | undefined {
 
 export function inSeconds(value: unknown, unit: string): number | undefined {
   const seconds = value == null ? Number.NaN : Number(value) * SECONDS[unit];
-  return Math.abs(seconds) < MOST_SECONDS ? seconds : undefined;
+  return Math.abs(seconds) < MAX_SECONDS ? seconds : undefined;
 }
 
 /** A voxel size from each axis's length and unit: in micrometres, or as it is where a unit is unknown. */

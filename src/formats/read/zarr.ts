@@ -5,7 +5,7 @@ import * as zarr from "zarrita";
 import { ARRAY_TYPES, type DataType, formatShape, type NdArray, sizeOf } from "../../../protocol/arrays.js";
 import { CellwireError, messageOf } from "../../../protocol/errors.js";
 import { validate } from "../../../protocol/validate.js";
-import { MAX_FRAME_PIXELS } from "../../header.js";
+import { MAX_FRAME_PIXELS } from "../../core/header.js";
 import { fileError } from "../errors.js";
 import { isUrl } from "./files.js";
 import { inSeconds, type Progress, positive, type Selection, type Stack, voxelSize } from "./stack.js";
@@ -23,7 +23,7 @@ export interface ZarrWanted {
 }
 
 /** Enough for the largest frame in chunks of 64×64. */
-const MOST_CHUNKS = 2 ** 18;
+const MAX_CHUNKS = 2 ** 18;
 const CHUNKS_AT_ONCE = 64;
 
 const LETTERS: Record<string, string> = {
@@ -180,8 +180,8 @@ async function stackOf(path: string, array: ZarrArray, given?: string[]): Promis
         const chunks = sizeOf(
           shape.map((size, axis) => (at[axis] === null ? Math.ceil(size / array.chunks[axis]) : 1)),
         );
-        if (chunks > MOST_CHUNKS)
-          throw fileError(path, `a frame has ${chunks} chunks, over the limit of ${MOST_CHUNKS}; rechunk it`);
+        if (chunks > MAX_CHUNKS)
+          throw fileError(path, `a frame has ${chunks} chunks, over the limit of ${MAX_CHUNKS}; rechunk it`);
         return inOrder((await zarr.get(checked, at, { createQueue })) as zarr.Chunk<zarr.DataType>, order);
       }),
     progress: (at) => progressOf(path, store, metadata, at),

@@ -1,6 +1,6 @@
 import { inflateSync } from "node:zlib";
 import { ARRAY_TYPES, bytesOf, type DataType, type NdArray, viewAs } from "../../../protocol/arrays.js";
-import { MAX_FRAME_PIXELS } from "../../header.js";
+import { MAX_FRAME_PIXELS } from "../../core/header.js";
 import { fileError } from "../errors.js";
 import { decodeLzw, decodePackBits } from "./compression.js";
 import { type Page, TAG, TiffFile } from "./file.js";

@@ -5,7 +5,7 @@ import { paintLabels } from "../../../protocol/masks.js";
 import { writeTiff } from "../tiff/write.js";
 import type { Recording } from "./recording.js";
 
-const LARGEST_LABEL = 65_535;
+const MAX_LABEL = 65_535;
 
 /** An unbroken stretch of a track. Frames count from 0. */
 interface Piece {
@@ -54,12 +54,12 @@ function cutIntoPieces({ commits }: Recording): { pieces: Piece[]; frameCount: n
     }
     frame++;
   }
-  if (pieces.length > LARGEST_LABEL) {
-    const message = `ctc has 16-bit labels, which cannot number ${pieces.length} tracks (at most ${LARGEST_LABEL}); use another format`;
+  if (pieces.length > MAX_LABEL) {
+    const message = `ctc has 16-bit labels, which cannot number ${pieces.length} tracks (at most ${MAX_LABEL}); use another format`;
     throw new CellwireError("unsupported", message);
   }
   // Labels are the track IDs as long as those fit.
   for (const piece of pieces) piece.label ||= ++highest;
-  if (highest > LARGEST_LABEL) for (const [index, piece] of pieces.entries()) piece.label = index + 1;
+  if (highest > MAX_LABEL) for (const [index, piece] of pieces.entries()) piece.label = index + 1;
   return { pieces, frameCount: frame };
 }

@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { CellwireError, messageOf } from "../../../protocol/errors.js";
-import { hasMasks } from "../../layout.js";
+import { hasMasks } from "../../core/layout.js";
 import type { Recording } from "./recording.js";
 
 interface Writer {

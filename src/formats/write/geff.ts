@@ -1,6 +1,6 @@
 import * as zarr from "zarrita";
 import { bytesOf } from "../../../protocol/arrays.js";
-import { hasMasks } from "../../layout.js";
+import { hasMasks } from "../../core/layout.js";
 import { type Column, columnsOf, inBatches, linksOf, type Row, rowsOf } from "./columns.js";
 import { writeFiles } from "./labels.js";
 import { compressChunk, omeUnit, ZSTD_CODECS } from "./ome-zarr.js";

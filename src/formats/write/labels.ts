@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import { type NdArray, sizeOf } from "../../../protocol/arrays.js";
 import { CellwireError } from "../../../protocol/errors.js";
 import { paintLabels } from "../../../protocol/masks.js";
-import { toVector } from "../../grid.js";
+import { toVector } from "../../core/grid.js";
 import { writeTiff } from "../tiff/write.js";
 import { encodeChunks, encodeMetadata, omeUnit } from "./ome-zarr.js";
 import { type Recording, surveyOf } from "./recording.js";

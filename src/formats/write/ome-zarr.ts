@@ -1,7 +1,7 @@
 import { compress, init } from "@bokuweb/zstd-wasm";
 import * as zarr from "zarrita";
 import { bytesOf, type DataType, type NdArray, sizeOf } from "../../../protocol/arrays.js";
-import type { Header } from "../../header.js";
+import type { Header } from "../../core/header.js";
 
 const CHUNK_PIXELS = 2 ** 22;
 

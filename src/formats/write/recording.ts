@@ -1,6 +1,6 @@
 import type { Body } from "../../../protocol/events.js";
-import type { Header } from "../../header.js";
-import type { Layout } from "../../layout.js";
+import type { Header } from "../../core/header.js";
+import type { Layout } from "../../core/layout.js";
 
 /** A stream's committed result, as the writers read it: a frame at a time, as often as they need. */
 export interface Recording {

@@ -1,5 +1,5 @@
-import { gridOf, pixelSize, radiusOf } from "../../grid.js";
-import { roundTo } from "../../numeric.js";
+import { gridOf, pixelSize, radiusOf } from "../../core/grid.js";
+import { roundTo } from "../../core/numeric.js";
 import { type Row, writeText } from "./columns.js";
 import { type Recording, surveyOf } from "./recording.js";
 

@@ -7,7 +7,7 @@ type Kernels = Record<
 >;
 
 /** Four frame-sized arrays fit in WebAssembly's 4 GiB. */
-export const MOST_SEGMENTED_PIXELS = 250_000_000;
+export const MAX_SEGMENTED_PIXELS = 250_000_000;
 
 const PAGE = 65_536;
 /** Room for the kernels' overshoot, which also keeps the arrays from sharing cache sets. */

@@ -8,7 +8,7 @@ import { printable } from "../../../protocol/fields.js";
 import { validate } from "../../../protocol/validate.js";
 import { errorCodeOf, unreadable } from "../../formats/errors.js";
 import { readText } from "../../formats/text.js";
-import { writeDurably } from "../../store/durable.js";
+import { writeDurably } from "../../store/files/durable.js";
 
 const entrySchema = grantSchema.extend({
   name: printable,

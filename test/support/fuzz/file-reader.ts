@@ -2,19 +2,19 @@
 import { join } from "node:path";
 import { sizeOf } from "../../../protocol/arrays.js";
 import { CellwireError } from "../../../protocol/errors.js";
-import { locateModel } from "../../../src/formats/bioimage.js";
 import { readConfig } from "../../../src/formats/config.js";
 import { openInputs } from "../../../src/formats/read/input.js";
+import { locateModel } from "../../../src/model/bioimage.js";
 import { FAULT } from "./faults.js";
 import { filesOf, writeFiles } from "./file-inputs.js";
 import { SEEDS } from "./seeds.js";
 
 /** A Zarr may leave out chunks, so a few bytes can soundly stand for a frame of gigabytes. */
-const MOST_SPARSE_PIXELS = 2 ** 16;
+const MAX_SPARSE_PIXELS = 2 ** 16;
 
 async function readFrames(options) {
   for (const { times, read, declaration, filesOf } of (await openInputs(options)).slice(0, 3)) {
-    if (!filesOf(0)[0].match(/\.(tif|csv)$/) && sizeOf(declaration.shape) > MOST_SPARSE_PIXELS) continue;
+    if (!filesOf(0)[0].match(/\.(tif|csv)$/) && sizeOf(declaration.shape) > MAX_SPARSE_PIXELS) continue;
     for (const index of times.slice(0, 3).keys()) {
       const { t, time = 0, image, labels } = await read(index);
       if (!(Number.isSafeInteger(t) && t >= 0 && Number.isFinite(time)))

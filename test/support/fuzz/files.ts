@@ -6,7 +6,7 @@ import { temporaryFolder } from "../tools.js";
 import { HEAP_MIB, RESIDENT_MIB, Tally } from "./faults.js";
 import { KINDS } from "./file-inputs.js";
 
-const MOST_MS = 10_000;
+const MAX_MS = 10_000;
 
 /** Reads in a child process, which is replaced when it dies or runs over its time or memory. */
 export function cappedReader() {
@@ -22,7 +22,7 @@ export function cappedReader() {
       await once(child, "message");
     }
     const answer = await new Promise((resolve) => {
-      const timer = setTimeout(() => finish({ fatal: `no answer in ${MOST_MS} ms` }), MOST_MS);
+      const timer = setTimeout(() => finish({ fatal: `no answer in ${MAX_MS} ms` }), MAX_MS);
       const finish = (result) => {
         clearTimeout(timer);
         child.removeAllListeners();

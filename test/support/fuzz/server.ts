@@ -10,7 +10,7 @@ import { Dice } from "./dice.js";
 import { HEAP_MIB, peakMemory, RESIDENT_MIB, Tally } from "./faults.js";
 import { Visitor } from "./visitor.js";
 
-const MOST_MS = 20_000;
+const MAX_MS = 20_000;
 const MOVIE = simulate(10, { shape: [96, 96], cells: 6, seed: 1 }).images;
 
 /** `failure` resolves, with the cause, when it dies, outgrows its cap, or logs a stream as failed. */
@@ -76,7 +76,7 @@ export async function fuzzServer(visit, count, firstSeed) {
       Promise.race([
         server.failure,
         work.then(() => {}, String),
-        sleep(MOST_MS, `no end in ${MOST_MS} ms`, { ref: false }),
+        sleep(MAX_MS, `no end in ${MAX_MS} ms`, { ref: false }),
       ]);
     const alone = await trackHealthy(server, () => {});
     tally.outcomes["healthy cells"] = alone.length;

@@ -20,7 +20,7 @@ from ._wire import LARGE_BYTES, Message, decode, encode
 FIRST_PAUSE = 0.05
 LONGEST_PAUSE = 2.0
 HEARTBEAT = 20.0
-MOST_SILENT_BEATS = 3
+MAX_SILENT_BEATS = 3
 REFUSALS = {401: "unauthorized", 403: "forbidden"}
 
 log = logging.getLogger("cellwire")
@@ -158,7 +158,7 @@ class Link:
         except TimeoutError:
             # A link that has died in silence looks open for ever, so it is tested.
             self._silent_beats += 1
-            if self._silent_beats > MOST_SILENT_BEATS:
+            if self._silent_beats > MAX_SILENT_BEATS:
                 raise Reconnect("the server does not answer") from None
             self.confirm(lambda: None)
             return

@@ -10,7 +10,7 @@ from ._link import Link
 from ._waiting import wait_until
 from ._wire import Message, encode
 
-MOST_UNREAD = 64
+MAX_UNREAD = 64
 LATEST_ONLY = ("provisional", "preview", "status")
 
 
@@ -83,7 +83,7 @@ class Downlink:
         with self.changed:
             if kind in LATEST_ONLY:
                 self.unread = deque(e for e in self.unread if (e["type"], e["stream"]) != (kind, stream))
-            self.changed.wait_for(lambda: len(self.unread) < MOST_UNREAD or self.stopped)
+            self.changed.wait_for(lambda: len(self.unread) < MAX_UNREAD or self.stopped)
             if self.stopped:
                 return
             self.unread.append(event)

@@ -1,0 +1,106 @@
+import { effect, type ReadonlySignal } from "@preact/signals";
+import type { JSX } from "preact";
+import { useEffect, useRef } from "preact/hooks";
+import type { Rule } from "../../typescript/index.js";
+import { Notice } from "../notices.js";
+import { field } from "../state/address.js";
+import { connection } from "../state/connection.js";
+import type { Session } from "../state/session.js";
+import { lengthUnit, shortNumber } from "../words.js";
+import { Painter } from "./painter.js";
+import { listenToPointer } from "./pointer.js";
+import { ToolBar } from "./tool-bar.js";
+
+const MAX_BAR = 120;
+
+/** The image, with what lies over it. */
+export function ImagePane({
+  session,
+  rules,
+}: {
+  session: Session;
+  rules: ReadonlySignal<Rule[] | undefined>;
+}): JSX.Element {
+  const canvas = useRef<HTMLCanvasElement>(null);
+  useEffect(() => {
+    const element = canvas.current as HTMLCanvasElement;
+    const painter = new Painter(session, element);
+    const resizing = new ResizeObserver(([{ contentRect }]) => {
+      session.camera.size.value = { width: contentRect.width, height: contentRect.height };
+    });
+    resizing.observe(element);
+    let frame = 0;
+    const stopDrawing = effect(() => {
+      // Reading a signal is what asks for a redraw when it changes.
+      const { camera, sketch, tool, feed, lineage } = session;
+      for (const watched of [...Object.values(field), camera.size, sketch, tool, lineage, feed.value, rules])
+        watched.value;
+      frame ||= requestAnimationFrame(() => {
+        frame = 0;
+        painter.draw(rules.value ?? []);
+      });
+    });
+    const stopListening = listenToPointer(element, session, painter);
+    return () => {
+      resizing.disconnect();
+      cancelAnimationFrame(frame);
+      stopDrawing();
+      stopListening();
+    };
+  }, [session]);
+
+  const { camera, view } = session;
+  return (
+    <div class="stage" data-tool={session.tool.value} data-stale={connection.value !== "connected"}>
+      <canvas ref={canvas} role="img" aria-label="The cells, with their outlines and tails" />
+      {view ? <Captions session={session} /> : <Waiting session={session} />}
+      <ToolBar session={session} />
+      <div class="zoom">
+        <button type="button" title="Zoom out (−)" onClick={() => camera.zoomBy(1 / 1.5)}>
+          −
+        </button>
+        <button type="button" title="Zoom in (+)" onClick={() => camera.zoomBy(1.5)}>
+          +
+        </button>
+        <button type="button" title="Fit the image (0)" onClick={() => camera.fit()}>
+          Fit
+        </button>
+      </div>
+    </div>
+  );
+}
+
+function Waiting({ session: { stream, feed } }: { session: Session }): JSX.Element {
+  const status = stream.status.value;
+  if (status?.t !== null)
+    return <Notice title={feed.error.value ? "No picture" : "Loading…"}>{feed.error.value?.message}</Notice>;
+  if (status.state === "ended") return <Notice title="The stream ended without a frame" />;
+  return <Notice title={status.received ? "Tracking the first frame…" : "Waiting for the first frame"} />;
+}
+
+function Captions({ session: { view, camera, stream, coarseness } }: { session: Session }): JSX.Element {
+  const perPixel = (stream.scale?.at(-1) ?? 1) / camera.placement.zoomX;
+  const power = 10 ** Math.floor(Math.log10(MAX_BAR * perPixel));
+  const length = power * ([5, 2].find((times) => times * power <= MAX_BAR * perPixel) ?? 1);
+  const plane = field.z.value === undefined ? "projection" : `plane ${field.z.value}`;
+  return (
+    <>
+      <div class="caption">
+        <span
+          class={view?.committed ? "key" : "key dashed"}
+          title={view?.committed ? "Final" : "May still change"}
+        />
+        {[
+          view?.committed ? "Committed" : "Provisional",
+          stream.dimensions === 3 && plane,
+          coarseness.value > 1 && "less detail for a slow link",
+        ]
+          .filter(Boolean)
+          .join(" · ")}
+      </div>
+      <div class="scale-bar" style={{ width: `${length / perPixel}px` }}>
+        {shortNumber(length)} {lengthUnit(stream)}
+      </div>
+    </>
+  );
+}

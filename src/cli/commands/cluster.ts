@@ -1,0 +1,55 @@
+import { availableParallelism } from "node:os";
+import { type Command, InvalidArgumentError } from "commander";
+import type { NatsOptions } from "../../cluster/options.js";
+import { type NatsFlags, natsFrom, withNats } from "../support/nats.js";
+import { wholeNumber } from "../support/options.js";
+import { interrupted, say } from "../support/terminal.js";
+import { type ListeningOptions, loggerFor, logOption, runServer, withListening } from "./serve.js";
+
+function threadCount(text: string): number {
+  if (wholeNumber(256)(text) === 0) throw new InvalidArgumentError("It must be 1 or more.");
+  return Number(text);
+}
+
+export function addWorker(program: Command): void {
+  withNats(program.command("worker"), true)
+    .description("segment frames for the servers on a NATS; start or stop any number")
+    .option("--threads <number>", "how many frames at once (default: one for each core)", threadCount)
+    .option("--provider <name>", "where a server's model runs: cpu, cuda, dml, coreml, …")
+    .addOption(logOption())
+    .action(
+      async (
+        options: NatsFlags & Pick<ListeningOptions, "log"> & { threads?: number; provider?: string },
+      ) => {
+        const { threads = availableParallelism(), provider, log } = options;
+        const { Worker } = await import("../../cluster/worker.js");
+        const logger = await loggerFor(log);
+        const stopped = interrupted();
+        const worker = await Worker.start({
+          nats: natsFrom(options) as NatsOptions,
+          threads,
+          provider,
+          logger,
+        });
+        logger.info({ event: "started", threads }, "the worker has started");
+        if (log === "text") say(`working on ${threads} threads; stop with Ctrl-C`);
+        await stopped;
+        await worker.close();
+      },
+    );
+}
+
+export function addRelay(program: Command): void {
+  withNats(withListening(program.command("relay"), 8766, "cellwire-relay"), true)
+    .description("serve the streams on a NATS to observers, read-only; prints its URL")
+    .action(async (options: NatsFlags & ListeningOptions) => {
+      const [{ listen }, { Mirrors }] = await Promise.all([
+        import("../../server/listen.js"),
+        import("../../server/relay/mirrors.js"),
+      ]);
+      const nats = natsFrom(options) as NatsOptions;
+      await runServer(options, (listening) =>
+        listen(listening, (site) => ({ catalogue: new Mirrors(site, nats) })),
+      );
+    });
+}

@@ -1,0 +1,107 @@
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import type { Command } from "commander";
+import {
+  Producer,
+  type Command as StageCommand,
+  subscribe,
+  TrackPicture,
+} from "../../../clients/typescript/index.js";
+import { Microscope } from "../../simulate/microscope.js";
+import { openInBrowser, viewerUrl } from "../support/browser.js";
+import { positiveNumber, wholeNumber } from "../support/options.js";
+import { pacer } from "../support/pace.js";
+import { interrupted, print, say, showStatus } from "../support/terminal.js";
+import { FollowDemo } from "./demo-follow.js";
+import { TEXT_LOG } from "./serve.js";
+
+const STREAM = "demo";
+const SCENE = { shape: [512, 640], scale: [0.65, 0.65] };
+
+interface Options {
+  port: number;
+  data?: string;
+  frames: number;
+  fps: number;
+  seed: number;
+  follow?: boolean;
+  open?: boolean;
+}
+
+export function addDemo(program: Command): void {
+  program
+    .command("demo")
+    .description("track a simulated microscope live; prints the server's URL")
+    .option("--port <number>", "0 takes any free port", wholeNumber(65_535), 0)
+    .option("--data <dir>", "keep the stream here (default: a temporary folder)")
+    .option("--frames <number>", "how many frames to take", wholeNumber(), 300)
+    .option("--fps <number>", "frames per second", positiveNumber, 10)
+    .option("--seed <number>", "picks the movie", wholeNumber(), 1)
+    .option("--follow", "move the stage to keep a cell in the centre, with moves that come 3 frames late")
+    .option("--open", "open the viewer in a browser, and keep it served until Ctrl-C")
+    .action(async (options: Options) => {
+      const data = options.data ?? (await mkdtemp(join(tmpdir(), "cellwire-demo-")));
+      try {
+        const { serve } = await import("../../server/serve.js");
+        const server = await serve({ data, port: options.port, logger: TEXT_LOG });
+        await runDemo(server.url, options).finally(() => server.close());
+      } finally {
+        if (!options.data) await rm(data, { recursive: true, force: true, maxRetries: 3 });
+      }
+    });
+}
+
+async function runDemo(url: string, { frames, fps, seed, follow, open }: Options): Promise<void> {
+  let stopped = false;
+  const interruption = interrupted().then(() => {
+    stopped = true;
+  });
+  await print(url);
+  say(`watch it at ${viewerUrl(url, STREAM)}`);
+  if (open) openInBrowser(viewerUrl(url, STREAM));
+
+  const picture = new TrackPicture(STREAM, { frames: 1 });
+  const following = follow ? new FollowDemo(seed) : undefined;
+  const sentAt = new Map<number, number>();
+  const lineage = (): string => {
+    const daughters = [...picture.tracks.values()].filter(({ parent_track_id }) => parent_track_id > 0);
+    return `${picture.tracks.size} tracks, ${daughters.length / 2} divisions`;
+  };
+  const watching = subscribe(url, { streams: [STREAM], topics: ["tracks", "provisional"] }).forEach(
+    (event) => {
+      picture.apply(event);
+      if (event.type === "commit") sentAt.delete(event.t);
+      if (event.type !== "provisional") return;
+      const latency = Math.round(performance.now() - (sentAt.get(event.t) ?? 0));
+      showStatus(
+        `frame ${event.t + 1}/${frames}: ${event.cells.length} cells, ${lineage()}, result in ${latency} ms${following?.describe(event) ?? ""}`,
+      );
+    },
+  );
+
+  const microscope =
+    following?.microscope ??
+    new Microscope({ seed, ...SCENE, radius: 6.5, cycle: 100, drift: [0.03, -0.06] });
+  const obey = (command: StageCommand): unknown =>
+    command.kind === "move" && microscope.moveStage(command.position);
+  const producer = new Producer(
+    url,
+    STREAM,
+    following?.producerOptions ?? { ...SCENE, unit: "µm", channels: ["nuclei"], onCommand: obey },
+  );
+  const turn = pacer(fps);
+  let taken = 0;
+  for (; taken < frames && !stopped; taken++) {
+    const { frame } = microscope.acquire();
+    await turn();
+    sentAt.set(frame.t, performance.now());
+    await producer.send(frame);
+    await following?.prepareFrameAfter(frame.t, producer);
+  }
+  await Promise.all([producer.end(), watching]);
+  say(`done: ${taken} frames, ${lineage()}${following?.summary() ?? ""}`);
+  if (!open || stopped) return;
+  say("the viewer stays; stop with Ctrl-C");
+  await interruption;
+}

@@ -1,0 +1,104 @@
+import type { Command } from "commander";
+import { Producer } from "../../../clients/typescript/index.js";
+import { CellwireError } from "../../../protocol/errors.js";
+import type { Frame } from "../../../protocol/frames.js";
+import { readConfig, settingsFor } from "../../formats/config.js";
+import { blameFiles, type Input, type InputOptions } from "../../formats/read/input.js";
+import { watchInputs } from "../../formats/read/watch.js";
+import { openFinished, streamName } from "../support/inputs.js";
+import { type AddressOptions, positiveNumber, withAddress, withInput } from "../support/options.js";
+import { pacer } from "../support/pace.js";
+import { connectionNotes, interrupted, progressBar, say, showStatus } from "../support/terminal.js";
+
+type Options = InputOptions &
+  AddressOptions & { fps?: number; config?: string; watch?: boolean; idle?: number };
+
+export function addSend(program: Command): void {
+  withAddress(withInput(program.command("send")))
+    .description("stream frames from disk to a server, and wait until all are committed")
+    .option("--fps <number>", "frames per second (default: as fast as the server takes them)", positiveNumber)
+    .option("--config <file>", "settings for this stream, in TOML")
+    .option("--watch", "follow the input while it is being written")
+    .option(
+      "--idle <seconds>",
+      "with --watch: end the stream once nothing has changed for this long",
+      positiveNumber,
+    )
+    .action((_, options: Options) => send(options));
+}
+
+async function send(options: Options): Promise<void> {
+  const { url, stream, watch, idle } = options;
+  if (idle && !watch) throw new CellwireError("bad_file", "--idle needs --watch");
+  if (watch && options.points)
+    throw new CellwireError("bad_file", "--watch follows images and labels, not --points");
+  const config = options.config ? readConfig(options.config, say) : {};
+  if (config.model) say("the model in the settings is not sent; give it to the server");
+  const streams = new Map<string, { producer: Producer; turn(): Promise<void> }>();
+  const onConnection = connectionNotes(url);
+  let total = 0;
+
+  /** The server's last frame is sent again, so that it can tell whether this is the same movie. */
+  const start = async (input: Input): Promise<number> => {
+    const name = streamName(stream, input);
+    const producer = new Producer(url, name, {
+      ...input.declaration,
+      settings: settingsFor(config, name),
+      token: options.token,
+      onConnection,
+    });
+    streams.set(name, { producer, turn: pacer(options.fps) });
+    if (watch) for (const note of input.notes) say(`note: ${note}`);
+    const last = await producer.open();
+    if (last !== null) say(`"${name}" already has the frames up to t = ${last}`);
+    return Math.max(
+      0,
+      input.times.findLastIndex((t) => last !== null && t <= last),
+    );
+  };
+  /** Positions take turns, as they did at the microscope. */
+  async function* readFinished(): AsyncGenerator<[Input, number, Frame]> {
+    const inputs = await openFinished(options);
+    const firsts = await Promise.all(inputs.map(start));
+    total = inputs.reduce((sum, { times }, i) => sum + times.length - firsts[i], 0);
+    for (let index = 0; inputs.some(({ times }) => index < times.length); index++) {
+      for (const [i, input] of inputs.entries()) {
+        if (index >= firsts[i] && index < input.times.length) yield [input, index, await input.read(index)];
+      }
+    }
+  }
+  if (watch) {
+    void interrupted().then(() => {
+      say("stopped, and the stream stays open: run this again to carry on, or without --watch to end it");
+      process.exit(0);
+    });
+  }
+
+  const progress = progressBar();
+  let [sent, count] = [Promise.resolve(), 0];
+  try {
+    for await (const [input, index, frame] of watch
+      ? watchInputs(options, { start, idle, notice: say })
+      : readFinished()) {
+      const { producer, turn } = streams.get(streamName(stream, input)) as {
+        producer: Producer;
+        turn(): Promise<void>;
+      };
+      await turn();
+      // Were later frames stored behind a refused one, it could not be mended and sent again.
+      await sent;
+      sent = producer.send(frame).catch((error) => Promise.reject(blameFiles(error, input, index)));
+      // The next frame may be hours away.
+      if (watch) await sent;
+      else sent.catch(() => {});
+      if (watch) showStatus(`sent t = ${frame.t}`);
+      else progress(++count, total);
+    }
+    await sent;
+    await Promise.all([...streams.values()].map(({ producer }) => producer.end()));
+    for (const name of streams.keys()) say(`"${name}" is committed`);
+  } finally {
+    await sent.catch(() => {});
+    for (const { producer } of streams.values()) producer.close();
+  }
+}

@@ -1,0 +1,125 @@
+import { readFileSync } from "node:fs";
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { CellwireError } from "../../../protocol/errors.js";
+import { unreadable } from "../../formats/errors.js";
+import type { Logger } from "../../runtime/logger.js";
+import { DEFAULT_LIMITS, type Limits } from "../../server/common/limits.js";
+import type { HostOptions, Server } from "../../server/options.js";
+import { viewerUrl } from "../support/browser.js";
+import { type NatsFlags, natsFrom, withNats } from "../support/nats.js";
+import {
+  type ConfigOptions,
+  loadConfig,
+  positiveNumber,
+  repeated,
+  wholeNumber,
+  withConfig,
+} from "../support/options.js";
+import { interrupted, print, say } from "../support/terminal.js";
+
+export interface ListeningOptions {
+  host: string;
+  port: number;
+  data: string;
+  tlsCert?: string;
+  tlsKey?: string;
+  allowOrigin?: string[];
+  limit?: Partial<Limits>;
+  log: "text" | "json";
+}
+
+/** Under the ten seconds that Docker waits before it kills. */
+const DRAIN_SECONDS = 7;
+/** A timer cannot wait longer, and a WebSocket message cannot be larger. */
+const MOST = { seconds: 86_400, message_bytes: 2 ** 31 - 1 };
+
+export const TEXT_LOG: Logger = {
+  info() {},
+  warn: (_, message) => say(message),
+  error: (_, message) => say(message),
+};
+
+function limitSetting(text: string, earlier: Partial<Limits> = {}): Partial<Limits> {
+  const [name, value = ""] = text.split("=");
+  if (!Object.hasOwn(DEFAULT_LIMITS, name))
+    throw new InvalidArgumentError(
+      `It must be NAME=NUMBER, with one of ${Object.keys(DEFAULT_LIMITS).join(", ")}.`,
+    );
+  const most = name.endsWith("_seconds")
+    ? MOST.seconds
+    : name === "message_bytes"
+      ? MOST.message_bytes
+      : Infinity;
+  if (Number(value) > most) throw new InvalidArgumentError(`It must be at most ${most}.`);
+  return { ...earlier, [name]: name === "reserve_bytes" ? wholeNumber()(value) : positiveNumber(value) };
+}
+
+export function withListening(command: Command, port: number, data: string): Command {
+  return command
+    .option("--host <address>", "where to listen; beyond loopback, tokens are needed", "127.0.0.1")
+    .option("--port <number>", "0 takes any free port", wholeNumber(65_535), port)
+    .option("--data <dir>", "where streams and tokens are kept", data)
+    .option("--tls-cert <file>", "a certificate in PEM, to serve wss and https")
+    .option("--tls-key <file>", "its private key")
+    .option("--allow-origin <origin>", "a site whose pages may use the server; may repeat", repeated)
+    .option("--limit <name=number>", "change a limit; may repeat", limitSetting)
+    .addOption(logOption());
+}
+
+export function logOption(): Option {
+  return new Option("--log <format>", "the log on stderr; json tells more")
+    .choices(["text", "json"])
+    .default("text");
+}
+
+export async function loggerFor(format: ListeningOptions["log"]): Promise<Logger> {
+  if (format === "text") return TEXT_LOG;
+  const { pino } = await import("pino");
+  return pino<never>(
+    {
+      base: undefined,
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (level) => ({ level }) },
+    },
+    process.stderr,
+  );
+}
+
+/** Starts a server from its flags, prints its URL, and drains it at Ctrl-C or SIGTERM. */
+export async function runServer(
+  options: ListeningOptions,
+  start: (options: HostOptions) => Promise<Server>,
+): Promise<void> {
+  const { host, port, data, tlsCert, tlsKey, allowOrigin: origins, limit: limits, log } = options;
+  if (!tlsCert !== !tlsKey) throw new CellwireError("bad_settings", "--tls-cert and --tls-key go together");
+  const tls = tlsCert && tlsKey ? { cert: readPem(tlsCert), key: readPem(tlsKey) } : undefined;
+  const logger = await loggerFor(log);
+  const stopped = interrupted();
+  const server = await start({ host, port, data, tls, origins, limits, logger });
+  await print(server.url);
+  logger.info({ event: "started", url: server.url, data }, "the server has started");
+  if (log === "text")
+    say(`the viewer is at ${viewerUrl(server.url)}, and streams are kept in ${data}; stop with Ctrl-C`);
+  await stopped;
+  await server.close({ drainSeconds: DRAIN_SECONDS });
+  logger.info({ event: "stopped" }, "the server has stopped");
+}
+
+function readPem(path: string): Uint8Array {
+  try {
+    return readFileSync(path);
+  } catch (error) {
+    throw unreadable(path, error);
+  }
+}
+
+export function addServe(program: Command): void {
+  withConfig(withNats(withListening(program.command("serve"), 8765, "cellwire-data"), false))
+    .description("run a server; prints its URL")
+    .action(async (options: ConfigOptions & ListeningOptions & NatsFlags) => {
+      const { serve } = await import("../../server/serve.js");
+      await runServer(options, (listening) =>
+        serve({ ...loadConfig(options), ...listening, nats: natsFrom(options) }),
+      );
+    });
+}

@@ -1,0 +1,42 @@
+import { type Command, InvalidArgumentError } from "commander";
+import { ROLES, type Role } from "../../../protocol/access.js";
+import { createToken, readTokens, revokeToken } from "../../server/access/token-file.js";
+import { commaList, repeated } from "../support/options.js";
+import { print, printable, say } from "../support/terminal.js";
+
+function roleList(text: string): Role[] {
+  const names = commaList(text) as Role[];
+  if (names.length && names.every((name) => ROLES.includes(name))) return names;
+  throw new InvalidArgumentError(`It must be some of ${ROLES.join(",")}.`);
+}
+
+export function addToken(program: Command): void {
+  const token = program
+    .command("token")
+    .description("make, list and revoke a server's tokens; a running server notices");
+  const subcommand = (usage: string, description: string): Command =>
+    token
+      .command(usage)
+      .description(description)
+      .option("--data <dir>", "the server's data folder", "cellwire-data");
+  subcommand("create <name>", "make a token, and print it")
+    .option("--roles <names>", `some of ${ROLES.join(",")}`, roleList, ["observe"])
+    .option("--stream <name>", "limit it to this stream, or to a prefix that ends in *; may repeat", repeated)
+    .action(
+      async (name: string, { data, roles, stream }: { data: string; roles: Role[]; stream?: string[] }) => {
+        await print(await createToken(data, { name, roles, streams: stream }));
+        say(`keep it: only its hash is stored. Every client of ${data} now needs a token`);
+      },
+    );
+  subcommand("list", "print each token's name, roles and streams").action(
+    async ({ data }: { data: string }) => {
+      const tokens = await readTokens(data);
+      if (!tokens) say(`${data} has no tokens, so its server is open to everyone on its machine`);
+      for (const { name, roles, streams = ["*"], created } of tokens ?? [])
+        await print([name, roles.join(","), streams.join(","), created].map(printable).join("\t"));
+    },
+  );
+  subcommand("revoke <name>", "withdraw a token, and close its connections").action(
+    (name: string, { data }: { data: string }) => revokeToken(data, name),
+  );
+}

@@ -1,0 +1,22 @@
+import { CellwireError } from "../../../protocol/errors.js";
+import { type Input, type InputOptions, openInputs } from "../../formats/read/input.js";
+import { say } from "./terminal.js";
+
+/** Opens the positions of a finished data set, and tells the user what was assumed. */
+export async function openFinished(options: InputOptions): Promise<Input[]> {
+  const inputs = await openInputs(options);
+  const notes = new Set(inputs.flatMap((input) => input.notes));
+  if (!options.axes && inputs.every(({ times }) => times.length === 1)) {
+    notes.add(
+      "the input has one time point; if it has more, `cellwire inspect` shows how it was read, and --axes corrects that",
+    );
+  }
+  for (const note of notes) say(`note: ${note}`);
+  const filled = inputs.filter(({ times }) => times.length > 0);
+  if (filled.length === 0) throw new CellwireError("bad_file", "the input has no complete frame");
+  return filled;
+}
+
+export function streamName(name: string, { position }: Input): string {
+  return position === undefined ? name : `${name}/${position.replace(/[\p{Cc}\p{Cs}]/gu, " ").slice(0, 100)}`;
+}

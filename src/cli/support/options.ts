@@ -1,0 +1,135 @@
+import { resolve } from "node:path";
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { CellwireError } from "../../../protocol/errors.js";
+import { type Config, readConfig } from "../../formats/config.js";
+import { FORMAT_NAMES, type Format } from "../../formats/write/export.js";
+import { say } from "./terminal.js";
+
+export function positiveNumber(text: string): number {
+  if (!(Number(text) > 0 && Number.isFinite(Number(text))))
+    throw new InvalidArgumentError("It must be a number above 0.");
+  return Number(text);
+}
+
+export function wholeNumber(most: number = Number.MAX_SAFE_INTEGER): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) <= most) return Number(text);
+    throw new InvalidArgumentError(
+      `It must be a whole number from 0${most < Number.MAX_SAFE_INTEGER ? ` to ${most}` : ""}.`,
+    );
+  };
+}
+
+export function repeated(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+function formatList(text: string): Format[] {
+  const names = text.split(",").map((name) => name.trim().toLowerCase());
+  const unknown = names.find((name) => !FORMAT_NAMES.includes(name as Format));
+  if (unknown !== undefined)
+    throw new InvalidArgumentError(`"${unknown}" is none of ${FORMAT_NAMES.join(", ")}.`);
+  return names as Format[];
+}
+
+export function commaList(text: string, earlier: string[] = []): string[] {
+  return [
+    ...earlier,
+    ...text
+      .split(",")
+      .map((item) => item.trim())
+      .filter(Boolean),
+  ];
+}
+
+function axisLetters(text: string): string {
+  const letters = text.toUpperCase();
+  if (/^[PTCZSYX]+$/.test(letters) && ["Y", "X"].every((axis) => letters.split(axis).length === 2))
+    return letters;
+  throw new InvalidArgumentError(
+    "It must be letters from P, T, C and Z, with one Y and one X, such as TZYX.",
+  );
+}
+
+/** The flags that override what a file's metadata says. */
+export function withOverrides(command: Command): Command {
+  return command
+    .option("--axes <letters>", "the order of the axes, such as TZCYX; P is the position", axisLetters)
+    .option("--scale <[z,]y,x>", "the voxel size", (text) => text.split(",").map(positiveNumber))
+    .option("--channel <names>", "the channels to read, by name or by number from 0", commaList);
+}
+
+export function withInput(command: Command): Command {
+  return withOverrides(
+    command
+      .option(
+        "--image <path>",
+        "raw frames: a file, folder, glob in quotes, or Zarr; repeat it for more channels",
+        repeated,
+      )
+      .option("--labels <path>", "label images; repeat it for an ensemble", repeated)
+      .option(
+        "--label-suffixes <endings>",
+        "read labels beside the image, such as _cp_labels.tif,_ws.tif",
+        commaList,
+      )
+      .option("--foreground <path>", "foreground maps, with --contours")
+      .option("--contours <path>", "contour maps, high between cells")
+      .option("--points <file>", "a CSV of centroids, with the columns t, [z,] y, x"),
+  )
+    .argument("[stray...]")
+    .usage("[options]")
+    .hook("preAction", ({ args }) => {
+      if (args.length)
+        throw new CellwireError("bad_file", `"${args[0]}" belongs to no flag; put a glob in quotes`);
+    });
+}
+
+export interface OutputOptions {
+  out: string;
+  format: Format[];
+  overwrite?: boolean;
+}
+
+export function withOutput(command: Command): Command {
+  return command
+    .requiredOption("--out <dir>", "where to write")
+    .option("--format <names>", `any of ${FORMAT_NAMES.join(",")}`, formatList, ["csv"])
+    .option("--overwrite", "replace earlier results");
+}
+
+export interface AddressOptions {
+  url: string;
+  stream: string;
+  token?: string;
+}
+
+export function withAddress(command: Command): Command {
+  return command
+    .option("--url <url>", "the server", "ws://127.0.0.1:8765")
+    .addOption(new Option("--token <token>", "where the server needs one").env("CELLWIRE_TOKEN"))
+    .requiredOption("--stream <name>", "the stream");
+}
+
+export interface ConfigOptions {
+  config?: string;
+  model?: string;
+  provider?: string;
+}
+
+export function withConfig(command: Command): Command {
+  return command
+    .option("--config <file>", "settings in TOML; Ultrack's config.toml works too")
+    .option("--model <path>", "an ONNX file, or a bioimage.io folder, that segments the image")
+    .option("--provider <name>", "where the model runs: cpu, cuda, dml, coreml, …");
+}
+
+export function loadConfig(options: ConfigOptions): Config {
+  const config = options.config ? readConfig(options.config, say) : {};
+  const path = options.model ? resolve(options.model) : config.model?.path;
+  if (options.provider && !path) throw new CellwireError("bad_settings", "--provider needs --model");
+  return {
+    ...config,
+    model: path ? { path, provider: options.provider ?? config.model?.provider } : undefined,
+  };
+}

@@ -1,0 +1,70 @@
+import {
+  AckPolicy,
+  JetStreamApiCodes,
+  type JetStreamClient,
+  type JetStreamManager,
+  RetentionPolicy,
+} from "@nats-io/jetstream";
+import { type ObjectStore, Objm, setSha256Backend } from "@nats-io/obj";
+import { nanos } from "@nats-io/transport-node";
+
+/** What cellwire keeps in NATS. `docs/scaling.md` explains it. */
+export const WORK = { stream: "CELLWIRE_WORK", subject: "cellwire.work", consumer: "workers" };
+export const EVENTS = { stream: "CELLWIRE_EVENTS", prefix: "cellwire.events" };
+export const LATEST = { stream: "CELLWIRE_LATEST", prefix: "cellwire.latest" };
+export const HEARTBEATS = "cellwire.workers.alive";
+export const ROLL_CALL = "cellwire.workers.call";
+
+/** A task goes to another worker when its own has been silent for this long. */
+export const SILENCE_MS = 4000;
+/** What a crash leaves of tasks and their pixels goes after this long. */
+export const LEFTOVER_MS = 3_600_000;
+
+export interface Buckets {
+  /** Pixels and results, removed once used. */
+  frames: ObjectStore;
+  /** Models, and events that are too large for a message. */
+  kept: ObjectStore;
+}
+
+// The default hashes in JavaScript, which costs more than segmenting the frame.
+setSha256Backend("native");
+
+function isAbsent(error: unknown): boolean {
+  const codes: unknown[] = [JetStreamApiCodes.StreamNotFound, JetStreamApiCodes.ConsumerNotFound];
+  return codes.includes((error as { code?: number }).code);
+}
+
+/** Makes what is missing. What is there stays as its operator has set it. */
+export async function ensureResources(
+  js: JetStreamClient,
+  { streams, consumers }: JetStreamManager,
+): Promise<Buckets> {
+  const unlessThere = (info: Promise<unknown>, add: () => Promise<unknown>): Promise<unknown> =>
+    info.catch((error) => (isAbsent(error) ? add() : Promise.reject(error)));
+  for (const config of [
+    {
+      name: WORK.stream,
+      subjects: [WORK.subject],
+      retention: RetentionPolicy.Workqueue,
+      max_age: nanos(LEFTOVER_MS),
+    },
+    { name: EVENTS.stream, subjects: [`${EVENTS.prefix}.*`] },
+    { name: LATEST.stream, subjects: [`${LATEST.prefix}.*.*`], max_msgs_per_subject: 1 },
+  ])
+    await unlessThere(streams.info(config.name), () => streams.add(config));
+  await unlessThere(consumers.info(WORK.stream, WORK.consumer), () =>
+    consumers.add(WORK.stream, {
+      durable_name: WORK.consumer,
+      ack_policy: AckPolicy.Explicit,
+      ack_wait: nanos(SILENCE_MS),
+      max_ack_pending: -1,
+      max_waiting: 10_000,
+    }),
+  );
+  const objects = new Objm(js);
+  return {
+    frames: await objects.create("cellwire-frames", { ttl: nanos(LEFTOVER_MS) }),
+    kept: await objects.create("cellwire-kept"),
+  };
+}

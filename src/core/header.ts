@@ -1,0 +1,66 @@
+import { formatShape, sizeOf } from "../../protocol/arrays.js";
+import { CellwireError } from "../../protocol/errors.js";
+import { type Declaration, declarationSchema } from "../../protocol/requests.js";
+import { validate } from "../../protocol/validate.js";
+import { gridOf } from "./grid.js";
+import { resolveSettings, type SettingOverrides, type Settings } from "./settings.js";
+import { MAX_TILES, tileCounts } from "./tile-counts.js";
+
+export const MAX_FRAME_PIXELS = 2 ** 30;
+
+/** What stays fixed for the life of a stream. */
+export interface Header {
+  dimensions: 2 | 3;
+  /** Absent only for points without an image. */
+  shape?: number[];
+  scale?: number[];
+  unit?: string;
+  channels?: string[];
+  settings: Settings;
+  /** A file or folder on the machine that tracks. It never comes from a client. */
+  model?: ModelChoice & ModelNeeds;
+}
+
+export interface ModelChoice {
+  /** An ONNX file, or a folder with a bioimage.io description. */
+  path: string;
+  /** An execution provider of ONNX Runtime. Default: cpu */
+  provider?: string;
+}
+
+/** What a model asks of the image. */
+export interface ModelNeeds {
+  channels?: number;
+  dimensions: 2 | 3;
+}
+
+/** Checks a declaration, and lays its settings over `base`. */
+export function createHeader(given: Declaration, base?: SettingOverrides, model?: Header["model"]): Header {
+  const declaration = validate(declarationSchema, given, "bad_message", "bad stream declaration");
+  const { shape, scale, unit, channels } = declaration;
+  const dimensions = declaration.dimensions ?? (shape?.length as 2 | 3 | undefined);
+  if (!dimensions) {
+    throw new CellwireError("bad_message", "declare the stream's `shape`, or `dimensions` for bare points");
+  }
+  for (const [name, values] of Object.entries({ shape, scale })) {
+    if (values && values.length !== dimensions) {
+      const message = `${name} has ${values.length} values, but the stream has ${dimensions} dimensions`;
+      throw new CellwireError("bad_message", message);
+    }
+  }
+  if (shape && sizeOf(shape) > MAX_FRAME_PIXELS) {
+    const message = `a frame of ${formatShape(shape)} is over the limit of ${MAX_FRAME_PIXELS} pixels`;
+    throw new CellwireError("bad_message", message);
+  }
+  if (channels && new Set(channels).size < channels.length) {
+    throw new CellwireError("bad_message", `channel names must differ: ${channels.join(", ")}`);
+  }
+  const settings = resolveSettings(base, declaration.settings);
+  const tiles = sizeOf(tileCounts(gridOf({ shape, scale, dimensions }), settings));
+  if (tiles > MAX_TILES)
+    throw new CellwireError(
+      "bad_settings",
+      `tile_shape gives ${tiles} tiles, over the limit of ${MAX_TILES}; make them larger`,
+    );
+  return { dimensions, shape, scale, unit, channels, settings, model };
+}

@@ -1,0 +1,129 @@
+import type { NdArray, NumberArray } from "../../protocol/arrays.js";
+
+/** Lists of integers packed end to end: list `i` is `items[offsets[i] … offsets[i + 1])`. */
+export interface Lists {
+  offsets: Int32Array;
+  items: Int32Array;
+}
+
+export function packLists(lists: readonly (readonly number[])[]): Lists {
+  const offsets = new Int32Array(lists.length + 1);
+  for (let i = 0; i < lists.length; i++) offsets[i + 1] = offsets[i] + lists[i].length;
+  const items = new Int32Array(offsets[lists.length]);
+  for (let i = 0, at = 0; i < lists.length; i++) for (const item of lists[i]) items[at++] = item;
+  return { offsets, items };
+}
+
+export function listCount({ offsets }: Lists): number {
+  return offsets.length - 1;
+}
+
+export function listAt({ offsets, items }: Lists, index: number): Int32Array {
+  return items.subarray(offsets[index], offsets[index + 1]);
+}
+
+/** List `i` holds only `i`. */
+export function singletons(count: number): Lists {
+  const offsets = new Int32Array(count + 1).map((_, i) => i);
+  return { offsets, items: offsets.slice(0, count) };
+}
+
+/** For each key below `keyCount`, the positions at which `keys` holds it. Negative keys are left out. */
+export function groupByKey(keys: Int32Array, keyCount: number): Lists {
+  const offsets = new Int32Array(keyCount + 1);
+  for (let i = 0; i < keys.length; i++) if (keys[i] >= 0) offsets[keys[i] + 1]++;
+  for (let key = 0; key < keyCount; key++) offsets[key + 1] += offsets[key];
+  const items = new Int32Array(offsets[keyCount]);
+  const next = offsets.slice();
+  for (let i = 0; i < keys.length; i++) if (keys[i] >= 0) items[next[keys[i]]++] = i;
+  return { offsets, items };
+}
+
+/** For each item below `itemCount`, the lists that hold it. */
+export function invertLists(lists: Lists, itemCount: number): Lists {
+  const owner = new Int32Array(lists.items.length);
+  for (let i = 0; i < listCount(lists); i++) {
+    for (let at = lists.offsets[i]; at < lists.offsets[i + 1]; at++) owner[at] = i;
+  }
+  const inverse = groupByKey(lists.items, itemCount);
+  for (let at = 0; at < inverse.items.length; at++) inverse.items[at] = owner[inverse.items[at]];
+  return inverse;
+}
+
+export function range(count: number): Int32Array {
+  const values = new Int32Array(count);
+  for (let i = 0; i < count; i++) values[i] = i;
+  return values;
+}
+
+/** The root of `item` in a union-find forest, halving the path on the way. */
+export function findRoot(parent: Int32Array, item: number): number {
+  let at = item;
+  while (parent[at] !== at) {
+    parent[at] = parent[parent[at]];
+    at = parent[at];
+  }
+  return at;
+}
+
+/** NaN for no values. */
+export function quantile(values: ArrayLike<number>, share: number): number {
+  const all = new Float64Array(values);
+  const wanted = Math.min(all.length - 1, Math.floor(share * all.length));
+  // Hoare's selection: only the side that holds the wanted place is partitioned further.
+  for (let [low, high] = [0, all.length - 1]; low < high; ) {
+    const pivot = all[wanted];
+    let [i, j] = [low, high];
+    while (i <= j) {
+      while (all[i] < pivot) i++;
+      while (all[j] > pivot) j--;
+      if (i > j) break;
+      const swapped = all[i];
+      all[i++] = all[j];
+      all[j--] = swapped;
+    }
+    if (j < wanted) low = i;
+    if (wanted < i) high = j;
+  }
+  return all[wanted] ?? Number.NaN;
+}
+
+export function median(values: ArrayLike<number>): number {
+  return quantile(values, 0.5);
+}
+
+/** The value below which `share` of the total weight lies; NaN for no values. */
+export function weightedQuantile(
+  values: readonly number[],
+  weights: readonly number[],
+  share: number,
+): number {
+  let remaining = share * weights.reduce((sum, weight) => sum + weight, 0);
+  for (const i of range(values.length).sort((a, b) => values[a] - values[b])) {
+    remaining -= weights[i];
+    if (remaining <= 0) return values[i];
+  }
+  return Number.NaN;
+}
+
+export function clamp(value: number, low: number, high: number): number {
+  return Math.min(high, Math.max(low, value));
+}
+
+export function roundTo(value: number, decimals: number): number {
+  return Math.round(value * 10 ** decimals) / 10 ** decimals + 0;
+}
+
+/** The lesser of two finite numbers, without a branch that noisy pixels would defeat. */
+export function lesser(a: number, b: number): number {
+  return (a + b - Math.abs(a - b)) * 0.5;
+}
+
+/** An array's values as ordinary numbers. Only 64-bit integers need a copy. */
+export function numbersOf({ data }: NdArray): NumberArray {
+  if (!(data instanceof BigInt64Array || data instanceof BigUint64Array)) return data;
+  const halves = new Uint32Array(data.buffer, data.byteOffset, 2 * data.length);
+  const numbers = new Float64Array(data.length);
+  for (let i = 0; i < numbers.length; i++) numbers[i] = halves[2 * i + 1] ? Number(data[i]) : halves[2 * i];
+  return numbers;
+}

@@ -1,0 +1,173 @@
+import type { InferenceSession } from "onnxruntime-node";
+import { formatShape, type NumberArray, sizeOf } from "../../protocol/arrays.js";
+import { CellwireError, messageOf } from "../../protocol/errors.js";
+import type { Vector } from "../core/grid.js";
+import type { ModelChoice, ModelNeeds } from "../core/header.js";
+import { fileError } from "../formats/errors.js";
+import type { Prediction } from "../segment/segment.js";
+import { locateModel, type ModelDescription } from "./bioimage.js";
+import { applyOperations } from "./operations.js";
+import { type Channels, inferTiled } from "./tiling.js";
+
+type Runtime = typeof import("onnxruntime-node");
+
+export interface Model extends ModelNeeds {
+  /** All of the model's output channels, after its post-processing. A tile's input is scaled by the statistics of its frame's `sample`. */
+  run(channels: NumberArray[], shape: Vector, sample?: number[][]): Promise<Channels>;
+  predict(channels: NumberArray[], shape: Vector, sample?: number[][]): Promise<Prediction>;
+}
+
+/** With a description, as a worker gets one, `path` is that of the weights. */
+type Located = ModelChoice & { description?: ModelDescription };
+
+const loaded = new Map<string, Promise<Model>>();
+
+/** Loads a model once per thread. */
+export function loadModel(choice: Located): Promise<Model> {
+  const key = JSON.stringify([choice.path, choice.provider, choice.description]);
+  const model = loaded.get(key) ?? createModel(choice);
+  loaded.set(key, model);
+  model.catch(() => loaded.delete(key));
+  return model;
+}
+
+async function createModel({ path, provider = "cpu", description: given }: Located): Promise<Model> {
+  const { weights, description: described } = given
+    ? { weights: path, description: given }
+    : locateModel(path);
+  const runtime = await import("onnxruntime-node").catch((error) => {
+    throw new CellwireError(
+      "unsupported",
+      `a model needs the package onnxruntime-node, which did not load: ${messageOf(error)}`,
+    );
+  });
+  // Frames are already spread over the cores, and one thread gives the same sums on every machine.
+  const options = { executionProviders: [provider], intraOpNumThreads: 1, logSeverityLevel: 4 as const };
+  const session = await runtime.InferenceSession.create(weights, options).catch((error) => {
+    throw fileError(weights, `it does not load on the provider "${provider}": ${messageOf(error)}`);
+  });
+  const [input] = session.inputMetadata;
+  if (session.inputNames.length !== 1 || !input.isTensor || input.type !== "float32") {
+    throw fileError(weights, "a model must have exactly one input, of float32");
+  }
+  const description = described ?? assumeDescription(input.shape, weights);
+  const { inputAxes, tiling, outputChannels } = description;
+  const channelCount = inputAxes.includes("c") ? input.shape[inputAxes.indexOf("c")] : 1;
+
+  const run: Model["run"] = async (values, shape, sample) => {
+    const raw = values.map((channel, index) => {
+      const joined = new Float32Array(channel.length + (sample?.[index].length ?? 0));
+      joined.set(channel);
+      joined.set(sample?.[index] ?? [], channel.length);
+      return joined.map((value) => (Number.isFinite(value) ? value : 0));
+    });
+    const channels = raw.map((channel) => channel.slice());
+    applyOperations(description.preprocessing, channels, raw, sample?.[0].length);
+    const output = await inferTiled(channels, shape, tiling, (tile, size) =>
+      infer(runtime, session, description, tile, size),
+    );
+    applyOperations(description.postprocessing, output, raw);
+    return output;
+  };
+  const named = (pattern: RegExp): number => outputChannels.findIndex((name) => pattern.test(name));
+  return {
+    channels: typeof channelCount === "number" ? channelCount : undefined,
+    dimensions: inputAxes.includes("z") ? 3 : 2,
+    run,
+    async predict(values, shape, sample) {
+      const output = await run(values, shape, sample);
+      const [background, contours] = [named(/background/i), named(/contour|boundar|edge|border/i)];
+      const others = output.filter((_, channel) => channel !== background && channel !== contours);
+      // A model of boundaries alone is for tissue without background.
+      const foreground = others[0] ?? output[0].map((value) => (background === 0 ? 1 - value : 1));
+      return { foreground, contours: output[contours] ?? others[1] };
+    },
+  };
+}
+
+/** What is usual for a segmentation network: NC[Z]YX, an input from 0 to 1, and sides that can be halved often. */
+function assumeDescription(shape: readonly (number | string)[], weights: string): ModelDescription {
+  if (shape.length !== 4 && shape.length !== 5) {
+    throw fileError(
+      weights,
+      `its input has ${shape.length} axes, not NCYX or NCZYX; describe it in a bioimageio.yaml`,
+    );
+  }
+  const last = shape[shape.length - 1];
+  const channelsLast = typeof last === "number" && last <= 4;
+  const space = shape.length === 5 ? "zyx" : "yx";
+  const axes = channelsLast ? `b${space}c` : `bc${space}`;
+  const lengths = [..."zyx"].map((letter) => (axes.includes(letter) ? shape[axes.indexOf(letter)] : 1));
+  const usual = [16, 64, 64];
+  const per = (fixed: (length: number, axis: number) => number, free: number[]): Vector =>
+    lengths.map((length, axis) => (typeof length === "number" ? fixed(length, axis) : free[axis])) as Vector;
+  return {
+    inputAxes: axes,
+    outputAxes: axes,
+    tiling: {
+      min: per((length) => length, usual),
+      step: per(() => 0, usual),
+      halo: per(
+        (length, axis) => Math.min(usual[axis] / 2, length >> 3),
+        usual.map((length) => length / 2),
+      ),
+      crop: [0, 0, 0],
+    },
+    preprocessing: [{ id: "scale_range", kwargs: { axes: "zyx", min_percentile: 1, max_percentile: 99.8 } }],
+    postprocessing: [{ id: "sigmoid_of_logits", kwargs: {} }],
+    outputChannels: [],
+  };
+}
+
+async function infer(
+  runtime: Runtime,
+  session: InferenceSession,
+  { inputAxes, outputAxes, tiling }: ModelDescription,
+  tile: Channels,
+  size: Vector,
+): Promise<Channels> {
+  const dimsOf = (axes: string, lengths: number[]): number[] =>
+    [...axes].map((letter) => lengths["czyx".indexOf(letter)] ?? 1);
+  const inputDims = dimsOf(inputAxes, [tile.length, ...size]);
+  const data = new Float32Array(sizeOf(inputDims));
+  visit(inputAxes, inputDims, (channel, pixel, at) => {
+    data[at] = tile[channel][pixel];
+  });
+  const results = await session.run({
+    [session.inputNames[0]]: new runtime.Tensor("float32", data, inputDims),
+  });
+
+  const { dims, data: values } = results[session.outputNames[0]];
+  const outputSize = size.map((length, axis) => length - 2 * tiling.crop[axis]);
+  const channelCount = outputAxes.includes("c") ? dims[outputAxes.indexOf("c")] : 1;
+  const expected = dimsOf(outputAxes, [channelCount, ...outputSize]);
+  if (formatShape(dims) !== formatShape(expected)) {
+    throw new CellwireError(
+      "unsupported",
+      `the model gives ${formatShape(dims)} for ${formatShape(inputDims)}, where ${formatShape(expected)} is needed`,
+    );
+  }
+  const output = Array.from({ length: channelCount }, () => new Float32Array(sizeOf(outputSize)));
+  visit(outputAxes, dims, (channel, pixel, at) => {
+    output[channel][pixel] = Number(values[at]);
+  });
+  return output;
+}
+
+/** Calls `each` with every value's channel, its place in `[z, y, x]`, and its place in the tensor. */
+function visit(
+  axes: string,
+  dims: readonly number[],
+  each: (channel: number, pixel: number, at: number) => void,
+): void {
+  const places = [..."czyx"].map((letter) => axes.indexOf(letter));
+  const [channels, depth, height, width] = places.map((place) => dims[place] ?? 1);
+  const [perC, perZ, perY, perX] = places.map((place) => sizeOf(dims.slice(place + 1)));
+  for (let c = 0; c < channels; c++) {
+    for (let z = 0, pixel = 0; z < depth; z++) {
+      for (let y = 0; y < height; y++) {
+        for (let x = 0; x < width; x++) each(c, pixel++, c * perC + z * perZ + y * perY + x * perX);
+      }
+    }
+  }
+}

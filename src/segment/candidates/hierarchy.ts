@@ -1,0 +1,107 @@
+import { findRoot, packLists, range } from "../../core/numeric.js";
+import { conflictsOnAtoms, type Proposal } from "./proposal.js";
+import { renameAtoms } from "./runs.js";
+import { type Basins, type Frontier, FrontierSet } from "./watershed.js";
+
+export interface Pruning {
+  /** A smaller region joins a neighbour, or is dropped where it has none. */
+  minArea: number;
+  /** No candidate is larger. */
+  maxArea: number;
+  /** No atoms are joined into something larger, but a single atom may be. */
+  maxJoinedArea: number;
+  /** Regions whose frontier has a lower mean contour value are always one. */
+  minFrontier: number;
+  /** The ridge height at which one cell and two are equally likely. */
+  evenRidge: number;
+}
+
+/** A ridge below this share of `evenRidge` is noise. */
+const NOISE_RIDGE = 0.25;
+/** What joining across no ridge at all earns, in nats. */
+const RIDGE_NATS = 1.5;
+/** A higher ridge is no stronger evidence: mitotic chromatin makes high ones inside a cell. */
+const STRONGEST_RIDGE = 1.5;
+/** Bounds the work for a cluster, and keeps its depth from growing with the image. */
+const MAX_ATOMS = 12;
+
+/**
+ * Joins basins step by step, weakest ridge first, and offers every stage as a candidate. The idea is
+ * Ultrack's (Bragantini, Lange and Royer, ECCV 2024).
+ */
+export function proposeHierarchy(basins: Basins, width: number, pruning: Pruning): Proposal {
+  const { minArea, minFrontier, evenRidge } = pruning;
+  let atoms = fuse(basins, width, (frontier, area, floor) => {
+    const ridge = ridgeOf(frontier, floor);
+    return ridge <= NOISE_RIDGE * evenRidge || Math.min(area[frontier.a], area[frontier.b]) < minArea;
+  });
+  if (minFrontier > -Infinity) atoms = fuse(atoms, width, ({ sum, length }) => sum / length < minFrontier);
+
+  const atomCount = atoms.area.length;
+  const nodes = atoms.area.map((area, atom) => ({ members: [atom], area, doubt: 0 }));
+  const top = [...nodes];
+  const parent = range(atomCount);
+  const ranked = atoms.frontiers.map((frontier) => ({ ...frontier, ridge: ridgeOf(frontier, atoms.floor) }));
+  for (const frontier of ranked.sort((p, q) => p.ridge - q.ridge)) {
+    const [a, b] = [findRoot(parent, frontier.a), findRoot(parent, frontier.b)];
+    const area = top[a].area + top[b].area;
+    const members = [...top[a].members, ...top[b].members];
+    if (a === b || area > pruning.maxJoinedArea || members.length > MAX_ATOMS) continue;
+    const evidence = RIDGE_NATS * Math.min(STRONGEST_RIDGE, frontier.ridge / evenRidge - 1);
+    parent[b] = a;
+    top[a] = { members, area, doubt: top[a].doubt + top[b].doubt + evidence };
+    nodes.push(top[a]);
+  }
+
+  const kept = nodes.filter(({ area }) => area >= minArea && area <= pruning.maxArea);
+  const members = packLists(kept.map((node) => node.members));
+  return {
+    runs: atoms.runs,
+    atomCount,
+    members,
+    conflicts: conflictsOnAtoms(members, atomCount),
+    doubt: Float64Array.from(kept, ({ doubt }) => doubt),
+    sourceLabel: new Float64Array(kept.length).fill(-1),
+    sourceImage: new Int32Array(kept.length).fill(-1),
+    certain: false,
+  };
+}
+
+/** How far the pass rises above the shallower of its two regions. */
+function ridgeOf({ a, b, pass }: Frontier, floor: readonly number[]): number {
+  return pass - Math.max(floor[a], floor[b]);
+}
+
+/** Makes one region of each pair that `belongTogether`, taking frontiers from the lowest pass upwards. */
+function fuse(
+  basins: Basins,
+  width: number,
+  belongTogether: (frontier: Frontier, area: number[], floor: number[]) => boolean,
+): Basins {
+  const parent = range(basins.area.length);
+  const area = [...basins.area];
+  const floor = [...basins.floor];
+  for (const { a: one, b: other, pass, sum, length } of basins.frontiers.sort((p, q) => p.pass - q.pass)) {
+    const a = findRoot(parent, one);
+    const b = findRoot(parent, other);
+    if (a === b || !belongTogether({ a, b, pass, sum, length }, area, floor)) continue;
+    parent[b] = a;
+    area[a] += area[b];
+    floor[a] = Math.min(floor[a], floor[b]);
+  }
+
+  const roots = range(parent.length).filter((basin) => parent[basin] === basin);
+  const regionOf = new Int32Array(parent.length);
+  for (let region = 0; region < roots.length; region++) regionOf[roots[region]] = region;
+  for (let basin = 0; basin < parent.length; basin++) regionOf[basin] = regionOf[findRoot(parent, basin)];
+  const frontiers = new FrontierSet(roots.length);
+  for (const { a, b, pass, sum, length } of basins.frontiers) {
+    if (regionOf[a] !== regionOf[b]) frontiers.add(regionOf[a], regionOf[b], pass, sum, length);
+  }
+  return {
+    runs: renameAtoms(basins.runs, regionOf, width),
+    area: Array.from(roots, (root) => area[root]),
+    floor: Array.from(roots, (root) => floor[root]),
+    frontiers: frontiers.all,
+  };
+}

@@ -1,0 +1,125 @@
+import type { NumberArray } from "../../../protocol/arrays.js";
+import type { Grid } from "../../core/grid.js";
+import { findRoot, range } from "../../core/numeric.js";
+
+/** Stretches of pixels that belong to one atom each, in raster order. None crosses a row's end. */
+export interface Runs {
+  start: Int32Array;
+  length: Int32Array;
+  atom: Int32Array;
+}
+
+export class RunBuilder {
+  #triples = new Int32Array(3 * 1024);
+  #size = 0;
+
+  add(start: number, length: number, atom: number): void {
+    if (this.#size === this.#triples.length) {
+      const grown = new Int32Array(2 * this.#size);
+      grown.set(this.#triples);
+      this.#triples = grown;
+    }
+    this.#triples[this.#size++] = start;
+    this.#triples[this.#size++] = length;
+    this.#triples[this.#size++] = atom;
+  }
+
+  /** Adds a run, or lengthens the last one where it is of the same atom and ends there in the same row. */
+  extend(start: number, length: number, atom: number, width: number): void {
+    const triples = this.#triples;
+    const last = this.#size - 3;
+    const continues = last >= 0 && triples[last + 2] === atom && triples[last] + triples[last + 1] === start;
+    if (continues && start % width !== 0) triples[last + 1] += length;
+    else this.add(start, length, atom);
+  }
+
+  finish(): Runs {
+    const count = this.#size / 3;
+    const runs = { start: new Int32Array(count), length: new Int32Array(count), atom: new Int32Array(count) };
+    for (let i = 0; i < count; i++) {
+      runs.start[i] = this.#triples[3 * i];
+      runs.length[i] = this.#triples[3 * i + 1];
+      runs.atom[i] = this.#triples[3 * i + 2];
+    }
+    return runs;
+  }
+}
+
+/** The pixels above `threshold`, all of atom 0. */
+export function runsAbove(values: NumberArray, threshold: number, width: number): Runs {
+  const runs = new RunBuilder();
+  for (let row = 0; row < values.length; row += width) {
+    for (let pixel = row, stop = row + width; pixel < stop; pixel++) {
+      if (!(values[pixel] > threshold)) continue;
+      const start = pixel;
+      while (pixel < stop && values[pixel] > threshold) pixel++;
+      runs.add(start, pixel - start, 0);
+    }
+  }
+  return runs.finish();
+}
+
+/** Gives each run the atom `atomOf[atom]`, and drops those mapped to −1. */
+export function renameAtoms({ start, length, atom }: Runs, atomOf: Int32Array, width: number): Runs {
+  const renamed = new RunBuilder();
+  for (let run = 0; run < start.length; run++) {
+    if (atomOf[atom[run]] >= 0) renamed.extend(start[run], length[run], atomOf[atom[run]], width);
+  }
+  return renamed.finish();
+}
+
+/** The same pixels, all of atom 0. */
+export function coverOf(runs: Runs, atomCount: number, width: number): Runs {
+  return renameAtoms(runs, new Int32Array(atomCount), width);
+}
+
+/** The atom at a pixel, or −1. */
+export function atomAt({ start, length, atom }: Runs, pixel: number): number {
+  let low = 0;
+  for (let high = start.length; low < high; ) {
+    const middle = (low + high) >> 1;
+    if (start[middle] + length[middle] <= pixel) low = middle + 1;
+    else high = middle;
+  }
+  return low < start.length && start[low] <= pixel ? atom[low] : -1;
+}
+
+/** Fills each plane's enclosed holes of up to `largest` pixels. */
+export function fillHoles(runs: Runs, { depth, height, width }: Grid, largest: number): Runs {
+  const builder = new RunBuilder();
+  for (let row = 0, run = 0; row < depth * height; row++) {
+    let from = row * width;
+    for (; run < runs.start.length && runs.start[run] < (row + 1) * width; run++) {
+      if (runs.start[run] > from) builder.add(from, runs.start[run] - from, 0);
+      from = runs.start[run] + runs.length[run];
+    }
+    if (from < (row + 1) * width) builder.add(from, (row + 1) * width - from, 0);
+  }
+  const { start, length } = builder.finish();
+
+  const parent = range(start.length);
+  for (let gap = 0, above = 0; gap < start.length; gap++) {
+    if (Math.floor(start[gap] / width) % height === 0) continue;
+    const from = start[gap] - width;
+    while (start[above] + length[above] <= from) above++;
+    for (let other = above; start[other] < from + length[gap]; other++) {
+      parent[findRoot(parent, gap)] = findRoot(parent, other);
+    }
+  }
+  const size = new Float64Array(start.length);
+  for (let gap = 0; gap < start.length; gap++) {
+    const x = start[gap] % width;
+    const y = Math.floor(start[gap] / width) % height;
+    const open = x === 0 || x + length[gap] === width || y === 0 || y === height - 1;
+    size[findRoot(parent, gap)] += open ? Infinity : length[gap];
+  }
+
+  const filled = new RunBuilder();
+  for (let run = 0, gap = 0; run < runs.start.length; run++) {
+    for (; gap < start.length && start[gap] < runs.start[run]; gap++) {
+      if (size[findRoot(parent, gap)] <= largest) filled.extend(start[gap], length[gap], 0, width);
+    }
+    filled.extend(runs.start[run], runs.length[run], 0, width);
+  }
+  return filled.finish();
+}

@@ -1,0 +1,204 @@
+import { type Grid, pixelCount } from "../../core/grid.js";
+import { workspace } from "../simd/workspace.js";
+import { RunBuilder, type Runs } from "./runs.js";
+
+/** Where two regions touch. */
+export interface Frontier {
+  a: number;
+  b: number;
+  /** The lowest contour value that a way from one to the other must climb. */
+  pass: number;
+  /** The contour values along the frontier, and how many they are. */
+  sum: number;
+  length: number;
+}
+
+export interface Basins {
+  runs: Runs;
+  area: number[];
+  /** Each basin's lowest contour value. */
+  floor: number[];
+  frontiers: Frontier[];
+}
+
+const FLAT = -1;
+
+/** A contour map for `watershed` to be filled in on the foreground; the rest is infinitely high. */
+export function blankContours(grid: Grid): Float32Array {
+  return workspace(pixelCount(grid)).third.fill(Infinity);
+}
+
+/** Cuts the foreground into one basin per local minimum. A flat minimum is one basin, whatever its size. */
+export function watershed(foreground: Runs, contours: Float32Array, grid: Grid): Basins {
+  // Holds the pixel to which water runs, and in the end −2 − basin.
+  const { first } = workspace(contours.length);
+  const drain = new Int32Array(first.buffer, first.byteOffset, first.length);
+  const flats = findDescents(foreground, contours, grid, drain);
+  const floor = drainFlats(flats, contours, grid, drain);
+
+  const area = floor.map(() => 0);
+  const runs = new RunBuilder();
+  for (let run = 0; run < foreground.start.length; run++) {
+    let start = foreground.start[run];
+    for (let pixel = start, stop = start + foreground.length[run]; pixel <= stop; pixel++) {
+      if (pixel < stop) {
+        let low = pixel;
+        while (drain[low] >= 0) low = drain[low];
+        for (let at = pixel; at !== low; ) {
+          const next = drain[at];
+          drain[at] = drain[low];
+          at = next;
+        }
+        if (drain[pixel] === drain[start]) continue;
+      }
+      runs.add(start, pixel - start, -2 - drain[start]);
+      area[-2 - drain[start]] += pixel - start;
+      start = pixel;
+    }
+  }
+  return {
+    runs: runs.finish(),
+    area,
+    floor,
+    frontiers: findFrontiers(foreground, contours, grid, drain, area.length),
+  };
+}
+
+/** Points each pixel at its steepest way down, and returns those that have none. */
+function findDescents(
+  { start, length }: Runs,
+  contours: Float32Array,
+  grid: Grid,
+  drain: Int32Array,
+): number[] {
+  const { depth, height, width, spacing } = grid;
+  const plane = height * width;
+  const [perZ, perY] = [spacing[2] / spacing[0], spacing[2] / spacing[1]];
+  const flats: number[] = [];
+  for (let run = 0; run < start.length; run++) {
+    const y = Math.floor(start[run] / width) % height;
+    const z = Math.floor(start[run] / plane);
+    const up = y > 0 ? -width : 0;
+    const down = y < height - 1 ? width : 0;
+    const above = z > 0 ? -plane : 0;
+    const below = z < depth - 1 ? plane : 0;
+    for (let pixel = start[run], first = pixel, last = pixel + length[run] - 1; pixel <= last; pixel++) {
+      const here = contours[pixel];
+      const left = pixel > first ? pixel - 1 : pixel;
+      const right = pixel < last ? pixel + 1 : pixel;
+      let lowest = contours[left] <= contours[right] ? left : right;
+      let slope = here - contours[lowest];
+      const alongY = contours[pixel + up] <= contours[pixel + down] ? pixel + up : pixel + down;
+      if ((here - contours[alongY]) * perY > slope) {
+        slope = (here - contours[alongY]) * perY;
+        lowest = alongY;
+      }
+      if (depth > 1) {
+        const alongZ = contours[pixel + above] <= contours[pixel + below] ? pixel + above : pixel + below;
+        if ((here - contours[alongZ]) * perZ > slope) {
+          slope = (here - contours[alongZ]) * perZ;
+          lowest = alongZ;
+        }
+      }
+      drain[pixel] = slope > 0 ? lowest : FLAT;
+      if (slope <= 0) flats.push(pixel);
+    }
+  }
+  return flats;
+}
+
+/** Drains each terrace to its nearest edge, makes a basin of each flat without one, and returns their floors. */
+function drainFlats(flats: number[], contours: Float32Array, grid: Grid, drain: Int32Array): number[] {
+  const { height, width } = grid;
+  const plane = height * width;
+  const around = new Int32Array(6);
+  const findLevel = (pixel: number): number => {
+    const x = pixel % width;
+    const inPlane = pixel % plane;
+    const here = contours[pixel];
+    let count = 0;
+    if (x > 0 && contours[pixel - 1] === here) around[count++] = pixel - 1;
+    if (x < width - 1 && contours[pixel + 1] === here) around[count++] = pixel + 1;
+    if (inPlane >= width && contours[pixel - width] === here) around[count++] = pixel - width;
+    if (inPlane < plane - width && contours[pixel + width] === here) around[count++] = pixel + width;
+    if (pixel >= plane && contours[pixel - plane] === here) around[count++] = pixel - plane;
+    if (pixel < contours.length - plane && contours[pixel + plane] === here) around[count++] = pixel + plane;
+    return count;
+  };
+  const spread = (queue: number[]): void => {
+    for (const pixel of queue) {
+      for (let i = findLevel(pixel) - 1; i >= 0; i--) {
+        if (drain[around[i]] !== FLAT) continue;
+        drain[around[i]] = drain[pixel];
+        queue.push(around[i]);
+      }
+    }
+  };
+
+  const edges: number[] = [];
+  for (const pixel of flats) {
+    for (let i = findLevel(pixel) - 1; i >= 0; i--) if (drain[around[i]] >= 0) edges.push(around[i]);
+  }
+  spread(edges);
+  const floors: number[] = [];
+  for (const pixel of flats) {
+    if (drain[pixel] !== FLAT) continue;
+    drain[pixel] = -2 - floors.length;
+    floors.push(contours[pixel]);
+    spread([pixel]);
+  }
+  return floors;
+}
+
+function findFrontiers(
+  { start, length }: Runs,
+  contours: Float32Array,
+  { height, width }: Grid,
+  drain: Int32Array,
+  basinCount: number,
+): Frontier[] {
+  const plane = height * width;
+  const frontiers = new FrontierSet(basinCount);
+  const compare = (from: number, stop: number, offset: number): void => {
+    for (let pixel = from; pixel < stop; pixel++) {
+      const other = pixel + offset;
+      if (drain[other] === drain[pixel] || contours[other] === Infinity) continue;
+      const value = Math.max(contours[pixel], contours[other]);
+      frontiers.add(-2 - drain[pixel], -2 - drain[other], value, value, 1);
+    }
+  };
+  for (let run = 0; run < start.length; run++) {
+    const stop = start[run] + length[run];
+    compare(start[run], stop - 1, 1);
+    if (start[run] % plane >= width) compare(start[run], stop, -width);
+    if (start[run] >= plane) compare(start[run], stop, -plane);
+  }
+  return frontiers.all;
+}
+
+/** Gathers pieces of frontier by the pair of regions that they part. */
+export class FrontierSet {
+  readonly all: Frontier[] = [];
+  /** Each region's frontiers with higher-numbered regions, as a linked list. */
+  readonly #first: Int32Array;
+  readonly #next: number[] = [];
+
+  constructor(regionCount: number) {
+    this.#first = new Int32Array(regionCount).fill(-1);
+  }
+
+  add(one: number, other: number, pass: number, sum: number, length: number): void {
+    const a = Math.min(one, other);
+    const b = Math.max(one, other);
+    for (let at = this.#first[a]; at >= 0; at = this.#next[at]) {
+      const frontier = this.all[at];
+      if (frontier.b !== b) continue;
+      frontier.pass = Math.min(frontier.pass, pass);
+      frontier.sum += sum;
+      frontier.length += length;
+      return;
+    }
+    this.#next.push(this.#first[a]);
+    this.#first[a] = this.all.push({ a, b, pass, sum, length }) - 1;
+  }
+}

@@ -1,0 +1,71 @@
+import type { EditRequest } from "../../../protocol/edits.js";
+import { CellwireError, messageOf } from "../../../protocol/errors.js";
+import { SerialQueue } from "../../runtime/serial-queue.js";
+import type { StoredEvent } from "../../store/db/log.js";
+import type { Stream } from "./stream.js";
+import type { Services } from "./tracking.js";
+
+/** Makes users' changes to a stream's lineage and features. */
+export class EditService {
+  readonly #stream: Stream;
+  readonly #services: Services;
+  readonly #fillings = new SerialQueue();
+  #closed = false;
+
+  constructor(stream: Stream, services: Services) {
+    this.#stream = stream;
+    this.#services = services;
+  }
+
+  /** Resolves with the edit's event, once it is durable and the window has been solved again. */
+  async edit(request: EditRequest): Promise<StoredEvent> {
+    const { tracking, feed } = this.#stream;
+    const [event] = await tracking.revise(() => {
+      const provisional = feed.latest.get("provisional")?.bytes(false).slice();
+      const radius = tracking.findings?.calibration.cell_radius ?? undefined;
+      return this.#services.store.logs.run("edit", this.#stream.location, request, { provisional, radius });
+    });
+    return event;
+  }
+
+  async switchFeatures(switches: Record<string, boolean>): Promise<void> {
+    const { tracking, manifest } = this.#stream;
+    if (!manifest.layout)
+      throw new CellwireError(
+        "bad_settings",
+        "before the first frame, choose features with the setting `features`",
+      );
+    await tracking
+      .revise(() => this.#services.store.logs.run("switchFeatures", this.#stream.location, switches))
+      .finally(() => this.fillIn());
+  }
+
+  /** Measures past frames in the background, until none lacks a feature. */
+  fillIn(): void {
+    const { store, logger } = this.#services;
+    const { feed, manifest } = this.#stream;
+    const fill = async (): Promise<void> => {
+      while (!this.#closed) {
+        const { location } = this.#stream;
+        const t = await store.logs.run("nextToFill", location);
+        if (t === undefined) return;
+        const { event, seen } = await store.archive.run("measure", location, t);
+        await feed.write(() => store.logs.run("addMeasured", location, event, seen));
+        this.#stream.announceStatus();
+      }
+    };
+    this.#fillings
+      .run(fill)
+      .catch((error) =>
+        logger.error(
+          { event: "features", stream: manifest.name },
+          `features of "${manifest.name}" are not filled in: ${messageOf(error)}`,
+        ),
+      );
+  }
+
+  close(): Promise<void> {
+    this.#closed = true;
+    return this.#fillings.run(async () => {});
+  }
+}

@@ -1,0 +1,146 @@
+import { Subject } from "rxjs";
+import { asCellwireError } from "../../../protocol/errors.js";
+import { remember } from "../../../protocol/remember.js";
+import type { StreamLocation } from "../../core/location.js";
+import type { EncodedEvent } from "../../pipeline/steps.js";
+import { SerialQueue } from "../../runtime/serial-queue.js";
+import { type LogSummary, REVISING, type Selection, type StoredEvent } from "../../store/db/log.js";
+import { type DiskMonitor, isDiskFull } from "../../store/files/disk.js";
+import { Outgoing } from "./outgoing.js";
+import type { Store } from "./store.js";
+
+/** Events kept in memory for subscribers that are up to date. The others read from the store. */
+const RECENT_EVENTS = 16;
+
+/** What a stream's subscribers can read: its log, and the newest of each latest-only event. */
+export class EventFeed {
+  /** Emits each event, once it is durable where it has an offset. Completes when the stream is deleted. */
+  readonly news = new Subject<Outgoing>();
+  readonly latest = new Map<string, Outgoing>();
+  /** By `t`: the last provisional result in which each open frame was the newest. */
+  readonly window = new Map<number, EncodedEvent>();
+  summary: LogSummary = { head: 0, committed: 0, skipped: 0, cells: 0, lastT: -1, revision: 0 };
+  readonly address: { stream: string; epoch: string };
+  readonly #store: Store;
+  readonly #disk: DiskMonitor;
+  readonly #stream: { readonly location: StreamLocation };
+  #indexing = { through: -1, done: Promise.resolve() };
+  #recent: Outgoing[] = [];
+  readonly #writes = new SerialQueue();
+  /** The log may hold events whose answer was lost with the store's thread. */
+  #unsure = false;
+
+  constructor(
+    { store, disk }: { store: Store; disk: DiskMonitor },
+    stream: { readonly location: StreamLocation },
+    address: EventFeed["address"],
+  ) {
+    this.#store = store;
+    this.#disk = disk;
+    this.#stream = stream;
+    this.address = address;
+  }
+
+  get head(): number {
+    return this.summary.head;
+  }
+
+  get ended(): boolean {
+    return this.summary.endedAt !== undefined;
+  }
+
+  async load(): Promise<void> {
+    this.summary = await this.#store.logs.run("summary", this.#stream.location);
+  }
+
+  get unindexed(): number {
+    return this.head - this.#indexing.through;
+  }
+
+  /** Resolves when queries can see all that has been published. */
+  indexed(): Promise<void> {
+    if (this.unindexed > 0) {
+      const done = this.#store.logs.run("index", this.#stream.location).catch((error) => {
+        this.#indexing.through = -1;
+        throw error;
+      });
+      this.#indexing = { through: this.head, done };
+    }
+    return this.#indexing.done;
+  }
+
+  /** Runs work that adds to the log, and publishes what it has added, also where its answer is lost. */
+  write(work: () => Promise<StoredEvent[]>): Promise<StoredEvent[]> {
+    return this.#writes.run(async () => {
+      if (this.#unsure) await this.#publishLost();
+      try {
+        const stored = await work();
+        this.#publish(stored);
+        return stored;
+      } catch (error) {
+        this.#unsure = asCellwireError(error).code === "unavailable";
+        if (this.#unsure) await this.#publishLost().catch(() => {});
+        throw isDiskFull(error) ? this.#disk.fullError() : error;
+      }
+    });
+  }
+
+  /** Resolves when all that is in the log has been published. */
+  async catchUp(): Promise<void> {
+    await this.write(async () => []);
+  }
+
+  async #publishLost(): Promise<void> {
+    while (this.#unsure) {
+      const stored = await this.#store.logs.run("read", this.#stream.location, this.head, { masks: true });
+      this.#publish(stored);
+      this.#unsure = stored.length > 0;
+    }
+  }
+
+  #publish(stored: StoredEvent[]): void {
+    const { summary } = this;
+    const events = stored.map((event) => this.addressed(event));
+    for (const { type, offset, t } of stored) {
+      summary.head = offset;
+      if (type === "commit") [summary.committed, summary.lastT] = [summary.committed + 1, t as number];
+      if (REVISING.includes(type)) summary.revision = offset;
+      if (type === "commit" || type === "skip") this.window.delete(t as number);
+      if (type === "skip") summary.skipped++;
+      if (type === "end") summary.endedAt = offset;
+      if (type === "reopen") summary.endedAt = undefined;
+    }
+    this.#recent = this.ended ? [] : [...this.#recent, ...events].slice(-RECENT_EVENTS);
+    if (this.ended) this.latest.delete("provisional");
+    for (const event of events) this.news.next(event);
+  }
+
+  announce(event: EncodedEvent): void {
+    const outgoing = new Outgoing(event, { stream: this.address.stream });
+    this.latest.set(event.type, outgoing);
+    // On a relay, a frame's commit may come before its provisional result, or not at all.
+    if (event.type === "provisional")
+      remember(this.window, event.t as number, event, this.#stream.location.header.settings.window);
+    this.news.next(outgoing);
+  }
+
+  /** The next few selected events after `offset`, and the offset up to which that is all of them. */
+  async eventsAfter(offset: number, selection: Selection): Promise<{ events: Outgoing[]; through: number }> {
+    const { head } = this;
+    const first = this.#recent.findIndex((event) => event.offset === offset + 1);
+    if (first >= 0) {
+      const events = this.#recent.slice(first).filter(({ type }) => selection.types?.includes(type) ?? true);
+      return { events, through: head };
+    }
+    const stored = await this.#store.logs.run("read", this.#stream.location, offset, selection);
+    return { events: stored.map((event) => this.addressed(event)), through: stored.at(-1)?.offset ?? head };
+  }
+
+  async snapshot(withMasks: boolean): Promise<Outgoing> {
+    return this.addressed(await this.#store.logs.run("snapshot", this.#stream.location, withMasks));
+  }
+
+  addressed(event: StoredEvent): Outgoing {
+    return new Outgoing(event, { ...this.address, offset: event.offset });
+  }
+}

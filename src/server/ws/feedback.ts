@@ -1,0 +1,29 @@
+import type { Subscription } from "rxjs";
+import type { Stream } from "../streams/stream.js";
+import type { Peer } from "./peer.js";
+
+/**
+ * Sends a producer each frame's commands and result, until `subscription` is closed. Resolves once it has been sent
+ * the commands that still wait for it.
+ */
+export function sendFeedback(peer: Peer, stream: Stream, subscription: Subscription): Promise<void> {
+  const { feed, tracking, manifest } = stream;
+  const sendResult = (t: number): void => {
+    const provisional = feed.latest.get("provisional");
+    if (provisional?.t === t && !peer.congested) peer.send(provisional.bytes(false));
+    peer.send({ type: "tracked", stream: manifest.name, t });
+  };
+  // The store answers in order, so no command falls between these and the news.
+  return stream.waitingCommands().then(
+    (waiting) => {
+      if (subscription.closed) return;
+      for (const command of waiting) peer.send(command.bytes(false));
+      if (stream.trackedT >= 0) sendResult(stream.trackedT);
+      subscription.add(tracking.progress.subscribe(sendResult));
+      subscription.add(
+        feed.news.subscribe((event) => event.type === "command" && peer.send(event.bytes(false))),
+      );
+    },
+    (error) => peer.refuse(error, { request: "open", stream: manifest.name }),
+  );
+}

@@ -1,0 +1,221 @@
+import type { NumberArray } from "../../../protocol/arrays.js";
+import type { TimedCell, Track } from "../../../protocol/cells.js";
+import { decode, encode } from "../../../protocol/codec.js";
+import { openFramesOf } from "../../../protocol/earlier.js";
+import type { Edit, EditRequest } from "../../../protocol/edits.js";
+import { CellwireError } from "../../../protocol/errors.js";
+import type { Body } from "../../../protocol/events.js";
+import { hasMasks, measuredNames } from "../../core/layout.js";
+import { Draft, refuse } from "../../edit/draft.js";
+import type { Inverse } from "../../edit/history.js";
+import { type PinEdit, repin } from "../../edit/pins.js";
+import { type Change, NO_PATCH, type Patch, type Revision, revise } from "../../edit/revise.js";
+import type { Checkpoint } from "../../lineage/checkpoint.js";
+import { reanchor } from "../../lineage/reanchor.js";
+import { scalesOf, UNKNOWN_MOTION } from "../../link/motion.js";
+import { encodeAlone, encodeEvent } from "../../pipeline/steps.js";
+import type { StoredLineage } from "./lineage.js";
+import type { StoredEvent } from "./log.js";
+import type { StreamDatabase } from "./stream-database.js";
+
+export const EDITS_SCHEMA = `
+  CREATE TABLE IF NOT EXISTS edits (
+    offset INTEGER PRIMARY KEY, author TEXT NOT NULL, touched TEXT NOT NULL, stack TEXT, inverse BLOB);
+  CREATE INDEX IF NOT EXISTS edits_by_stack ON edits (stack) WHERE stack IS NOT NULL;`;
+
+/** What the server knows of the window beyond what is stored. */
+export interface LiveWindow {
+  provisional?: Body<"provisional">;
+  radius?: number;
+}
+
+/** Makes one edit: the event, and all that must change with it. It belongs in a transaction. */
+export class Editor {
+  readonly #database: StreamDatabase;
+  readonly #request: EditRequest;
+  readonly #checkpoint: Checkpoint;
+
+  constructor(database: StreamDatabase, request: EditRequest) {
+    this.#database = database;
+    this.#request = request;
+    this.#checkpoint = database.log.checkpoint() ?? refuse("the stream has no cells yet");
+    if (request.base > database.log.head())
+      throw new CellwireError(
+        "stale_edit",
+        `the stream has no offset ${request.base}; is it another stream of that name?`,
+      );
+    database.index.catchUp();
+  }
+
+  /** The frame in which the edit measures intensities. */
+  get paintedT(): number | undefined {
+    const { edit } = this.#request;
+    if (edit.action === "undo" || edit.action === "redo")
+      return this.#top(edit.action).inverse.cells.find(({ mask }) => mask)?.cell.t;
+    return "t" in edit ? edit.t : undefined;
+  }
+
+  apply(window: LiveWindow, channels?: NumberArray[]): StoredEvent[] {
+    const { edit } = this.#request;
+    const { sqlite, location } = this.#database;
+    if (edit.action === "pin_link" || edit.action === "forbid_link" || edit.action === "release_link")
+      return this.#pin(edit, window);
+
+    const before = this.#database.lineage();
+    const draft = new Draft(before, this.#checkpoint.counters);
+    const top = edit.action === "undo" || edit.action === "redo" ? this.#top(edit.action) : undefined;
+    const { measurer } = before;
+    const context = {
+      measurer,
+      grid: measurer.grid,
+      dimensions: location.header.dimensions,
+      masks: hasMasks(location),
+      channels,
+    };
+    let revision: Revision;
+    try {
+      revision = revise(draft, top?.inverse ?? (edit as Change), context);
+    } catch (error) {
+      // A cell that someone else has removed or relinked is news, and no mistake.
+      this.#checkFresh(cellsNamedIn(edit).map((id) => `cell ${id}`));
+      throw error;
+    }
+    this.#checkFresh(top ? undefined : revision.touched);
+    const trackAt = renamingOf(before, revision.patch);
+
+    if (top) sqlite.run("UPDATE edits SET stack = NULL, inverse = NULL WHERE offset = ?", top.offset);
+    else sqlite.run("UPDATE edits SET stack = NULL, inverse = NULL WHERE stack = 'redo'");
+    const event = this.#record(revision.patch, top?.offset, revision.touched, revision.inverse);
+    const after = this.#database.lineage();
+    const looseEnds = this.#reanchor(after, draft, revision);
+    const anchorTimes = this.#checkpoint.anchors.map(({ acquisition }) => acquisition.t);
+    const withDescendants = (tracks: number[]): number[] => after.withDescendants(tracks);
+    return [event, ...this.#database.rules.rename({ trackAt, withDescendants, looseEnds, anchorTimes })];
+  }
+
+  #top(stack: "undo" | "redo"): { offset: number; inverse: Inverse } {
+    const sql = "SELECT offset, inverse FROM edits WHERE stack = ? ORDER BY offset DESC LIMIT 1";
+    const [row] = this.#database.sqlite.rows<[number, ArrayBuffer]>(sql, stack);
+    if (!row) refuse(`there is nothing to ${stack}`);
+    return { offset: row[0], inverse: decode(new Uint8Array(row[1])) as unknown as Inverse };
+  }
+
+  /** Without `touched`, any edit that the author has not seen is in the way. */
+  #checkFresh(touched?: string[]): void {
+    const own = new Set(touched);
+    const sql = "SELECT offset, author, touched FROM edits WHERE offset > ?";
+    for (const [offset, author, theirs] of this.#database.sqlite.rows<[number, string, string]>(
+      sql,
+      this.#request.base,
+    )) {
+      const shared = (JSON.parse(theirs) as string[]).find((name) => !touched || own.has(name));
+      if (shared)
+        throw new CellwireError(
+          "stale_edit",
+          `${author} has since changed ${shared}, at offset ${offset}; look again, and edit from there`,
+        );
+    }
+  }
+
+  #record(patch: Patch, reverts?: number, touched: string[] = [], inverse?: Inverse): StoredEvent {
+    const { log, index, sqlite } = this.#database;
+    const { author = "someone", edit } = this.#request;
+    const { mask: _, ...told } = edit as Edit & { mask?: unknown };
+    const [event] = log.append([
+      encodeEvent({ type: "edit", author, time: Date.now() / 1000, edit: told, reverts, ...patch }),
+    ]);
+    const stack = inverse ? (edit.action === "undo" ? "redo" : "undo") : null;
+    sqlite.run(
+      "INSERT INTO edits VALUES (?, ?, ?, ?, ?)",
+      event.offset,
+      author,
+      JSON.stringify(touched),
+      stack,
+      inverse ? encode(inverse) : null,
+    );
+    index.catchUp();
+    return event;
+  }
+
+  /** Saves the checkpoint that the edit leads to, and returns its anchors. */
+  #reanchor(lineage: StoredLineage, draft: Draft, { rejoined }: Revision): TimedCell[] {
+    const { log, location } = this.#database;
+    const checkpoint = this.#checkpoint;
+    const ends = checkpoint.anchors.map(({ acquisition }) => lineage.looseEndsAt(acquisition.t));
+    const anchors = checkpoint.anchors.map((saved, index) => {
+      const described = ends[index].map((cell) => ({
+        cell,
+        mask: lineage.maskOf(cell),
+        born: lineage.birthOf(cell.track_id),
+        reshaped: draft.masks.has(cell.id),
+        rejoined: rejoined.includes(cell.id),
+      }));
+      return reanchor(
+        saved,
+        described,
+        lineage.measurer.grid,
+        measuredNames(location.header, location.layout),
+      );
+    });
+    log.saveCheckpoint(
+      encodeAlone({ ...checkpoint, anchors, counters: { ...checkpoint.counters, ...draft.counters } }),
+    );
+    return ends.flat();
+  }
+
+  #pin(edit: PinEdit, { provisional, radius }: LiveWindow): StoredEvent[] {
+    const { log, location } = this.#database;
+    const { settings } = location.header;
+    const lineage = this.#database.lineage();
+    const { anchors, pins } = this.#checkpoint;
+    const committed = anchors.map(({ acquisition: { t } }) => ({
+      t,
+      committed: true,
+      cells: lineage.looseEndsAt(t),
+    }));
+    const shown = provisional ? openFramesOf(provisional) : [];
+    const open = shown
+      .filter(({ t }) => t > (committed.at(-1)?.t ?? -1))
+      .map(({ t, cells }) => ({ t, committed: false, cells }));
+    const { grid } = lineage.measurer;
+    const view = {
+      frames: [...committed, ...open],
+      span: settings.objective === "ultrack" ? 1 : 1 + settings.max_gap,
+      reach: radius ?? scalesOf(UNKNOWN_MOTION, settings, grid).radius,
+      grid,
+      divisions: settings.divisions,
+    };
+    log.saveCheckpoint(encodeAlone({ ...this.#checkpoint, pins: repin(pins, edit, view) }));
+    return [this.#record(NO_PATCH)];
+  }
+}
+
+function cellsNamedIn(edit: Edit): number[] {
+  const {
+    cell,
+    cells = [],
+    source,
+    target,
+  } = edit as Partial<{ cell: number; cells: number[]; source: number; target: number }>;
+  return [cell, source, target, ...cells].filter((id) => id !== undefined);
+}
+
+/** Call before the patch is stored. The result tells which track an old track's cell at `t` is in afterwards. */
+function renamingOf(before: StoredLineage, { cells, removed }: Patch): (track: number, t: number) => number {
+  const newTrackOf = new Map(cells.map((cell) => [cell.id, cell.track_id]));
+  const renamed = new Set(
+    cells.flatMap(({ id, track_id }) =>
+      before.cell(id)?.track_id === track_id ? [] : (before.cell(id)?.track_id ?? []),
+    ),
+  );
+  const cellsOf = new Map(
+    [...renamed].map((id) => [
+      id,
+      before.cellsOfTrack(before.track(id) as Track).filter((cell) => !removed.includes(cell.id)),
+    ]),
+  );
+  return (track, t) => {
+    const old = cellsOf.get(track);
+    return old ? (newTrackOf.get((old.findLast((cell) => cell.t <= t) ?? old[0]).id) ?? track) : track;
+  };
+}

@@ -1,0 +1,105 @@
+import type { Body } from "../../../protocol/events.js";
+import type { StreamLocation } from "../../core/location.js";
+import { FeatureMeasurer } from "../../features/measurer.js";
+import type { RestorePoint } from "../../lineage/checkpoint.js";
+import type { EncodedEvent, Step } from "../../pipeline/steps.js";
+import { CellIndex } from "./cell-index.js";
+import { EDITS_SCHEMA } from "./editor.js";
+import { FeatureSwitches } from "./features.js";
+import { StoredLineage } from "./lineage.js";
+import { EventLog, type StoredEvent } from "./log.js";
+import { RuleStore } from "./rules.js";
+import { SqliteFile, type Use } from "./sqlite.js";
+
+export interface Bookmark {
+  source: string;
+  sequence: number;
+}
+
+const BOOKMARK_SCHEMA =
+  "CREATE TABLE IF NOT EXISTS bookmark (id INTEGER PRIMARY KEY CHECK (id = 1), source TEXT NOT NULL, sequence INTEGER NOT NULL)";
+
+/** All that is in a stream's SQLite file. */
+export class StreamDatabase {
+  /** The layout in it changes once, with the first frame. */
+  location: StreamLocation;
+  readonly sqlite: SqliteFile;
+  readonly log: EventLog;
+  readonly index: CellIndex;
+  readonly rules: RuleStore;
+  readonly features = new FeatureSwitches(this);
+
+  constructor(location: StreamLocation, use: Use) {
+    this.location = location;
+    this.sqlite = new SqliteFile(location.folder, use);
+    this.log = new EventLog(this.sqlite);
+    this.index = new CellIndex(this.sqlite, this.log);
+    this.rules = new RuleStore(this.sqlite, this.log, location.header, (tracks) => {
+      this.index.catchUp();
+      return this.lineage().withDescendants(tracks);
+    });
+    this.sqlite.define(EDITS_SCHEMA);
+    if (location.mirrored) this.sqlite.define(BOOKMARK_SCHEMA);
+    else if (use === "durable") this.sqlite.transaction(() => this.rules.begin());
+  }
+
+  /** As far as it is indexed. */
+  lineage(): StoredLineage {
+    const { header, layout } = this.location;
+    return new StoredLineage(
+      this.sqlite,
+      this.log,
+      new FeatureMeasurer(header, layout, this.features.enabled()),
+    );
+  }
+
+  /** Stores a step with its checkpoint and the commands that it causes. */
+  record(step: Pick<Step, "events" | "checkpoint" | "provisional">, arrived: number): StoredEvent[] {
+    const { events, checkpoint } = step;
+    if (checkpoint) this.log.saveCheckpoint(checkpoint);
+    return [
+      ...this.log.append(events.filter(({ type }) => type !== "end")),
+      ...this.rules.react(step, arrived),
+      ...this.log.append(events.filter(({ type }) => type === "end")),
+    ];
+  }
+
+  /** Adds an event of the original log, and notes where it was read. */
+  mirror(event: EncodedEvent, { source, sequence }: Bookmark): StoredEvent[] {
+    const stored = this.log.append([event]);
+    this.rules.mirror(stored[0]);
+    this.sqlite.run("INSERT OR REPLACE INTO bookmark VALUES (1, ?, ?)", source, sequence);
+    return stored;
+  }
+
+  bookmark(): Bookmark | undefined {
+    const [row] = this.sqlite.rows<[string, number]>("SELECT source, sequence FROM bookmark");
+    return row && { source: row[0], sequence: row[1] };
+  }
+
+  snapshot(withMasks: boolean): Body<"snapshot"> {
+    this.index.catchUp();
+    const lineage = this.lineage();
+    const t = this.log.last("commit")?.t;
+    const frame = t === undefined ? undefined : lineage.frameAt(t, withMasks);
+    return {
+      type: "snapshot",
+      t: t ?? null,
+      cells: frame?.cells.map(({ t: _, ...cell }) => cell) ?? [],
+      masks: withMasks ? (frame?.masks ?? []) : undefined,
+      tracks: lineage.selectTracks("true"),
+    };
+  }
+
+  /** The checkpoint, with the masks of its anchors. */
+  restorePoint(): RestorePoint | undefined {
+    const checkpoint = this.log.checkpoint();
+    if (!checkpoint) return undefined;
+    this.index.catchUp();
+    const lineage = this.lineage();
+    return {
+      checkpoint,
+      commits: checkpoint.anchors.map(({ acquisition }) => lineage.frameAt(acquisition.t, true)),
+    };
+  }
+}

@@ -1,0 +1,89 @@
+import type { EditRequest } from "../../protocol/edits.js";
+import type { Body } from "../../protocol/events.js";
+import type { Rule } from "../../protocol/feedback.js";
+import type { StreamLocation } from "../core/location.js";
+import { numbersOf } from "../core/numeric.js";
+import { decodeEvent, type EncodedEvent, encodeAlone, encodeEvent, type Step } from "../pipeline/steps.js";
+import { serveTasks } from "../runtime/threads.js";
+import { StreamDatabaseCache } from "./db/cache.js";
+import { Editor } from "./db/editor.js";
+import type { Archived, Selection, StoredEvent } from "./db/log.js";
+import type { Bookmark } from "./db/stream-database.js";
+import { readChannels } from "./frames/pixels.js";
+
+const databases = new StreamDatabaseCache("durable");
+
+/** The one thread that writes the streams' SQLite files. */
+const tasks = {
+  summary: databases.task(({ log }) => log.summary()),
+  settledFrom: databases.task(({ log }, t: number) => log.settledFrom(t)),
+  read: databases.task(({ log }, offset: number, selection: Selection) => log.read(offset, selection)),
+  frame: databases.task(({ log }, t: number) => log.frame(t)),
+  addFrames: databases.task(({ log }, frames: Archived[]) => log.addFrames(frames)),
+  expireFrames: databases.task(({ log }, time: number, below: number) => log.expireFrames(time, below)),
+  mirror: databases.task((database, event: EncodedEvent, bookmark: Bookmark) =>
+    database.mirror(event, bookmark),
+  ),
+  bookmark: databases.task((database) => database.bookmark()),
+  index: databases.task(({ index }) => index.catchUp()),
+  reopen: databases.task(({ log }) => log.append([encodeEvent({ type: "reopen" })])),
+  close: (folder: string) => databases.close(folder),
+
+  /** What a tracker starts from. */
+  trackerStart: databases.task((database) => {
+    const point = database.restorePoint();
+    return { restorePoint: point && encodeAlone(point), features: database.features.enabled() };
+  }),
+
+  /** Hands the provisional result back, since it was moved here. */
+  record: databases.task(
+    (database, step: Pick<Step, "events" | "checkpoint" | "provisional">, arrived: number) => ({
+      stored: database.record(step, arrived),
+      provisional: step.provisional,
+    }),
+  ),
+
+  snapshot: databases.task((database, withMasks: boolean): StoredEvent => {
+    const event = database.snapshot(withMasks);
+    return { ...encodeEvent(event), offset: database.log.head() };
+  }),
+
+  async edit(
+    location: StreamLocation,
+    request: EditRequest,
+    window: { provisional?: Uint8Array; radius?: number },
+  ): Promise<StoredEvent[]> {
+    const database = databases.open(location);
+    const editor = database.sqlite.transaction(() => new Editor(database, request));
+    const { paintedT } = editor;
+    const channels =
+      paintedT === undefined ? undefined : (await readChannels(database, paintedT))?.map(numbersOf);
+    const provisional =
+      window.provisional &&
+      decodeEvent<Body<"provisional">>({ type: "provisional", body: window.provisional });
+    return database.sqlite.transaction(() => editor.apply({ ...window, provisional }, channels));
+  },
+
+  switchFeatures: databases.task(({ features }, switches: Record<string, boolean>) =>
+    features.switch(switches),
+  ),
+  nextToFill: databases.task(({ features, index }) => {
+    index.catchUp();
+    return features.nextToFill();
+  }),
+  /** Values that were measured before an edit or a switch are dropped, and measured again. */
+  addMeasured: databases.task(({ log }, event: EncodedEvent, seen: number) =>
+    ["edit", "features"].some((type) => log.lastOffset(type) > seen) ? [] : log.append([event]),
+  ),
+
+  rules: databases.task(({ rules }) => rules.list()),
+  setRule: databases.task(({ rules }, rule: Rule, since: number) => rules.set(rule, since)),
+  removeRule: databases.task(({ rules }, id: string) => rules.remove(id)),
+  acknowledge: databases.task(({ rules }, receipt: Omit<Body<"receipt">, "type">) =>
+    rules.acknowledge(receipt),
+  ),
+  waitingCommands: databases.task(({ rules }) => rules.waiting(Date.now() / 1000)),
+};
+
+export type LogTasks = typeof tasks;
+export default serveTasks(tasks);

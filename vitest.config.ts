@@ -2,7 +2,7 @@ import { basename } from "node:path";
 import { defineConfig } from "vitest/config";
 import { BaseSequencer, type TestSpecification } from "vitest/node";
 
-const SLOW = ["python", "cli", "server", "export", "faults", "watch", "viewer", "fuzz", "tiles"];
+const SLOW = ["client", "commands", "streams", "export", "faults", "watch", "viewer", "fuzz", "tiles"];
 
 /** A slow file that starts last leaves the other cores idle. */
 class SlowFirst extends BaseSequencer {
@@ -16,7 +16,7 @@ class SlowFirst extends BaseSequencer {
 export default defineConfig({
   test: {
     include: ["test/**/*.test.ts"],
-    globalSetup: "test/support/setup.ts",
+    globalSetup: "test/setup/python.ts",
     // One more than a small machine has cores, since many tests wait for timers and other processes.
     maxWorkers: 3,
     sequence: { sequencer: SlowFirst },

@@ -4,8 +4,8 @@ import { stringify } from "smol-toml";
 import { createHeader } from "../src/core/header.js";
 import { NO_LAYERS } from "../src/core/layout.js";
 import { writeCtc } from "../src/formats/write/ctc.js";
-import { damage } from "../test/support/damage.js";
 import { readFrames, writeFolder } from "../test/support/files.js";
+import { damage } from "../test/support/fixtures/damage.js";
 import { simulate } from "../test/support/scenes.js";
 import {
   CACHE,

@@ -2,7 +2,7 @@ import { execFile } from "node:child_process";
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { promisify } from "node:util";
-import { ensureVenv } from "../test/support/venv.js";
+import { ensureVenv } from "../test/support/python/venv.js";
 
 export const { CELLWIRE_CTC: CTC, CELLWIRE_DATA: DATA } = process.env;
 export const CACHE = resolve(process.env.CELLWIRE_BENCH_CACHE ?? "bench/.cache");

@@ -2,7 +2,7 @@ import { median } from "../../src/core/numeric.js";
 import { Tracker } from "../../src/lineage/tracker.js";
 import type { Problem } from "../../src/solve/problem.js";
 import { solve } from "../../src/solve/solve.js";
-import { optimumOf, toLp } from "../../test/support/exact.js";
+import { optimumOf, toLp } from "../../test/support/checks/exact.js";
 import { readFrames } from "../../test/support/files.js";
 import { glpk, segmentAll } from "../../test/support/tracking.js";
 import { CTC, printTable } from "../support.js";

@@ -9,7 +9,7 @@ import { toJson } from "../../protocol/json.js";
 import { serve } from "../../src/index.js";
 import { createToken } from "../../src/server/access/token-file.js";
 import { FORMAT_VERSION } from "../../src/store/files/folder.js";
-import { pythonIn } from "../support/venv.js";
+import { pythonIn } from "../support/python/venv.js";
 import { contentsOf, MOVIE, STORED_FRAMES } from "./stream.js";
 import { PYTHON_SURFACE, surface } from "./surface.js";
 

@@ -1,7 +1,8 @@
-import { mkdirSync } from "node:fs";
+import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { openInputs } from "../../src/formats/read/input.js";
 import { writeTiff } from "../../src/formats/tiff/write.js";
+import { temporaryFolder } from "./tools.js";
 
 export async function writeFolder(folder, arrays, nameOf = (t) => `t${t}.tif`) {
   mkdirSync(folder, { recursive: true });
@@ -23,4 +24,10 @@ export async function readAll(options) {
 export async function readFrames(layer, path) {
   const [{ frames }] = await readAll({ [layer]: [path] });
   return frames.map((frame) => ({ [layer]: frame[layer] }));
+}
+
+export function pointsFile(content) {
+  const path = join(temporaryFolder(), "points.csv");
+  writeFileSync(path, content);
+  return path;
 }

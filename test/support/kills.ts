@@ -2,7 +2,7 @@ import { expect } from "vitest";
 import { Random } from "../../src/simulate/random.js";
 import { Experiment } from "./experiment.js";
 import { faultyServer } from "./faults.js";
-import { startRelay } from "./relay.js";
+import { startProxy } from "./proxy.js";
 import { times } from "./scenes.js";
 
 /** In the order in which a run meets them. Start-up and recovery thus have a history to work on. */
@@ -61,8 +61,8 @@ function planKills(count, random) {
 /** Runs an experiment while its server is killed `count` times, checks it, and returns what happened. */
 export async function runWithKills(count, seed, { rough }) {
   const server = faultyServer();
-  const relay = await startRelay(rough ? seed : undefined);
-  const experiment = new Experiment(relay.url, "s", seed);
+  const proxy = await startProxy(rough ? seed : undefined);
+  const experiment = new Experiment(proxy.url, "s", seed);
   const kills = planKills(count, new Random(seed));
   let acquiring = true;
   let editing = null;
@@ -87,16 +87,16 @@ export async function runWithKills(count, seed, { rough }) {
     }
     const passed = server.plan({ ...kill, fault: "kill" });
     await server.start();
-    relay.leadTo(server.url);
+    proxy.leadTo(server.url);
     const { stderr } = await Promise.race([server.running, experiment.broken]);
-    relay.leadTo(undefined);
+    proxy.leadTo(undefined);
     expect(server.running.child.signalCode, stderr).toBe("SIGKILL");
     expect(passed()[0]).toBeGreaterThan(kill.skip ?? 0);
     expect(stderr).not.toMatch('"level":"error"');
   }
   server.plan();
   await server.start();
-  relay.leadTo(server.url);
+  proxy.leadTo(server.url);
   await Promise.race([Promise.all([ended, editing]), experiment.broken]);
   const log = await experiment.check(server);
 
@@ -106,7 +106,7 @@ export async function runWithKills(count, seed, { rough }) {
     events: log.length,
     commands: commands.length,
     edits: edits.length,
-    ...relay.counts,
+    ...proxy.counts,
   };
   for (const { phase } of kills) figures[phase] = (figures[phase] ?? 0) + 1;
   return { figures, commands };

@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { delimiter, join, resolve } from "node:path";
 import { promisify } from "node:util";
 import { onTestFinished } from "vitest";
-import { pythonIn } from "./venv.js";
+import { pythonIn } from "./python/venv.js";
 
 export const PYTHON = pythonIn(resolve(".venv"));
 export const CHROMIUM =

@@ -1,6 +1,6 @@
 import { readdirSync } from "node:fs";
 import { expect, test } from "vitest";
-import { betweenFolders, findCircles, pythonImports, typeScriptImports } from "../support/imports.js";
+import { betweenFolders, findCircles, pythonImports, typeScriptImports } from "../support/checks/imports.js";
 
 const IMPORTS = typeScriptImports("src", "protocol", "clients/typescript", "clients/viewer");
 const DOMAIN = ["segment", "link", "solve", "features", "lineage", "edit", "feedback", "simulate"];

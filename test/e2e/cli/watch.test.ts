@@ -1,0 +1,61 @@
+import { appendFileSync, mkdirSync, readFileSync, truncateSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout } from "node:timers/promises";
+import { expect, test } from "vitest";
+import { writeFolder } from "../../support/files.js";
+import { WATCHED_MOVIE, watchedInput } from "../../support/fixtures/watching.js";
+import { eventually } from "../../support/servers.js";
+
+test("files that drip into a folder give the tracks of the finished folder, across a restart", async () => {
+  const { root, path, send, received, expectWholeMovie } = await watchedInput("later");
+  const whole = await writeFolder(
+    join(root, "whole"),
+    WATCHED_MOVIE.map(({ labels }) => labels),
+  );
+  const drip = async (t) => {
+    const [bytes, file] = [readFileSync(join(whole, `t${t}.tif`)), join(path, `t${t}.tif`)];
+    if (t === 5) {
+      // As a copy to a network share does: the size first, and then the contents.
+      writeFileSync(file, "");
+      truncateSync(file, bytes.length);
+      await setTimeout(700);
+      return writeFileSync(file, bytes);
+    }
+    for (let at = 0; at < bytes.length; at += 150) {
+      appendFileSync(file, bytes.subarray(at, at + 150));
+      await setTimeout(50);
+    }
+  };
+
+  const first = send("--watch");
+  await setTimeout(500);
+  mkdirSync(path);
+  for (const t of [0, 1, 2]) await drip(t);
+  await eventually(async () => expect(await received()).toBe(3));
+  first.child.kill("SIGINT");
+  expect((await first).stderr).toMatch("stays open");
+
+  await drip(3);
+  const second = send("--watch", "--idle", 4);
+  for (const t of [4, 5, 7, 6]) await drip(t);
+  expect(await second).toMatchObject({ code: 0 });
+  await expectWholeMovie();
+});
+
+test("a file that is never finished ends the watch with its name, and the stream stays open", async () => {
+  const { path, send, received, expectWholeMovie } = await watchedInput("frames");
+  await writeFolder(
+    path,
+    WATCHED_MOVIE.map(({ labels }) => labels),
+  );
+  const bytes = readFileSync(join(path, "t7.tif"));
+  truncateSync(join(path, "t7.tif"), 200);
+  expect(await send("--watch", "--idle", 1)).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining("t7.tif: it is cut off"),
+  });
+  expect(await received()).toBe(7);
+  writeFileSync(join(path, "t7.tif"), bytes);
+  expect(await send()).toMatchObject({ code: 0 });
+  await expectWholeMovie();
+});

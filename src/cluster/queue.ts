@@ -8,7 +8,7 @@ import type { Header } from "../core/header.js";
 import { VERSION } from "../core/version.js";
 import { locateModel } from "../model/bioimage.js";
 import type { FrameSource } from "../pipeline/frame-source.js";
-import type { PortableTask, ResultOf, Segmenter } from "../pipeline/segmenter.js";
+import type { ResultOf, Segmenter, StatelessTask } from "../pipeline/segmenter.js";
 import type { TileContext } from "../pipeline/segmenting.js";
 import { Condition } from "../runtime/condition.js";
 import type { Logger } from "../runtime/logger.js";
@@ -51,8 +51,8 @@ export class QueueSegmenter implements Segmenter {
     bus.use((session) => this.#watch(session));
   }
 
-  get width(): number {
-    return this.#threads || this.#local.width;
+  get concurrency(): number {
+    return this.#threads || this.#local.concurrency;
   }
 
   get warning(): Warning | undefined {
@@ -68,13 +68,13 @@ export class QueueSegmenter implements Segmenter {
     };
   }
 
-  async run<Name extends PortableTask>(
+  async run<Name extends StatelessTask>(
     name: Name,
     source: FrameSource,
     header: Header,
     calibration: TileContext,
   ): Promise<ResultOf<Name>> {
-    const mustWait = (): boolean => Boolean(this.#threads) && this.#sending >= DEPTH * this.width;
+    const mustWait = (): boolean => Boolean(this.#threads) && this.#sending >= DEPTH * this.concurrency;
     while (mustWait()) await this.#changed.until(() => !mustWait());
     const { session } = this.#bus;
     if (session && this.#threads) {
@@ -92,7 +92,7 @@ export class QueueSegmenter implements Segmenter {
 
   async #send(
     session: Session,
-    name: PortableTask,
+    name: StatelessTask,
     source: FrameSource,
     { model, ...header }: Header,
     calibration: TileContext,

@@ -1,13 +1,13 @@
 import type { Header } from "../core/header.js";
 import type { ModelDescription } from "../model/bioimage.js";
-import type { PortableTask } from "../pipeline/segmenter.js";
+import type { StatelessTask } from "../pipeline/segmenter.js";
 import type { TileContext } from "../pipeline/segmenting.js";
 
 // Tasks and outcomes are in V8's serial form, which keeps typed arrays and NaN. They pass only between equal versions.
 
 export interface Task {
   version: string;
-  name: PortableTask;
+  name: StatelessTask;
   /** The object that holds its `Load`. */
   load: string;
   /** The subject for its outcome. */

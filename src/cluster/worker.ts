@@ -6,7 +6,7 @@ import { deserialize, serialize } from "node:v8";
 import type { JsMsg } from "@nats-io/jetstream";
 import { messageOf } from "../../protocol/errors.js";
 import { VERSION } from "../core/version.js";
-import { PORTABLE_TASK_NAMES } from "../pipeline/segmenter.js";
+import { STATELESS_TASK_NAMES } from "../pipeline/segmenter.js";
 import type { PipelineTasks } from "../pipeline/worker.js";
 import type { Logger } from "../runtime/logger.js";
 import { Threads } from "../runtime/threads.js";
@@ -116,7 +116,7 @@ export class Worker {
   }
 
   async #work(session: Session, { version, name, load }: Task, delivery: number): Promise<unknown> {
-    if (version !== VERSION || !PORTABLE_TASK_NAMES.includes(name))
+    if (version !== VERSION || !STATELESS_TASK_NAMES.includes(name))
       throw new Error(`a worker runs version ${VERSION}, and the server ${version}`);
     if (delivery > MAX_DELIVERIES)
       throw new Error(`${MAX_DELIVERIES} workers have stopped while they had it`);

@@ -12,9 +12,11 @@ import { chooseChannels } from "../segment/segment.js";
 import { MAX_SEGMENTED_PIXELS } from "../segment/simd/workspace.js";
 
 const MAX_LABEL = 2 ** 32 - 1;
-const FARTHEST_POINT = 1e12;
-/** Beyond these, shifts and speeds overflow. */
-const [FARTHEST_READING, BRIEFEST_TIME] = [1e20, 1e-100];
+/** Far beyond any real coordinate, and small enough that squared distances stay finite. */
+const MAX_COORDINATE = 1e12;
+/** With a larger time or stage position, or a smaller time, shifts and speeds overflow. */
+const MAX_READING = 1e20;
+const MIN_TIME = 1e-100;
 const RESERVED_FEATURE =
   /^(track_id|t|z|y|x|id|parent_track_id|parent_id|lineage_id|area|source_label|confidence|source_image|__proto__)$/;
 
@@ -116,16 +118,15 @@ function findProblem(frame: WireFrame, header: Header): string | undefined {
 }
 
 function checkReadings({ time = 0, stage }: WireFrame): string | undefined {
-  if (time !== 0 && Math.abs(time) < BRIEFEST_TIME) return `its time, ${time}, is no clock's; give seconds`;
-  const [name, value] =
-    Object.entries({ time, ...stage }).find(([, size]) => Math.abs(size) > FARTHEST_READING) ?? [];
-  return (
-    name &&
-    `its ${name === "time" ? name : `stage.${name}`}, ${value}, is beyond ±${FARTHEST_READING.toExponential()}`
-  );
+  if (time !== 0 && Math.abs(time) < MIN_TIME) return `its time, ${time}, is no clock's; give seconds`;
+  for (const [name, value] of Object.entries({ time, ...stage })) {
+    if (Math.abs(value) > MAX_READING)
+      return `its ${name === "time" ? name : `stage.${name}`}, ${value}, is beyond ±${MAX_READING.toExponential()}`;
+  }
+  return undefined;
 }
 
-function checkLength(name: string, { dtype, shape, data }: WireArray): string | undefined {
+export function checkLength(name: string, { dtype, shape, data }: WireArray): string | undefined {
   const needed = sizeOf(shape) * ARRAY_TYPES[dtype].BYTES_PER_ELEMENT;
   if (data.length === needed) return undefined;
   return `${name} has ${data.length} bytes, but ${dtype} of shape ${formatShape(shape)} needs ${needed}`;
@@ -135,6 +136,7 @@ function checkLabels(name: string, array: WireArray): string | undefined {
   if (["uint8", "uint16", "uint32"].includes(array.dtype)) return undefined;
   const values = numbersOf(fromWireArray(array));
   for (let pixel = 0; pixel < values.length; pixel++) {
+    // The shift keeps exactly the whole numbers that fit into 32 bits without a sign.
     if (values[pixel] >>> 0 === values[pixel]) continue;
     return `${name} holds ${values[pixel]}, but labels are whole numbers from 0 to ${MAX_LABEL}`;
   }
@@ -163,6 +165,6 @@ function checkPoints(
   const problem = checkLength("points", points);
   if (problem) return problem;
   const coordinates = numbersOf(fromWireArray(points));
-  const bad = coordinates.findIndex((value) => !(Math.abs(value) < FARTHEST_POINT));
+  const bad = coordinates.findIndex((value) => !(Math.abs(value) < MAX_COORDINATE));
   return bad < 0 ? undefined : `point ${Math.floor(bad / columns)} has the coordinate ${coordinates[bad]}`;
 }

@@ -85,7 +85,7 @@ export async function* trackSteps(
   }
 }
 
-/** The pixels are copied, so that the caller keeps its own. */
+/** The pixels are copied, because the job's buffer is moved to another thread. */
 function jobOf(frame: WireFrame): Job {
   return { t: frame.t, source: { bytes: encodeInto(frame, (size) => new Uint8Array(size)) } };
 }

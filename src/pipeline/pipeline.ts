@@ -1,51 +1,24 @@
 import { concatAll, concatMap, concatWith, defer, finalize, from, map, type Observable, tap } from "rxjs";
-import { Condition } from "../runtime/condition.js";
 import type { FrameProcessor, Job } from "./processor.js";
 import type { Step } from "./steps.js";
 
 /**
- * The way of a stream's frames. `deliver` makes each step durable or hands it on, one at a time and in
- * order. When `jobs` ends, the window is flushed; unsubscribing stops without that.
+ * Takes a stream's frames through segmenting and tracking. `deliver` stores each step or hands it on, one at a time and
+ * in order. When `jobs` ends, the rest of the window is committed. Unsubscribing stops without committing it.
  */
 export function pipeline<T>(
   jobs: AsyncIterable<Job>,
   processor: FrameProcessor,
   deliver: (step: Step) => Promise<T>,
 ): Observable<T> {
-  const gate = new Gate(processor);
-  return from(gate.admit(jobs)).pipe(
-    map((job) => processor.segment(job)), // in parallel,
-    concatAll(), // and back in order
+  return from(processor.flow.admit(jobs)).pipe(
+    // `map` starts each frame's segmentation at once, and `concatAll` puts the results back in order.
+    map((job) => processor.segment(job)),
+    concatAll(),
     concatMap((frame) => processor.advance(frame)),
     concatWith(defer(() => processor.finish())),
     concatMap(deliver),
-    tap(() => processor.delivered()),
-    tap(() => gate.release()),
+    tap(() => processor.flow.endStep()),
     finalize(() => processor.close()),
   );
-}
-
-/** Bounds every queue in the pipeline, by pulling a job only while few are under way. */
-class Gate {
-  readonly #limit: { readonly capacity: number };
-  readonly #freed = new Condition();
-  #underWay = 0;
-
-  /** The capacity changes as workers come and go. */
-  constructor(limit: { readonly capacity: number }) {
-    this.#limit = limit;
-  }
-
-  async *admit(jobs: AsyncIterable<Job>): AsyncGenerator<Job> {
-    for await (const job of jobs) {
-      this.#underWay++;
-      yield job;
-      await this.#freed.until(() => this.#underWay < this.#limit.capacity);
-    }
-  }
-
-  release(): void {
-    this.#underWay--;
-    this.#freed.notify();
-  }
 }

@@ -5,8 +5,15 @@ import type { Shades, Window } from "../../protocol/view.js";
 import type { Grid } from "../core/grid.js";
 import { numbersOf, quantile } from "../core/numeric.js";
 
+/** In pixels. A preview of this size is at most 256 KiB for each channel. */
 const MAX_SIDE = 512;
+/** The contrast is set from about this many pixels, so that the extreme quantiles rest on 20 or more. */
 const SAMPLES = 20_000;
+/** The quantiles that become black and white. A few dead or hot pixels then do not set the contrast. */
+const BLACK_QUANTILE = 0.001;
+const WHITE_QUANTILE = 0.998;
+/** Keeps the gain finite in a flat image. */
+const MIN_RANGE = 1e-6;
 
 /** A small 8-bit picture of each channel. */
 export function makePreview(frame: ListedFrame, grid: Grid): Body<"preview"> {
@@ -31,8 +38,8 @@ export function shade(
   const { top, left, step, rows, columns } = window;
   const samples = sample(values, plane === undefined ? depth : 1);
   const [least, most] = [quantile(samples, 0) || 0, quantile(samples, 1) || 0];
-  const low = limits?.[0] ?? (quantile(samples, 0.001) || 0);
-  const high = Math.max(limits?.[1] ?? (quantile(samples, 0.998) || 0), low + 1e-6);
+  const low = limits?.[0] ?? (quantile(samples, BLACK_QUANTILE) || 0);
+  const high = Math.max(limits?.[1] ?? (quantile(samples, WHITE_QUANTILE) || 0), low + MIN_RANGE);
   const gain = 255 / (high - low);
   const pixels = new Uint8ClampedArray(rows * columns);
   for (let z = plane ?? 0; z <= (plane ?? depth - 1); z++) {
@@ -50,7 +57,7 @@ export function shade(
   return { pixels: new Uint8Array(pixels.buffer), low, high, least, most };
 }
 
-/** From the whole frame, so that the contrast stays as one pans. Each is the brightest of `planes`. */
+/** Samples the whole frame, so that the contrast stays the same as the user pans. Each sample is the maximum over `planes`. */
 function sample(values: NumberArray, planes: number): number[] {
   const size = values.length / planes;
   const samples: number[] = [];

@@ -9,21 +9,21 @@ import { calibrate } from "../segment/calibrate.js";
 import { firstRadiusGuess } from "../segment/threshold/intensity.js";
 import { planTiles } from "../segment/tiles/plan.js";
 import type { FrameSource } from "./frame-source.js";
-import type { PORTABLE_TASKS, TileContext, Timed } from "./segmenting.js";
+import type { STATELESS_TASKS, TileContext, TimedSegmentation } from "./segmenting.js";
 import type { PipelineTasks } from "./worker.js";
 
-export const PORTABLE_TASK_NAMES = ["segment", "segmentTile"] as const;
-export type PortableTask = (typeof PORTABLE_TASK_NAMES)[number];
-export type ResultOf<Task extends PortableTask> = Awaited<ReturnType<(typeof PORTABLE_TASKS)[Task]>>;
+export const STATELESS_TASK_NAMES = ["segment", "segmentTile"] as const;
+export type StatelessTask = (typeof STATELESS_TASK_NAMES)[number];
+export type ResultOf<Task extends StatelessTask> = Awaited<ReturnType<(typeof STATELESS_TASKS)[Task]>>;
 
 /** Where frames and tiles are segmented: on this machine's threads, or through a queue. The result is the same. */
 export interface Segmenter {
   /** How many tasks it can work on at once. */
-  readonly width: number;
-  /** What users should know of it just now. */
+  readonly concurrency: number;
+  /** A problem to show in the streams' status. */
   readonly warning?: Warning;
-  /** Bytes that are given are used up. */
-  run<Task extends PortableTask>(
+  /** A frame in memory is moved to the thread, so the caller loses it. */
+  run<Task extends StatelessTask>(
     task: Task,
     source: FrameSource,
     header: Header,
@@ -31,7 +31,7 @@ export interface Segmenter {
   ): Promise<ResultOf<Task>>;
 }
 
-interface Workers {
+interface SegmentingWorkers {
   segmenting: Threads<PipelineTasks>;
   local: Segmenter;
   segmenter: Segmenter;
@@ -39,12 +39,12 @@ interface Workers {
 
 /** A frame's candidates, from the whole of it or from tiles. */
 export function segmentFrame(
-  workers: Workers,
+  workers: SegmentingWorkers,
   source: FrameSource,
   { header, layout }: { header: Header; layout: Layout },
   calibration: Appearance,
-): Promise<Timed> {
-  // Labels and points cost less to read than to send.
+): Promise<TimedSegmentation> {
+  // Labels and points need so little work that sending them to a worker would take longer.
   if (!needsSegmenting(header, layout)) return workers.local.run("segment", source, header, calibration);
   if (!isTiled(gridOf(header), header.settings))
     return workers.segmenter.run("segment", source, header, calibration);
@@ -52,37 +52,41 @@ export function segmentFrame(
 }
 
 async function segmentInTiles(
-  workers: Workers,
+  workers: SegmentingWorkers,
   source: FrameSource,
   header: Header,
   calibration: Appearance,
-): Promise<Timed> {
+): Promise<TimedSegmentation> {
   const began = performance.now();
   const { settings, dimensions } = header;
   const grid = gridOf(header);
   const guess = firstRadiusGuess(grid);
-  const lend = (): FrameSource => ("bytes" in source ? { bytes: source.bytes.slice() } : source);
-  const segmentWith = async (appearance: Appearance): Promise<Omit<Timed, "milliseconds">> => {
-    const tiles = planTiles(grid, settings, appearance.radius ?? guess);
-    const { parts, sample } = await workers.segmenting.run("cut", lend(), header, tiles);
+  const copyOfSource = (): FrameSource => ("bytes" in source ? { bytes: source.bytes.slice() } : source);
+  const segmentWith = async (
+    roundCalibration: Appearance,
+  ): Promise<Omit<TimedSegmentation, "milliseconds">> => {
+    const tiles = planTiles(grid, settings, roundCalibration.radius ?? guess);
+    const { parts, sample } = await workers.segmenting.run("cut", copyOfSource(), header, tiles);
     const work = parts.map((bytes, index) => {
       const shape = tiles[index].size.slice(-dimensions);
       return workers.segmenter.run(
         "segmentTile",
         { bytes },
         { ...header, shape },
-        { ...appearance, sample, guess },
+        { ...roundCalibration, sample, guess },
       );
     });
     const proposed = await Promise.all(work);
-    const votes = ["bright", "dark"].map(
-      (polarity) => proposed.filter(({ frameCalibration }) => frameCalibration.polarity === polarity).length,
-    );
-    if (votes.every(Boolean))
-      return segmentWith({ ...appearance, polarity: votes[1] > votes[0] ? "dark" : "bright" });
-    return workers.segmenting.run("join", lend(), header, appearance, tiles, proposed);
+    const tilesThatAre = (polarity: Appearance["polarity"]): number =>
+      proposed.filter(({ frameCalibration }) => frameCalibration.polarity === polarity).length;
+    const bright = tilesThatAre("bright");
+    const dark = tilesThatAre("dark");
+    // Tiles that disagree on the polarity are all segmented again with the majority's.
+    if (bright > 0 && dark > 0)
+      return segmentWith({ ...roundCalibration, polarity: dark > bright ? "dark" : "bright" });
+    return workers.segmenting.run("join", copyOfSource(), header, roundCalibration, tiles, proposed);
   };
-  const rounds = calibrate<Omit<Timed, "milliseconds">>(grid, settings, calibration);
+  const rounds = calibrate<Omit<TimedSegmentation, "milliseconds">>(grid, settings, calibration);
   let round = rounds.next();
   while (!round.done) round = rounds.next(await segmentWith(round.value));
   return { ...round.value, milliseconds: performance.now() - began };

@@ -18,14 +18,17 @@ import { cutOut, type FrameTile } from "../segment/tiles/plan.js";
 import { stitch } from "../segment/tiles/stitch.js";
 import { type FrameSource, readFrame } from "./frame-source.js";
 
-/** What a tile is told beside its pixels. `sample` is of the whole frame's channels, for a model's statistics. */
+/** What a tile needs to know about its whole frame. */
 export interface TileContext extends Appearance {
+  /** Pixels from all over each channel, from which a model takes its statistics. */
   sample?: number[][];
+  /** The first guess at the cells' radius. */
   guess?: number;
 }
 
-export type Timed = Segmentation & { acquisition: Acquisition; milliseconds: number };
+export type TimedSegmentation = Segmentation & { acquisition: Acquisition; milliseconds: number };
 
+/** Enough for a 99.8th percentile, the usual upper limit of a model's scaling, to rest on 40 pixels. */
 const SAMPLE_PIXELS = 20_000;
 
 async function predict(
@@ -43,8 +46,8 @@ function acquisitionOf({ t, time, stage }: ListedFrame): Acquisition {
 }
 
 /** The work that any thread of any machine can do, since it keeps no state. */
-export const PORTABLE_TASKS = {
-  async segment(source: FrameSource, header: Header, calibration: TileContext): Promise<Timed> {
+export const STATELESS_TASKS = {
+  async segment(source: FrameSource, header: Header, calibration: TileContext): Promise<TimedSegmentation> {
     const began = performance.now();
     const frame = fromWireFrame(readFrame(source));
     const segmentation = segment(frame, header, calibration, await predict(frame, header));
@@ -69,9 +72,8 @@ export const WHOLE_FRAME_TASKS = {
     const grid = gridOf(header);
     const { t, image, foreground, contours } = fromWireFrame(readFrame(source));
     const parts = tiles.map((tile) => {
-      const [ownForeground, ownContours] = [foreground, contours].map(
-        (map) => map && cutOut(map, tile, grid),
-      );
+      const ownForeground = foreground && cutOut(foreground, tile, grid);
+      const ownContours = contours && cutOut(contours, tile, grid);
       const ownImage =
         header.model || !foreground ? image?.map((channel) => cutOut(channel, tile, grid)) : undefined;
       return encodeInto(
@@ -82,6 +84,7 @@ export const WHOLE_FRAME_TASKS = {
     const sample =
       header.model &&
       chooseChannels(image ?? [], header).map(({ data }) => {
+        // An odd stride does not keep to a few columns of an image whose width is even.
         const stride = Math.ceil(data.length / SAMPLE_PIXELS) | 1;
         return Array.from({ length: Math.ceil(data.length / stride) }, (_, i) => Number(data[i * stride]));
       });
@@ -94,7 +97,7 @@ export const WHOLE_FRAME_TASKS = {
     calibration: Appearance,
     tiles: FrameTile[],
     parts: Proposed[],
-  ): Omit<Timed, "milliseconds"> {
+  ): Omit<TimedSegmentation, "milliseconds"> {
     const frame = fromWireFrame(readFrame(source));
     const proposals = parts[0].proposals.map((_, kind) =>
       stitch(

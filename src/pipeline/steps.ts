@@ -2,7 +2,7 @@ import { decode, encode, encodeDense } from "../../protocol/codec.js";
 import type { Acquisition } from "../core/acquisition.js";
 import type { Findings } from "../lineage/tracker.js";
 
-/** An event in MessagePack, ready to be stored and sent. Its masks are a map of their own, since few want them. */
+/** An event in MessagePack, ready to be stored and sent. Its masks are encoded apart, since few subscribers want them. */
 export interface EncodedEvent {
   type: string;
   t?: number;
@@ -12,7 +12,7 @@ export interface EncodedEvent {
   masks?: Uint8Array;
 }
 
-/** All that one frame, or the stream's end, brings about. */
+/** The result of tracking one frame, or of ending the stream. */
 export interface Step {
   provisional?: EncodedEvent;
   /** The durable events. They are stored together with the checkpoint, or not at all. */
@@ -23,7 +23,7 @@ export interface Step {
   milliseconds: Record<string, number>;
 }
 
-/** In a buffer of its own, which can move to another thread. */
+/** Encodes into a buffer of its own, which can be moved to another thread. */
 export function encodeAlone(value: object): Uint8Array {
   return new Uint8Array(encode(value));
 }

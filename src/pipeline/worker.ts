@@ -13,7 +13,7 @@ import { type GLPK, loadGlpk } from "../solve/exact.js";
 import { solve } from "../solve/solve.js";
 import { type FrameSource, readFrame } from "./frame-source.js";
 import { makePreview } from "./preview.js";
-import { PORTABLE_TASKS, WHOLE_FRAME_TASKS } from "./segmenting.js";
+import { STATELESS_TASKS, WHOLE_FRAME_TASKS } from "./segmenting.js";
 import { type EncodedEvent, encodeAlone, encodeEvent, type Step } from "./steps.js";
 
 export interface TrackerSetup {
@@ -21,7 +21,7 @@ export interface TrackerSetup {
   layout: Layout;
   /** An encoded `RestorePoint`. */
   restorePoint?: Uint8Array;
-  /** What each step carries besides its commits. */
+  /** Whether each step carries a provisional result, and a checkpoint, beside its commits. */
   provisional: boolean;
   checkpoints: boolean;
 }
@@ -36,7 +36,7 @@ function trackerOf(id: number): { tracker: Tracker; setup: TrackerSetup } {
 }
 
 const tasks = {
-  ...PORTABLE_TASKS,
+  ...STATELESS_TASKS,
   ...WHOLE_FRAME_TASKS,
 
   /** Runs the model once, so that a fault in it shows before any frame depends on it. */

@@ -1,15 +1,16 @@
 import { availableParallelism } from "node:os";
 import { Threads } from "../runtime/threads.js";
-import type { PortableTask, Segmenter } from "./segmenter.js";
+import type { Segmenter, StatelessTask } from "./segmenter.js";
 import type { PipelineTasks } from "./worker.js";
 
+/** Each thread holds its own buffers, and one solving thread cannot keep up with many more. */
 const MAX_THREADS = 16;
 
-/** A place on one of the solving threads, which holds a stream's window. */
+/** A stream's share of a solving thread. The stream's window stays on that thread. */
 export interface SolverSlot {
   id: number;
   thread: Threads<PipelineTasks>;
-  leave(): void;
+  release(): void;
 }
 
 /** The threads that all streams share: a pool that segments, and a few that link and solve. */
@@ -17,10 +18,10 @@ export class Workers {
   readonly size = Math.min(MAX_THREADS, availableParallelism());
   readonly segmenting = new Threads<PipelineTasks>("#worker", this.size);
   readonly local: Segmenter = {
-    width: this.size,
-    run: (task, ...args) => this.segmenting.run<PortableTask>(task, ...args) as never,
+    concurrency: this.size,
+    run: (task, ...args) => this.segmenting.run<StatelessTask>(task, ...args) as never,
   };
-  /** A cluster puts its queue here. */
+  /** A server on NATS replaces this with the workers' queue. */
   segmenter = this.local;
   readonly #solving: { thread: Threads<PipelineTasks>; streams: number }[] = [];
   #nextId = 0;
@@ -30,16 +31,17 @@ export class Workers {
   }
 
   takeSolverSlot(): SolverSlot {
+    // Segmenting takes longer than solving, so at most half of the cores solve.
     if (this.#solving.length < this.size / 2 && this.#solving.every(({ streams }) => streams > 0))
       this.#addSolver();
     const solver = this.#solving.reduce((a, b) => (b.streams < a.streams ? b : a));
     const id = this.#nextId++;
     solver.streams++;
-    const leave = (): void => {
+    const release = (): void => {
       solver.streams--;
       solver.thread.run("closeTracker", id).catch(() => {});
     };
-    return { id, thread: solver.thread, leave };
+    return { id, thread: solver.thread, release };
   }
 
   async close(): Promise<void> {

@@ -1,12 +1,12 @@
-/** Lets async loops wait for a condition that other code brings about. */
+/** A condition variable: async code waits until a test holds, and whoever changes the state calls `notify`. */
 export class Condition {
-  #wakers: (() => void)[] = [];
+  readonly #waiters: (() => void)[] = [];
 
   notify(): void {
-    for (const wake of this.#wakers.splice(0)) wake();
+    for (const wake of this.#waiters.splice(0)) wake();
   }
 
-  async until(condition: () => boolean): Promise<void> {
-    while (!condition()) await new Promise<void>((resolve) => this.#wakers.push(resolve));
+  async until(holds: () => boolean): Promise<void> {
+    while (!holds()) await new Promise<void>((resolve) => this.#waiters.push(resolve));
   }
 }

@@ -7,4 +7,9 @@ export class SerialQueue {
     this.#last = result.catch(() => {});
     return result;
   }
+
+  /** Resolves when all the work that is queued now has ended. */
+  async drained(): Promise<void> {
+    await this.#last;
+  }
 }

@@ -5,7 +5,7 @@ import type { Body } from "../../../protocol/events.js";
 import type { StreamLocation } from "../../core/location.js";
 import type { Findings } from "../../lineage/tracker.js";
 import { pipeline } from "../../pipeline/pipeline.js";
-import { ATTEMPTS, FrameProcessor, type Job } from "../../pipeline/processor.js";
+import { FrameProcessor, type Job, MAX_ATTEMPTS } from "../../pipeline/processor.js";
 import { decodeEvent, type Step } from "../../pipeline/steps.js";
 import type { TrackerSetup } from "../../pipeline/worker.js";
 import type { Workers } from "../../pipeline/workers.js";
@@ -83,7 +83,7 @@ export class Tracking {
     };
     const pause = (error: unknown): Promise<void> => {
       this.failure = messageOf(error);
-      const t = this.#processor?.culprit;
+      const t = this.#processor?.failedT;
       if (t !== undefined) this.#faults.set(t, [...(this.#faults.get(t) ?? []), this.failure]);
       this.#processor = undefined;
       this.#services.logger.error(
@@ -126,7 +126,7 @@ export class Tracking {
       this.#stream.announceStatus();
       return stored;
     };
-    return this.#turns.run(() => this.#processor?.betweenSteps(work) ?? work());
+    return this.#turns.run(() => this.#processor?.flow.betweenSteps(work) ?? work());
   }
 
   /** Resolves when no change is under way. */
@@ -154,7 +154,7 @@ export class Tracking {
       t = frame.t;
       const outdated = frame.ordinal >= replayed && frame.t !== frames.lastT;
       const faults = this.#faults.get(t) ?? [];
-      if (faults.length >= ATTEMPTS) yield { t, reason: `it could not be tracked: ${faults[0]}` };
+      if (faults.length >= MAX_ATTEMPTS) yield { t, reason: `it could not be tracked: ${faults[0]}` };
       else if (outdated && this.#stream.manifest.header.settings.when_behind === "skip")
         yield { t, reason: OUTDATED };
       else yield { t, source: { path: frame.path } };

@@ -1,4 +1,4 @@
-// Public types, kept apart so that a user's compiler needs no Node types to read them.
+// These public types have their own file, so that a user's compiler can read them without Node's types.
 
 import type { Logger } from "../runtime/logger.js";
 import type { Limits } from "./common/limits.js";
@@ -6,13 +6,13 @@ import type { Limits } from "./common/limits.js";
 export interface HostOptions {
   /** The folder in which streams and tokens are kept. */
   data: string;
-  /** Default: 127.0.0.1. Any other than loopback needs tokens. */
+  /** Default: 127.0.0.1. An address that is not loopback needs tokens. */
   host?: string;
-  /** Default: 8765. With 0, any free port. */
+  /** Default: 8765. With 0, the system picks a free port. */
   port?: number;
   /** A certificate and its key, as PEM. */
   tls?: { cert: string | Uint8Array; key: string | Uint8Array };
-  /** The origins of pages elsewhere that may use the server. */
+  /** The other origins whose web pages may use the server. */
   origins?: string[];
   limits?: Partial<Limits>;
   logger?: Logger;
@@ -21,8 +21,8 @@ export interface HostOptions {
 export interface Server {
   url: string;
   /**
-   * Stops without ending any stream; a server on the same folder carries on. With `drainSeconds`, it first tracks the
-   * frames that it has and tells its clients, for at most that long.
+   * Stops the server without ending any stream, so a new server on the same folder can continue them. With
+   * `drainSeconds`, it first spends up to that long tracking the frames that it has and sending the results.
    */
   close(options?: { drainSeconds?: number }): Promise<void>;
 }

@@ -1,4 +1,4 @@
-/** For an IP address or a host's name, with or without brackets. */
+/** Takes an IP address or a host name. An IPv6 address may be in brackets. */
 export function isLoopback(host: string): boolean {
   return /^(localhost|\[?::1\]?|(::ffff:)?127(\.\d{1,3}){3})$/i.test(host);
 }

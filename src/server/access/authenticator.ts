@@ -4,24 +4,40 @@ import { allows, type Grant, ROLES, type Role, TOKEN_PROTOCOL } from "../../../p
 import { CellwireError, messageOf } from "../../../protocol/errors.js";
 import { remember } from "../../../protocol/remember.js";
 import type { Logger } from "../../runtime/logger.js";
+import { targetOf } from "./request-target.js";
 import { hashOf, randomToken, readTokens } from "./token-file.js";
 
-const RELOAD_MS = 1000;
-const TICKET_MS = 60_000;
+/** The token file is small, so it is simply read again. A second is a choice that makes revoking prompt. */
+const RELOAD_INTERVAL_MS = 1000;
+/** A minute is a choice: long enough to start a download, and short enough that a leaked link is of little use. */
+const TICKET_LIFETIME_MS = 60_000;
+/** This bounds memory. It is a choice, far more downloads than people start in a minute. */
 const MAX_TICKETS = 1000;
-const EVERYTHING: Grant = { roles: [...ROLES] };
+const FULL_ACCESS: Grant = { roles: [...ROLES] };
 
-export function demand(grant: Grant, role: Role, stream?: string): void {
+interface Ticket {
+  tokenHash: string;
+  /** The path and query for which the ticket is valid. */
+  url: string;
+  /** This is a time on the monotonic clock, because the computer's date can be set forward or back. */
+  expiresAt: number;
+}
+
+/** Throws unless the grant has the role, and covers the stream if one is given. */
+export function requireRole(grant: Grant, role: Role, stream?: string): void {
   if (allows(grant, role, stream)) return;
-  const lack = allows(grant, role) ? `does not hold for the stream "${stream}"` : `lacks the role ${role}`;
-  throw new CellwireError("forbidden", `the token "${grant.name}" ${lack}`);
+  const cause = allows(grant, role) ? `does not hold for the stream "${stream}"` : `lacks the role ${role}`;
+  throw new CellwireError("forbidden", `the token "${grant.name}" ${cause}`);
 }
 
 export function subprotocolsOf({ headers }: IncomingMessage): string[] {
   return (headers["sec-websocket-protocol"] ?? "").split(",").map((name) => name.trim());
 }
 
-/** A bearer token; the password of basic authentication, for readers that take only a URL; or a subprotocol. */
+/**
+ * Finds the request's token. It may be a bearer token, the password of basic authentication (for readers that take
+ * only a URL), or a WebSocket subprotocol (for browsers).
+ */
 function tokenOf(request: IncomingMessage): string | undefined {
   const [scheme, value = ""] = (request.headers.authorization ?? "").split(/ +/);
   if (scheme.toLowerCase() === "bearer") return value;
@@ -31,23 +47,27 @@ function tokenOf(request: IncomingMessage): string | undefined {
     ?.slice(TOKEN_PROTOCOL.length);
 }
 
-/** Knows who may do what. It follows the token file, so that a change needs no restart. */
+/** Finds what a request's token allows. It keeps reading the token file, so that a change needs no restart. */
 export class Authenticator {
   /** Emits when the tokens have changed. */
   readonly changed = new Subject<void>();
   readonly #data: string;
   readonly #logger: Logger;
-  /** By hash. Undefined while the server has never had tokens; a file that is lost or damaged opens nothing. */
+  /**
+   * The grants by their token's hash. This is undefined only while the server has never had tokens, so a lost or
+   * damaged token file does not open the server to everyone.
+   */
   #grants?: Map<string, Grant>;
-  readonly #tickets = new Map<string, { hash: string; path: string; until: number }>();
+  readonly #tickets = new Map<string, Ticket>();
   #timer?: NodeJS.Timeout;
   #reading?: Promise<void>;
-  #trouble?: string;
+  /** The last error from reading the token file is kept, so that it is logged only once. */
+  #lastError?: string;
 
   static async open(data: string, logger: Logger): Promise<Authenticator> {
     const authenticator = new Authenticator(data, logger);
     await authenticator.#read();
-    authenticator.#timer = setInterval(() => authenticator.#reload(), RELOAD_MS).unref();
+    authenticator.#timer = setInterval(() => authenticator.#reload(), RELOAD_INTERVAL_MS).unref();
     return authenticator;
   }
 
@@ -56,12 +76,13 @@ export class Authenticator {
     this.#logger = logger;
   }
 
-  get guarded(): boolean {
+  get requiresToken(): boolean {
     return this.#grants !== undefined;
   }
 
-  /** Throws where the request has no valid token. One that has just been made is found. */
-  async admit(request: IncomingMessage): Promise<Grant> {
+  /** Returns the request's grant, and throws if it has no valid token or ticket. */
+  async authenticate(request: IncomingMessage): Promise<Grant> {
+    // An unknown token may have been created since the file was last read.
     if (!this.grantOf(request) && tokenOf(request)) await this.#reload();
     const grant = this.grantOf(request);
     if (grant) return grant;
@@ -72,23 +93,18 @@ export class Authenticator {
   }
 
   grantOf(request: IncomingMessage): Grant | undefined {
-    if (!this.#grants) return EVERYTHING;
+    if (!this.#grants) return FULL_ACCESS;
     const token = tokenOf(request);
-    if (token) return this.#grants.get(hashOf(token));
-    const [path, search] = (request.url ?? "").split("?");
-    const query = new URLSearchParams(search);
-    const ticket = this.#tickets.get(query.get("ticket") ?? "");
-    query.delete("ticket");
-    const fits = ticket?.path === (query.size ? `${path}?${query}` : path);
-    const valid = fits && ticket.until > Date.now() && request.method === "GET" && !request.headers.upgrade;
-    return valid ? this.#grants.get(ticket.hash) : undefined;
+    const hash = token ? hashOf(token) : this.#validTicketOf(request)?.tokenHash;
+    return hash === undefined ? undefined : this.#grants.get(hash);
   }
 
-  /** Stands for the request's token on one path, with its query, for a minute. So a download's link need not hold the token. */
-  issueTicket(request: IncomingMessage, path: string): string {
+  /** Returns a ticket that replaces the request's token for one URL, so that a download link need not hold the token. */
+  issueTicket(request: IncomingMessage, url: string): string {
     const ticket = randomToken();
-    const entry = { hash: hashOf(tokenOf(request) ?? ""), path, until: Date.now() + TICKET_MS };
-    remember(this.#tickets, ticket, entry, MAX_TICKETS);
+    const tokenHash = hashOf(tokenOf(request) ?? "");
+    const expiresAt = performance.now() + TICKET_LIFETIME_MS;
+    remember(this.#tickets, ticket, { tokenHash, url, expiresAt }, MAX_TICKETS);
     return ticket;
   }
 
@@ -96,11 +112,26 @@ export class Authenticator {
     clearInterval(this.#timer);
   }
 
+  #validTicketOf(request: IncomingMessage): Ticket | undefined {
+    if (request.method !== "GET" || request.headers.upgrade) return undefined;
+    const { path, query } = targetOf(request);
+    const ticket = this.#tickets.get(query.get("ticket") ?? "");
+    query.delete("ticket");
+    const url = query.size > 0 ? `${path}?${query}` : path;
+    return ticket?.url === url && performance.now() < ticket.expiresAt ? ticket : undefined;
+  }
+
   async #read(): Promise<void> {
-    const tokens = (await readTokens(this.#data)) ?? (this.#grants && []);
-    this.#grants =
-      tokens && new Map(tokens.map(({ sha256, name, roles, streams }) => [sha256, { name, roles, streams }]));
-    this.#trouble = undefined;
+    const tokens = await readTokens(this.#data);
+    if (tokens) {
+      this.#grants = new Map(
+        tokens.map(({ sha256, name, roles, streams }) => [sha256, { name, roles, streams }]),
+      );
+    } else if (this.#grants) {
+      // Removing the file revokes every token.
+      this.#grants = new Map();
+    }
+    this.#lastError = undefined;
   }
 
   #reload(): Promise<void> {
@@ -109,9 +140,9 @@ export class Authenticator {
     this.#reading ??= this.#read()
       .catch((error) => {
         this.#grants ??= new Map();
-        if (this.#trouble !== messageOf(error))
+        if (this.#lastError !== messageOf(error))
           this.#logger.error({ event: "tokens" }, `the tokens stay as they were: ${messageOf(error)}`);
-        this.#trouble = messageOf(error);
+        this.#lastError = messageOf(error);
       })
       .finally(() => {
         this.#reading = undefined;

@@ -3,9 +3,9 @@ import { CellwireError } from "../../../protocol/errors.js";
 import { isLoopback } from "./addresses.js";
 
 export interface OriginPolicy {
-  /** Whether requests need a token, which a web page does not have. */
-  guarded: boolean;
-  /** Pages elsewhere that may use the server. */
+  /** Whether requests need a token, which a foreign web page does not have. */
+  requiresToken: boolean;
+  /** The other origins whose pages may use the server. */
   origins: string[];
 }
 
@@ -17,26 +17,29 @@ export function parseOrigin(text: string): string {
 }
 
 /**
- * Keeps web pages from using the server through their visitor's browser: by its address, or by pointing a name of their
- * own at it. Returns the origin where it is one of those allowed. A link to a public page may be followed from anywhere.
+ * Stops a foreign web page from using the server through its visitor's browser, whether by the server's address or by
+ * pointing a name of its own at it (DNS rebinding). Links to public paths may be followed from anywhere. Returns the
+ * request's origin if it is on the list of allowed ones, and so needs CORS headers.
  */
 export function checkOrigin(
   { headers }: IncomingMessage,
-  { guarded, origins }: OriginPolicy,
+  { requiresToken, origins }: OriginPolicy,
   isPublic: boolean,
 ): string | undefined {
   const { host = "", origin } = headers;
-  if (!guarded && !isLoopback(host.replace(/:\d*$/, "")))
+  if (!requiresToken && !isLoopback(host.replace(/:\d*$/, "")))
     throw new CellwireError(
       "forbidden",
       "a server without tokens answers only under the names localhost, 127.0.0.1 and [::1]",
     );
   if (origin !== undefined && origins.includes(origin)) return origin;
-  const foreign =
+  // Browsers send no Origin for a link or an image, but Sec-Fetch-Site still tells where the request came from.
+  const fromOtherSite = ["cross-site", "same-site"].includes(String(headers["sec-fetch-site"]));
+  const isForeign =
     origin === undefined
-      ? ["cross-site", "same-site"].includes(String(headers["sec-fetch-site"])) && !isPublic
+      ? fromOtherSite && !isPublic
       : origin.replace(/^https?:\/\//, "") !== host.toLowerCase();
-  if (foreign)
+  if (isForeign)
     throw new CellwireError(
       "forbidden",
       "pages from elsewhere may not use this server; name their origin with --allow-origin",

@@ -10,36 +10,42 @@ import { errorCodeOf, unreadable } from "../../formats/errors.js";
 import { readText } from "../../formats/text.js";
 import { writeDurably } from "../../store/files/durable.js";
 
+/** A token has 256 random bits, as many as its hash, which is far too many to guess. */
+const TOKEN_BYTES = 32;
+const SHA256_HEX_LENGTH = 64;
+
 const entrySchema = grantSchema.extend({
   name: printable,
-  sha256: z.string().length(64),
+  sha256: z.string().length(SHA256_HEX_LENGTH),
   created: z.string(),
 });
 const fileSchema = z.object({ format: z.literal(1), tokens: z.array(entrySchema) });
 
 export type TokenEntry = z.infer<typeof entrySchema>;
 
-/** No stream's folder has a dot in its name. */
+/** This name cannot clash with a stream's folder, because those never have a dot in their names. */
 function tokenPath(data: string): string {
   return join(data, "tokens.json");
 }
 
-/** A token has 256 random bits, so a quick hash is enough. */
+/** A token is random and long, so it does not need the slow hash that a password would. */
 export function hashOf(token: string): string {
   return createHash("sha256").update(token).digest("hex");
 }
 
 export function randomToken(): string {
-  return `cw_${randomBytes(32).toString("base64url")}`;
+  return `cw_${randomBytes(TOKEN_BYTES).toString("base64url")}`;
 }
 
-/** Undefined where the folder has never had tokens. */
+/** Returns undefined if the folder has no token file. */
 export async function readTokens(data: string): Promise<TokenEntry[] | undefined> {
   const path = tokenPath(data);
-  const present = await stat(path).catch((error) =>
-    ["ENOENT", "ENOTDIR"].includes(errorCodeOf(error)) ? undefined : Promise.reject(unreadable(path, error)),
-  );
-  if (!present) return undefined;
+  try {
+    await stat(path);
+  } catch (error) {
+    if (["ENOENT", "ENOTDIR"].includes(errorCodeOf(error))) return undefined;
+    throw unreadable(path, error);
+  }
   let content: unknown;
   try {
     content = JSON.parse(readText(path));
@@ -54,7 +60,7 @@ async function writeTokens(data: string, tokens: TokenEntry[]): Promise<void> {
   await writeDurably(tokenPath(data), `${JSON.stringify({ format: 1, tokens }, null, 2)}\n`);
 }
 
-/** Returns the token, which is not kept. */
+/** Returns the new token. Only its hash is stored, so it cannot be shown again. */
 export async function createToken(data: string, grant: Grant & { name: string }): Promise<string> {
   const tokens = (await readTokens(data)) ?? [];
   if (tokens.some(({ name }) => name === grant.name))

@@ -6,10 +6,10 @@ import type { Catalogue } from "../streams/catalogue.js";
 import type { Registry } from "../streams/registry.js";
 import type { Limits } from "./limits.js";
 
-/** What sockets and routes share. */
+/** The parts of a server that WebSocket connections and HTTP routes share. */
 export interface Context {
   catalogue: Catalogue;
-  /** The same streams, to be changed. A relay has none. */
+  /** The catalogue's streams, with the methods that change them. A relay has no registry. */
   registry?: Registry;
   disk: DiskMonitor;
   authenticator: Authenticator;
@@ -19,35 +19,16 @@ export interface Context {
   /** How many requests have been refused, by error code. */
   refusals: Map<ErrorCode, number>;
   noteRefusal(code: ErrorCode, message: string, remote?: string): void;
+  /** Returns how many WebSockets are open. */
   connections(): number;
 }
 
+/** Returns the registry, and throws on a relay. */
 export function registryOf({ registry }: Context): Registry {
   if (!registry)
     throw new CellwireError("forbidden", "this is a relay, which is read-only; use the stream's own server");
   return registry;
 }
 
-const LOG_PAUSE_MS = 1000;
-
-/** Counts every refusal, and logs each kind at most once a second, so that a bad client cannot fill the disk. */
-export function refusalCounter(logger: Logger): Pick<Context, "refusals" | "noteRefusal"> {
-  const refusals = new Map<ErrorCode, number>();
-  const loggedAt = new Map<ErrorCode, number>();
-  return {
-    refusals,
-    noteRefusal(code, message, remote) {
-      refusals.set(code, (refusals.get(code) ?? 0) + 1);
-      if (code === "not_found" || Date.now() - (loggedAt.get(code) ?? 0) < LOG_PAUSE_MS) return;
-      loggedAt.set(code, Date.now());
-      // A client may have put its token in the wrong field, which the message then quotes.
-      logger[code === "internal" ? "error" : "warn"](
-        { event: "refused", code, remote },
-        message.replace(/cw_[\w-]+/g, "cw_…"),
-      );
-    },
-  };
-}
-
-/** What the streams behind a server are made from. */
+/** The resources that a server or a relay needs to create its catalogue. */
 export type ServerResources = Pick<Context, "logger" | "limits" | "disk"> & { data: string };

@@ -1,11 +1,11 @@
-/** What a server takes from its clients. `docs/operations.md` explains each. */
+/** The limits that a server puts on its clients. `docs/operations.md` explains each. */
 export interface Limits {
   message_bytes: number;
   streams: number;
   connections: number;
-  /** HTTP requests that are being answered at once. */
+  /** How many HTTP requests may be answered at once. */
   requests: number;
-  /** For each connection. Twice as many may come in a burst. */
+  /** This applies to each connection. Twice as many may come in a burst. */
   messages_per_second: number;
   greeting_seconds: number;
   heartbeat_seconds: number;
@@ -13,6 +13,7 @@ export interface Limits {
   reserve_bytes: number;
 }
 
+/** These are round choices, not measurements. They stop a runaway client without getting in the way of ordinary use. */
 export const DEFAULT_LIMITS: Limits = {
   message_bytes: 2 ** 30,
   streams: 10_000,
@@ -24,5 +25,5 @@ export const DEFAULT_LIMITS: Limits = {
   reserve_bytes: 2 ** 28,
 };
 
-/** For those who send no frames. */
-export const SMALL_MESSAGE_BYTES = 2 ** 22;
+/** A client that cannot send frames needs no large messages. 4 MiB is a choice that fits a long list of cursors. */
+export const MAX_NON_PRODUCER_MESSAGE_BYTES = 2 ** 22;

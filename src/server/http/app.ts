@@ -1,10 +1,11 @@
-import type { IncomingMessage, ServerResponse } from "node:http";
-import { asCellwireError, CellwireError, type ErrorCode, messageOf } from "../../../protocol/errors.js";
-import { validate } from "../../../protocol/validate.js";
-import { demand } from "../access/authenticator.js";
+import type { MiddlewareHandler } from "hono";
+import { cors } from "hono/cors";
+import { CellwireError } from "../../../protocol/errors.js";
 import { checkOrigin } from "../access/origins.js";
-import { type Context, registryOf } from "../common/context.js";
-import { reply } from "./reply.js";
+import type { Context } from "../common/context.js";
+import { createApp, type Exchange, type HttpListener, toListener } from "./adapter.js";
+import { prepareCall } from "./call.js";
+import { reply, replyWithError } from "./reply.js";
 import { LINEAGE_ROUTES } from "./routes/lineage.js";
 import { describeRoutes } from "./routes/openapi.js";
 import { OPERATION_ROUTES } from "./routes/operations.js";
@@ -28,133 +29,68 @@ export const ROUTES: Route[] = [
   },
 ];
 
-const MAX_BODY_BYTES = 2 ** 24;
-const STATUS: Partial<Record<ErrorCode, number>> = {
-  unauthorized: 401,
-  forbidden: 403,
-  over_limit: 429,
-  disk_full: 507,
-  not_found: 404,
-  unsupported: 405,
-  stale_edit: 409,
-  stream_busy: 409,
-  bad_file: 500,
-  internal: 500,
-  unavailable: 503,
-};
+/** Returns the listener for a Node server's `request` event, which answers every route. */
+export function httpListener(context: Context): HttpListener {
+  const app = createApp();
+  app.use(originPolicy(context), requestLimit(context.limits.requests));
+  for (const route of ROUTES) {
+    app.on(route.method, toHonoPattern(route.path), async (exchange) => {
+      const call = await prepareCall(route, exchange, context);
+      return reply(exchange.env, await route.answer(call));
+    });
+  }
+  // Handlers run in the order in which they were added, so these get only the methods that no route takes.
+  for (const path of new Set(ROUTES.map((route) => route.path))) {
+    const methods = ROUTES.filter((route) => route.path === path).map((route) => route.method);
+    app.all(toHonoPattern(path), () => {
+      throw new CellwireError("unsupported", `this route takes ${methods.join(", ")}`);
+    });
+  }
+  app.notFound(() => {
+    throw new CellwireError("not_found", "there is no such route");
+  });
+  return toListener(app, (error, bindings) => replyWithError(bindings, error, context));
+}
 
-const PREFLIGHT = {
-  "access-control-allow-methods": "GET, PUT, POST, DELETE",
-  "access-control-allow-headers": "authorization, content-type, range",
-  "access-control-allow-private-network": "true",
-};
+/** A variable may be empty, so that the error names what is missing instead of denying that the route exists. */
+function toHonoPattern(path: string): string {
+  return path.replace(/{(\w+)}/g, (_, name) => (name === "path" ? ":path{.*}" : `:${name}{[^/]*}`));
+}
 
-export function httpListener(
-  context: Context,
-): (request: IncomingMessage, response: ServerResponse) => Promise<void> {
-  const { authenticator, origins, limits } = context;
-  let underWay = 0;
-  return async (request, response) => {
-    underWay++;
+/** Refuses pages from other origins, except the allowed ones, which get CORS headers. */
+function originPolicy({ authenticator, origins }: Context): MiddlewareHandler {
+  const publicPaths = new Set(ROUTES.filter(({ role }) => role === "public").map(({ path }) => path));
+  const applyCors = cors({
+    origin: origins,
+    allowMethods: ["GET", "PUT", "POST", "DELETE"],
+    allowHeaders: ["authorization", "content-type", "range"],
+  });
+  return (exchange: Exchange, next) => {
+    const { req, env } = exchange;
+    const policy = { requiresToken: authenticator.requiresToken, origins };
+    const allowedOrigin = checkOrigin(env.incoming, policy, publicPaths.has(req.path));
+    if (!allowedOrigin) return next();
+    // Chrome asks for this header before it lets a public page use a server on a private network.
+    if (req.method === "OPTIONS") exchange.header("access-control-allow-private-network", "true");
+    return applyCors(exchange, () => {
+      // `reply` writes to Node's response, so the CORS headers must be there first.
+      for (const [name, value] of exchange.res.headers) env.outgoing.setHeader(name, value);
+      return next();
+    });
+  };
+}
+
+/** Limits how many requests are answered at once. A download counts until its last byte is sent. */
+function requestLimit(limit: number): MiddlewareHandler {
+  let active = 0;
+  return async (_exchange, next) => {
+    if (active + 1 > limit)
+      throw new CellwireError("over_limit", `the server is answering its limit of ${limit} requests`);
+    active++;
     try {
-      const [target, search] = (request.url ?? "/").split(/\?(.*)/s);
-      const isPublic = ROUTES.some(({ path, role }) => path === target && role === "public");
-      const origin = checkOrigin(request, { guarded: authenticator.guarded, origins }, isPublic);
-      if (origin) response.setHeader("access-control-allow-origin", origin);
-      if (origin && request.method === "OPTIONS") return void response.writeHead(204, PREFLIGHT).end();
-      if (underWay > limits.requests)
-        throw new CellwireError(
-          "over_limit",
-          `the server is answering its limit of ${limits.requests} requests`,
-        );
-      await reply(request, response, 200, await answer(request, target, search, context));
-    } catch (error) {
-      const { code, message } = asCellwireError(error);
-      context.noteRefusal(code, message, request.socket.remoteAddress);
-      if (code === "unauthorized") response.setHeader("www-authenticate", "Bearer");
-      // The rest of a refused body is not worth reading.
-      if (request.method !== "GET") response.setHeader("connection", "close");
-      await reply(request, response, STATUS[code] ?? 400, { code, message });
+      await next();
     } finally {
-      underWay--;
+      active--;
     }
   };
-}
-
-async function answer(
-  request: IncomingMessage,
-  target: string,
-  search: string,
-  context: Context,
-): Promise<object> {
-  const { route, path } = findRoute(request.method === "HEAD" ? "GET" : request.method, target);
-  const {
-    stream: named,
-    ticket: _,
-    ...given
-  } = { ...path, ...Object.fromEntries(new URLSearchParams(search)) };
-  const grant = route.role === "public" ? { roles: [] } : await context.authenticator.admit(request);
-  if (route.role === "edit" || route.role === "control") registryOf(context);
-  if (route.role !== "public" && route.role !== "any") demand(grant, route.role, named);
-  const found = <T>(stream: T | undefined): T => {
-    if (!stream) throw new CellwireError("not_found", `there is no stream "${named}"`);
-    return stream;
-  };
-  return route.answer({
-    context,
-    request,
-    grant,
-    parameters: route.parameters && validate(route.parameters, given, "bad_message", "bad parameters"),
-    body: route.body && validate(route.body, await readJson(request), "bad_message", "bad body"),
-    stream: () => found(context.catalogue.find(named)),
-    own: () => found(registryOf(context).find(named)),
-  });
-}
-
-function findRoute(
-  method: string | undefined,
-  target: string,
-): { route: Route; path: Record<string, string> } {
-  const parts = target.split("/");
-  const fitting = ROUTES.filter((route) => {
-    const pattern = route.path.split("/");
-    const fits =
-      pattern.length === parts.length || (pattern.at(-1) === "{path}" && parts.length > pattern.length);
-    return fits && pattern.every((part, i) => part[0] === "{" || part === parts[i]);
-  });
-  if (fitting.length === 0) throw new CellwireError("not_found", "there is no such route");
-  const route = fitting.find((candidate) => candidate.method === method);
-  if (!route)
-    throw new CellwireError(
-      "unsupported",
-      `this route takes ${fitting.map((other) => other.method).join(", ")}`,
-    );
-  try {
-    const variables = route.path
-      .split("/")
-      .flatMap((part, i) =>
-        part[0] === "{"
-          ? [[part.slice(1, -1), decodeURIComponent(part === "{path}" ? parts.slice(i).join("/") : parts[i])]]
-          : [],
-      );
-    return { route, path: Object.fromEntries(variables) };
-  } catch {
-    throw new CellwireError("bad_message", "the path is not valid percent-encoding");
-  }
-}
-
-async function readJson(request: IncomingMessage): Promise<unknown> {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  for await (const chunk of request.iterator({ destroyOnReturn: false })) {
-    size += chunk.length;
-    if (size > MAX_BODY_BYTES)
-      throw new CellwireError("bad_message", `the body is over the limit of ${MAX_BODY_BYTES} bytes`);
-    chunks.push(chunk);
-  }
-  try {
-    return JSON.parse(Buffer.concat(chunks).toString());
-  } catch (error) {
-    throw new CellwireError("bad_message", `the body is not JSON: ${messageOf(error).slice(0, 100)}`);
-  }
 }

@@ -3,8 +3,8 @@ import type { Stream } from "../streams/stream.js";
 import type { Peer } from "./peer.js";
 
 /**
- * Sends a producer each frame's commands and result, until `subscription` is closed. Resolves once it has been sent
- * the commands that still wait for it.
+ * Sends a producer each frame's commands and result, until `subscription` is closed. It resolves once the commands
+ * that were still unanswered have been sent.
  */
 export function sendFeedback(peer: Peer, stream: Stream, subscription: Subscription): Promise<void> {
   const { feed, tracking, manifest } = stream;
@@ -13,7 +13,7 @@ export function sendFeedback(peer: Peer, stream: Stream, subscription: Subscript
     if (provisional?.t === t && !peer.congested) peer.send(provisional.bytes(false));
     peer.send({ type: "tracked", stream: manifest.name, t });
   };
-  // The store answers in order, so no command falls between these and the news.
+  // The store answers in order, so no command is lost between reading the waiting ones and subscribing to new ones.
   return stream.waitingCommands().then(
     (waiting) => {
       if (subscription.closed) return;
@@ -21,7 +21,9 @@ export function sendFeedback(peer: Peer, stream: Stream, subscription: Subscript
       if (stream.trackedT >= 0) sendResult(stream.trackedT);
       subscription.add(tracking.progress.subscribe(sendResult));
       subscription.add(
-        feed.news.subscribe((event) => event.type === "command" && peer.send(event.bytes(false))),
+        feed.news.subscribe((event) => {
+          if (event.type === "command") peer.send(event.bytes(false));
+        }),
       );
     },
     (error) => peer.refuse(error, { request: "open", stream: manifest.name }),

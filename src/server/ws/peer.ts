@@ -4,22 +4,28 @@ import { asCellwireError, type ErrorCode } from "../../../protocol/errors.js";
 import type { ServerMessage } from "../../../protocol/events.js";
 import { Condition } from "../../runtime/condition.js";
 
-/** Durable events wait in the store, not in memory, once this much is unsent. */
+/**
+ * Once this much is unsent, durable events wait in the store instead of in memory. 1 MiB is a choice: enough to keep
+ * a connection busy, while a slow subscriber costs little.
+ */
 const CONGESTED_BYTES = 2 ** 20;
-
-/** A peer that asks for answers and does not read them is dropped. */
+/** A peer that asks for answers and never reads them is dropped here. 256 MiB is a choice that fits a large snapshot. */
 const MAX_UNSENT_BYTES = 2 ** 28;
-const FAREWELL_MS = 1000;
-const [GOING_AWAY, POLICY_VIOLATION] = [1001, 1008];
+/** A refused peer has this long to read the error. A second is a choice, longer than a usual round trip. */
+const REFUSAL_GRACE_MS = 1000;
 
-/** What an error answers. */
+// These close codes are defined in RFC 6455, section 7.4.1.
+const GOING_AWAY = 1001;
+const POLICY_VIOLATION = 1008;
+
+/** The fields of an error that tell the client which of its messages failed. */
 export interface ErrorContext {
   request?: string;
   stream?: string;
   t?: number;
 }
 
-/** The sending side of a connection, with its two classes of delivery. */
+/** The sending side of a connection. `send` delivers every message in order, and `sendLatest` may skip some. */
 export class Peer {
   readonly #socket: WebSocket;
   readonly #drained = new Condition();
@@ -31,10 +37,10 @@ export class Peer {
   constructor(socket: WebSocket, onRefusal: (code: ErrorCode, message: string) => void) {
     this.#socket = socket;
     this.#onRefusal = onRefusal;
-    // The library has sent its reason, such as a message that is too large, and closes.
+    // After an error, such as a message that is too large, `ws` has already sent the reason and begun to close.
     socket.on("error", ({ message }) => {
       onRefusal("bad_message", message);
-      void this.leave(FAREWELL_MS);
+      void this.close(REFUSAL_GRACE_MS);
     });
     socket.on("close", () => this.#drained.notify());
   }
@@ -59,15 +65,15 @@ export class Peer {
     this.send({ type: "error", code, message, retry, ...context });
   }
 
-  /** Says why, and closes. */
-  dismiss(error: unknown): void {
+  /** Sends the error, and then closes the connection. */
+  refuseAndClose(error: unknown): void {
     if (!this.open) return;
     this.refuse(error);
-    void this.leave(FAREWELL_MS, POLICY_VIOLATION);
+    void this.close(REFUSAL_GRACE_MS, POLICY_VIOLATION);
   }
 
-  /** Closes in good order, and after `graceMs` by force. */
-  async leave(graceMs: number, status = GOING_AWAY): Promise<void> {
+  /** Starts the closing handshake, and cuts the connection if that takes longer than `graceMs`. */
+  async close(graceMs: number, status = GOING_AWAY): Promise<void> {
     const socket = this.#socket;
     if (graceMs === 0 || socket.readyState === socket.CLOSED) return socket.terminate();
     const timer = setTimeout(() => socket.terminate(), graceMs);
@@ -76,13 +82,13 @@ export class Peer {
     clearTimeout(timer);
   }
 
-  /** Sends now if the socket is free. Else it waits, and a newer event with the same key replaces it. */
-  offer(key: string, bytes: Uint8Array): void {
+  /** Sends the event now if the socket is free. Otherwise it waits, and a newer event with the same key replaces it. */
+  sendLatest(key: string, bytes: Uint8Array): void {
     if (this.#latest.size === 0 && this.#socket.bufferedAmount === 0) this.send(bytes);
     else this.#latest.set(key, bytes);
   }
 
-  dropOffers(): void {
+  dropLatest(): void {
     this.#latest.clear();
   }
 
@@ -90,7 +96,7 @@ export class Peer {
     return this.#drained.until(() => !this.congested);
   }
 
-  /** Offers go out before the backlog moves on, so that a subscriber who is catching up still sees the present. */
+  /** Latest-only events go before further durable ones, so a subscriber that is catching up still sees the current state. */
   readonly #onWritten = (): void => {
     if (this.#socket.bufferedAmount > 0) return;
     for (const [key, bytes] of this.#latest) {

@@ -7,24 +7,27 @@ import type { Stream } from "../streams/stream.js";
 import { sendFeedback } from "./feedback.js";
 import type { Peer } from "./peer.js";
 
+/** Credit is how many frames a producer may send ahead. Eight is a choice, so that it seldom waits for a round trip. */
 export const MAX_CREDIT = 8;
-/** Large frames get less credit, since each one in flight is held in memory. */
-const PIXELS_IN_FLIGHT = 2 ** 25;
+/** With two, one frame can travel while the one before it is being stored. */
+const MIN_CREDIT = 2;
+/** Frames in flight are held in memory, so large ones get less credit. This allows full credit up to 2048 × 2048. */
+const MAX_PIXELS_IN_FLIGHT = 2 ** 25;
 
 const producerOf = new WeakMap<Stream, Producer>();
 
-/** One connection's right to send frames to a stream. Each frame gets one answer, in order. */
+/** Receives one connection's frames for one stream. Each frame gets one answer, in order. */
 export class Producer {
   readonly #peer: Peer;
   readonly #stream: Stream;
   readonly #identity?: string;
   readonly #feedback = new Subscription();
-  readonly #briefed?: Promise<void>;
+  readonly #waitingCommandsSent?: Promise<void>;
   #credit: number;
   #answers: Promise<void> = Promise.resolve();
   #closed = false;
 
-  /** A producer with the same `producer` is one that has reconnected, and takes over. */
+  /** A stream has one producer at a time. One with the same identity has reconnected, so it replaces the old one. */
   constructor(peer: Peer, stream: Stream, { producer: identity, feedback }: RequestOf<"open">) {
     const { name, epoch, header } = stream.manifest;
     const other = producerOf.get(stream);
@@ -37,7 +40,8 @@ export class Producer {
     this.#peer = peer;
     this.#stream = stream;
     this.#identity = identity;
-    this.#credit = clamp(Math.floor(PIXELS_IN_FLIGHT / sizeOf(header.shape ?? [])), 2, MAX_CREDIT);
+    const framesThatFit = Math.floor(MAX_PIXELS_IN_FLIGHT / sizeOf(header.shape ?? []));
+    this.#credit = clamp(framesThatFit, MIN_CREDIT, MAX_CREDIT);
     peer.send({
       type: "opened",
       stream: name,
@@ -45,7 +49,7 @@ export class Producer {
       last_t: stream.frames.lastT ?? null,
       credit: this.#credit,
     });
-    if (feedback) this.#briefed = sendFeedback(peer, stream, this.#feedback);
+    if (feedback) this.#waitingCommandsSent = sendFeedback(peer, stream, this.#feedback);
   }
 
   get closed(): boolean {
@@ -59,23 +63,23 @@ export class Producer {
       stream,
       t: Number.isFinite(message.t) ? (message.t as number) : undefined,
     };
-    // The bytes of a frame beyond the credit are not kept while it waits for its answer.
-    const taken = this.#credit > 0 ? { message, bytes } : undefined;
-    if (taken) this.#credit--;
+    // A frame sent without credit is dropped at once, so that it takes no memory while its error waits in line.
+    const kept = this.#credit > 0 ? { message, bytes } : undefined;
+    if (kept) this.#credit--;
     this.#answers = this.#answers.then(async () => {
       try {
         this.#checkOpen();
-        if (!taken)
+        if (!kept)
           throw new CellwireError("no_credit", "the frame was sent without credit; open the stream again");
-        const frame = parseRequest(taken.message) as RequestOf<"frame">;
-        const { duplicate } = await this.#stream.accept(frame, taken.bytes);
+        const frame = parseRequest(kept.message) as RequestOf<"frame">;
+        const { duplicate } = await this.#stream.accept(frame, kept.bytes);
         this.#peer.send({ type: "ack", stream, t: frame.t, duplicate });
       } catch (error) {
         this.#peer.refuse(error, context);
-        // Were the frames behind this one stored, it could not be sent again.
+        // Refuse the later frames too: t must rise, so storing them would block a resend of this one.
         if (asCellwireError(error).retry) this.close();
       }
-      if (!this.#closed) void this.#grant();
+      if (!this.#closed) void this.#returnCredit();
     });
   }
 
@@ -84,8 +88,8 @@ export class Producer {
   }
 
   async end(): Promise<void> {
-    // A producer leaves at `ended`, so commands from before its return must come first.
-    await Promise.all([this.#answers, this.#briefed]);
+    // A producer disconnects when it gets `ended`, so its answers and waiting commands must be sent first.
+    await Promise.all([this.#answers, this.#waitingCommandsSent]);
     const { name: stream, epoch } = this.#stream.manifest;
     this.#checkOpen();
     await this.#stream.end();
@@ -105,7 +109,7 @@ export class Producer {
       throw new CellwireError("not_open", `open the stream "${this.#stream.manifest.name}" again`, true);
   }
 
-  async #grant(): Promise<void> {
+  async #returnCredit(): Promise<void> {
     const { frames, manifest } = this.#stream;
     const { max_backlog, window } = manifest.header.settings;
     await frames.changed.until(() => this.#closed || frames.spooled < max_backlog + window);

@@ -7,112 +7,134 @@ import { asCellwireError, CellwireError } from "../../../protocol/errors.js";
 import { subprotocolsOf } from "../access/authenticator.js";
 import { checkOrigin } from "../access/origins.js";
 import type { Context } from "../common/context.js";
-import { SMALL_MESSAGE_BYTES } from "../common/limits.js";
-import { serveConnection } from "./connection.js";
+import { MAX_NON_PRODUCER_MESSAGE_BYTES } from "../common/limits.js";
+import { Connection } from "./connection.js";
 import { Peer } from "./peer.js";
 
-/** Lets WebSockets in, and clears away those that are dead, silent or no longer allowed. */
+/** Accepts WebSockets, and closes those that are dead, silent or no longer allowed. */
 export class Sockets {
   readonly peers = new Set<Peer>();
   readonly #context: Context;
-  /** Only a producer can make the server hold a large message. */
-  readonly #doors: Record<"large" | "small", WebSocketServer>;
+  // The `ws` library has one size limit for each server. With two, only producers can send large messages.
+  readonly #producerServer: WebSocketServer;
+  readonly #nonProducerServer: WebSocketServer;
   #closed = false;
 
   constructor(context: Context) {
-    const door = (maxPayload: number): WebSocketServer =>
-      new WebSocketServer({
-        noServer: true,
-        clientTracking: false,
-        maxPayload,
-        handleProtocols: () => SUBPROTOCOL,
-      });
     const { message_bytes } = context.limits;
     this.#context = context;
-    this.#doors = { large: door(message_bytes), small: door(Math.min(message_bytes, SMALL_MESSAGE_BYTES)) };
+    this.#producerServer = createSocketServer(message_bytes);
+    this.#nonProducerServer = createSocketServer(Math.min(message_bytes, MAX_NON_PRODUCER_MESSAGE_BYTES));
   }
 
   async upgrade(request: IncomingMessage, transport: Duplex, head: Buffer): Promise<void> {
-    const { authenticator, origins, limits, logger } = this.#context;
+    const { authenticator, limits, registry, noteRefusal } = this.#context;
     const remote = request.socket.remoteAddress;
     try {
-      checkOrigin(request, { guarded: authenticator.guarded, origins }, false);
-      if (!subprotocolsOf(request).includes(SUBPROTOCOL))
-        throw new CellwireError("bad_message", `ask for the WebSocket subprotocol ${SUBPROTOCOL}`);
+      this.#checkHandshake(request);
     } catch (error) {
-      const { code, message } = asCellwireError(error);
-      this.#context.noteRefusal(code, message, remote);
-      const status = code === "forbidden" ? "403 Forbidden" : "400 Bad Request";
-      transport.end(
-        `HTTP/1.1 ${status}\r\nConnection: close\r\nContent-Type: text/plain\r\n\r\n${message}\n`,
-        () => transport.destroy(),
-      );
+      const refusal = asCellwireError(error);
+      noteRefusal(refusal.code, refusal.message, remote);
+      refuseHandshake(transport, refusal);
       return;
     }
-    // A browser cannot read why a handshake failed, so other refusals are told on the socket.
-    let verdict: Grant | CellwireError = await authenticator.admit(request).catch(asCellwireError);
-    if (this.#closed) return void transport.destroy();
-    if (this.peers.size >= limits.connections)
-      verdict = new CellwireError(
-        "over_limit",
-        `the server has its limit of ${limits.connections} connections`,
-      );
-    const grant = verdict instanceof CellwireError ? undefined : verdict;
-    this.#doors[
-      grant && this.#context.registry && allows(grant, "produce") ? "large" : "small"
-    ].handleUpgrade(request, transport, head, (socket) => {
-      const peer = new Peer(socket, (code, message) => this.#context.noteRefusal(code, message, remote));
-      if (!grant) return peer.dismiss(verdict);
-      const fields = { remote, token: grant.name };
-      logger.info({ event: "connected", ...fields }, "a client has connected");
-      this.peers.add(peer);
-      const stopWatching = this.#watch(socket, peer, request, grant);
-      socket.on("close", () => {
-        logger.info({ event: "disconnected", ...fields }, "a client has left");
-        this.peers.delete(peer);
-        stopWatching();
-      });
-      serveConnection(socket, peer, grant, this.#context);
+
+    // A browser cannot read why a handshake failed, so the remaining refusals are sent over the open socket.
+    let grantOrError = await authenticator.authenticate(request).catch(asCellwireError);
+    if (this.#closed) {
+      transport.destroy();
+      return;
+    }
+    if (this.peers.size >= limits.connections) {
+      const message = `the server has its limit of ${limits.connections} connections`;
+      grantOrError = new CellwireError("over_limit", message);
+    }
+    const grant = grantOrError instanceof CellwireError ? undefined : grantOrError;
+    const mayProduce = grant && registry && allows(grant, "produce");
+    const server = mayProduce ? this.#producerServer : this.#nonProducerServer;
+    server.handleUpgrade(request, transport, head, (socket) => {
+      const peer = new Peer(socket, (code, message) => noteRefusal(code, message, remote));
+      if (grant) this.#accept(socket, peer, request, grant);
+      else peer.refuseAndClose(grantOrError);
     });
   }
 
-  /** With time to spare, peers first get what is on its way to them. */
+  /** Closes every socket. Peers have `graceMs` to receive what has already been sent to them. */
   async close(graceMs: number): Promise<void> {
     this.#closed = true;
-    await Promise.all([...this.peers].map((peer) => peer.leave(graceMs)));
+    await Promise.all([...this.peers].map((peer) => peer.close(graceMs)));
   }
 
-  #watch(socket: WebSocket, peer: Peer, request: IncomingMessage, grant: Grant): () => void {
-    const { authenticator, limits } = this.#context;
-    const revoking = authenticator.changed.subscribe(() => {
-      const present = authenticator.grantOf(request);
-      if (JSON.stringify(present) === JSON.stringify(grant)) return;
-      peer.dismiss(
-        new CellwireError("unauthorized", "the server's tokens have changed", present !== undefined),
+  #checkHandshake(request: IncomingMessage): void {
+    const { authenticator, origins } = this.#context;
+    checkOrigin(request, { requiresToken: authenticator.requiresToken, origins }, false);
+    if (!subprotocolsOf(request).includes(SUBPROTOCOL))
+      throw new CellwireError("bad_message", `ask for the WebSocket subprotocol ${SUBPROTOCOL}`);
+  }
+
+  #accept(socket: WebSocket, peer: Peer, request: IncomingMessage, grant: Grant): void {
+    const { logger } = this.#context;
+    const fields = { remote: request.socket.remoteAddress, token: grant.name };
+    logger.info({ event: "connected", ...fields }, "a client has connected");
+    this.peers.add(peer);
+    socket.on("close", () => {
+      logger.info({ event: "disconnected", ...fields }, "a client has left");
+      this.peers.delete(peer);
+    });
+    this.#closeWhenGrantChanges(socket, peer, request, grant);
+    this.#closeWithoutGreeting(socket, peer);
+    this.#closeWhenDead(socket, request);
+    new Connection(socket, peer, grant, this.#context).start();
+  }
+
+  #closeWhenGrantChanges(socket: WebSocket, peer: Peer, request: IncomingMessage, grant: Grant): void {
+    const { authenticator } = this.#context;
+    const subscription = authenticator.changed.subscribe(() => {
+      const current = authenticator.grantOf(request);
+      if (JSON.stringify(current) === JSON.stringify(grant)) return;
+      const mayReconnect = current !== undefined;
+      peer.refuseAndClose(
+        new CellwireError("unauthorized", "the server's tokens have changed", mayReconnect),
       );
     });
-    const greeting = setTimeout(
-      () =>
-        peer.dismiss(
-          new CellwireError(
-            "over_limit",
-            `no message came within ${limits.greeting_seconds} s; send one, if only \`ping\``,
-          ),
-        ),
-      1000 * limits.greeting_seconds,
-    );
-    socket.once("message", () => clearTimeout(greeting));
-    // A peer from which no byte has come for a whole beat after a ping is dead, and must not hold its stream.
-    let readAtPing = -1;
-    const heartbeat = setInterval(() => {
-      if (request.socket.bytesRead === readAtPing && !socket.isPaused) return socket.terminate();
-      readAtPing = request.socket.bytesRead;
-      socket.ping();
-    }, 1000 * limits.heartbeat_seconds);
-    return () => {
-      revoking.unsubscribe();
-      clearTimeout(greeting);
-      clearInterval(heartbeat);
-    };
+    socket.on("close", () => subscription.unsubscribe());
   }
+
+  #closeWithoutGreeting(socket: WebSocket, peer: Peer): void {
+    const seconds = this.#context.limits.greeting_seconds;
+    const message = `no message came within ${seconds} s; send one, if only \`ping\``;
+    const timer = setTimeout(
+      () => peer.refuseAndClose(new CellwireError("over_limit", message)),
+      1000 * seconds,
+    );
+    socket.once("message", () => clearTimeout(timer));
+    socket.on("close", () => clearTimeout(timer));
+  }
+
+  /** A peer that sends nothing from one ping to the next is dropped, so that a dead producer frees its stream. */
+  #closeWhenDead(socket: WebSocket, request: IncomingMessage): void {
+    // Any byte counts, because a pong can be held up behind a large frame.
+    let bytesReadAtPing: number | undefined;
+    const timer = setInterval(() => {
+      if (request.socket.bytesRead === bytesReadAtPing && !socket.isPaused) return socket.terminate();
+      bytesReadAtPing = request.socket.bytesRead;
+      socket.ping();
+    }, 1000 * this.#context.limits.heartbeat_seconds);
+    socket.on("close", () => clearInterval(timer));
+  }
+}
+
+function createSocketServer(maxPayload: number): WebSocketServer {
+  return new WebSocketServer({
+    noServer: true,
+    clientTracking: false,
+    maxPayload,
+    handleProtocols: () => SUBPROTOCOL,
+  });
+}
+
+function refuseHandshake(transport: Duplex, { code, message }: CellwireError): void {
+  const status = code === "forbidden" ? "403 Forbidden" : "400 Bad Request";
+  const response = `HTTP/1.1 ${status}\r\nConnection: close\r\nContent-Type: text/plain\r\n\r\n${message}\n`;
+  transport.end(response, () => transport.destroy());
 }

@@ -12,10 +12,13 @@ import type { ServedStream } from "../../streams/catalogue.js";
 import { exporting } from "../../streams/store.js";
 import { Content } from "./route.js";
 
-/** A stream's export as one file. A format that is a folder comes as a ZIP. */
+/** This leaves room for the export's own name within the 255 bytes that common file systems allow. */
+const MAX_NAME_PREFIX_LENGTH = 80;
+
+/** Exports a stream as one file. A format that writes a folder is sent as a ZIP archive. */
 export async function download(stream: ServedStream, format: Format): Promise<Content> {
   const { folder } = stream.location;
-  // Named so that a server that starts after a crash removes it.
+  // The folder is named like a deleted stream's, so that the next start removes it after a crash.
   const scratch = await mkdtemp(`${folder}${DELETED}`);
   const discard = (): Promise<void> => remove(scratch).catch(() => {});
   try {
@@ -23,11 +26,12 @@ export async function download(stream: ServedStream, format: Format): Promise<Co
       const thread = new Threads<ArchiveTasks>("#archive-worker", 1);
       return thread.run("export", folder, scratch, format).finally(() => thread.close());
     });
-    const single = (await stat(paths[0])).isFile();
-    const body = single ? createReadStream(paths[0]) : await zipOf(scratch);
+    const isFile = (await stat(paths[0])).isFile();
+    const body = isFile ? createReadStream(paths[0]) : await zipOf(scratch);
     body.once("close", discard);
-    const name = `${stream.manifest.name.replace(/[^\w.-]+/g, "_").slice(0, 80)}-${basename(paths[0])}${single ? "" : ".zip"}`;
-    return new Content(single ? "application/octet-stream" : "application/zip", body, {
+    const prefix = stream.manifest.name.replace(/[^\w.-]+/g, "_").slice(0, MAX_NAME_PREFIX_LENGTH);
+    const name = `${prefix}-${basename(paths[0])}${isFile ? "" : ".zip"}`;
+    return new Content(isFile ? "application/octet-stream" : "application/zip", body, {
       "content-disposition": `attachment; filename="${name}"`,
     });
   } catch (error) {

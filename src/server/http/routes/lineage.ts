@@ -6,6 +6,12 @@ import { type ParametersOf, QUERIES, type QueryName } from "../../../../protocol
 import { decodeEvent } from "../../../pipeline/steps.js";
 import { Content, json, route } from "./route.js";
 
+/** The token's name comes first, because a client can claim any author. */
+function authorOf(tokenName: string | undefined, claimed: string | undefined): string | undefined {
+  if (!tokenName) return claimed;
+  return claimed ? `${tokenName} (${claimed})` : tokenName;
+}
+
 export const LINEAGE_ROUTES = [
   ...Object.entries(QUERIES).map(([name, { path, summary, parameters, answer }]) =>
     route({
@@ -41,10 +47,7 @@ export const LINEAGE_ROUTES = [
     returns: eventSchemas.edit,
     async answer({ own, body, grant: { name } }) {
       const { edits, feed } = own();
-      const event = await edits.edit({
-        ...body,
-        author: name ? `${name}${body.author ? ` (${body.author})` : ""}` : body.author,
-      });
+      const event = await edits.edit({ ...body, author: authorOf(name, body.author) });
       return { ...feed.address, offset: event.offset, ...decodeEvent<object>(event) };
     },
   }),

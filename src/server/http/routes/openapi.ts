@@ -3,9 +3,9 @@ import { bytesSchema } from "../../../../protocol/fields.js";
 import { VERSION } from "../../../core/version.js";
 import type { Route } from "./route.js";
 
-const ERROR = z.object({ code: z.string(), message: z.string() });
+const errorSchema = z.object({ code: z.string(), message: z.string() });
 
-/** As the values are written in JSON: a mask as a list, and NaN as null. */
+/** Describes values as they are written in JSON, where a mask is a list and NaN is null. */
 function schemaOf(schema: z.ZodType): z.core.JSONSchema.BaseSchema {
   const { $schema: _, ...described } = z.toJSONSchema(schema, {
     unrepresentable: "any",
@@ -14,7 +14,7 @@ function schemaOf(schema: z.ZodType): z.core.JSONSchema.BaseSchema {
       if (zodSchema === (bytesSchema as unknown))
         Object.assign(jsonSchema, { type: "array", items: { type: "integer" } });
       if (def.type === "nan") jsonSchema.type = "null";
-      // Answers may gain fields.
+      // A later version may add fields to an answer, so the schema must not forbid them.
       if (def.type === "object" && !def.catchall) delete jsonSchema.additionalProperties;
     },
   });
@@ -25,20 +25,25 @@ function contentOf(schema: z.ZodType | string = z.unknown()): object {
   return typeof schema === "string" ? { [schema]: {} } : { "application/json": { schema: schemaOf(schema) } };
 }
 
+function securityOf(role: Route["role"]): object[] {
+  if (role === "public") return [];
+  return [{ token: role === "any" ? [] : [role] }];
+}
+
 function operationOf({ path, role, summary, parameters, body, returns }: Route): object {
-  const given = Object.entries((parameters && schemaOf(parameters).properties) ?? {});
-  const named = path.includes("{stream}") ? [["stream", { type: "string" }] as const] : [];
+  const declared = Object.entries((parameters && schemaOf(parameters).properties) ?? {});
+  const streamParameter = path.includes("{stream}") ? [["stream", { type: "string" }] as const] : [];
   return {
     summary,
-    security: role === "public" ? [] : [{ token: role === "any" ? [] : [role] }],
-    parameters: [...named, ...given].map(([name, schema]) => {
+    security: securityOf(role),
+    parameters: [...streamParameter, ...declared].map(([name, schema]) => {
       const inPath = path.includes(`{${name}}`);
       return { name, in: inPath ? "path" : "query", required: inPath, schema };
     }),
     requestBody: body && { required: true, content: contentOf(body) },
     responses: {
       200: { description: "The answer", content: contentOf(returns) },
-      default: { description: "An error", content: contentOf(ERROR) },
+      default: { description: "An error", content: contentOf(errorSchema) },
     },
   };
 }

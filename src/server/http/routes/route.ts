@@ -6,17 +6,17 @@ import type { Context } from "../../common/context.js";
 import type { ServedStream } from "../../streams/catalogue.js";
 import type { Stream } from "../../streams/stream.js";
 
-/** A request, with its parameters and body checked. */
+/** A request that has passed the access check, and whose parameters and body are valid. */
 export interface Call<Given = unknown, Payload = unknown> {
   context: Context;
   request: IncomingMessage;
   grant: Grant;
-  /** From the path and the query. */
+  /** The path's variables and the query's parameters. Where both have a name, the path decides. */
   parameters: Given;
   body: Payload;
-  /** The stream that the path names. Throws where there is none. */
+  /** Returns the stream that the path names, and throws if there is none. */
   stream(): ServedStream;
-  /** The same, to be changed. Throws on a relay. */
+  /** Returns the same stream with the methods that change it. It throws on a relay. */
   own(): Stream;
 }
 
@@ -41,20 +41,20 @@ export function json(text: string): Content {
 
 export interface Route<Given = unknown, Payload = unknown> {
   method: "GET" | "PUT" | "POST" | "DELETE";
-  /** With variables in braces. `{path}` takes all the rest. */
+  /** Variables are in braces. Each matches one segment, except `{path}`, which matches the rest of the path. */
   path: string;
-  /** `any` is every token, and `public` needs none. */
+  /** With `any`, every valid token is accepted. With `public`, no token is needed. */
   role: Role | "any" | "public";
   summary: string;
   parameters?: z.ZodType<Given>;
   body?: z.ZodType<Payload>;
-  /** A schema, or a media type. */
+  /** The answer's schema or media type, for the OpenAPI description. */
   returns?: z.ZodType | string;
   /** A result other than `Content` is sent as JSON. */
   answer(call: Call<Given, Payload>): object | Promise<object>;
 }
 
-/** Infers a route's types, then forgets them, so that routes fit in one list. */
+/** Type-checks `answer` against the route's schemas, and returns a plain `Route` so that all routes fit in one list. */
 export function route<Given, Payload>(definition: Route<Given, Payload>): Route {
   return definition as Route;
 }

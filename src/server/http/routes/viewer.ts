@@ -7,8 +7,9 @@ import { FORMAT_NAMES } from "../../../formats/write/export.js";
 import { download } from "./download.js";
 import { Content, type Route, route } from "./route.js";
 
-/** Nothing is loaded from elsewhere, and no other site may frame the page. */
-const POLICY = "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'";
+/** The page may load nothing from other origins, and no site may show it in a frame. */
+const CONTENT_SECURITY_POLICY =
+  "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'";
 
 function pageFile(path: string, file: string, type: string): Route {
   return route({
@@ -20,7 +21,7 @@ function pageFile(path: string, file: string, type: string): Route {
     async answer() {
       const bytes = await readFile(createRequire(import.meta.url).resolve(`#viewer/${file}`));
       return new Content(`${type}; charset=utf-8`, bytes, {
-        "content-security-policy": POLICY,
+        "content-security-policy": CONTENT_SECURITY_POLICY,
         "referrer-policy": "no-referrer",
       });
     },

@@ -1,7 +1,7 @@
 import { rmSync } from "node:fs";
 import { ensureVenv } from "../support/python/venv.js";
 
-/** Installs the Python readers that check our files. */
+/** Installs the Python packages that the tests in e2e/python use. Without Python, those tests are skipped. */
 export function setup() {
   try {
     ensureVenv(".venv", "test/requirements.txt");

@@ -6,13 +6,16 @@ import type { FeatureMeasurer, MeasuredCell } from "../features/measurer.js";
 import { AREA, CHANNELS, FIRST, sumMoments } from "../segment/candidates/measure.js";
 import { chosenIn, parentOf, type WindowFrame } from "./frame.js";
 
+/** Coordinates and confidences are rounded to this many decimals, which is finer than either is known. */
+const DECIMALS = 3;
+
 export interface CellFormat {
   dimensions: 2 | 3;
   /** The names of the channels' means and the points' features, in the order in which they are measured. */
   measured: string[];
   ensemble: boolean;
   measurer: FeatureMeasurer;
-  /** The margin at which a link is about 73% sure. */
+  /** The objective's `unit`, which turns a link's margin into a confidence. */
   marginUnit: number;
 }
 
@@ -25,21 +28,24 @@ export function describeCells(
   const { measurer, measured, ensemble } = format;
   const frame = frames[index];
   const cells = measureCells(frame, format);
-  if (!measurer.derives && measurer.columns.length === measured.length + Number(ensemble)) return cells;
-  const known = new Map<WindowFrame, Map<number, MeasuredCell>>();
-  const measuredCellOf = (home: WindowFrame, candidate: number): MeasuredCell => {
-    if (!known.has(home)) {
-      const [own, masks] = [
-        home === frame ? cells : measureCells(home, format),
-        masksOf(home, measurer.grid.width),
-      ];
-      const { acquisition } = home;
-      known.set(
-        home,
-        new Map([...chosenIn(home)].map((cell, i) => [cell, { cell: own[i], mask: masks[i], acquisition }])),
-      );
+  const allMeasuredEnabled = measurer.columns.length === measured.length + Number(ensemble);
+  if (!measurer.derives && allMeasuredEnabled) return cells;
+
+  // Derived features also need each cell's parent, so an earlier frame is measured when it is first needed.
+  const measuredFrames = new Map<WindowFrame, Map<number, MeasuredCell>>();
+  const measuredCellOf = (cellFrame: WindowFrame, candidate: number): MeasuredCell => {
+    let byCandidate = measuredFrames.get(cellFrame);
+    if (!byCandidate) {
+      const frameCells = cellFrame === frame ? cells : measureCells(cellFrame, format);
+      const masks = masksOf(cellFrame, measurer.grid.width);
+      const { acquisition } = cellFrame;
+      byCandidate = new Map();
+      for (const [i, cell] of chosenIn(cellFrame).entries()) {
+        byCandidate.set(cell, { cell: frameCells[i], mask: masks[i], acquisition });
+      }
+      measuredFrames.set(cellFrame, byCandidate);
     }
-    return known.get(home)?.get(candidate) as MeasuredCell;
+    return byCandidate.get(candidate) as MeasuredCell;
   };
   return [...chosenIn(frame)].map((cell, i) => {
     const parent = parentOf(frames, index, cell);
@@ -52,7 +58,7 @@ export function describeCells(
   });
 }
 
-/** Measured on the pixels that each cell is given. */
+/** Measures each chosen cell on the atoms that it owns, so pixels that two cells share count only once. */
 function measureCells(frame: WindowFrame, format: CellFormat): ProvisionalCell[] {
   const { candidates, owner } = frame;
   const { sums, stride } = sumMoments(candidates.atomMoments, groupByKey(owner, candidates.count));
@@ -66,7 +72,7 @@ function measureCells(frame: WindowFrame, format: CellFormat): ProvisionalCell[]
     }
     if (format.ensemble) features.source_image = candidates.sourceImage[cell];
     const coordinate = (axis: number): number =>
-      candidates.points ? sums[at + FIRST + axis] : roundTo(sums[at + FIRST + axis] / area, 3);
+      candidates.points ? sums[at + FIRST + axis] : roundTo(sums[at + FIRST + axis] / area, DECIMALS);
     const described: ProvisionalCell = {
       track_id: frame.track[cell],
       parent_track_id: frame.parentTrack[cell],
@@ -84,7 +90,7 @@ function measureCells(frame: WindowFrame, format: CellFormat): ProvisionalCell[]
 }
 
 function confidenceOf({ incoming, margin }: WindowFrame, cell: number, format: CellFormat): number | null {
-  return incoming[cell] < 0 ? null : roundTo(1 / (1 + Math.exp(-margin[cell] / format.marginUnit)), 3);
+  return incoming[cell] < 0 ? null : roundTo(1 / (1 + Math.exp(-margin[cell] / format.marginUnit)), DECIMALS);
 }
 
 export function describeCommitted(frames: readonly WindowFrame[], index: number, format: CellFormat): Cell[] {
@@ -99,12 +105,12 @@ export function describeCommitted(frames: readonly WindowFrame[], index: number,
   });
 }
 
-/** Where a frame's cells are and whose they are, as columns: much smaller and quicker than whole cells. */
+/** The positions and IDs of a frame's cells as columns, which are much smaller and faster to send than whole cells. */
 export function outlineCells(frame: WindowFrame, format: CellFormat, { spacing }: Grid): EarlierFrame {
   const cells = [...chosenIn(frame)];
   const column = (values: Float64Array): number[] => cells.map((cell) => values[cell]);
   const coordinates = (axis: number): number[] =>
-    cells.map((cell) => roundTo(frame.candidates.position[3 * cell + axis] / spacing[axis], 3));
+    cells.map((cell) => roundTo(frame.candidates.position[3 * cell + axis] / spacing[axis], DECIMALS));
   return {
     t: frame.acquisition.t,
     track_id: column(frame.track),
@@ -121,6 +127,7 @@ export function outlineCells(frame: WindowFrame, format: CellFormat, { spacing }
 export function masksOf(frame: WindowFrame, width: number): Uint8Array[] {
   const { owner, candidates } = frame;
   const { start, length, atom } = candidates.runs;
+  // Reserve two values, a start and a length, for each run of each cell.
   const first = new Int32Array(candidates.count + 1);
   for (let run = 0; run < atom.length; run++) if (owner[atom[run]] >= 0) first[owner[atom[run]] + 1] += 2;
   for (let cell = 0; cell < candidates.count; cell++) first[cell + 1] += first[cell];
@@ -139,8 +146,9 @@ export function masksOf(frame: WindowFrame, width: number): Uint8Array[] {
     pairs[at + 1] = length[run];
     next[cell] += 2;
   }
-  const { buffer } = pairs;
+  const { buffer, BYTES_PER_ELEMENT } = pairs;
   return [...chosenIn(frame)].map(
-    (cell) => new Uint8Array(buffer, 4 * first[cell], 4 * (next[cell] - first[cell])),
+    (cell) =>
+      new Uint8Array(buffer, BYTES_PER_ELEMENT * first[cell], BYTES_PER_ELEMENT * (next[cell] - first[cell])),
   );
 }

@@ -3,9 +3,9 @@ import type { Body } from "../../protocol/events.js";
 import { maskRuns } from "../../protocol/masks.js";
 import type { Acquisition } from "../core/acquisition.js";
 import type { Grid, Vector } from "../core/grid.js";
-import { groupByKey } from "../core/numeric.js";
+import { groupByKey, range } from "../core/numeric.js";
 import type { Motion } from "../link/motion.js";
-import type { NodeCosts } from "../link/objective.js";
+import type { History, NodeCosts } from "../link/objective.js";
 import type { Appearance } from "../segment/appearance.js";
 import { type Candidates, describe } from "../segment/candidates/candidates.js";
 import { certainCells } from "../segment/candidates/labels.js";
@@ -23,14 +23,14 @@ import type { Pin } from "./pins.js";
 export interface Checkpoint {
   counters: Counters;
   anchors: SavedFrame[];
-  /** Where the uncommitted track IDs lay: at a pixel, or for points at a row. */
-  claims: [t: number, place: number, track: number][];
+  /** One location for each atom with an uncommitted track ID: a pixel's index, or for points a row number. */
+  claims: [t: number, location: number, track: number][];
   /** The newest frame for which a provisional result was made. */
   newest: number;
   pins: Pin[];
 }
 
-/** A checkpoint with its anchors' frames, which hold their masks. */
+/** A checkpoint and the commits of its anchor frames, which hold the masks that the checkpoint leaves out. */
 export interface RestorePoint {
   checkpoint: Checkpoint;
   commits: Pick<Body<"commit">, "cells" | "masks">[];
@@ -40,6 +40,7 @@ export interface SavedFrame {
   acquisition: Acquisition;
   origin: Vector;
   motion: Motion;
+  /** The frame's `calibration`. The key has this name in the stored format. */
   appearance: Appearance;
   background: number[];
   points: boolean;
@@ -62,8 +63,14 @@ const COLUMNS = [
 ] as const;
 type Column = (typeof COLUMNS)[number];
 
+/** How many values a column holds for each cell. */
+export function columnWidth(name: Column): number {
+  return name === "velocity" ? 3 : 1;
+}
+
 function columnOf(frame: WindowFrame, name: Column): Float64Array {
-  return name in frame.history ? frame.history[name as keyof WindowFrame["history"]] : frame[name as "track"];
+  if (name in frame.history) return frame.history[name as keyof History];
+  return frame[name as Exclude<Column, keyof History>];
 }
 
 function pickRows(values: Float64Array, stride: number, rows: Int32Array): Uint8Array {
@@ -90,19 +97,16 @@ export function saveCheckpoint(
 }
 
 function saveFrame(frame: WindowFrame): SavedFrame {
-  const { acquisition, origin, motion, appearance, candidates } = frame;
+  const { acquisition, origin, motion, calibration, candidates } = frame;
   const { background, points, certain, count } = candidates;
   const cells = chosenIn(frame).filter((cell) => !frame.closed[cell]);
   const { sums, stride } = sumMoments(candidates.atomMoments, groupByKey(frame.owner, count));
-  const columns = COLUMNS.map((name) => [
-    name,
-    pickRows(columnOf(frame, name), name === "velocity" ? 3 : 1, cells),
-  ]);
+  const columns = COLUMNS.map((name) => [name, pickRows(columnOf(frame, name), columnWidth(name), cells)]);
   return {
     acquisition,
     origin,
     motion,
-    appearance,
+    appearance: calibration,
     background,
     points,
     certain,
@@ -115,12 +119,13 @@ function claimsOf(
   { atomTrack, acquisition: { t }, candidates }: WindowFrame,
   identities: Identities,
 ): Checkpoint["claims"] {
-  const places = new Int32Array(candidates.atomCount).map((_, atom) => atom);
+  // An atom is located by the start of its last run. Points have no runs, so they keep their row number.
+  const locations = range(candidates.atomCount);
   const { start, atom } = candidates.runs;
-  for (let run = 0; run < start.length; run++) places[atom[run]] = start[run];
+  for (let run = 0; run < start.length; run++) locations[atom[run]] = start[run];
   const claims: Checkpoint["claims"] = [];
   atomTrack.forEach((track, at) => {
-    if (identities.isPending(track)) claims.push([t, places[at], track]);
+    if (identities.isPending(track)) claims.push([t, locations[at], track]);
   });
   return claims;
 }
@@ -130,38 +135,40 @@ export function restoreClaims(
   { atomTrack, acquisition, candidates }: WindowFrame,
   claims: Checkpoint["claims"],
 ): void {
-  for (const [t, place, track] of claims) {
+  for (const [t, location, track] of claims) {
     if (t !== acquisition.t) continue;
-    const atom = candidates.points ? place : atomAt(candidates.runs, place);
+    const atom = candidates.points ? location : atomAt(candidates.runs, location);
     if (atom >= 0) atomTrack[atom] = track;
   }
 }
 
+/** Rebuilds a committed frame, with one candidate for each cell that the window may still continue. */
 export function restoreAnchors(
   saved: SavedFrame,
   { cells, masks = [] }: RestorePoint["commits"][0],
   grid: Grid,
   costsOf: (candidates: Candidates, motion: Motion) => NodeCosts,
 ): WindowFrame {
-  const { acquisition, origin, motion, appearance, background, points, certain } = saved;
+  const { acquisition, origin, motion, appearance: calibration, background, points, certain } = saved;
   const rowOf = new Map([...viewAs("float64", saved.columns.cellId)].map((id, row) => [id, row]));
-  const triples = cells.flatMap(({ id }, cell) => {
-    const pairs = rowOf.has(id) ? maskRuns(masks[cell]) : [];
-    return Array.from({ length: pairs.length / 2 }, (_, run) => [
-      pairs[2 * run],
-      pairs[2 * run + 1],
-      rowOf.get(id) as number,
-    ]);
-  });
+  const savedRuns: { start: number; length: number; row: number }[] = [];
+  for (const [cell, { id }] of cells.entries()) {
+    const row = rowOf.get(id);
+    if (row === undefined) continue;
+    const pairs = maskRuns(masks[cell]);
+    for (let at = 0; at < pairs.length; at += 2)
+      savedRuns.push({ start: pairs[at], length: pairs[at + 1], row });
+  }
+  savedRuns.sort((a, b) => a.start - b.start);
   const runs = new RunBuilder();
-  for (const [start, length, row] of triples.sort((a, b) => a[0] - b[0])) runs.add(start, length, row);
+  for (const { start, length, row } of savedRuns) runs.add(start, length, row);
   const proposal = { ...certainCells(runs.finish(), new Float64Array(rowOf.size), -1), certain };
   const moments = { ...emptyMoments(0, background.length), sums: viewAs("float64", saved.moments) };
   const candidates = describe(proposal, moments, background, grid, { points });
 
   const slice = createSlice(costsOf(candidates, motion), candidates.conflicts, certain, []);
   slice.committed = true;
-  const frame = createFrame(slice, { acquisition, candidates, origin, motion, appearance });
+  const frame = createFrame(slice, { acquisition, candidates, origin, motion, calibration });
   frame.chosen.fill(1);
   assignAtoms(frame);
   for (const name of COLUMNS) columnOf(frame, name).set(viewAs("float64", saved.columns[name]));

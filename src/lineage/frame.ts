@@ -13,30 +13,30 @@ export interface WindowFrame extends Slice {
   candidates: Candidates;
   /** How far the sample has moved in the image since the first frame. */
   origin: Vector;
-  /** The calibration when this frame had arrived. */
+  /** The estimates of motion and appearance as they stood after this frame. */
   motion: Motion;
-  appearance: Appearance;
+  calibration: Appearance;
   history: History;
   /** Per atom: the chosen candidate that gets its pixels, or −1. */
   owner: Int32Array;
-  /** Per atom: the track that it was last said to belong to, or 0. */
+  /** Per atom: the provisional track ID that it had most recently, or 0. */
   atomTrack: Float64Array;
   track: Float64Array;
   parentTrack: Float64Array;
   lineage: Float64Array;
   /** The clock at the first cell of the track. */
   born: Float64Array;
-  /** Given at the commit. */
+  /** Assigned when the frame is committed. */
   cellId: Float64Array;
 }
 
 export function createFrame(
   slice: Slice,
-  known: Pick<WindowFrame, "acquisition" | "candidates" | "origin" | "motion" | "appearance">,
+  fields: Pick<WindowFrame, "acquisition" | "candidates" | "origin" | "motion" | "calibration">,
 ): WindowFrame {
-  const { count, atomCount } = known.candidates;
+  const { count, atomCount } = fields.candidates;
   const perCandidate = (): Float64Array => new Float64Array(count);
-  return Object.assign(slice, known, {
+  return Object.assign(slice, fields, {
     history: {
       velocity: new Float64Array(3 * count),
       age: perCandidate(),
@@ -73,7 +73,7 @@ export function parentOf(frames: readonly WindowFrame[], index: number, cell: nu
   return { frame: frames[index - back[edge]], cell: ends[3 * edge], divided: ends[3 * edge + 2] >= 0 };
 }
 
-/** Gives each atom to a chosen candidate. A sliver that two of them hold goes to the smaller. */
+/** Gives each atom to a chosen candidate. An atom that two of them share goes to the smaller one. */
 export function assignAtoms({ owner, chosen, candidates: { members, area } }: WindowFrame): void {
   owner.fill(-1);
   for (let cell = 0; cell < chosen.length; cell++) {
@@ -91,7 +91,8 @@ export function standInFor(
   candidate: number,
 ): number {
   if (chosen[candidate]) return candidate;
-  let [largest, cell] = [0, -1];
+  let largest = 0;
+  let cell = -1;
   for (let at = members.offsets[candidate]; at < members.offsets[candidate + 1]; at++) {
     const area = atomMoments.sums[atomMoments.stride * members.items[at] + AREA];
     if (area <= largest) continue;

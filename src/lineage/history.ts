@@ -1,11 +1,14 @@
 import { parentOf, standInFor, type WindowFrame } from "./frame.js";
 
-/** The weight of the newest step in a cell's velocity, and of the newest frame in its usual look. */
-const VELOCITY_PACE = 0.3;
-const LOOK_PACE = 0.2;
+// Both rates were chosen by hand. They smooth over roughly three and five frames.
 
-/** Works out each candidate's past from the present answer. Earlier frames must be up to date. */
-export function recallHistory(frames: readonly WindowFrame[], index: number): void {
+/** The weight of the newest step in a cell's velocity. */
+const VELOCITY_RATE = 0.3;
+/** The weight of the previous frame in a cell's usual area and brightness. */
+const APPEARANCE_RATE = 0.2;
+
+/** Works out each candidate's past from the current solution. Earlier frames must be up to date. */
+export function updateHistory(frames: readonly WindowFrame[], index: number): void {
   const frame = frames[index];
   const { position, area, brightness, count } = frame.candidates;
   const { velocity, age, usualArea, usualBrightness } = frame.history;
@@ -23,22 +26,23 @@ export function recallHistory(frames: readonly WindowFrame[], index: number): vo
     const { history: past, candidates: before, origin, acquisition } = parent.frame;
     const from = parent.cell;
     const interval = frame.acquisition.t - acquisition.t;
-    const known = past.velocity[3 * from + 1] !== 0 || past.velocity[3 * from + 2] !== 0;
+    // A cell's first step sets its velocity outright.
+    const hasVelocity = past.velocity[3 * from + 1] !== 0 || past.velocity[3 * from + 2] !== 0;
     for (let axis = 0; axis < 3; axis++) {
       const step =
         position[3 * cell + axis] - frame.origin[axis] - (before.position[3 * from + axis] - origin[axis]);
       velocity[3 * cell + axis] = blend(
         past.velocity[3 * from + axis],
         step / interval,
-        known ? VELOCITY_PACE : 1,
+        hasVelocity ? VELOCITY_RATE : 1,
       );
     }
     age[cell] = past.age[from] + 1;
-    usualArea[cell] = blend(past.usualArea[from], before.area[from], LOOK_PACE);
-    usualBrightness[cell] = blend(past.usualBrightness[from], before.brightness[from], LOOK_PACE);
+    usualArea[cell] = blend(past.usualArea[from], before.area[from], APPEARANCE_RATE);
+    usualBrightness[cell] = blend(past.usualBrightness[from], before.brightness[from], APPEARANCE_RATE);
   }
 
-  // A rival of a chosen cell may still win, and then has that cell's past.
+  // A rival may replace a chosen cell in a later solution, so it gets that cell's history.
   for (let candidate = 0; candidate < count; candidate++) {
     const cell = standInFor(frame, candidate);
     if (cell < 0 || cell === candidate) continue;
@@ -49,6 +53,6 @@ export function recallHistory(frames: readonly WindowFrame[], index: number): vo
   }
 }
 
-function blend(old: number, value: number, pace: number): number {
-  return old + pace * (value - old);
+function blend(old: number, value: number, rate: number): number {
+  return old + rate * (value - old);
 }

@@ -10,6 +10,9 @@ export interface Counters {
   pending: [track: number, t: number][];
 }
 
+/** A track that starts in the window, as its cells in order of time. */
+type NewTrack = { frame: WindowFrame; cell: number }[];
+
 /** Gives out track, lineage and cell IDs. A provisional track keeps its ID, and no ID serves two tracks. */
 export class Identities {
   #nextTrack: number;
@@ -30,24 +33,10 @@ export class Identities {
     return this.#pending.has(track);
   }
 
-  /** Names the tracks of the frames that are not committed. */
+  /** Assigns track and lineage IDs to the cells of the frames that are not committed. */
   label(frames: readonly WindowFrame[]): void {
-    // The cells of each track that starts in the window, by a negative stand-in for its ID.
-    const newTracks: { frame: WindowFrame; cell: number }[][] = [];
-    const open = frames.flatMap((frame, index) =>
-      frame.committed ? [] : [{ frame, index, cells: chosenIn(frame) }],
-    );
-    for (const { frame, index, cells } of open) {
-      for (const cell of cells) {
-        const parent = parentOf(frames, index, cell);
-        const track = parent && !parent.divided ? parent.frame.track[parent.cell] : -newTracks.push([]);
-        frame.track[cell] = track;
-        if (track < 0) newTracks[-track - 1].push({ frame, cell });
-      }
-    }
-
     const taken = new Set<number>();
-    for (const cells of newTracks) {
+    for (const cells of followTracks(frames)) {
       const track = this.#formerId(cells, taken) ?? this.#nextTrack++;
       taken.add(track);
       this.#pending.set(track, cells[cells.length - 1].frame.acquisition.t);
@@ -56,18 +45,7 @@ export class Identities {
         for (const atom of listAt(frame.candidates.members, cell)) frame.atomTrack[atom] = track;
       }
     }
-
-    for (const { frame, index, cells } of open) {
-      for (const cell of cells) {
-        const parent = parentOf(frames, index, cell);
-        frame.lineage[cell] = parent ? parent.frame.lineage[parent.cell] : frame.track[cell];
-        frame.born[cell] =
-          parent && !parent.divided ? parent.frame.born[parent.cell] : clockOf(frame.acquisition);
-        frame.parentTrack[cell] = parent
-          ? parent.frame[parent.divided ? "track" : "parentTrack"][parent.cell]
-          : -1;
-      }
-    }
+    inheritLineage(frames);
   }
 
   /** Numbers a frame's cells, and retires the IDs that were only ever provisional. */
@@ -79,8 +57,8 @@ export class Identities {
     for (const [track, t] of this.#pending) if (t <= frame.acquisition.t) this.#pending.delete(track);
   }
 
-  /** The uncommitted ID that these pixels carried before, from the track's start onwards. */
-  #formerId(cells: { frame: WindowFrame; cell: number }[], taken: Set<number>): number | undefined {
+  /** Finds a free provisional ID that the track's pixels had in an earlier solution, trying its oldest cell first. */
+  #formerId(cells: NewTrack, taken: Set<number>): number | undefined {
     for (const { frame, cell } of cells) {
       for (const atom of listAt(frame.candidates.members, cell)) {
         const track = frame.atomTrack[atom];
@@ -88,5 +66,49 @@ export class Identities {
       }
     }
     return undefined;
+  }
+}
+
+/** Passes committed track IDs on to the cells that continue them, and returns the tracks that still need an ID. */
+function followTracks(frames: readonly WindowFrame[]): NewTrack[] {
+  const newTracks: NewTrack[] = [];
+  for (const [index, frame] of frames.entries()) {
+    if (frame.committed) continue;
+    for (const cell of chosenIn(frame)) {
+      const parent = parentOf(frames, index, cell);
+      if (parent && !parent.divided) {
+        frame.track[cell] = parent.frame.track[parent.cell];
+      } else {
+        // Until they have IDs, the new tracks are numbered −1, −2 and so on.
+        newTracks.push([]);
+        frame.track[cell] = -newTracks.length;
+      }
+      const track = frame.track[cell];
+      if (track < 0) newTracks[-track - 1].push({ frame, cell });
+    }
+  }
+  return newTracks;
+}
+
+/** Sets the lineage, parent track and birth time of each uncommitted cell from its parent. */
+function inheritLineage(frames: readonly WindowFrame[]): void {
+  for (const [index, frame] of frames.entries()) {
+    if (frame.committed) continue;
+    for (const cell of chosenIn(frame)) {
+      const parent = parentOf(frames, index, cell);
+      if (!parent) {
+        frame.lineage[cell] = frame.track[cell];
+        frame.parentTrack[cell] = -1;
+        frame.born[cell] = clockOf(frame.acquisition);
+      } else if (parent.divided) {
+        frame.lineage[cell] = parent.frame.lineage[parent.cell];
+        frame.parentTrack[cell] = parent.frame.track[parent.cell];
+        frame.born[cell] = clockOf(frame.acquisition);
+      } else {
+        frame.lineage[cell] = parent.frame.lineage[parent.cell];
+        frame.parentTrack[cell] = parent.frame.parentTrack[parent.cell];
+        frame.born[cell] = parent.frame.born[parent.cell];
+      }
+    }
   }
 }

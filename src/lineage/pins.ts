@@ -13,10 +13,10 @@ export interface Pin {
   forbidden: boolean;
 }
 
-/** More than any other answer can gain, in the objective's units. */
+/** The reward for a demanded link, in the objective's units. It is chosen to be far above any ordinary cost. */
 const PIN_REWARD = 1000;
 
-/** The transitions from `earlier` into a frame, as the pins between the two allow. */
+/** Removes the forbidden transitions from `earlier` into a frame, and adds or rewards the demanded ones. */
 export function obeyPins(
   offered: Transition[],
   pins: Pin[],
@@ -38,31 +38,42 @@ export function obeyPins(
       demanded.set(source, [...(demanded.get(source) ?? []), target]);
       continue;
     }
-    // Larger and smaller versions of the same cells are no way round.
-    const [sources, targets] = [versionsOf(earlier.candidates, source), versionsOf(candidates, target)];
+    // The link is also forbidden between larger and smaller candidates for the same two cells.
+    const sources = versionsOf(earlier.candidates, source);
+    const targets = versionsOf(candidates, target);
     transitions = transitions.filter(
-      (one) => !(sources.has(one.source) && (targets.has(one.target) || targets.has(one.sibling))),
+      (transition) =>
+        !(
+          sources.has(transition.source) &&
+          (targets.has(transition.target) || targets.has(transition.sibling))
+        ),
     );
   }
   for (const [source, targets] of demanded) {
     const [target, sibling = -1] = targets;
-    const fits = (one: Transition): boolean =>
-      one.source === source && targets.every((wanted) => wanted === one.target || wanted === one.sibling);
-    const plain = transitions.some((one) => fits(one) && one.sibling < 0 === sibling < 0);
-    transitions = [...transitions, ...(plain ? [] : [{ source, target, sibling, cost: 0 }])].map((one) =>
-      fits(one) ? { ...one, cost: one.cost - PIN_REWARD * unit } : one,
+    const fits = (transition: Transition): boolean =>
+      transition.source === source &&
+      targets.every((wanted) => wanted === transition.target || wanted === transition.sibling);
+    const isDivision = sibling >= 0;
+    const isOffered = transitions.some(
+      (transition) => fits(transition) && (isDivision ? transition.sibling >= 0 : transition.sibling < 0),
+    );
+    if (!isOffered) transitions = [...transitions, { source, target, sibling, cost: 0 }];
+    transitions = transitions.map((transition) =>
+      fits(transition) ? { ...transition, cost: transition.cost - PIN_REWARD * unit } : transition,
     );
   }
   return transitions;
 }
 
-/** The candidate whose centre is nearest. A candidate that was shown has its centre exactly there. */
+/** The candidate whose centre is nearest, or −1. A pin names a provisional cell by its centre. */
 function candidateAt({ position, count }: Candidates, sighting: Sighting, { spacing }: Grid): number {
   const index = new NeighbourIndex(position, range(count), 1);
   const [z, y, x] = placeOf(sighting).map((at, axis) => at * spacing[axis]);
   return index.query(z, y, x, Infinity) ? index.found[0] : -1;
 }
 
+/** The candidate itself, its parts, and the candidates that overlap it and are at least as large. */
 function versionsOf({ members, count, area }: Candidates, candidate: number): Set<number> {
   const atoms = new Set(listAt(members, candidate));
   const isVersion = (other: number): boolean => {

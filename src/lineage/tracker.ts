@@ -13,6 +13,7 @@ import { cheaperOutOfView, type LinkContext, type Objective } from "../link/obje
 import { findTransitions, type Transition } from "../link/transitions.js";
 import { ULTRACK_OBJECTIVE } from "../link/ultrack-costs.js";
 import type { Appearance } from "../segment/appearance.js";
+import type { Candidates } from "../segment/candidates/candidates.js";
 import type { Segmentation } from "../segment/segment.js";
 import type { Duals, Problem } from "../solve/problem.js";
 import { BUDGET, type Budget, type Solution } from "../solve/solve.js";
@@ -26,7 +27,7 @@ import {
   saveCheckpoint,
 } from "./checkpoint.js";
 import { assignAtoms, chosenIn, createFrame, standInFor, type WindowFrame } from "./frame.js";
-import { recallHistory } from "./history.js";
+import { updateHistory } from "./history.js";
 import { Identities } from "./identities.js";
 import { obeyPins } from "./pins.js";
 import { WarningMonitor } from "./warnings.js";
@@ -35,7 +36,7 @@ export type Solver = (problem: Problem, duals: Duals, budget: Budget) => Solutio
 
 export interface SegmentedFrame extends Segmentation {
   acquisition: Acquisition;
-  /** What is known of the cells' look, this frame included. */
+  /** The stream's calibration, updated with this frame. */
   appearance: Appearance;
 }
 
@@ -45,6 +46,9 @@ export interface Findings {
   solver: SolverReport;
   warnings: Warning[];
 }
+
+/** A frame that is being added to the window. */
+type NewFrame = Pick<WindowFrame, "acquisition" | "candidates" | "origin" | "costs">;
 
 /** The sliding window of one stream. For each frame, call `link`, `solve` and `slide`; at the end, `flush`. */
 export class Tracker {
@@ -83,99 +87,34 @@ export class Tracker {
     );
   }
 
-  /** Whether the newest frame is only being tracked again after a restart, and is not news. */
+  /** Whether the newest frame is being tracked again after a restart, and is older than the last published result. */
   get replaying(): boolean {
     return this.#newest.acquisition.t < (this.#restored?.newest ?? -1);
   }
 
-  /** The frames that are not committed, as they came, for a tracker that starts from corrected anchors. */
+  /** The uncommitted frames as they were given to `link`. After an edit, a new tracker links them again. */
   get uncommitted(): SegmentedFrame[] {
-    return this.#openFrames.map(({ acquisition, candidates, appearance }) => ({
+    return this.#openFrames.map(({ acquisition, candidates, calibration }) => ({
       acquisition,
       candidates,
-      appearance,
+      appearance: calibration,
       frameCalibration: this.#frameCalibration,
     }));
   }
 
   /** Adds a frame to the window, with the transitions that lead to it. */
-  link({ acquisition, candidates, appearance, frameCalibration }: SegmentedFrame): void {
-    const frames = this.#frames;
-    const sample = { candidates, cells: candidates.likely };
-    let motion = learnSize(frames.at(-1)?.motion ?? UNKNOWN_MOTION, sample);
-    let origin: Vector = [0, 0, 0];
-    // A frame without cells cannot say where the sample went.
-    const reference = frames.findLast(({ chosen }) => chosen.includes(1)) ?? frames.at(-1);
-    if (reference) {
-      const before = {
-        candidates: reference.candidates,
-        cells: chosenIn(reference),
-        velocity: reference.history.velocity,
-      };
-      const learned = learnMotion(motion, before, sample, {
-        grid: this.#grid,
-        settings: this.#settings,
-        // When the field of view moves one way, the cells move the other way in the image.
-        reported: new StageAxes(this.#grid, this.#settings.pixel_to_stage)
-          .pixelsBetween(acquisition.stage, reference.acquisition.stage)
-          .map((pixels, axis) => pixels * this.#grid.spacing[axis]) as Vector,
-        interval: acquisition.t - reference.acquisition.t,
-      });
-      motion = learned.motion;
-      origin = reference.origin.map((at, axis) => at + learned.shift[axis]) as Vector;
-    }
-
-    const shiftSince = (earlier: WindowFrame): Vector =>
-      origin.map((at, axis) => at - earlier.origin[axis]) as Vector;
+  link({ acquisition, candidates, appearance: calibration, frameCalibration }: SegmentedFrame): void {
+    const { motion, origin } = this.#estimateMotion(acquisition, candidates);
     const context = this.#context(motion);
     const costs = this.#objective.nodeCosts(candidates, context);
-    const previous = frames.at(-1);
-    if (previous) {
-      const moved = shiftSince(previous);
-      previous.costs.disappear = cheaperOutOfView(
-        previous.costs.disappear,
-        previous.candidates,
-        moved,
-        this.#grid,
-      );
-      costs.appear = cheaperOutOfView(
-        costs.appear,
-        candidates,
-        moved.map((length) => -length) as Vector,
-        this.#grid,
-      );
-    }
-    const transitions = frames
-      .slice(-this.#anchorFrames)
-      .reverse()
-      .map((earlier, missed): Transition[] => {
-        const sources = range(earlier.candidates.count).filter((source) =>
-          mayContinue(earlier, source, missed),
-        );
-        const pins = (this.#restored?.pins ?? []).filter(
-          ({ source, target }) => source.t === earlier.acquisition.t && target.t === acquisition.t,
-        );
-        const obey = (offered: Transition[]): Transition[] =>
-          obeyPins(offered, pins, { earlier, candidates, grid: this.#grid, unit: this.#objective.unit });
-        if (sources.length === 0) return obey([]);
-        const shift = shiftSince(earlier);
-        const interval = acquisition.t - earlier.acquisition.t;
-        const pair = {
-          source: earlier.candidates,
-          history: earlier.history,
-          target: candidates,
-          shift,
-          interval,
-          missed,
-        };
-        return obey(
-          findTransitions(pair, sources, { source: earlier.costs, target: costs }, this.#objective, context),
-        );
-      });
+    const newFrame = { acquisition, candidates, origin, costs };
+    this.#discountOutOfView(newFrame);
+    const transitions = this.#transitionsInto(newFrame, context);
+
     const slice = createSlice(costs, candidates.conflicts, candidates.certain, transitions);
-    const frame = createFrame(slice, { acquisition, candidates, origin, motion, appearance });
+    const frame = createFrame(slice, { acquisition, candidates, origin, motion, calibration });
     restoreClaims(frame, this.#restored?.claims ?? []);
-    frames.push(frame);
+    this.#frames.push(frame);
     this.#frameCalibration = frameCalibration;
   }
 
@@ -188,7 +127,7 @@ export class Tracker {
     frames.forEach((frame, index) => {
       if (frame.committed) return;
       assignAtoms(frame);
-      recallHistory(frames, index);
+      updateHistory(frames, index);
     });
     if (!this.replaying) this.#identities.label(frames);
     this.#warningMonitor.observe(frames, this.#context(this.#newest.motion).scales, this.#frameCalibration);
@@ -219,20 +158,20 @@ export class Tracker {
   }
 
   findings(): Findings {
-    const { motion, appearance, origin, chosen } = this.#newest;
+    const { motion, calibration, origin, chosen } = this.#newest;
     const settings = this.#settings;
     const { scales } = this.#context(motion);
-    const sized = settings.cell_radius !== undefined || motion.radius.weight > 0;
+    const hasRadius = settings.cell_radius !== undefined || motion.radius.weight > 0;
     return {
       cells: chosen.reduce((sum, cell) => sum + cell, 0),
       calibration: {
-        cell_radius: sized ? scales.radius : null,
+        cell_radius: hasRadius ? scales.radius : null,
         step: settings.step ?? (motion.step.weight ? scales.step : null),
-        max_distance: settings.max_distance ?? (sized ? scales.reach : null),
+        max_distance: settings.max_distance ?? (hasRadius ? scales.reach : null),
         persistence: motion.persistence.value,
         drift: origin.slice(-this.#format.dimensions),
-        polarity: settings.polarity ?? appearance.polarity ?? null,
-        noise: settings.noise ?? appearance.noise ?? null,
+        polarity: settings.polarity ?? calibration.polarity ?? null,
+        noise: settings.noise ?? calibration.noise ?? null,
       },
       solver: this.#report,
       warnings: this.#warningMonitor.warnings(scales, settings),
@@ -251,7 +190,7 @@ export class Tracker {
     return this.#frames.filter((frame) => !frame.committed);
   }
 
-  /** How far back a transition can start. */
+  /** How many frames back a transition can start. */
   get #anchorFrames(): number {
     return 1 + (this.#objective.predicts ? this.#settings.max_gap : 0);
   }
@@ -263,6 +202,89 @@ export class Tracker {
       motion,
       scales: scalesOf(motion, this.#settings, this.#grid),
     };
+  }
+
+  /** Updates the motion estimates with a new frame, and finds how far the sample has moved since the first frame. */
+  #estimateMotion(acquisition: Acquisition, candidates: Candidates): { motion: Motion; origin: Vector } {
+    const previous = this.#frames.at(-1);
+    const sample = { candidates, cells: candidates.likely };
+    const sizedMotion = learnSize(previous?.motion ?? UNKNOWN_MOTION, sample);
+    // An empty frame cannot show how the sample moved, so compare with the newest frame that has cells.
+    const reference = this.#frames.findLast(({ chosen }) => chosen.includes(1)) ?? previous;
+    if (!reference) return { motion: sizedMotion, origin: [0, 0, 0] };
+
+    const before = {
+      candidates: reference.candidates,
+      cells: chosenIn(reference),
+      velocity: reference.history.velocity,
+    };
+    const { motion, shift } = learnMotion(sizedMotion, before, sample, {
+      grid: this.#grid,
+      settings: this.#settings,
+      reported: this.#reportedShift(reference.acquisition, acquisition),
+      interval: acquisition.t - reference.acquisition.t,
+    });
+    return { motion, origin: reference.origin.map((at, axis) => at + shift[axis]) as Vector };
+  }
+
+  /** How far the sample moved in the image according to the stage positions, in physical units. */
+  #reportedShift(earlier: Acquisition, later: Acquisition): Vector {
+    const axes = new StageAxes(this.#grid, this.#settings.pixel_to_stage);
+    // The order is reversed because the cells move the opposite way to the field of view.
+    const pixels = axes.pixelsBetween(later.stage, earlier.stage);
+    return pixels.map((length, axis) => length * this.#grid.spacing[axis]) as Vector;
+  }
+
+  /** Makes it cheap to disappear or appear for cells that the sample's shift moves out of view or into it. */
+  #discountOutOfView(frame: NewFrame): void {
+    const previous = this.#frames.at(-1);
+    if (!previous) return;
+    const grid = this.#grid;
+    const forward = shiftBetween(previous, frame);
+    const backward = forward.map((length) => -length) as Vector;
+    previous.costs.disappear = cheaperOutOfView(previous.costs.disappear, previous.candidates, forward, grid);
+    frame.costs.appear = cheaperOutOfView(frame.costs.appear, frame.candidates, backward, grid);
+  }
+
+  /** The transitions into a new frame, grouped by the frame that they start in, newest first. */
+  #transitionsInto(frame: NewFrame, context: LinkContext): Transition[][] {
+    const earlierFrames = this.#frames.slice(-this.#anchorFrames).reverse();
+    return earlierFrames.map((earlier, missed) => {
+      const offered = this.#transitionsBetween(earlier, frame, missed, context);
+      return this.#applyPins(offered, earlier, frame);
+    });
+  }
+
+  #transitionsBetween(
+    earlier: WindowFrame,
+    frame: NewFrame,
+    missed: number,
+    context: LinkContext,
+  ): Transition[] {
+    const sources = range(earlier.candidates.count).filter((source) => mayContinue(earlier, source, missed));
+    if (sources.length === 0) return [];
+    const pair = {
+      source: earlier.candidates,
+      history: earlier.history,
+      target: frame.candidates,
+      shift: shiftBetween(earlier, frame),
+      interval: frame.acquisition.t - earlier.acquisition.t,
+      missed,
+    };
+    const nodeCosts = { source: earlier.costs, target: frame.costs };
+    return findTransitions(pair, sources, nodeCosts, this.#objective, context);
+  }
+
+  /** Applies the links that a user has demanded or forbidden between two frames. */
+  #applyPins(
+    offered: Transition[],
+    earlier: WindowFrame,
+    { acquisition, candidates }: NewFrame,
+  ): Transition[] {
+    const pins = (this.#restored?.pins ?? []).filter(
+      ({ source, target }) => source.t === earlier.acquisition.t && target.t === acquisition.t,
+    );
+    return obeyPins(offered, pins, { earlier, candidates, grid: this.#grid, unit: this.#objective.unit });
   }
 
   #commit(count: number): Body<"commit">[] {
@@ -285,7 +307,12 @@ export class Tracker {
   }
 }
 
-/** A gap is offered only to what is a loose end in the present answer, which keeps gaps few. */
+/** How far the sample moved in the image between two frames. */
+function shiftBetween(earlier: WindowFrame, later: NewFrame): Vector {
+  return later.origin.map((at, axis) => at - earlier.origin[axis]) as Vector;
+}
+
+/** Whether a transition may start here. To keep gaps few, they start only at cells that have no successor yet. */
 function mayContinue(frame: WindowFrame, candidate: number, missed: number): boolean {
   if (frame.committed && (!frame.chosen[candidate] || frame.closed[candidate])) return false;
   if (missed === 0) return true;

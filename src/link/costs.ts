@@ -12,18 +12,19 @@ import {
   type PairCosts,
 } from "./objective.js";
 
-// Costs are in nats: roughly the negative logarithm of how likely the event is. Each weight multiplies a
-// logarithm of a ratio, or a deviation in units that the stream itself has taught.
+// Costs are in nats: roughly the negative logarithm of the event's probability. Each weight multiplies either
+// the logarithm of a ratio, or a deviation divided by its usual size in this stream. The numbers in this file
+// were set by hand on the sequences in docs/benchmarks.md.
 
 const CELL = {
-  /** Earned by a cell of the usual area. Over twice `appear`, so that it counts even with no link at all. */
+  /** The reward for a cell of the usual area. It is over twice `appear`, so an unlinked cell is still chosen. */
   cover: 13,
-  /** Taken from that where segmenters disagree: what one of them sees in one frame only is then dropped. */
+  /** Reduces `cover` where segmenters disagree, so that an object seen once by only one of them is dropped. */
   dissent: 5,
   appear: 6,
   /** The share of `appear` that is paid near the image's border. */
   atBorder: 0.7,
-  /** Added to `appear` for a part of a larger candidate: cells do not come from nothing inside a blob. */
+  /** Added to `appear` for a part of a larger candidate, because a new cell is unlikely to appear inside one. */
   inBlob: 8,
   small: 2,
   large: 4,
@@ -31,10 +32,11 @@ const CELL = {
 const MOVE = { distance: 1.5, area: 1, brightness: 1, overlap: 2, missedFrame: 2 };
 const DIVISION = {
   base: 5.5,
-  /** Added where the cells are only candidates, and more where one candidate covers both daughters. */
+  /** Added when the segmentation is uncertain. */
   uncertain: 1.5,
+  /** Added when a single candidate covers both daughters. */
   stillJoined: 6,
-  /** Added for points, which cannot show any of the cues below. */
+  /** Added for points, which have no area or brightness to support a division. */
   points: 2,
   offCentre: 3.5,
   farApart: 0.3,
@@ -42,26 +44,26 @@ const DIVISION = {
   unlikeBrightness: 4,
   growth: 4,
   loss: 2,
-  /** Taken off as the mother gets smaller and brighter, as both condensing chromatin and rounding cells do. */
+  /** Subtracted as the mother gets smaller and brighter, which happens when chromatin condenses or a cell rounds up. */
   mitotic: 3,
   newborn: 4,
   newbornFrames: 10,
 };
-/** The least spread that is assumed in the logarithm of area or brightness. */
+/** The smallest spread assumed for the change in log area or log brightness between frames. */
 const MIN_CHANGE = 0.1;
 
-/** A heavy-tailed penalty for a squared deviation in units of its usual size: cells do sometimes leap or swell. */
-function surprise(squaredDeviation: number): number {
+/** Penalises a squared, normalised deviation. It grows slowly, because cells do sometimes jump or swell. */
+function deviationCost(squaredDeviation: number): number {
   return Math.log(1 + squaredDeviation);
 }
 
-/** Where candidates compete, costs scale with area, or cutting a cell in two would earn twice. */
+/** Costs scale with area when candidates compete. Otherwise, cutting a cell in two would earn the reward twice. */
 function weightsOf({ area, certain }: Candidates, { grid, scales }: LinkContext): Float64Array {
   const usualArea = areaOf(grid, scales.radius);
   return area.map((pixels) => (certain ? 1 : pixels / usualArea));
 }
 
-/** The candidates that hold each candidate's first atom. */
+/** Lists the candidates that contain each atom. `atomOf` gives a candidate's first atom, to look up its rivals. */
 function rivalsIn({ members, atomCount }: Candidates): Lists & { atomOf(candidate: number): number } {
   return {
     ...invertLists(members, atomCount),
@@ -97,7 +99,10 @@ function nodeCosts(candidates: Candidates, context: LinkContext): NodeCosts {
   return { own, appear, disappear: appear };
 }
 
-/** Doubt decides among rivals. Measured from the likely cell on the same pixels, it never drops an odd cell. */
+/**
+ * Subtracts the doubt of the likely cells on the same pixels. Doubt then only decides between rivals, and an
+ * oddly shaped cell without a rival is still chosen.
+ */
 function relativeToLikely(
   { likely, members, area, atomMoments, atomCount }: Candidates,
   doubts: Float64Array,
@@ -117,14 +122,14 @@ function relativeToLikely(
   });
 }
 
-/** What the costs read of one frame's candidates, worked out once. */
-interface Side {
+/** Per-candidate values of one frame, computed once for all its transitions. */
+interface FrameTerms {
   weight: Float64Array;
   logArea: Float64Array;
   logBrightness: Float64Array;
 }
 
-function sideOf(candidates: Candidates, context: LinkContext): Side {
+function termsOf(candidates: Candidates, context: LinkContext): FrameTerms {
   return {
     weight: weightsOf(candidates, context),
     logArea: candidates.area.map(Math.log),
@@ -133,7 +138,8 @@ function sideOf(candidates: Candidates, context: LinkContext): Side {
 }
 
 function pairCosts(pair: FramePair, context: LinkContext): PairCosts {
-  const [from, to] = [sideOf(pair.source, context), sideOf(pair.target, context)];
+  const from = termsOf(pair.source, context);
+  const to = termsOf(pair.target, context);
   const elapsed = Math.max(1, pair.interval / context.motion.interval.value);
   return {
     move: moveCost(pair, from, to, elapsed, context),
@@ -143,31 +149,32 @@ function pairCosts(pair: FramePair, context: LinkContext): PairCosts {
 
 function moveCost(
   { source, target, missed }: FramePair,
-  from: Side,
-  to: Side,
+  from: FrameTerms,
+  to: FrameTerms,
   elapsed: number,
   { motion, scales }: LinkContext,
 ): PairCosts["move"] {
   const tolerance = elapsed * scales.tolerance ** 2;
-  const [areaSpread, brightnessSpread] = [motion.areaChange, motion.brightnessChange].map(
-    ({ value }) => elapsed * ((2 * value) ** 2 + MIN_CHANGE ** 2),
-  );
-  // A single channel is the brightness already.
+  const spreadOf = (usualChange: number): number => elapsed * ((2 * usualChange) ** 2 + MIN_CHANGE ** 2);
+  const areaSpread = spreadOf(motion.areaChange.value);
+  const brightnessSpread = spreadOf(motion.brightnessChange.value);
+  // A single channel is not counted as a feature, because the brightness term already covers it.
   const features = source.points || source.background.length > 1 ? source.background.length : 0;
   return (s, t, squaredError, iou) => {
-    let cost = MOVE.distance * surprise(squaredError / tolerance) + MOVE.missedFrame * missed;
+    let cost = MOVE.distance * deviationCost(squaredError / tolerance) + MOVE.missedFrame * missed;
     if (!source.points) {
       const slack = source.clipped[s] || target.clipped[t] ? 4 : 1;
-      cost += MOVE.area * surprise((to.logArea[t] - from.logArea[s]) ** 2 / (slack * areaSpread));
+      cost += MOVE.area * deviationCost((to.logArea[t] - from.logArea[s]) ** 2 / (slack * areaSpread));
       cost +=
-        MOVE.brightness * surprise((to.logBrightness[t] - from.logBrightness[s]) ** 2 / brightnessSpread);
+        MOVE.brightness *
+        deviationCost((to.logBrightness[t] - from.logBrightness[s]) ** 2 / brightnessSpread);
       cost += MOVE.overlap * (1 - iou);
     }
     for (let feature = 0; feature < features; feature++) {
       const change = target.mean[features * t + feature] - source.mean[features * s + feature];
       const usual = 3 * (motion.featureChange[feature]?.value ?? 0);
-      // Capped, since a feature may be a class that changes all at once.
-      if (change) cost += Math.min(3, surprise((change / usual) ** 2)) / Math.sqrt(features);
+      // The penalty is capped, because a feature may be a class label that changes abruptly.
+      if (change) cost += Math.min(3, deviationCost((change / usual) ** 2)) / Math.sqrt(features);
     }
     return (cost * (from.weight[s] + to.weight[t])) / 2;
   };
@@ -175,24 +182,27 @@ function moveCost(
 
 function divisionCost(
   pair: FramePair,
-  from: Side,
-  to: Side,
+  from: FrameTerms,
+  to: FrameTerms,
   elapsed: number,
   { motion, scales }: LinkContext,
 ): PairCosts["division"] {
   const { source, target, history, shift, missed } = pair;
   const spread = elapsed * scales.tolerance ** 2 + (0.8 * scales.radius) ** 2;
-  // Brightness says little where it flickers, as in transmitted light.
-  const trust = MIN_CHANGE ** 2 / (MIN_CHANGE ** 2 + motion.brightnessChange.value ** 2);
-  const base =
-    DIVISION.base +
-    MOVE.missedFrame * missed +
-    (source.points ? DIVISION.points : source.certain ? 0 : DIVISION.uncertain);
+  // Brightness counts for less when it varies a lot between frames, as it does in transmitted light.
+  const brightnessWeight = MIN_CHANGE ** 2 / (MIN_CHANGE ** 2 + motion.brightnessChange.value ** 2);
+  let base = DIVISION.base + MOVE.missedFrame * missed;
+  if (source.points) base += DIVISION.points;
+  else if (!source.certain) base += DIVISION.uncertain;
   const motherCost = source.area.map((area, mother) => {
-    const flare = clamp(Math.log(source.brightness[mother] / history.usualBrightness[mother]) || 0, 0, 0.5);
+    const brightening = clamp(
+      Math.log(source.brightness[mother] / history.usualBrightness[mother]) || 0,
+      0,
+      0.5,
+    );
     const shrinking = clamp(Math.log(history.usualArea[mother] / area), 0, 0.7);
     const youth = Math.max(0, 1 - history.age[mother] / DIVISION.newbornFrames);
-    return base + DIVISION.newborn * youth - DIVISION.mitotic * (trust * flare + shrinking);
+    return base + DIVISION.newborn * youth - DIVISION.mitotic * (brightnessWeight * brightening + shrinking);
   });
   const { offsets, items, atomOf } = rivalsIn(target);
   const stillJoined = (a: number, b: number): boolean => {
@@ -212,7 +222,7 @@ function divisionCost(
       offCentre += ((one + other) / 2 - shift[axis] - source.position[3 * mother + axis]) ** 2;
       apart += (one - other) ** 2;
     }
-    let cost = motherCost[mother] + DIVISION.offCentre * surprise(offCentre / spread);
+    let cost = motherCost[mother] + DIVISION.offCentre * deviationCost(offCentre / spread);
     const weight = (from.weight[mother] + to.weight[a] + to.weight[b]) / 3;
     if (cost * weight > limit) return Infinity;
     cost += DIVISION.farApart * Math.max(0, Math.sqrt(apart) / scales.radius - 3);
@@ -220,7 +230,8 @@ function divisionCost(
       const growth = Math.log(target.area[a] + target.area[b]) - from.logArea[mother];
       cost += DIVISION.growth * Math.max(0, growth) + DIVISION.loss * Math.max(0, -growth - 0.4);
       cost += DIVISION.unlikeArea * Math.abs(to.logArea[a] - to.logArea[b]);
-      cost += DIVISION.unlikeBrightness * trust * Math.abs(to.logBrightness[a] - to.logBrightness[b]);
+      cost +=
+        DIVISION.unlikeBrightness * brightnessWeight * Math.abs(to.logBrightness[a] - to.logBrightness[b]);
       if (stillJoined(a, b)) cost += DIVISION.stillJoined;
     }
     return cost * weight;

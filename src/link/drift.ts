@@ -3,7 +3,7 @@ import { median } from "../core/numeric.js";
 import type { Candidates } from "../segment/candidates/candidates.js";
 import { NeighbourIndex } from "./neighbours.js";
 
-/** Cells of one frame that speak for it. */
+/** The cells of one frame that are used to measure its movement. */
 export interface Sample {
   candidates: Candidates;
   cells: Int32Array;
@@ -16,17 +16,57 @@ export interface Match {
   step: Vector;
 }
 
+// The numbers below were chosen by hand. The limits keep the work per frame small for any number of cells.
+
+/** How many cells are used to score a shift, or to measure the spacing. */
 const MAX_PROBES = 256;
+/** How many cells are matched to estimate drift and motion. */
+const MAX_MATCHED_CELLS = 512;
+/** How many cells of the earlier frame vote for a jump, and how many of the winning shifts are scored. */
 const MAX_VOTERS = 24;
 const MAX_TRIALS = 8;
-/** A jump must explain the frame this much better than staying put does. */
+
+/** A probe looks this many tolerances away. A match at that distance would add only 1% to the score. */
+const PROBE_REACH = 3;
+/** Another shift must score this many times as much as the best one so far to replace it. */
 const JUMP_ADVANTAGE = 1.5;
-/** Drift cannot be told from the movement of fewer cells. */
-const MIN_FOR_DRIFT = 8;
+/** The score must also rise by this much to overrule the stage, so that two scores near 0 decide nothing. */
+const STAGE_MARGIN = 0.5;
+/** One perfectly matched cell scores 1, and any single cell can be matched by some shift, so more is required. */
+const MIN_JUMP_SCORE = 1.5;
+/** A jump must score at least this much per cell that stays in view, which rules out a few chance matches. */
+const MIN_SCORE_PER_VISIBLE_CELL = 0.3;
+/** A longer jump must score this many times as much as a shorter one that was already accepted. */
+const LONGER_JUMP_ADVANTAGE = 1.05;
+
+/** The side of a voting bin in tolerances, wide enough to hold the cells' own movement. */
+const BIN_SIDE = 4;
+/** Bins are numbered as if each axis had this many, which gives each bin a single numeric key. */
+const BINS_PER_AXIS = 2048;
+/** With fewer cells than this, voting is cheap enough to use a second grid of bins. */
+const FEW_CELLS = 64;
+/** A vote weighs the two cells' area ratio to this power. With `MIN_VOTE`, areas may differ by about 20%. */
+const VOTE_POWER = 4;
+const MIN_VOTE = 0.4;
+
+/** With fewer matched cells, drift cannot be told apart from their own movement. */
+const MIN_CELLS_FOR_DRIFT = 8;
+/** For normal data, the median's standard error is 1.86 × MAD / √n (MAD: median absolute deviation). Rounded up. */
+const MEDIAN_ERROR_FACTOR = 2;
+/** Drift must exceed this many standard errors, which is the usual three-sigma rule. */
+const MIN_DRIFT_Z_SCORE = 3;
+
+interface ScoredShift {
+  shift: Vector;
+  /** The number of probes that land on a cell, each weighted by closeness and by similarity of area. */
+  score: number;
+  /** The number of probes that stay inside the image. */
+  visible: number;
+}
 
 /**
- * How far the sample moved in the image. The reported movement of the stage is checked against the cells,
- * and where neither it nor standing still explains them, pairs of like cells vote for a jump.
+ * Finds how far the sample moved in the image. The stage's reported movement is checked against the cells.
+ * If it does not explain them, and neither does standing still, pairs of similar cells vote for a jump.
  */
 export function findJump(
   before: Sample,
@@ -36,67 +76,76 @@ export function findJump(
   tolerance: number,
 ): Vector {
   const { position, area } = before.candidates;
-  const probes = spreadOut(before.cells, MAX_PROBES);
+  const probes = subsample(before.cells, MAX_PROBES);
   const index = new NeighbourIndex(after.candidates.position, after.cells, 1);
   const extent = [grid.depth, grid.height, grid.width].map((length, axis) => length * grid.spacing[axis]);
-  const assess = (shift: Vector): { shift: Vector; score: number; visible: number } => {
-    let [score, visible] = [0, 0];
+  const scoreShift = (shift: Vector): ScoredShift => {
+    let score = 0;
+    let visible = 0;
     for (const cell of probes) {
       const z = position[3 * cell] + shift[0];
       const y = position[3 * cell + 1] + shift[1];
       const x = position[3 * cell + 2] + shift[2];
       if (!grid.bounded || (y >= 0 && y < extent[1] && x >= 0 && x < extent[2])) visible++;
-      if (index.query(z, y, x, 3 * tolerance) === 0) continue;
+      if (index.query(z, y, x, PROBE_REACH * tolerance) === 0) continue;
       score +=
         Math.exp(-index.squared[0] / (2 * tolerance ** 2)) *
-        likeness(area[cell], after.candidates.area[index.found[0]]);
+        areaRatio(area[cell], after.candidates.area[index.found[0]]);
     }
     return { shift, score, visible };
   };
 
-  let best = assess(reported);
-  // A stage whose axes run the other way, or that reports a move it did not make.
-  const doubts: Vector[] = reported.some(Boolean)
-    ? [[0, 0, 0], reported.map((length) => -length) as Vector]
-    : [];
-  for (const trial of doubts.map(assess)) if (trial.score > JUMP_ADVANTAGE * best.score + 0.5) best = trial;
-  let needed = Math.max(1.5, JUMP_ADVANTAGE * best.score);
-  if (needed > Math.min(probes.length, after.cells.length)) return best.shift;
-  for (const trial of vote(before, after, tolerance).map(assess)) {
-    if (trial.score <= needed || trial.score < 0.3 * trial.visible) continue;
+  let best = scoreShift(reported);
+  if (reported.some(Boolean)) {
+    // The stage may have reported a move that it did not make, or its axes may point the other way.
+    const alternatives: Vector[] = [[0, 0, 0], reported.map((length) => -length) as Vector];
+    for (const trial of alternatives.map(scoreShift)) {
+      if (trial.score > JUMP_ADVANTAGE * best.score + STAGE_MARGIN) best = trial;
+    }
+  }
+  let scoreToBeat = Math.max(MIN_JUMP_SCORE, JUMP_ADVANTAGE * best.score);
+  // Each cell adds at most 1 to a score, so voting is skipped when no jump could win.
+  if (scoreToBeat > Math.min(probes.length, after.cells.length)) return best.shift;
+  for (const trial of vote(before, after, tolerance).map(scoreShift)) {
+    if (trial.score <= scoreToBeat || trial.score < MIN_SCORE_PER_VISIBLE_CELL * trial.visible) continue;
     best = trial;
-    // Trials come shortest first, so in a lattice the least jump wins.
-    needed = 1.05 * trial.score;
+    // Trials come shortest first. When cells lie on a regular grid, many shifts fit, and the shortest wins.
+    scoreToBeat = LONGER_JUMP_ADVANTAGE * trial.score;
   }
   return best.shift;
 }
 
-function likeness(a: number, b: number): number {
+function areaRatio(a: number, b: number): number {
   return Math.min(a, b) / Math.max(a, b);
 }
 
-function spreadOut(cells: Int32Array, most: number): Int32Array {
-  if (cells.length <= most) return cells;
-  return new Int32Array(most).map((_, i) => cells[Math.floor((i * cells.length) / most)]);
+/** Picks at most `maxCount` cells, evenly spaced through the list. */
+function subsample(cells: Int32Array, maxCount: number): Int32Array {
+  if (cells.length <= maxCount) return cells;
+  return new Int32Array(maxCount).map((_, i) => cells[Math.floor((i * cells.length) / maxCount)]);
 }
 
 /** The shifts that most pairs of cells agree on, shortest first. */
 function vote(before: Sample, after: Sample, tolerance: number): Vector[] {
-  const [from, to] = [before.candidates, after.candidates];
+  const from = before.candidates;
+  const to = after.candidates;
   const bins = new Map<number, { weight: number; sum: Vector }>();
-  const side = 4 * tolerance;
-  // Few votes are cheap, and can afford a second, offset grid for those that fall on a bin's edge.
-  const offsets = after.cells.length < 64 ? [0, 0.5] : [0.5];
-  for (const source of spreadOut(before.cells, MAX_VOTERS)) {
+  const side = BIN_SIDE * tolerance;
+  // A second grid, offset by half a bin, collects the votes that the first grid splits at a bin's edge.
+  const offsets = after.cells.length < FEW_CELLS ? [0, 0.5] : [0.5];
+  for (const source of subsample(before.cells, MAX_VOTERS)) {
     for (const target of after.cells) {
-      const weight = likeness(from.area[source], to.area[target]) ** 4;
-      if (weight < 0.4) continue;
+      const weight = areaRatio(from.area[source], to.area[target]) ** VOTE_POWER;
+      if (weight < MIN_VOTE) continue;
       const dz = to.position[3 * target] - from.position[3 * source];
       const dy = to.position[3 * target + 1] - from.position[3 * source + 1];
       const dx = to.position[3 * target + 2] - from.position[3 * source + 2];
       for (const offset of offsets) {
+        // The two grids use even and odd plane numbers, so their keys differ.
         const plane = Math.floor(dz / side + offset) * 2 + 2 * offset;
-        const key = (plane * 2048 + Math.floor(dy / side + offset)) * 2048 + Math.floor(dx / side + offset);
+        const row = Math.floor(dy / side + offset);
+        const column = Math.floor(dx / side + offset);
+        const key = (plane * BINS_PER_AXIS + row) * BINS_PER_AXIS + column;
         const bin = bins.get(key) ?? { weight: 0, sum: [0, 0, 0] };
         if (bin.weight === 0) bins.set(key, bin);
         bin.weight += weight;
@@ -106,6 +155,7 @@ function vote(before: Sample, after: Sample, tolerance: number): Vector[] {
       }
     }
   }
+  // A vote weighs at most 1, so a bin that passes the filter holds at least two.
   return [...bins.values()]
     .filter(({ weight }) => weight > 1)
     .sort((a, b) => b.weight - a.weight)
@@ -116,16 +166,15 @@ function vote(before: Sample, after: Sample, tolerance: number): Vector[] {
 
 /** Pairs of cells that are each other's nearest within `reach`, once the sample's shift is taken out. */
 export function matchMutually(before: Sample, after: Sample, shift: Vector, reach: number): Match[] {
-  const [from, to] = [before.candidates.position, after.candidates.position];
+  const from = before.candidates.position;
+  const to = after.candidates.position;
   const sources = new NeighbourIndex(from, before.cells, 1);
   const targets = new NeighbourIndex(to, after.cells, 1);
   const matches: Match[] = [];
-  for (const source of spreadOut(before.cells, 2 * MAX_PROBES)) {
-    const [z, y, x] = [
-      from[3 * source] + shift[0],
-      from[3 * source + 1] + shift[1],
-      from[3 * source + 2] + shift[2],
-    ];
+  for (const source of subsample(before.cells, MAX_MATCHED_CELLS)) {
+    const z = from[3 * source] + shift[0];
+    const y = from[3 * source + 1] + shift[1];
+    const x = from[3 * source + 2] + shift[2];
     if (targets.query(z, y, x, reach) === 0) continue;
     const target = targets.found[0];
     const at = 3 * target;
@@ -136,14 +185,15 @@ export function matchMutually(before: Sample, after: Sample, shift: Vector, reac
   return matches;
 }
 
-/** The movement that the matched cells share, on each axis where it stands out from their scatter. */
+/** The median movement of the matched cells. It is 0 on each axis where their scatter could explain it. */
 export function commonStep(matches: Match[]): Vector {
   return [0, 1, 2].map((axis) => {
-    if (matches.length < MIN_FOR_DRIFT) return 0;
+    if (matches.length < MIN_CELLS_FOR_DRIFT) return 0;
     const steps = matches.map(({ step }) => step[axis]);
     const middle = median(steps);
-    const error = (2 * median(steps.map((step) => Math.abs(step - middle)))) / Math.sqrt(steps.length);
-    return Math.abs(middle) > 3 * error ? middle : 0;
+    const deviation = median(steps.map((step) => Math.abs(step - middle)));
+    const standardError = (MEDIAN_ERROR_FACTOR * deviation) / Math.sqrt(steps.length);
+    return Math.abs(middle) > MIN_DRIFT_Z_SCORE * standardError ? middle : 0;
   }) as Vector;
 }
 
@@ -151,8 +201,9 @@ export function commonStep(matches: Match[]): Vector {
 export function usualSpacing({ candidates: { position }, cells }: Sample): number {
   const index = new NeighbourIndex(position, cells, 2);
   const distances: number[] = [];
-  for (const cell of spreadOut(cells, MAX_PROBES)) {
+  for (const cell of subsample(cells, MAX_PROBES)) {
     const count = index.query(position[3 * cell], position[3 * cell + 1], position[3 * cell + 2], Infinity);
+    // The nearest point is the cell itself.
     if (count === 2) distances.push(Math.sqrt(index.squared[1]));
   }
   return median(distances);

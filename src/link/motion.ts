@@ -1,7 +1,8 @@
 import { type Grid, pixelSize, type Vector } from "../core/grid.js";
 import { clamp, median } from "../core/numeric.js";
 import type { Settings } from "../core/settings.js";
-import { commonStep, findJump, matchMutually, type Sample, usualSpacing } from "./drift.js";
+import type { Candidates } from "../segment/candidates/candidates.js";
+import { commonStep, findJump, type Match, matchMutually, type Sample, usualSpacing } from "./drift.js";
 
 /** A running estimate, with the number of cells behind it. */
 interface Estimate {
@@ -25,6 +26,7 @@ export interface Motion {
   interval: Estimate;
 }
 
+/** The starting guesses. They were chosen by hand, and a weight says how many cells of evidence a guess is worth. */
 export const UNKNOWN_MOTION: Motion = {
   radius: { value: 0, weight: 0 },
   step: { value: 0, weight: 0 },
@@ -35,12 +37,34 @@ export const UNKNOWN_MOTION: Motion = {
   interval: { value: 1, weight: 0 },
 };
 
-/** The weight that old evidence keeps from one frame to the next. */
-const MEMORY = 0.85;
+// The numbers below were chosen by hand.
+
+/** The share of its weight that old evidence keeps at each frame. It halves in about four frames. */
+const DECAY = 0.85;
+/** The radius is at least this many pixels, so that the scales stay usable for tiny cells or none. */
+const MIN_RADIUS_PIXELS = 3;
+/** The step, in radii, that is assumed until one has been measured. */
+const INITIAL_STEP_RADII = 0.3;
+/** The tolerance combines this many steps and radii. The radii allow for a centre that moves with the outline. */
+const TOLERANCE_STEPS = 1.5;
+const TOLERANCE_RADII = 0.3;
+/** The default `max_distance` is the larger of these. The radii let a slow cell reach its daughters. */
+const REACH_RADII = 3.5;
+const REACH_STEPS = 8;
+/** Points have no size, so neighbouring points are assumed to lie this many radii apart. */
+const POINT_SPACING_RADII = 4;
+/** Until a step is measured, matches may reach the spacing divided by this, short of halfway to a neighbour. */
+const SPACING_PER_INITIAL_REACH = 3;
+/** With fewer cells, the distance between them says too little about their spacing. */
+const MIN_CELLS_FOR_SPACING = 3;
+/** An interval counts as at most this factor longer or shorter than usual, so one pause has little effect. */
+const MAX_INTERVAL_RATIO = 2;
+
+/** Adds an observation to a running weighted mean. One with no weight or no finite value is ignored. */
 
 function learn(estimate: Estimate, value: number, weight: number): Estimate {
   if (!(weight > 0 && Number.isFinite(value))) return estimate;
-  const total = MEMORY * estimate.weight + weight;
+  const total = DECAY * estimate.weight + weight;
   return { value: estimate.value + ((value - estimate.value) * weight) / total, weight: total };
 }
 
@@ -48,26 +72,28 @@ function learn(estimate: Estimate, value: number, weight: number): Estimate {
 export interface Scales {
   radius: number;
   step: number;
-  /** The error of a predicted position that costs next to nothing. */
+  /** The error of a predicted position below which a move costs little. */
   tolerance: number;
   /** How far from a cell's predicted position its successors are looked for. */
   reach: number;
 }
 
 export function scalesOf(motion: Motion, settings: Settings, grid: Grid): Scales {
-  const radius = settings.cell_radius ?? Math.max(motion.radius.value, 3 * pixelSize(grid));
-  const step = settings.step ?? (motion.step.weight ? motion.step.value : 0.3 * radius);
-  const tolerance = Math.hypot(1.5 * step, 0.3 * radius);
-  return { radius, step, tolerance, reach: settings.max_distance ?? Math.max(3.5 * radius, 8 * step) };
+  const radius = settings.cell_radius ?? Math.max(motion.radius.value, MIN_RADIUS_PIXELS * pixelSize(grid));
+  const step = settings.step ?? (motion.step.weight ? motion.step.value : INITIAL_STEP_RADII * radius);
+  const tolerance = Math.hypot(TOLERANCE_STEPS * step, TOLERANCE_RADII * radius);
+  const reach = settings.max_distance ?? Math.max(REACH_RADII * radius, REACH_STEPS * step);
+  return { radius, step, tolerance, reach };
 }
 
 export function learnSize(motion: Motion, sample: Sample): Motion {
-  // Points have no size; their spacing sets the scale instead.
-  const radius = sample.candidates.points ? usualSpacing(sample) / 4 : sample.candidates.radius;
+  const radius = sample.candidates.points
+    ? usualSpacing(sample) / POINT_SPACING_RADII
+    : sample.candidates.radius;
   return { ...motion, radius: learn(motion.radius, radius, sample.cells.length) };
 }
 
-/** Compares a new frame with the one before: how far the sample shifted, and what that teaches about the cells. */
+/** Compares a frame with an earlier one. Returns how far the sample shifted, and the updated estimates. */
 export function learnMotion(
   motion: Motion,
   before: Sample & { velocity: Float64Array },
@@ -77,66 +103,81 @@ export function learnMotion(
   const { grid, settings, reported, interval } = context;
   const { tolerance, reach } = scalesOf(motion, settings, grid);
   const jump = findJump(before, after, grid, reported, tolerance);
-  const fastest =
-    motion.step.weight || before.cells.length < 3 ? reach : Math.max(reach, usualSpacing(before) / 3);
-  const matches = matchMutually(before, after, jump, fastest);
+  // Before any step is measured, the cells may be faster than `reach` assumes, so the search is widened.
+  const widen = !motion.step.weight && before.cells.length >= MIN_CELLS_FOR_SPACING;
+  const matchReach = widen ? Math.max(reach, usualSpacing(before) / SPACING_PER_INITIAL_REACH) : reach;
+  const matches = matchMutually(before, after, jump, matchReach);
   const drift = commonStep(matches);
   const usualInterval = motion.interval.weight ? motion.interval.value : interval;
   const elapsed = interval / usualInterval;
 
   const errors: number[] = [];
-  let [along, speeds, moving] = [0, 0, 0];
+  // Persistence is the weighted least-squares slope of the observed steps against the expected ones.
+  let sumOfProducts = 0;
+  let sumOfSquares = 0;
+  let movingCells = 0;
   for (const { source, step } of matches) {
-    let [error, product, speed, length] = [0, 0, 0, 0];
+    let squaredError = 0;
+    let product = 0;
+    let squaredExpected = 0;
+    let squaredObserved = 0;
     for (let axis = 0; axis < 3; axis++) {
-      const own = step[axis] - drift[axis];
+      const observed = step[axis] - drift[axis];
       const expected = before.velocity[3 * source + axis] * interval;
-      error += (own - motion.persistence.value * expected) ** 2;
-      product += own * expected;
-      speed += expected ** 2;
-      length += own ** 2;
+      squaredError += (observed - motion.persistence.value * expected) ** 2;
+      product += observed * expected;
+      squaredExpected += expected ** 2;
+      squaredObserved += observed ** 2;
     }
-    errors.push(Math.sqrt(error / elapsed));
-    if (speed === 0) continue;
-    // One wrong match or one leap must not outweigh the rest.
-    const weight = 1 / (tolerance ** 2 + speed + length);
-    along += weight * product;
-    speeds += weight * speed;
-    moving++;
+    errors.push(Math.sqrt(squaredError / elapsed));
+    if (squaredExpected === 0) continue;
+    // Long steps get less weight, so that one wrong match or one jump cannot outweigh the rest.
+    const weight = 1 / (tolerance ** 2 + squaredExpected + squaredObserved);
+    sumOfProducts += weight * product;
+    sumOfSquares += weight * squaredExpected;
+    movingCells++;
   }
 
-  const [from, to] = [before.candidates, after.candidates];
-  const change = (values: (candidates: Sample["candidates"], cell: number) => number): number =>
-    median(
-      matches
-        .map(({ source, target }) => Math.abs(values(to, target) - values(from, source)))
-        .filter(Number.isFinite),
-    );
-  const channels = to.background.length;
+  const limitedInterval = clamp(
+    interval,
+    usualInterval / MAX_INTERVAL_RATIO,
+    MAX_INTERVAL_RATIO * usualInterval,
+  );
   return {
     shift: jump.map((length, axis) => length + drift[axis]) as Vector,
     motion: {
       radius: motion.radius,
       step: learn(motion.step, median(errors), matches.length),
-      persistence: learn(motion.persistence, clamp(along / speeds, 0, 1), moving),
-      areaChange: learn(
-        motion.areaChange,
-        change(({ area }, i) => Math.log(area[i])),
-        matches.length,
-      ),
-      brightnessChange: learn(
-        motion.brightnessChange,
-        change(({ brightness }, i) => Math.log(brightness[i])),
-        matches.length,
-      ),
-      featureChange: to.background.map((_, channel) =>
-        learn(
-          motion.featureChange[channel] ?? { value: 0, weight: 0 },
-          change(({ mean }, i) => mean[channels * i + channel]),
-          matches.length,
-        ),
-      ),
-      interval: learn(motion.interval, clamp(interval, usualInterval / 2, 2 * usualInterval), 1),
+      persistence: learn(motion.persistence, clamp(sumOfProducts / sumOfSquares, 0, 1), movingCells),
+      ...learnChanges(motion, before.candidates, after.candidates, matches),
+      interval: learn(motion.interval, limitedInterval, 1),
     },
+  };
+}
+
+/** Updates the usual change in area, brightness and each feature from the median over the matched cells. */
+function learnChanges(
+  motion: Motion,
+  from: Candidates,
+  to: Candidates,
+  matches: Match[],
+): Pick<Motion, "areaChange" | "brightnessChange" | "featureChange"> {
+  const update = (
+    estimate: Estimate,
+    measure: (candidates: Candidates, cell: number) => number,
+  ): Estimate => {
+    const changes = matches.map(({ source, target }) =>
+      Math.abs(measure(to, target) - measure(from, source)),
+    );
+    return learn(estimate, median(changes.filter(Number.isFinite)), matches.length);
+  };
+  const channels = to.background.length;
+  return {
+    areaChange: update(motion.areaChange, ({ area }, cell) => Math.log(area[cell])),
+    brightnessChange: update(motion.brightnessChange, ({ brightness }, cell) => Math.log(brightness[cell])),
+    featureChange: to.background.map((_, channel) => {
+      const estimate = motion.featureChange[channel] ?? { value: 0, weight: 0 };
+      return update(estimate, ({ mean }, cell) => mean[channels * cell + channel]);
+    }),
   };
 }

@@ -1,5 +1,15 @@
 import { clamp, groupByKey, type Lists } from "../core/numeric.js";
 
+// These numbers affect only speed, and were chosen by hand.
+
+/** A bucket should hold a quarter of the points that a query asks for, but at least two. */
+const BUCKETS_PER_QUERY = 4;
+const MIN_POINTS_PER_BUCKET = 2;
+/** Buckets grow by this factor until there are at most twice as many as wanted. */
+const SIDE_GROWTH = 1.25;
+/** A query first looks this many bucket sides away, and doubles the distance until it has enough points. */
+const FIRST_RADIUS = 1.5;
+
 /** Nearest-neighbour search among points in space, on a uniform grid with a few points per bucket. */
 export class NeighbourIndex {
   /** The last query's points, nearest first, and their squared distances. */
@@ -11,10 +21,10 @@ export class NeighbourIndex {
   readonly #side: number;
   readonly #buckets: Lists;
 
-  /** `position` holds z, y, x for each point; `among` picks the ones to index; a query finds up to `most`. */
-  constructor(position: Float64Array, among: ArrayLike<number>, most: number) {
-    this.found = new Int32Array(most);
-    this.squared = new Float64Array(most);
+  /** `position` holds z, y, x for each point; `among` picks the ones to index; a query finds up to `maxFound`. */
+  constructor(position: Float64Array, among: ArrayLike<number>, maxFound: number) {
+    this.found = new Int32Array(maxFound);
+    this.squared = new Float64Array(maxFound);
     this.#position = position;
     const low = this.#low;
     const high = [-Infinity, -Infinity, -Infinity];
@@ -26,9 +36,10 @@ export class NeighbourIndex {
     }
     const extents = low.map((from, axis) => (among.length ? high[axis] - from : 0));
     const countsAt = (side: number): number[] => extents.map((extent) => Math.floor(extent / side) + 1);
-    const wanted = Math.max(1, among.length / Math.max(2, most / 4));
-    let side = Math.max(...extents) / wanted || 1;
-    while (countsAt(side).reduce((a, b) => a * b) > 2 * wanted) side *= 1.25;
+    const pointsPerBucket = Math.max(MIN_POINTS_PER_BUCKET, maxFound / BUCKETS_PER_QUERY);
+    const wantedBuckets = Math.max(1, among.length / pointsPerBucket);
+    let side = Math.max(...extents) / wantedBuckets || 1;
+    while (countsAt(side).reduce((a, b) => a * b) > 2 * wantedBuckets) side *= SIDE_GROWTH;
     this.#side = side;
     this.#counts = countsAt(side);
 
@@ -36,9 +47,10 @@ export class NeighbourIndex {
     const bucketOf = new Int32Array(among.length);
     for (let i = 0; i < among.length; i++) {
       const at = 3 * among[i];
-      const plane = this.#cell(position[at], 0);
+      const plane = this.#bucketAlong(position[at], 0);
       bucketOf[i] =
-        (plane * rows + this.#cell(position[at + 1], 1)) * columns + this.#cell(position[at + 2], 2);
+        (plane * rows + this.#bucketAlong(position[at + 1], 1)) * columns +
+        this.#bucketAlong(position[at + 2], 2);
     }
     this.#buckets = groupByKey(bucketOf, this.#counts[0] * rows * columns);
     const { items } = this.#buckets;
@@ -49,28 +61,33 @@ export class NeighbourIndex {
   query(z: number, y: number, x: number, reach: number): number {
     if (this.#buckets.items.length === 0) return 0;
     const enough = Math.min(this.found.length, this.#buckets.items.length);
-    for (let radius = Math.min(reach, 1.5 * this.#side); ; radius = Math.min(reach, 2 * radius)) {
+    for (let radius = Math.min(reach, FIRST_RADIUS * this.#side); ; radius = Math.min(reach, 2 * radius)) {
       const count = this.#gather(z, y, x, radius);
       if (count === enough || !(radius < reach)) return count;
     }
   }
 
-  #cell(value: number, axis: number): number {
+  #bucketAlong(value: number, axis: number): number {
     return clamp(Math.floor((value - this.#low[axis]) / this.#side), 0, this.#counts[axis] - 1);
   }
 
+  /** Does the work of `query` for one fixed radius. */
   #gather(z: number, y: number, x: number, radius: number): number {
     const { found, squared } = this;
     const { offsets, items } = this.#buckets;
     const position = this.#position;
     const rows = this.#counts[1];
     const columns = this.#counts[2];
-    const left = this.#cell(x - radius, 2);
-    const right = this.#cell(x + radius, 2);
-    const top = this.#cell(y - radius, 1);
-    const bottom = this.#cell(y + radius, 1);
+    const left = this.#bucketAlong(x - radius, 2);
+    const right = this.#bucketAlong(x + radius, 2);
+    const top = this.#bucketAlong(y - radius, 1);
+    const bottom = this.#bucketAlong(y + radius, 1);
     let count = 0;
-    for (let plane = this.#cell(z - radius, 0), last = this.#cell(z + radius, 0); plane <= last; plane++) {
+    for (
+      let plane = this.#bucketAlong(z - radius, 0), last = this.#bucketAlong(z + radius, 0);
+      plane <= last;
+      plane++
+    ) {
       for (let row = top; row <= bottom; row++) {
         const first = (plane * rows + row) * columns;
         for (let at = offsets[first + left], stop = offsets[first + right + 1]; at < stop; at++) {
@@ -81,7 +98,9 @@ export class NeighbourIndex {
           const distance = dz * dz + dy * dy + dx * dx;
           if (distance > radius * radius || (count === found.length && distance >= squared[count - 1]))
             continue;
-          let slot = count < found.length ? count++ : count - 1;
+          // Insert the point in order of distance. A full list loses its farthest point.
+          if (count < found.length) count++;
+          let slot = count - 1;
           for (; slot > 0 && squared[slot - 1] > distance; slot--) {
             squared[slot] = squared[slot - 1];
             found[slot] = found[slot - 1];

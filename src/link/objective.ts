@@ -3,13 +3,16 @@ import type { Settings } from "../core/settings.js";
 import type { Candidates } from "../segment/candidates/candidates.js";
 import type { Motion, Scales } from "./motion.js";
 
-/** What the best answer so far says about each candidate's past. */
+/** Chosen by hand: a cell that a shift of the sample moves into or out of view pays this many times less. */
+const OUT_OF_VIEW_DISCOUNT = 10;
+
+/** Each candidate's past, according to the current solution. */
 export interface History {
   /** Physical z, y, x per unit of `t`, without the sample's shift. */
   velocity: Float64Array;
   /** Frames since a division made the cell; infinite where none is known. */
   age: Float64Array;
-  /** Slow averages over the cell's earlier frames, which mitosis departs from. */
+  /** Running averages over the cell's earlier frames. A departure from them is a sign of mitosis. */
   usualArea: Float64Array;
   usualBrightness: Float64Array;
 }
@@ -28,11 +31,13 @@ export interface FramePair {
   target: Candidates;
   /** How far the sample moved in the image. */
   shift: Vector;
-  /** The difference in `t`, and how many frames lie between. */
+  /** The difference in `t`. */
   interval: number;
+  /** How many frames lie between the two. */
   missed: number;
 }
 
+/** Per candidate: the cost of choosing it, of having no predecessor, and of having no successor. */
 export interface NodeCosts {
   own: Float64Array;
   appear: Float64Array;
@@ -50,7 +55,7 @@ export interface PairCosts {
 export interface Objective {
   /** Whether positions are predicted from velocity, and gaps are closed. */
   predicts: boolean;
-  /** The margin at which a link is about 73% sure. */
+  /** The scale of the costs. A link with this margin has a confidence of 0.73, the logistic function of 1. */
   unit: number;
   nodeCosts(candidates: Candidates, context: LinkContext): NodeCosts;
   pairCosts(pair: FramePair, context: LinkContext): PairCosts;
@@ -78,7 +83,7 @@ export function borderMargins({ settings, grid }: LinkContext): Vector | undefin
   return sizes && (toVector(sizes, 0).map((pixels, axis) => pixels * grid.spacing[axis]) as Vector);
 }
 
-/** Costs to appear or disappear, less for candidates that `shift` puts out of the other frame's view. */
+/** Lowers the cost to appear or disappear for candidates that `shift` puts outside the other frame's view. */
 export function cheaperOutOfView(
   costs: Float64Array,
   { position }: Candidates,
@@ -89,7 +94,10 @@ export function cheaperOutOfView(
   const lengths = [grid.depth, grid.height, grid.width];
   const outside = (candidate: number, axis: number): boolean => {
     const pixel = (position[3 * candidate + axis] + shift[axis]) / grid.spacing[axis];
+    // Coordinates refer to pixel centres, so the image extends half a pixel beyond the first and last.
     return pixel < -0.5 || pixel > lengths[axis] - 0.5;
   };
-  return costs.map((cost, i) => (outside(i, 0) || outside(i, 1) || outside(i, 2) ? cost / 10 : cost));
+  return costs.map((cost, i) =>
+    outside(i, 0) || outside(i, 1) || outside(i, 2) ? cost / OUT_OF_VIEW_DISCOUNT : cost,
+  );
 }

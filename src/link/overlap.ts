@@ -10,11 +10,11 @@ export class Overlaps {
   readonly #piecesOf: Lists;
   readonly #pieceAtom: Int32Array;
   readonly #pieceLength: Int32Array;
-  /** Pixels that the focused source shares with each target atom. */
+  /** Pixels that the current source shares with each target atom. */
   readonly #shared: Int32Array;
-  #focus = -1;
+  #currentSource = -1;
 
-  /** `shift` is how far the sample moved between the frames, physically. Only `sources` can be asked about. */
+  /** `shift` is how far the sample moved between the frames, in physical units. `iou` works only for `sources`. */
   constructor(source: Candidates, sources: Int32Array, target: Candidates, grid: Grid, shift: Vector) {
     this.#source = source;
     this.#target = target;
@@ -23,18 +23,18 @@ export class Overlaps {
     const { offsets, items } = source.members;
     for (const candidate of sources)
       for (let at = offsets[candidate]; at < offsets[candidate + 1]; at++) wanted[items[at]] = 1;
-    const [owner, atom, length] = intersect(source.runs, wanted, target.runs, grid, shift);
-    this.#pieceAtom = atom;
-    this.#pieceLength = length;
-    this.#piecesOf = groupByKey(owner, source.atomCount);
+    const pieces = intersect(source.runs, wanted, target.runs, grid, shift);
+    this.#pieceAtom = pieces.targetAtoms;
+    this.#pieceLength = pieces.lengths;
+    this.#piecesOf = groupByKey(pieces.sourceAtoms, source.atomCount);
   }
 
-  /** Quick while `source` stays the same from call to call. */
+  /** The intersection over union. It is fastest when consecutive calls have the same `source`. */
   iou(source: number, target: number): number {
-    if (source !== this.#focus) {
-      if (this.#focus >= 0) this.#spread(this.#focus, -1);
-      this.#spread(source, 1);
-      this.#focus = source;
+    if (source !== this.#currentSource) {
+      if (this.#currentSource >= 0) this.#accumulate(this.#currentSource, -1);
+      this.#accumulate(source, 1);
+      this.#currentSource = source;
     }
     const { offsets, items } = this.#target.members;
     let shared = 0;
@@ -42,7 +42,8 @@ export class Overlaps {
     return shared / (this.#source.area[source] + this.#target.area[target] - shared);
   }
 
-  #spread(source: number, sign: number): void {
+  /** Adds a source's overlaps to `#shared`, or removes them if `sign` is −1. */
+  #accumulate(source: number, sign: number): void {
     const { members } = this.#source;
     const { offsets, items } = this.#piecesOf;
     for (let at = members.offsets[source]; at < members.offsets[source + 1]; at++) {
@@ -54,18 +55,20 @@ export class Overlaps {
   }
 }
 
-/** The pieces in which shifted runs of `wanted` atoms lie on other runs: each one's two atoms and its length. */
+/** Intersects the shifted runs of the `wanted` atoms with the target's. Each piece has two atoms and a length. */
 function intersect(
   from: Runs,
   wanted: Uint8Array,
   { start, length, atom }: Runs,
   grid: Grid,
   shift: Vector,
-): Int32Array[] {
+): { sourceAtoms: Int32Array; targetAtoms: Int32Array; lengths: Int32Array } {
   const { depth, height, width } = grid;
   const [dz, dy, dx] = shift.map((moved, axis) => Math.round(moved / grid.spacing[axis]) | 0);
-  const most = from.start.length + start.length;
-  const [owners, atoms, lengths] = [new Int32Array(most), new Int32Array(most), new Int32Array(most)];
+  const maxPieces = from.start.length + start.length;
+  const sourceAtoms = new Int32Array(maxPieces);
+  const targetAtoms = new Int32Array(maxPieces);
+  const lengths = new Int32Array(maxPieces);
   let count = 0;
   for (let run = 0, first = 0; run < from.start.length; run++) {
     if (!wanted[from.atom[run]]) continue;
@@ -78,10 +81,11 @@ function intersect(
     const right = (z * height + y) * width + Math.min(width, x + from.length[run]);
     while (first < start.length && start[first] + length[first] <= left) first++;
     for (let other = first; other < start.length && start[other] < right; other++) {
-      owners[count] = from.atom[run];
-      atoms[count] = atom[other];
-      lengths[count++] = Math.min(right, start[other] + length[other]) - Math.max(left, start[other]);
+      sourceAtoms[count] = from.atom[run];
+      targetAtoms[count] = atom[other];
+      lengths[count] = Math.min(right, start[other] + length[other]) - Math.max(left, start[other]);
+      count++;
     }
   }
-  return [owners.subarray(0, count), atoms, lengths];
+  return { sourceAtoms: sourceAtoms.subarray(0, count), targetAtoms, lengths };
 }

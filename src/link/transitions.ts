@@ -6,7 +6,7 @@ import { NeighbourIndex } from "./neighbours.js";
 import type { FramePair, LinkContext, NodeCosts, Objective } from "./objective.js";
 import { Overlaps } from "./overlap.js";
 
-/** A move or gap where `sibling` is −1, else a division. */
+/** A move or a gap if `sibling` is −1. Otherwise a division into `target` and `sibling`. */
 export interface Transition {
   source: number;
   target: number;
@@ -14,11 +14,18 @@ export interface Transition {
   cost: number;
 }
 
-/** How many cells around a source are looked at. Each may stand as several candidates. */
-const CELLS_IN_VIEW = 6;
-const MAX_IN_VIEW = 24;
+// The numbers below were chosen by hand.
+
+/** How many cells around a source are considered. Each cell may be covered by several candidates. */
+const NEARBY_CELLS = 6;
+/** Limits the candidates considered per source, because the search for daughters tries every pair of them. */
+const MAX_NEARBY_CANDIDATES = 24;
+/** The default of the `z_score_threshold` setting. */
 const DEFAULT_Z_SCORE = 5;
-const SLACK = 4.5;
+/** A uniform cell has no standard deviation, so at least this share of its brightness is assumed. */
+const MIN_RELATIVE_DEVIATION = 0.1;
+/** A move is dropped if it costs this much more than its ends' best options. In nats, that is 90 times less likely. */
+const MAX_EXCESS_COST = 4.5;
 
 /** The transitions worth offering from the candidates `sources` to the next frame. */
 export function findTransitions(
@@ -32,25 +39,29 @@ export function findTransitions(
   const { settings, scales, motion, grid } = context;
   const costs = objective.pairCosts(pair, context);
   const overlaps = new Overlaps(from, sources, to, grid, shift);
-  const perCell = to.count / Math.max(1, to.likely.length);
-  const inView = Math.max(settings.max_neighbors, Math.min(MAX_IN_VIEW, Math.round(CELLS_IN_VIEW * perCell)));
-  const index = new NeighbourIndex(to.position, range(to.count), inView);
+  const candidatesPerCell = to.count / Math.max(1, to.likely.length);
+  const maxNearby = Math.max(
+    settings.max_neighbors,
+    Math.min(MAX_NEARBY_CANDIDATES, Math.round(NEARBY_CELLS * candidatesPerCell)),
+  );
+  const index = new NeighbourIndex(to.position, range(to.count), maxNearby);
   const { found, squared } = index;
-  const carried = objective.predicts ? motion.persistence.value * pair.interval : 0;
+  // A cell is predicted to keep its velocity for this long.
+  const predictedTime = objective.predicts ? motion.persistence.value * pair.interval : 0;
   const reach =
     settings.max_distance ??
     scales.reach * Math.sqrt(Math.max(1, pair.interval / motion.interval.value / (1 + pair.missed)));
-  const sameColour = colourGate(from, to, settings.z_score_threshold);
+  const sameColour = colourFilter(from, to, settings.z_score_threshold);
   const { appear } = ends.target;
 
   const moves: Transition[] = [];
   const divisions: Transition[] = [];
-  const moveCost = new Float64Array(inView);
+  const moveCost = new Float64Array(maxNearby);
   for (const source of sources) {
     const at = 3 * source;
-    const z = from.position[at] + shift[0] + carried * history.velocity[at];
-    const y = from.position[at + 1] + shift[1] + carried * history.velocity[at + 1];
-    const x = from.position[at + 2] + shift[2] + carried * history.velocity[at + 2];
+    const z = from.position[at] + shift[0] + predictedTime * history.velocity[at];
+    const y = from.position[at + 1] + shift[1] + predictedTime * history.velocity[at + 1];
+    const x = from.position[at + 2] + shift[2] + predictedTime * history.velocity[at + 2];
     const count = index.query(z, y, x, reach);
     const disappear = ends.source.disappear[source];
     for (let i = 0; i < count; i++) {
@@ -75,44 +86,55 @@ export function findTransitions(
         const limit = Math.min(second?.cost ?? Infinity, disappear + appear[target] + appear[sibling]);
         const cost = costs.division(source, target, sibling, moveCost[j], moveCost[i], limit);
         if (cost >= limit || shareAtoms(to, target, sibling)) continue;
-        second = { source, target, sibling, cost };
-        if (!best || cost < best.cost) [best, second] = [second, best];
+        const division = { source, target, sibling, cost };
+        if (!best || cost < best.cost) {
+          second = best;
+          best = division;
+        } else second = division;
       }
     }
     if (best) divisions.push(best);
     if (second) divisions.push(second);
   }
 
-  return prune(moves, divisions, ends, settings.max_neighbors, SLACK * objective.unit);
+  return prune(moves, divisions, ends, settings.max_neighbors, MAX_EXCESS_COST * objective.unit);
 }
 
-/** Keeps each target's best moves, and drops what costs `slack` more than its ends pay for their own best. */
+/**
+ * Keeps each target's `maxMoves` best moves, and drops those that cost `maxExcess` more than the best options of
+ * their two ends. A division is allowed twice that excess, because it makes two links.
+ */
 function prune(
   moves: Transition[],
   divisions: Transition[],
   ends: { source: NodeCosts; target: NodeCosts },
-  mostMoves: number,
-  slack: number,
+  maxMoves: number,
+  maxExcess: number,
 ): Transition[] {
-  const [leaving, arriving] = [ends.source.disappear.slice(), ends.target.appear.slice()];
+  // Find the cheapest way out of each source and into each target. A move's cost is split between its ends.
+  const leaving = ends.source.disappear.slice();
+  const arriving = ends.target.appear.slice();
   for (const { source, target, cost } of moves) {
     leaving[source] = Math.min(leaving[source], cost / 2);
     arriving[target] = Math.min(arriving[target], cost / 2);
   }
-  const offered = new Uint8Array(arriving.length);
-  const keptMoves = moves
-    .filter(({ source, target, cost }) => cost - leaving[source] - arriving[target] < slack)
-    .sort((a, b) => a.target - b.target || a.cost - b.cost)
-    .filter(({ target }) => offered[target]++ < mostMoves);
-  return keptMoves.concat(
-    divisions.filter(
-      ({ source, target, sibling, cost }) =>
-        cost - leaving[source] - arriving[target] - arriving[sibling] < 2 * slack,
-    ),
-  );
+  const competitive = moves
+    .filter(({ source, target, cost }) => cost - leaving[source] - arriving[target] < maxExcess)
+    .sort((a, b) => a.target - b.target || a.cost - b.cost);
+  const kept: Transition[] = [];
+  const movesInto = new Uint8Array(arriving.length);
+  for (const move of competitive) {
+    if (movesInto[move.target] < maxMoves) kept.push(move);
+    movesInto[move.target]++;
+  }
+  for (const division of divisions) {
+    const { source, target, sibling, cost } = division;
+    if (cost - leaving[source] - arriving[target] - arriving[sibling] < 2 * maxExcess) kept.push(division);
+  }
+  return kept;
 }
 
-/** Whether two candidates are too much the same pixels to be sisters. */
+/** Whether two candidates share too many pixels to be the daughters of one division. */
 function shareAtoms(
   { members: { offsets, items }, area, atomMoments }: Candidates,
   a: number,
@@ -129,20 +151,24 @@ function shareAtoms(
 
 /**
  * Refuses a link where a channel's mean changes by more than `threshold` of the target's standard deviations.
- * Unless a threshold is given, it applies to several channels only: one channel also changes at mitosis.
+ * Unless a threshold is given, a single channel is not checked, because mitosis also changes its brightness.
  */
-function colourGate(
+function colourFilter(
   from: Candidates,
   to: Candidates,
   threshold?: number,
 ): (source: number, target: number) => boolean {
   const channels = to.background.length;
-  if (to.points || channels < (threshold === undefined ? 2 : 1)) return () => true;
+  const minChannels = threshold === undefined ? 2 : 1;
+  if (to.points || channels < minChannels) return () => true;
   return (source, target) => {
     for (let channel = 0; channel < channels; channel++) {
-      const [before, after] = [from.mean[channels * source + channel], to.mean[channels * target + channel]];
-      // A flat cell has no spread of its own, so a tenth of its brightness stands in.
-      const deviation = Math.max(to.deviation[channels * target + channel], 0.1 * to.brightness[target]);
+      const before = from.mean[channels * source + channel];
+      const after = to.mean[channels * target + channel];
+      const deviation = Math.max(
+        to.deviation[channels * target + channel],
+        MIN_RELATIVE_DEVIATION * to.brightness[target],
+      );
       if (Math.abs(after - before) > (threshold ?? DEFAULT_Z_SCORE) * deviation) return false;
     }
     return true;

@@ -1,10 +1,16 @@
 import { listCount } from "../core/numeric.js";
-import { type Duals, edgeOf, type Graph, IN, OUT, portOf } from "./problem.js";
+import { type Duals, edgeOf, type Graph, IN, nodeOfPort, OUT, portOf } from "./problem.js";
 
-/** Sweeps that hand over only half, so that both ends of an edge come to see the same preference. */
+/**
+ * The last sweeps pass on only half of each cost difference, so that both ends of an edge come to prefer it.
+ * Their number was chosen by hand.
+ */
 const SETTLING_SWEEPS = 3;
+const SETTLING_PORTION = 0.5;
+/** Stands for no edge end. `edgeOf` turns it into −1. */
+const NO_END = -3;
 
-/** What each node would do if left to itself, under the present multipliers. */
+/** Each node's best choice under the current multipliers, ignoring what the other nodes choose. */
 export interface Preferences {
   /** The node's cost with its cheapest way in and out, prices included. */
   value: Float64Array;
@@ -37,17 +43,18 @@ export function ascend(graph: Graph, duals: Duals, sweeps: number): Preferences 
     favourite: new Int32Array(2 * nodeCount),
   };
   for (let sweep = 0; sweep < sweeps; sweep++) {
-    const portion = sweep < Math.max(1, sweeps - SETTLING_SWEEPS) ? 1 : 0.5;
+    const portion = sweep < Math.max(1, sweeps - SETTLING_SWEEPS) ? 1 : SETTLING_PORTION;
+    // A sweep visits the frames forwards and then backwards.
     for (let visit = 0; visit < 2 * frames; visit++) {
       const forward = visit < frames;
       const frame = forward ? visit : 2 * frames - 1 - visit;
-      appraise(graph, duals, state, frameStart[frame], frameStart[frame + 1]);
+      evaluateNodes(graph, duals, state, frameStart[frame], frameStart[frame + 1]);
       setPrices(graph, duals, state.value, conflictStart[frame], conflictStart[frame + 1]);
-      level(graph, duals, state, frameStart[frame], frameStart[frame + 1], forward ? OUT : IN, portion);
+      passCosts(graph, duals, state, frameStart[frame], frameStart[frame + 1], forward ? OUT : IN, portion);
     }
   }
 
-  appraise(graph, duals, state, 0, nodeCount);
+  evaluateNodes(graph, duals, state, 0, nodeCount);
   setPrices(graph, duals, state.value, 0, listCount(conflicts));
   let bound = 0;
   for (const price of duals.price) bound -= price;
@@ -59,14 +66,15 @@ export function ascend(graph: Graph, duals: Duals, sweeps: number): Preferences 
 
 type State = Omit<Preferences, "bound"> & { second: Float64Array };
 
-function appraise(graph: Graph, { share, price }: Duals, state: State, from: number, to: number): void {
+/** Finds the two cheapest options at each port, and then the value of each node from `from` up to `to`. */
+function evaluateNodes(graph: Graph, { share, price }: Duals, state: State, from: number, to: number): void {
   const { portEnds, vacancyCost, nodeConflicts, nodeCost } = graph;
   const { offsets, items } = portEnds;
   const { value, best, second, favourite } = state;
   for (let port = 2 * from; port < 2 * to; port++) {
     let lowest = vacancyCost[port];
     let next = Infinity;
-    let lowestEnd = -3;
+    let lowestEnd = NO_END;
     for (let at = offsets[port], stop = offsets[port + 1]; at < stop; at++) {
       const cost = share[items[at]];
       if (cost < lowest) {
@@ -88,7 +96,7 @@ function appraise(graph: Graph, { share, price }: Duals, state: State, from: num
   }
 }
 
-/** Prices each conflict midway between its best and second-best node; being off counts as 0. */
+/** Prices each conflict midway between its best and second-best node. Choosing no node has the value 0. */
 function setPrices(graph: Graph, { price }: Duals, value: Float64Array, from: number, to: number): void {
   const { offsets, items } = graph.conflicts;
   for (let conflict = from; conflict < to; conflict++) {
@@ -101,16 +109,16 @@ function setPrices(graph: Graph, { price }: Duals, value: Float64Array, from: nu
         lowest = unpriced;
       } else if (unpriced < next) next = unpriced;
     }
-    const fair = -(lowest + next) / 2;
+    const newPrice = -(lowest + next) / 2;
     for (let at = offsets[conflict]; at < offsets[conflict + 1]; at++) {
-      value[items[at]] += fair - price[conflict];
+      value[items[at]] += newPrice - price[conflict];
     }
-    price[conflict] = fair;
+    price[conflict] = newPrice;
   }
 }
 
-/** Makes each node indifferent among its edges on one side, handing the differences to their other ends. */
-function level(
+/** Moves each node's edge costs on one side towards a common value, and passes the differences to the other ends. */
+function passCosts(
   graph: Graph,
   { share }: Duals,
   { value, best, second }: State,
@@ -145,26 +153,26 @@ export function slackOf(graph: Graph, { share }: Duals, { value, best }: Prefere
   for (let end = 3 * edge; end < 3 * edge + 3; end++) {
     const port = graph.endPort[end];
     if (port < 0) break;
-    const node = port >> 1;
+    const node = nodeOfPort(port);
     slack += share[end] - best[port] + (graph.required[node] ? 0 : Math.max(0, value[node]));
   }
   return slack;
 }
 
-/** How much dearer the edge's ends find their best way of doing without it. */
+/** How much more the edge's ends would pay for their best alternatives to it. */
 export function marginOf(graph: Graph, { share }: Duals, { value, best }: Preferences, edge: number): number {
   const { offsets, items } = graph.portEnds;
   let margin = 0;
   for (let end = 3 * edge; end < 3 * edge + 3; end++) {
     const port = graph.endPort[end];
     if (port < 0) break;
-    const node = port >> 1;
-    let otherwise = graph.vacancyCost[port];
+    const node = nodeOfPort(port);
+    let alternative = graph.vacancyCost[port];
     for (let at = offsets[port]; at < offsets[port + 1]; at++) {
-      if (items[at] !== end) otherwise = Math.min(otherwise, share[items[at]]);
+      if (items[at] !== end) alternative = Math.min(alternative, share[items[at]]);
     }
-    if (!graph.required[node]) otherwise = Math.min(otherwise, best[port] - value[node]);
-    margin += otherwise - share[end];
+    if (!graph.required[node]) alternative = Math.min(alternative, best[port] - value[node]);
+    margin += alternative - share[end];
   }
   return margin;
 }

@@ -1,6 +1,16 @@
 import { findRoot, listCount, range } from "../core/numeric.js";
 import type { Preferences } from "./ascent.js";
-import { type Assignment, type Duals, endsLimit, type Graph, IN, netCost, OUT, portOf } from "./problem.js";
+import {
+  type Assignment,
+  type Duals,
+  endsLimit,
+  type Graph,
+  IN,
+  netCost,
+  nodeOfPort,
+  OUT,
+  portOf,
+} from "./problem.js";
 
 /** A part of the problem that can be solved alone once everything else is held fixed. */
 export interface Core {
@@ -10,7 +20,8 @@ export interface Core {
   edges: number[];
 }
 
-const TIE = 1e-9;
+/** A value this close to 0 counts as 0. It is chosen to be above rounding errors and below any real cost. */
+const EPSILON = 1e-9;
 
 /** Accepts every choice on which all its ends agree, and splits what stays contested into cores. */
 export function findCores(
@@ -21,22 +32,24 @@ export function findCores(
   const { nodeCount, ends, endPort, required } = graph;
   const { value, favourite } = preferences;
   const chosen = new Uint8Array(nodeCount);
-  for (let node = 0; node < nodeCount; node++) chosen[node] = required[node] || value[node] < -TIE ? 1 : 0;
+  for (let node = 0; node < nodeCount; node++)
+    chosen[node] = required[node] || value[node] < -EPSILON ? 1 : 0;
   const contested = findContested(graph, duals, preferences, chosen);
 
-  // An accepted edge that touches a contested node is released with it.
+  // Accept each chosen node's favourite edge, unless it touches a contested node.
   const edgeAt = new Int32Array(2 * nodeCount).fill(-1);
   for (let node = 0; node < nodeCount; node++) {
     const edge = favourite[portOf(node, OUT)];
     if (!chosen[node] || edge < 0) continue;
     const limit = endsLimit(ends, edge);
-    let released = false;
-    for (let end = 3 * edge; end < limit; end++) released ||= contested[ends[end]] === 1;
-    if (!released) for (let end = 3 * edge; end < limit; end++) edgeAt[endPort[end]] = edge;
+    let touchesContested = false;
+    for (let end = 3 * edge; end < limit; end++) touchesContested ||= contested[ends[end]] === 1;
+    if (!touchesContested) for (let end = 3 * edge; end < limit; end++) edgeAt[endPort[end]] = edge;
   }
-  const free = (node: number): boolean => contested[node] === 1 && !required[node];
-  for (let node = 0; node < nodeCount; node++) if (free(node)) chosen[node] = 0;
+  const isFree = (node: number): boolean => contested[node] === 1 && !required[node];
+  for (let node = 0; node < nodeCount; node++) if (isFree(node)) chosen[node] = 0;
 
+  // Group the ports that an open edge, a free node or a conflict connects. Each group becomes a core.
   const parent = range(2 * nodeCount);
   const join = (a: number, b: number): void => {
     parent[findRoot(parent, a)] = findRoot(parent, b);
@@ -46,7 +59,7 @@ export function findCores(
     const limit = endsLimit(ends, edge);
     let open = true;
     for (let end = 3 * edge; open && end < limit; end++) {
-      open = edgeAt[endPort[end]] < 0 && (chosen[ends[end]] === 1 || free(ends[end]));
+      open = edgeAt[endPort[end]] < 0 && (chosen[ends[end]] === 1 || isFree(ends[end]));
     }
     if (!open || netCost(graph, edge) >= 0) continue;
     edges.push(edge);
@@ -55,11 +68,12 @@ export function findCores(
   const nodes: number[] = [];
   const { conflicts, nodeConflicts } = graph;
   for (let node = 0; node < nodeCount; node++) {
-    if (!free(node)) continue;
+    if (!isFree(node)) continue;
     nodes.push(node);
     join(portOf(node, IN), portOf(node, OUT));
     for (let at = nodeConflicts.offsets[node]; at < nodeConflicts.offsets[node + 1]; at++) {
-      join(portOf(node, IN), portOf(conflicts.items[conflicts.offsets[nodeConflicts.items[at]]], IN));
+      const firstRival = conflicts.items[conflicts.offsets[nodeConflicts.items[at]]];
+      join(portOf(node, IN), portOf(firstRival, IN));
     }
   }
 
@@ -75,6 +89,7 @@ export function findCores(
   return { settled: { chosen, edgeAt }, cores: [...cores.values()] };
 }
 
+/** Marks the nodes whose own best choices do not fit together. `wanted` marks the nodes that prefer to be chosen. */
 function findContested(
   graph: Graph,
   { price }: Duals,
@@ -90,10 +105,10 @@ function findContested(
     pending.push(node);
   };
 
-  // Ends that disagree.
+  // An edge's nodes are contested if one of them prefers the edge and another does not.
   for (let port = 0; port < 2 * nodeCount; port++) {
     const edge = favourite[port];
-    if (!wanted[port >> 1] || edge < 0) continue;
+    if (!wanted[nodeOfPort(port)] || edge < 0) continue;
     const limit = endsLimit(ends, edge);
     let agreed = true;
     for (let end = 3 * edge; end < limit; end++) {
@@ -102,18 +117,18 @@ function findContested(
     if (!agreed) for (let end = 3 * edge; end < limit; end++) contest(ends[end]);
   }
 
-  // Conflicts with several takers, or with a price and none.
+  // A conflict is contested if several of its nodes are wanted, or if it has a price although none is.
   for (let conflict = 0; conflict < listCount(conflicts); conflict++) {
-    let takers = 0;
+    let wantedCount = 0;
     for (let at = conflicts.offsets[conflict]; at < conflicts.offsets[conflict + 1]; at++) {
-      takers += wanted[conflicts.items[at]];
+      wantedCount += wanted[conflicts.items[at]];
     }
-    if (takers > 1 || (takers === 0 && price[conflict] > TIE)) {
+    if (wantedCount > 1 || (wantedCount === 0 && price[conflict] > EPSILON)) {
       contest(conflicts.items[conflicts.offsets[conflict]]);
     }
   }
 
-  // Each with its whole hierarchy.
+  // Every node that conflicts with a contested node is contested too.
   for (let node = pending.pop(); node !== undefined; node = pending.pop()) {
     for (let at = nodeConflicts.offsets[node]; at < nodeConflicts.offsets[node + 1]; at++) {
       const conflict = nodeConflicts.items[at];

@@ -1,17 +1,22 @@
 import loadGlpk, { type GLPK, type LP } from "glpk.js/node";
 import { listAt } from "../core/numeric.js";
 import type { Core } from "./cores.js";
-import { type Assignment, attach, endsLimit, type Graph, loneCost, netCost } from "./problem.js";
+import { type Assignment, attach, endsLimit, type Graph, loneCost, netCost, nodeOfPort } from "./problem.js";
 
 export type { GLPK };
 export { loadGlpk };
 
 type Term = { name: string; coef: number };
 
-/** Branching has no count to limit it by, so it is tried only where few variables are left fractional. */
+/**
+ * glpk.js cannot limit branching by a count of steps, and a time limit would make results vary. So branching is
+ * tried only if the relaxation leaves at most this many variables fractional. The number was chosen by hand.
+ */
 const MAX_FRACTIONAL = 60;
+/** A variable is fractional if it is closer than this to 0.5, which allows a rounding error of 0.001 at 0 and 1. */
+const FRACTIONAL_RANGE = 0.499;
 
-/** Solves a core with GLPK and writes it into `assignment`. False where that is over the work budget. */
+/** Solves a core with GLPK and writes it into `assignment`. Returns false if it is too hard or was not solved. */
 export function solveCore(
   glpk: GLPK,
   graph: Graph,
@@ -23,8 +28,9 @@ export function solveCore(
   const names = programme.objective.vars.map(({ name }) => name);
   const options = { msglev: glpk.GLP_MSG_OFF, mipgap: gap };
   const bounds = names.map((name) => ({ name, type: glpk.GLP_DB, lb: 0, ub: 1 }));
+  // Solve the linear relaxation first, because its solution is often integral already.
   let { result } = glpk.solve({ ...programme, bounds }, options);
-  const fractional = names.filter((name) => Math.abs(result.vars[name] - 0.5) < 0.499).length;
+  const fractional = names.filter((name) => Math.abs(result.vars[name] - 0.5) < FRACTIONAL_RANGE).length;
   if (fractional > MAX_FRACTIONAL) return false;
   if (fractional > 0) result = glpk.solve({ ...programme, binaries: names }, options).result;
   if (result.status !== glpk.GLP_OPT && result.status !== glpk.GLP_FEAS) return false;
@@ -60,8 +66,10 @@ function formulate(glpk: GLPK, graph: Graph, { nodes, edges }: Core, { chosen }:
     subjectTo.push({ name: `r${subjectTo.length}`, vars, bnds: { type: glpk.GLP_UP, lb: 0, ub } });
   };
   for (const [port, terms] of ports) {
-    if (chosen[port >> 1]) atMost(1, terms);
-    else atMost(0, [...terms, { name: `n${port >> 1}`, coef: -1 }]);
+    // A port takes at most one edge, and none unless its node is chosen.
+    const node = nodeOfPort(port);
+    if (chosen[node]) atMost(1, terms);
+    else atMost(0, [...terms, { name: `n${node}`, coef: -1 }]);
   }
   for (const terms of conflicts.values()) atMost(1, terms);
   return { name: "core", objective: { direction: glpk.GLP_MIN, name: "cost", vars: objective }, subjectTo };

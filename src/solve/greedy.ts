@@ -2,7 +2,7 @@ import { listAt } from "../core/numeric.js";
 import type { Core } from "./cores.js";
 import { type Assignment, attach, endsLimit, type Graph, IN, loneCost, OUT, portOf } from "./problem.js";
 
-/** Rounds a core in the order that the bound suggests: nodes by `value`, then edges by `slack`. */
+/** Solves a core greedily: it takes nodes in order of `value`, and then edges in order of `slack`. */
 export function roundCore(
   graph: Graph,
   { nodes, edges }: Core,
@@ -28,6 +28,7 @@ export function roundCore(
     if (fits) attach(graph, assignment, edge);
   }
 
+  // Drop the nodes that got no edge and are not worth choosing without one.
   for (const node of nodes) {
     const alone = edgeAt[portOf(node, IN)] < 0 && edgeAt[portOf(node, OUT)] < 0;
     if (alone && loneCost(graph, node) >= 0) chosen[node] = 0;

@@ -27,6 +27,7 @@ export interface Duals {
   price: Float64Array;
 }
 
+/** A solution: the chosen nodes, and the edges between them. */
 export interface Assignment {
   chosen: Uint8Array;
   /** The edge on each port, or −1. */
@@ -41,15 +42,21 @@ export function portOf(node: number, side: number): number {
   return 2 * node + side;
 }
 
+export function nodeOfPort(port: number): number {
+  return port >> 1;
+}
+
 /** A problem with the look-ups that every phase of the solver needs. */
 export interface Graph extends Problem {
   nodeCount: number;
   edgeCount: number;
   /** The port of each end, or −1. */
   endPort: Int32Array;
+  /** The edge ends at each port. */
   portEnds: Lists;
   /** What a chosen node pays for leaving the port without an edge. */
   vacancyCost: Float64Array;
+  /** The conflicts that each node is in. */
   nodeConflicts: Lists;
 }
 
@@ -78,6 +85,7 @@ export function indexProblem(problem: Problem): Graph {
   };
 }
 
+/** The edge that an index into `ends` belongs to. */
 export function edgeOf(end: number): number {
   return (end / 3) | 0;
 }
@@ -101,6 +109,7 @@ export function loneCost(graph: Graph, node: number): number {
   return graph.nodeCost[node] + graph.appearCost[node] + graph.disappearCost[node];
 }
 
+/** Adds an edge to the assignment. */
 export function attach(graph: Graph, { edgeAt }: Assignment, edge: number): void {
   for (let end = 3 * edge; end < endsLimit(graph.ends, edge); end++) edgeAt[graph.endPort[end]] = edge;
 }
@@ -115,7 +124,7 @@ export function totalCost(graph: Graph, { chosen, edgeAt }: Assignment): number 
   return cost;
 }
 
-/** Multipliers that know nothing yet: half of each edge's cost to its source, the rest to its targets. */
+/** The initial multipliers: half of each edge's cost goes to its source, and the rest to its targets. */
 export function coldDuals({
   ends,
   edgeCost,

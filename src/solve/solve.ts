@@ -14,11 +14,17 @@ export interface Budget {
   gap: number;
 }
 
+/** Chosen by hand to keep a window fast. "The solver" in docs/architecture.md describes the steps. */
 export const BUDGET: Budget = { sweeps: 10, coreSize: 1200, gap: 0 };
 
-/** Most windows are settled by these sweeps. The rest of the budget is spent only where GLPK would cost more. */
+/**
+ * Most windows are settled after the first sweeps. The other sweeps run only if more than `FEW_CONTESTED`
+ * variables remain, because GLPK is quicker for fewer. Both numbers were chosen by hand.
+ */
 const FIRST_SWEEPS = 3;
 const FEW_CONTESTED = 60;
+/** Avoids a division by zero in the relative gap of an empty window. */
+const MIN_GAP_DIVISOR = 1e-9;
 
 function sizeOf({ nodes, edges }: Core): number {
   return nodes.length + edges.length;
@@ -26,7 +32,7 @@ function sizeOf({ nodes, edges }: Core): number {
 
 export interface Solution extends Assignment {
   report: SolverReport;
-  /** How much dearer it would be to do without the edge, as far as the bound can tell. */
+  /** How much the cost would rise without the edge, as estimated from the multipliers. */
   margin(edge: number): number;
 }
 
@@ -35,7 +41,8 @@ export function solve(glpk: GLPK, problem: Problem, duals: Duals, budget: Budget
   const graph = indexProblem(problem);
   let preferences = ascend(graph, duals, Math.min(FIRST_SWEEPS, budget.sweeps));
   let { settled, cores } = findCores(graph, duals, preferences);
-  if (budget.sweeps > FIRST_SWEEPS && cores.reduce((sum, core) => sum + sizeOf(core), 0) > FEW_CONTESTED) {
+  const stillContested = cores.reduce((sum, core) => sum + sizeOf(core), 0);
+  if (budget.sweeps > FIRST_SWEEPS && stillContested > FEW_CONTESTED) {
     preferences = ascend(graph, duals, budget.sweeps - FIRST_SWEEPS);
     ({ settled, cores } = findCores(graph, duals, preferences));
   }
@@ -46,15 +53,19 @@ export function solve(glpk: GLPK, problem: Problem, duals: Duals, budget: Budget
   for (const core of cores) {
     const size = sizeOf(core);
     contested += size;
+    // The greedy method is exact for a single variable.
     const trivial = size === 1;
-    if (!trivial && size <= budget.coreSize && solveCore(glpk, graph, core, settled, budget.gap)) continue;
+    if (!trivial && size <= budget.coreSize) {
+      const solved = solveCore(glpk, graph, core, settled, budget.gap);
+      if (solved) continue;
+    }
     roundCore(graph, core, settled, preferences.value, slack);
-    rounded ||= !trivial;
+    if (!trivial) rounded = true;
   }
 
   const cost = totalCost(graph, settled);
   const { bound } = preferences;
-  const gap = Math.max(0, cost - bound) / Math.max(Math.abs(cost), Math.abs(bound), 1e-9);
+  const gap = Math.max(0, cost - bound) / Math.max(Math.abs(cost), Math.abs(bound), MIN_GAP_DIVISOR);
   return {
     ...settled,
     report: { cost, bound, gap, variables: graph.nodeCount + graph.edgeCount, contested, rounded },

@@ -21,8 +21,9 @@ export interface Slice {
   chosen: Uint8Array;
   /** The transition that leads to each chosen candidate, or −1. */
   incoming: Int32Array;
-  /** Whether a transition leaves the candidate: for now, and for good. */
+  /** Whether a transition leaves the candidate in the current solution. */
   continued: Uint8Array;
+  /** Whether a committed transition leaves the candidate. */
   closed: Uint8Array;
   /** The solver's margin for `incoming`. */
   margin: Float64Array;
@@ -47,7 +48,8 @@ export function createSlice(
       ends[3 * edge + 1] = target;
       ends[3 * edge + 2] = sibling;
       back[edge] = missed + 1;
-      edgeCost[edge++] = cost;
+      edgeCost[edge] = cost;
+      edge++;
     }
   }
   return {
@@ -67,7 +69,7 @@ export function createSlice(
   };
 }
 
-/** Fixes the answer for `slices[index]`. Its cells become anchors, and their parents stop being anchors. */
+/** Makes the solution final for `slices[index]`. Its cells become anchors, and their parents stop being anchors. */
 export function commitSlice(slices: readonly Slice[], index: number): void {
   const slice = slices[index];
   slice.committed = true;
@@ -77,21 +79,23 @@ export function commitSlice(slices: readonly Slice[], index: number): void {
 }
 
 /**
- * Lays the slices out as one problem, has it solved, and writes the answer and the multipliers back.
- * Committed slices come first, and contribute only their anchors. With `opening`, the first slice is the
- * stream's first frame, where nothing pays to appear.
+ * Joins the slices into one problem, solves it, and writes the solution and the multipliers back.
+ * Committed slices come first, and contribute only their anchors. `startsStream` says that the first slice is
+ * the stream's first frame, where appearing is free.
  */
 export function solveSlices(
   slices: readonly Slice[],
-  opening: boolean,
+  startsStream: boolean,
   solve: (problem: Problem, duals: Duals) => Solution,
 ): SolverReport {
-  const { nodes, nodeOf } = layOutNodes(slices, opening);
+  const { nodes, nodeOf } = layOutNodes(slices, startsStream);
   const { edges, share, edgesOf } = layOutEdges(slices, nodeOf);
   const { conflicts, price } = layOutConflicts(slices, nodes.frameStart);
   const solution = solve({ ...nodes, ...edges, conflicts }, { share, price });
 
-  for (let index = 0, firstEdge = 0, firstConflict = 0; index < slices.length; index++) {
+  let firstEdge = 0;
+  let firstConflict = 0;
+  for (let index = 0; index < slices.length; index++) {
     const slice = slices[index];
     const kept = edgesOf[index];
     for (let candidate = 0; candidate < slice.chosen.length; candidate++) {
@@ -105,6 +109,7 @@ export function solveSlices(
       slice.margin[candidate] = edge < 0 ? 0 : solution.margin(edge);
     }
     if (slice.committed) continue;
+    // Keep the multipliers, so that the next window starts from them.
     for (let i = 0; i < kept.length; i++) {
       for (let end = 0; end < 3; end++)
         slice.duals.share[3 * kept[i] + end] = share[3 * (firstEdge + i) + end];
@@ -118,16 +123,23 @@ export function solveSlices(
 
 type Nodes = Pick<Problem, "frameStart" | "nodeCost" | "appearCost" | "disappearCost" | "required">;
 
-function layOutNodes(slices: readonly Slice[], opening: boolean): { nodes: Nodes; nodeOf: Int32Array[] } {
+/** Numbers the nodes. `nodeOf[slice][candidate]` is −1 for a committed candidate that is not an anchor. */
+function layOutNodes(
+  slices: readonly Slice[],
+  startsStream: boolean,
+): { nodes: Nodes; nodeOf: Int32Array[] } {
   const frameStart = new Int32Array(slices.length + 1);
   const nodeOf = slices.map((slice, index) => {
-    const own = new Int32Array(slice.chosen.length);
+    const numbers = new Int32Array(slice.chosen.length).fill(-1);
     let node = frameStart[index];
-    for (let i = 0; i < own.length; i++) {
-      own[i] = !slice.committed || (slice.chosen[i] && !slice.closed[i]) ? node++ : -1;
+    for (let i = 0; i < numbers.length; i++) {
+      const isAnchor = slice.chosen[i] && !slice.closed[i];
+      if (slice.committed && !isAnchor) continue;
+      numbers[i] = node;
+      node++;
     }
     frameStart[index + 1] = node;
-    return own;
+    return numbers;
   });
   const count = frameStart[slices.length];
   const nodeCost = new Float64Array(count);
@@ -144,21 +156,22 @@ function layOutNodes(slices: readonly Slice[], opening: boolean): { nodes: Nodes
       continue;
     }
     nodeCost.set(costs.own, first);
-    if (index > 0 || !opening) appearCost.set(costs.appear, first);
+    if (index > 0 || !startsStream) appearCost.set(costs.appear, first);
     if (index < slices.length - 1) disappearCost.set(costs.disappear, first);
   }
   return { nodes: { frameStart, nodeCost, appearCost, disappearCost, required }, nodeOf };
 }
 
+/** Numbers the edges whose source is a node. `edgesOf[slice]` lists them by their index within that slice. */
 function layOutEdges(
   slices: readonly Slice[],
   nodeOf: Int32Array[],
 ): { edges: Pick<Problem, "ends" | "edgeCost">; share: Float64Array; edgesOf: Int32Array[] } {
-  const most = slices.reduce((sum, slice) => sum + (slice.committed ? 0 : slice.back.length), 0);
-  const ends = new Int32Array(3 * most);
-  const share = new Float64Array(3 * most);
-  const edgeCost = new Float64Array(most);
-  const original = new Int32Array(most);
+  const maxEdges = slices.reduce((sum, slice) => sum + (slice.committed ? 0 : slice.back.length), 0);
+  const ends = new Int32Array(3 * maxEdges);
+  const share = new Float64Array(3 * maxEdges);
+  const edgeCost = new Float64Array(maxEdges);
+  const original = new Int32Array(maxEdges);
   let count = 0;
   const edgesOf = slices.map((slice, index) => {
     const first = count;
@@ -171,7 +184,8 @@ function layOutEdges(
       ends[3 * count + 2] = sibling < 0 ? -1 : nodeOf[index][sibling];
       for (let end = 0; end < 3; end++) share[3 * count + end] = slice.duals.share[3 * edge + end];
       edgeCost[count] = slice.edgeCost[edge];
-      original[count++] = edge;
+      original[count] = edge;
+      count++;
     }
     return original.subarray(first, count);
   });
@@ -192,8 +206,9 @@ function layOutConflicts(
     if (committed) continue;
     const base = offsets[first];
     price.set(duals.price, first);
-    for (let i = 1; i < conflicts.offsets.length; i++) offsets[++first] = base + conflicts.offsets[i];
+    for (let i = 1; i < conflicts.offsets.length; i++) offsets[first + i] = base + conflicts.offsets[i];
     for (let i = 0; i < conflicts.items.length; i++) items[base + i] = frameStart[index] + conflicts.items[i];
+    first += listCount(conflicts);
   }
   return { conflicts: { offsets, items }, price };
 }

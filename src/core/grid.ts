@@ -14,6 +14,7 @@ export interface Grid {
   bounded: boolean;
 }
 
+/** Extends `[y, x]` to three axes. `[z, y, x]` is copied as it is. */
 export function toVector(values: readonly number[], missingZ: number): Vector {
   return (values.length === 3 ? [...values] : [missingZ, ...values]) as Vector;
 }
@@ -38,11 +39,12 @@ export function gridOf({
   };
 }
 
+/** A cell's position as a vector. */
 export function placeOf({ z = 0, y, x }: { z?: number; y: number; x: number }): Vector {
   return [z, y, x];
 }
 
-/** The physical distance between two places in pixels. */
+/** The physical distance between two positions that are given in pixels. */
 export function distanceBetween(a: Vector, b: Vector, { spacing }: Grid): number {
   return Math.hypot(...a.map((at, axis) => (at - b[axis]) * spacing[axis]));
 }
@@ -65,6 +67,7 @@ export function radiusOf(grid: Grid, area: number): number {
   return (area / pixelsInUnitBall(grid)) ** (1 / grid.dimensions);
 }
 
+/** The number of pixels in a disc or ball of the given physical radius. */
 export function areaOf(grid: Grid, radius: number): number {
   return radius ** grid.dimensions * pixelsInUnitBall(grid);
 }

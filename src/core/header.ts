@@ -6,6 +6,7 @@ import { gridOf } from "./grid.js";
 import { resolveSettings, type SettingOverrides, type Settings } from "./settings.js";
 import { MAX_TILES, tileCounts } from "./tile-counts.js";
 
+/** Chosen so that a pixel's index fits a signed 32-bit integer with room to spare. */
 export const MAX_FRAME_PIXELS = 2 ** 30;
 
 /** What stays fixed for the life of a stream. */
@@ -28,13 +29,13 @@ export interface ModelChoice {
   provider?: string;
 }
 
-/** What a model asks of the image. */
+/** The kind of image that a model requires. */
 export interface ModelNeeds {
   channels?: number;
   dimensions: 2 | 3;
 }
 
-/** Checks a declaration, and lays its settings over `base`. */
+/** Checks a declaration, and builds its header. The declaration's settings override `base`. */
 export function createHeader(given: Declaration, base?: SettingOverrides, model?: Header["model"]): Header {
   const declaration = validate(declarationSchema, given, "bad_message", "bad stream declaration");
   const { shape, scale, unit, channels } = declaration;

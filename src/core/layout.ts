@@ -5,7 +5,7 @@ import type { Header } from "./header.js";
 export interface Layout {
   image: DataType[];
   labels: number;
-  /** Foreground and contours, or nothing. */
+  /** The data types of the foreground and contour maps. It is empty if frames have none. */
   maps: DataType[];
   points: boolean;
   features: string[];

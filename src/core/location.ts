@@ -1,11 +1,11 @@
 import type { Header } from "./header.js";
 import type { Layout } from "./layout.js";
 
-/** Where a stream is kept, and what it is. */
+/** A stream's folder, and the header and layout that are needed to read it. */
 export interface StreamLocation {
   folder: string;
   header: Header;
   layout: Layout;
-  /** A relay's copy: it takes its events as they come, and has previews in place of frames. */
+  /** True for a relay's copy, which stores the events that it receives, and previews instead of frames. */
   mirrored?: boolean;
 }

@@ -66,14 +66,17 @@ export function findRoot(parent: Int32Array, item: number): number {
   return at;
 }
 
-/** NaN for no values. */
+/** The value below which `share` of the values lie, without interpolation; NaN for no values. */
 export function quantile(values: ArrayLike<number>, share: number): number {
   const all = new Float64Array(values);
   const wanted = Math.min(all.length - 1, Math.floor(share * all.length));
-  // Hoare's selection: only the side that holds the wanted place is partitioned further.
-  for (let [low, high] = [0, all.length - 1]; low < high; ) {
+  // Hoare's selection: only the side that holds the wanted index is partitioned further.
+  let low = 0;
+  let high = all.length - 1;
+  while (low < high) {
     const pivot = all[wanted];
-    let [i, j] = [low, high];
+    let i = low;
+    let j = high;
     while (i <= j) {
       while (all[i] < pivot) i++;
       while (all[j] > pivot) j--;
@@ -111,10 +114,11 @@ export function clamp(value: number, low: number, high: number): number {
 }
 
 export function roundTo(value: number, decimals: number): number {
+  // Adding 0 turns −0 into 0.
   return Math.round(value * 10 ** decimals) / 10 ** decimals + 0;
 }
 
-/** The lesser of two finite numbers, without a branch that noisy pixels would defeat. */
+/** The lesser of two finite numbers, computed without a branch, which noisy pixels would make unpredictable. */
 export function lesser(a: number, b: number): number {
   return (a + b - Math.abs(a - b)) * 0.5;
 }
@@ -124,6 +128,7 @@ export function numbersOf({ data }: NdArray): NumberArray {
   if (!(data instanceof BigInt64Array || data instanceof BigUint64Array)) return data;
   const halves = new Uint32Array(data.buffer, data.byteOffset, 2 * data.length);
   const numbers = new Float64Array(data.length);
+  // Making a BigInt is slow, so a value whose high half is 0 is read from its low half.
   for (let i = 0; i < numbers.length; i++) numbers[i] = halves[2 * i + 1] ? Number(data[i]) : halves[2 * i];
   return numbers;
 }

@@ -6,8 +6,9 @@ import { validate } from "../../protocol/validate.js";
 
 const positive = z.number().positive();
 const length = z.number().min(MIN_LENGTH).max(MAX_LENGTH);
-/** Sums of costs must stay finite. */
-const weight = z.number().min(-1e30).max(1e30);
+/** Chosen far below the largest float, so that sums of costs stay finite. */
+const MAX_WEIGHT = 1e30;
+const weight = z.number().min(-MAX_WEIGHT).max(MAX_WEIGHT);
 const count = z.int().nonnegative();
 
 const featureSchema = z.enum([
@@ -27,7 +28,7 @@ const featureSchema = z.enum([
 
 export type FeatureName = z.infer<typeof featureSchema>;
 
-/** Every setting is optional; `docs/settings.md` explains them. */
+/** Every setting is optional; `docs/settings.md` explains them. The upper limits are generous, and catch mistakes. */
 const overridesSchema = z
   .strictObject({
     window: z.int().min(1).max(1000),
@@ -128,7 +129,7 @@ function contradictionIn(settings: Settings): string | undefined {
   return undefined;
 }
 
-/** Lays overrides over the defaults, later ones winning. */
+/** Applies the layers of settings to the defaults. A later layer overrides an earlier one. */
 export function resolveSettings(...layers: (object | undefined)[]): Settings {
   const given: SettingOverrides = Object.assign({}, ...layers.map((layer) => parseOverrides(layer ?? {})));
   const settings = { ...DEFAULTS, overlap: (given.window ?? DEFAULTS.window) - 1, ...given };

@@ -1,7 +1,7 @@
 import type { Stage } from "../../protocol/requests.js";
 import type { Grid, Vector } from "./grid.js";
 
-/** How the stage's axes lie in the image. */
+/** Converts between movements of the microscope's stage and shifts of the image. */
 export class StageAxes {
   readonly #matrix: number[][];
   readonly #grid: Grid;
@@ -21,11 +21,12 @@ export class StageAxes {
     return { x: a * x + b * y, y: c * x + d * y, z: z * this.#grid.spacing[0] };
   }
 
-  /** By how many pixels the field of view shifts between two positions; by none where one is unknown. */
+  /** How many pixels the field of view shifts between two stage positions. It is 0 if either is unknown. */
   pixelsBetween(from: Stage | undefined, to: Stage | undefined): Vector {
     if (!from || !to) return [0, 0, 0];
     const [[a, b], [c, d]] = this.#matrix;
-    const [x, y] = [to.x - from.x, to.y - from.y];
+    const x = to.x - from.x;
+    const y = to.y - from.y;
     const z = this.#grid.dimensions === 3 && from.z !== undefined && to.z !== undefined ? to.z - from.z : 0;
     const determinant = a * d - b * c;
     return [z / this.#grid.spacing[0], (a * y - c * x) / determinant, (d * x - b * y) / determinant];

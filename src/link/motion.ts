@@ -61,7 +61,6 @@ const MIN_CELLS_FOR_SPACING = 3;
 const MAX_INTERVAL_RATIO = 2;
 
 /** Adds an observation to a running weighted mean. One with no weight or no finite value is ignored. */
-
 function learn(estimate: Estimate, value: number, weight: number): Estimate {
   if (!(weight > 0 && Number.isFinite(value))) return estimate;
   const total = DECAY * estimate.weight + weight;

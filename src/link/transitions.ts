@@ -1,6 +1,6 @@
 import { range } from "../core/numeric.js";
 import type { Candidates } from "../segment/candidates/candidates.js";
-import { SLIVER } from "../segment/candidates/ensemble.js";
+import { MAX_SHARED_RATIO } from "../segment/candidates/ensemble.js";
 import { AREA } from "../segment/candidates/measure.js";
 import { NeighbourIndex } from "./neighbours.js";
 import type { FramePair, LinkContext, NodeCosts, Objective } from "./objective.js";
@@ -146,7 +146,7 @@ function shareAtoms(
       if (items[i] === items[j]) shared += atomMoments.sums[atomMoments.stride * items[i] + AREA];
     }
   }
-  return shared > SLIVER * Math.min(area[a], area[b]);
+  return shared > MAX_SHARED_RATIO * Math.min(area[a], area[b]);
 }
 
 /**

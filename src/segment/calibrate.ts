@@ -8,41 +8,53 @@ interface Round {
   frameCalibration: Appearance;
 }
 
+// The numbers below were chosen by hand.
+
+/** A search for the radius stops after this many rounds, even if it has not settled. */
 const MAX_ROUNDS = 6;
-const SETTLED = 0.08;
-const RAGGED = 0.02;
-/** In pixels. */
+/** The search has settled when the radius found is within this share of the radius used. */
+const RADIUS_TOLERANCE = 0.08;
+/** Cells with a higher mean misfit may be clumps. An ellipse has a misfit of 0, and two discs about 0.1. */
+const MAX_MISFIT = 0.02;
+/** The radius in pixels from which the second search starts. */
 const SMALL_GUESS = 5;
+/** The second search wins only if its misfit is at most this share of the first search's. */
+const MAX_MISFIT_RATIO = 0.7;
 
 /**
- * Yields what to segment a frame with, is given the result, and returns the one that stands. That takes one round once
- * the cells' size is known; until then, the size is found by trying until it settles.
+ * Finds the calibration to segment a frame with. The caller segments with each yielded calibration and passes the
+ * result back, and the final result is returned. If the cells' radius is known, this takes one round. Otherwise the
+ * frame is segmented repeatedly until the radius found agrees with the radius used.
  */
 export function* calibrate<Result extends Round>(
   grid: Grid,
   settings: Settings,
   calibration: Appearance,
 ): Generator<Appearance, Result, Result> {
-  const appearance = {
-    radius: settings.cell_radius ?? calibration.radius,
-    polarity: settings.polarity ?? calibration.polarity,
-  };
-  const first = yield appearance;
-  if (appearance.radius || first.candidates.certain) return first;
-  function* settle(start: number): Generator<Appearance, Result, Result> {
-    for (let [radius, round] = [start, 1]; ; round++) {
-      const result = yield { radius, polarity: appearance.polarity ?? first.frameCalibration.polarity };
-      if (!result.frameCalibration.radius) return result;
-      if (Math.abs(result.frameCalibration.radius / radius - 1) < SETTLED || round === MAX_ROUNDS)
+  const knownRadius = settings.cell_radius ?? calibration.radius;
+  const knownPolarity = settings.polarity ?? calibration.polarity;
+  const first = yield { radius: knownRadius, polarity: knownPolarity };
+  if (knownRadius || first.candidates.certain) return first;
+
+  const polarity = knownPolarity ?? first.frameCalibration.polarity;
+  function* searchFrom(start: number): Generator<Appearance, Result, Result> {
+    let radius = start;
+    for (let round = 1; ; round++) {
+      const result = yield { radius, polarity };
+      const found = result.frameCalibration.radius;
+      if (!found) return result;
+      if (Math.abs(found / radius - 1) < RADIUS_TOLERANCE || round === MAX_ROUNDS)
         return { ...result, frameCalibration: { ...result.frameCalibration, radius } };
-      radius = result.frameCalibration.radius;
+      radius = found;
     }
   }
-  // Small or crowded cells can drown in the smoothing of a large guess, which then finds nothing or ragged clumps.
-  const fromAbove = first.frameCalibration.radius ? yield* settle(first.frameCalibration.radius) : first;
-  if (fromAbove.candidates.misfit < RAGGED) return fromAbove;
-  const fromBelow = yield* settle(SMALL_GUESS * pixelSize(grid));
-  const better =
-    fromBelow.frameCalibration.radius && !(fromBelow.candidates.misfit > 0.7 * fromAbove.candidates.misfit);
-  return better ? fromBelow : fromAbove;
+  let fromAbove = first;
+  if (first.frameCalibration.radius) fromAbove = yield* searchFrom(first.frameCalibration.radius);
+  if (fromAbove.candidates.misfit < MAX_MISFIT) return fromAbove;
+
+  // A large guess smooths small or crowded cells away, and then finds nothing or only clumps. Try a small one too.
+  const fromBelow = yield* searchFrom(SMALL_GUESS * pixelSize(grid));
+  if (!fromBelow.frameCalibration.radius) return fromAbove;
+  // If the first search found nothing, its misfit is NaN, and the second search wins.
+  return fromBelow.candidates.misfit > MAX_MISFIT_RATIO * fromAbove.candidates.misfit ? fromAbove : fromBelow;
 }

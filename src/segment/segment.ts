@@ -16,13 +16,18 @@ import { checkCandidateCount, type Proposal } from "./candidates/proposal.js";
 import { coverOf, runsAbove } from "./candidates/runs.js";
 import { firstRadiusGuess, measurePolarity, proposeFromImage } from "./threshold/intensity.js";
 
+/** Added to a foreground map before its logarithm is taken. Chosen by hand, as a tenth of a probability's range. */
+const FOREGROUND_FLOOR = 0.1;
+/** The foreground that is made from label images is 0 or 1, so it is cut halfway. */
+const BINARY_THRESHOLD = 0.5;
+
 export interface Segmentation {
   candidates: Candidates;
-  /** What this frame alone shows. */
+  /** The calibration as measured on this frame alone. */
   frameCalibration: Appearance;
 }
 
-/** What a model made of the frame's image. */
+/** A model's output for the frame's image. */
 export interface Prediction {
   foreground: NumberArray;
   contours?: NumberArray;
@@ -31,12 +36,12 @@ export interface Prediction {
 interface Layers {
   channels: NumberArray[];
   /** The channels that the built-in segmenter reads. */
-  stained: NumberArray[];
+  segmentedChannels: NumberArray[];
   labels: NumberArray[];
   maps: Prediction[];
 }
 
-/** What a frame's image and maps offer, before labels join them and anything is measured. */
+/** The proposals from a frame's image and maps, before those from labels are added and candidates are measured. */
 export interface Proposed {
   proposals: Proposal[];
   frameCalibration: Appearance;
@@ -69,7 +74,10 @@ export function segment(
   const layers = layersOf(frame, header, prediction);
   const rounds = calibrate(grid, settings, calibration);
   let round = rounds.next();
-  while (!round.done) round = rounds.next(segmentWith(layers, grid, settings, round.value));
+  while (!round.done) {
+    const fromPixels = proposeFromPixels(layers, grid, settings, round.value);
+    round = rounds.next(segmentWith(layers, grid, settings, round.value, fromPixels));
+  }
   return round.value;
 }
 
@@ -108,7 +116,7 @@ function layersOf(frame: ListedFrame, header: Header, prediction?: Prediction): 
   };
   return {
     channels,
-    stained: chooseChannels(channels, header),
+    segmentedChannels: chooseChannels(channels, header),
     labels: (frame.labels ?? []).map(numbersOf),
     maps: [given, prediction].filter((maps) => maps !== undefined),
   };
@@ -126,22 +134,28 @@ function proposeFromPixels(
   grid: Grid,
   settings: Settings,
   calibration: Appearance,
-  first = firstRadiusGuess(grid),
+  firstGuess = firstRadiusGuess(grid),
 ): Proposed {
   const { radius } = calibration;
-  const guess = radius ?? first;
+  const guess = radius ?? firstGuess;
   const proposals = layers.maps.map(({ foreground, contours }) =>
     contours
       ? proposeFromMaps({ foreground, contours }, grid, settings, radius)
       : proposeFromShape(runsAbove(foreground, settings.threshold, grid.width), grid, settings, guess, {
           signal: foreground,
-          floor: 0.1,
+          floor: FOREGROUND_FLOOR,
           weight: 1,
         }),
   );
   if (proposals.length || layers.labels.length) return { proposals, frameCalibration: {} };
-  const polarity = calibration.polarity ?? measurePolarity(layers.stained, grid);
-  const { proposal, noise, sharpness } = proposeFromImage(layers.stained, grid, settings, guess, polarity);
+  const polarity = calibration.polarity ?? measurePolarity(layers.segmentedChannels, grid);
+  const { proposal, noise, sharpness } = proposeFromImage(
+    layers.segmentedChannels,
+    grid,
+    settings,
+    guess,
+    polarity,
+  );
   return {
     proposals: [proposal],
     frameCalibration: { noise, sharpness, polarity: proposal.doubt.length ? polarity : undefined },
@@ -153,16 +167,17 @@ function segmentWith(
   grid: Grid,
   settings: Settings,
   calibration: Appearance,
-  { proposals: ofPixels, frameCalibration } = proposeFromPixels(layers, grid, settings, calibration),
+  fromPixels: Proposed,
 ): Segmentation {
   const { radius } = calibration;
-  const proposals = [...proposeFromLabels(layers.labels, grid, settings, radius), ...ofPixels];
+  const proposals = [...proposeFromLabels(layers.labels, grid, settings, radius), ...fromPixels.proposals];
   const proposal = proposals.length === 1 ? proposals[0] : combineProposals(proposals, grid.width);
   checkCandidateCount(proposal.doubt.length);
   const moments = measureAtoms(proposal.runs, proposal.atomCount, grid, layers.channels);
   const background = measureBackground(proposal.runs, layers.channels);
   const candidates = describe(proposal, moments, background, grid, { usualRadius: radius });
-  return { candidates, frameCalibration: { ...frameCalibration, radius: candidates.radius || undefined } };
+  const frameCalibration = { ...fromPixels.frameCalibration, radius: candidates.radius || undefined };
+  return { candidates, frameCalibration };
 }
 
 function proposeFromLabels(
@@ -174,7 +189,7 @@ function proposeFromLabels(
   if (images.length === 0) return [];
   if (settings.labels_mode === "contours") {
     const maps = labelsToMaps(images, grid, settings.sigma);
-    return [proposeFromMaps(maps, grid, { ...settings, threshold: 0.5 }, radius)];
+    return [proposeFromMaps(maps, grid, { ...settings, threshold: BINARY_THRESHOLD }, radius)];
   }
   const proposals = images.map((labels, index) => proposeLabels(labels, grid.width, index));
   if (settings.labels_mode === "keep") return proposals;

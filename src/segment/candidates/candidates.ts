@@ -38,10 +38,16 @@ export interface Candidates extends Proposal {
   misfit: number;
 }
 
-/** Nats per unit of misfit, for a cell of the usual area. */
+// The numbers below were chosen by hand. Costs are in nats, for a cell of the usual area.
+
+/** The doubt per unit of misfit. Two touching discs have a misfit of about 0.1, which costs 7 nats. */
 const MISFIT_NATS = 70;
-/** What covering that area is worth, where rivals differ in extent. */
+/** The reward for the area that a candidate covers, which decides between rivals of different extent. */
 const COVER_NATS = 8;
+/** In the median radius, a candidate weighs its radius to this power: more than its width, less than its area. */
+const RADIUS_WEIGHT_POWER = 1.5;
+
+/** Measures a proposal's candidates from the moments of their atoms. */
 
 export function describe(
   proposal: Proposal,
@@ -85,7 +91,7 @@ export function describe(
   const doubt = proposal.doubt.map((own, i) =>
     proposal.certain ? 0 : own + MISFIT_NATS * misfit[i] * (area[i] / usualArea),
   );
-  const likely = chooseAlone(proposal.conflicts, doubt, area, usualArea);
+  const likely = chooseLikely(proposal.conflicts, doubt, area, usualArea);
   const radius = points ? Number.NaN : radiusAmong(likely, area, grid);
   const total = (values: (cell: number) => number): number =>
     likely.reduce((sum, cell) => sum + values(cell), 0);
@@ -103,18 +109,18 @@ export function describe(
   });
 }
 
-/** Weighted by size, so that specks do not count, however many. */
+/** The median radius, weighted by size so that many small specks cannot dominate it. */
 function radiusAmong(candidates: Int32Array, area: Float64Array, grid: Grid): number {
   const radii = Array.from(candidates, (i) => radiusOf(grid, area[i]));
   return weightedQuantile(
     radii,
-    radii.map((radius) => radius ** 1.5),
+    radii.map((radius) => radius ** RADIUS_WEIGHT_POWER),
     0.5,
   );
 }
 
-/** From small to large, a candidate replaces the rivals chosen so far where it is less in doubt. */
-function chooseAlone(
+/** Chooses cells greedily, from small to large. A candidate replaces its chosen rivals unless they cost less. */
+function chooseLikely(
   conflicts: Lists,
   doubt: Float64Array,
   area: Float64Array,

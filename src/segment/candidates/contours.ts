@@ -9,19 +9,31 @@ import type { Proposal } from "./proposal.js";
 import { type Runs, runsAbove } from "./runs.js";
 import { blankContours, watershed } from "./watershed.js";
 
-/** Limits on a candidate's radius, as shares of the usual cell's, where the settings give no areas. */
-const SMALLEST = 0.41;
-const LARGEST = 2;
-/** In a given contour map, as a share of its range. */
+// The numbers below were chosen by hand.
+
+/** Without `min_area`, a candidate has at least this share of the usual radius, or 17% of the usual area in 2D. */
+const MIN_RADIUS_RATIO = 0.41;
+/** Without `min_area`, a candidate also has at least this many pixels, however small the cells are. */
+const MIN_PIXELS = 4;
+/** Without `max_area`, atoms are joined up to this many times the usual radius. */
+const MAX_RADIUS_RATIO = 2;
+/** The ridge height at which one cell and two are equally likely, as a share of a contour map's range. */
 const EVEN_CONTOUR_RIDGE = 0.15;
-/** In the logarithm of thickness and brightness. */
+/** The same for contours that are made from shape, which are logarithms of thickness and brightness. */
 const EVEN_SHAPE_RIDGE = 0.15;
+/** Distances to the outline are computed up to this many radii, which is deeper than any single cell. */
+const MAX_DISTANCE_RADII = 3;
+/** This many radii are added to each distance, so that a ragged outline does not create ridges. */
+const RIM_RADII = 0.2;
+/** The blur's running sums leave rounding errors on flat areas. Smaller values than this are set to 0. */
+const MIN_CONTOUR = 1e-6;
 
 function pruningOf(grid: Grid, settings: Settings, radius: number | undefined): Omit<Pruning, "evenRidge"> {
   return {
-    minArea: settings.min_area ?? Math.max(4, Math.ceil(areaOf(grid, SMALLEST * (radius ?? 0)))),
+    minArea:
+      settings.min_area ?? Math.max(MIN_PIXELS, Math.ceil(areaOf(grid, MIN_RADIUS_RATIO * (radius ?? 0)))),
     maxArea: settings.max_area ?? Infinity,
-    maxJoinedArea: settings.max_area ?? areaOf(grid, LARGEST * (radius ?? Infinity)),
+    maxJoinedArea: settings.max_area ?? areaOf(grid, MAX_RADIUS_RATIO * (radius ?? Infinity)),
     minFrontier: settings.min_frontier ?? -Infinity,
   };
 }
@@ -35,11 +47,13 @@ export function proposeFromMaps(
 ): Proposal {
   const foreground = runsAbove(maps.foreground, settings.threshold, grid.width);
   const contours = blankContours(grid);
-  let [low, high] = [Infinity, -Infinity];
+  let low = Infinity;
+  let high = -Infinity;
   for (const value of maps.contours) {
     if (value < low && value > -Infinity) low = value;
     if (value > high && value < Infinity) high = value;
   }
+  // A value that is not finite as a 32-bit float is replaced by the map's highest.
   const highest = Number.isFinite(high) ? high : 0;
   for (let run = 0; run < foreground.start.length; run++) {
     for (let pixel = foreground.start[run], stop = pixel + foreground.length[run]; pixel < stop; pixel++) {
@@ -63,16 +77,16 @@ export function proposeFromShape(
   const { floor = 1, weight = 0 } = brightness ?? {};
   if (brightness && !inWorkspace(brightness.signal)) signal.set(brightness.signal);
   const contours = blankContours(grid);
-  const [distances, levels, target] = [squaredDistances(foreground, grid, 3 * radius), signal, contours].map(
-    (array) => array.byteOffset,
-  );
-  // Keeps the ragged rim, where distances are a pixel or two, from making ridges of its own.
-  const rim = Math.max(pixelSize(grid), 0.2 * radius);
+  const distances = squaredDistances(foreground, grid, MAX_DISTANCE_RADII * radius);
+  const rim = Math.max(pixelSize(grid), RIM_RADII * radius);
+  const distancesAddress = distances.byteOffset;
+  const signalAddress = signal.byteOffset;
+  const contoursAddress = contours.byteOffset;
   for (let run = 0; run < foreground.start.length; run++) {
     kernels.contourRun(
-      distances,
-      levels,
-      target,
+      distancesAddress,
+      signalAddress,
+      contoursAddress,
       foreground.start[run],
       foreground.length[run],
       rim,
@@ -88,7 +102,7 @@ export function proposeFromShape(
   return proposeHierarchy(watershed(foreground, contours, grid), grid.width, pruning);
 }
 
-/** Ultrack's route for label images: their union as foreground, and their mean outline as contours. */
+/** Converts label images as Ultrack does: their union is the foreground, and their mean outline the contours. */
 export function labelsToMaps(
   images: NumberArray[],
   grid: Grid,
@@ -104,9 +118,10 @@ export function labelsToMaps(
     strides.forEach((stride, axis) => {
       for (let block = 0; block < labels.length; block += stride * lengths[axis]) {
         for (let pixel = block + stride; pixel < block + stride * lengths[axis]; pixel++) {
-          const [here, before] = [labels[pixel], labels[pixel - stride]];
+          const here = labels[pixel];
+          const before = labels[pixel - stride];
           if (here === before) continue;
-          // Outside a lone object; on both sides where two touch.
+          // The outline lies just outside an object, so it covers both sides where two objects touch.
           if (before !== 0) outline[pixel] = 1;
           if (here !== 0) outline[pixel - stride] = 1;
         }
@@ -119,10 +134,9 @@ export function labelsToMaps(
   }
   if (sigma > 0) {
     blur(contours, grid, grid.spacing.map((size) => (sigma * pixelSize(grid)) / size) as Vector);
-    const highest = contours.reduce((most, value) => Math.max(most, value), 0) || 1;
-    // Running sums leave dust on what was flat.
+    const highest = contours.reduce((max, value) => Math.max(max, value), 0) || 1;
     for (let pixel = 0; pixel < contours.length; pixel++) {
-      contours[pixel] = contours[pixel] < 1e-6 ? 0 : contours[pixel] / highest;
+      contours[pixel] = contours[pixel] < MIN_CONTOUR ? 0 : contours[pixel] / highest;
     }
   }
   return { foreground, contours };

@@ -4,7 +4,8 @@ import type { Runs } from "./runs.js";
 
 /**
  * The squared physical distance from each pixel of `runs` to the nearest one outside, exact up to `limit`.
- * The image border does not count as outside, since a cell goes on beyond it. Overwrites `first` and `second`.
+ * The image border does not count as outside, because a cell continues beyond it.
+ * Overwrites the workspace's `first` and `second`.
  */
 export function squaredDistances({ start, length }: Runs, grid: Grid, limit: number): Float32Array {
   const { depth, height, width, spacing } = grid;
@@ -14,22 +15,22 @@ export function squaredDistances({ start, length }: Runs, grid: Grid, limit: num
     to: Float32Array,
     lines: number,
     stride: number,
-    apart: number,
-  ): Float32Array => {
-    const [source, target] = [from.byteOffset, to.byteOffset];
+    lineSpacing: number,
+  ): void => {
+    const source = from.byteOffset;
+    const target = to.byteOffset;
     for (let run = 0; run < start.length; run++)
-      kernels.searchRun(source, target, start[run], length[run], lines, stride, apart);
-    return to;
+      kernels.searchRun(source, target, start[run], length[run], lines, stride, lineSpacing);
   };
-  const along = first.fill(0).byteOffset;
+
+  // The transform is separable: measure along x, and then look for shorter distances along y and along z.
+  first.fill(0);
+  const alongX = first.byteOffset;
   for (let run = 0; run < start.length; run++)
-    kernels.measureRun(along, start[run], length[run], width, spacing[2], limit);
-  if (depth === 1) return search(first, second, height, width, spacing[1]);
-  return search(
-    search(first, second.fill(0), height, width, spacing[1]),
-    first,
-    depth,
-    height * width,
-    spacing[0],
-  );
+    kernels.measureRun(alongX, start[run], length[run], width, spacing[2], limit);
+  if (depth > 1) second.fill(0);
+  search(first, second, height, width, spacing[1]);
+  if (depth === 1) return second;
+  search(second, first, depth, height * width, spacing[0]);
+  return first;
 }

@@ -2,8 +2,8 @@ import { invertLists, type Lists, listAt, listCount, packLists } from "../../cor
 import type { Proposal } from "./proposal.js";
 import { RunBuilder, type Runs } from "./runs.js";
 
-/** An overlap up to this share of the smaller candidate is a sliver, and no conflict. */
-export const SLIVER = 0.2;
+/** Candidates may overlap by this share of the smaller one without conflict. Chosen by hand, to allow for outlines. */
+export const MAX_SHARED_RATIO = 0.2;
 
 /** Lets several segmentations of one frame compete. Equal candidates become one. */
 export function combineProposals(proposals: Proposal[], width: number): Proposal {
@@ -18,6 +18,7 @@ export function combineProposals(proposals: Proposal[], width: number): Proposal
   const atomArea = new Float64Array(origins.length);
   for (let run = 0; run < runs.start.length; run++) atomArea[runs.atom[run]] += runs.length[run];
 
+  // Express every candidate in the overlay's atoms. Candidates with the same atoms share an entry.
   const entries = new Map<string, Entry>();
   for (const [index, proposal] of proposals.entries()) {
     const holders = invertLists(proposal.members, proposal.atomCount);
@@ -61,6 +62,7 @@ interface Entry {
   area: number;
   proposal: Proposal;
   candidate: number;
+  /** The proposals that have this candidate. */
   voters: number[];
 }
 
@@ -71,6 +73,7 @@ function agreementOf(entry: Entry, all: Entry[], overlaps: Map<number, number>, 
     const iou = shared / (entry.area + all[other].area - shared);
     for (const voter of all[other].voters) best[voter] = Math.max(best[voter], iou);
   }
+  // The candidate's own segmenter has an IoU of 1, which is taken out.
   return (best.reduce((sum, iou) => sum + iou) - 1) / (voterCount - 1);
 }
 
@@ -80,22 +83,23 @@ function findConflicts(
   overlaps: Map<number, number>[],
   atomArea: Float64Array,
 ): Lists {
-  // A candidate never shares its largest atom, so painting cannot leave it empty.
-  const heart = all.map(({ atoms }) => atoms.reduce((a, b) => (atomArea[b] > atomArea[a] ? b : a)));
+  // Sharing a candidate's largest atom is always a conflict, so every chosen cell keeps some pixels of its own.
+  const largestAtom = all.map(({ atoms }) => atoms.reduce((a, b) => (atomArea[b] > atomArea[a] ? b : a)));
   const clash = (a: number, b: number): boolean =>
-    (overlaps[a].get(b) ?? 0) > SLIVER * Math.min(all[a].area, all[b].area) ||
-    all[a].atoms.includes(heart[b]) ||
-    all[b].atoms.includes(heart[a]);
+    (overlaps[a].get(b) ?? 0) > MAX_SHARED_RATIO * Math.min(all[a].area, all[b].area) ||
+    all[a].atoms.includes(largestAtom[b]) ||
+    all[b].atoms.includes(largestAtom[a]);
 
+  // Cover every clashing pair with a clique, since one large conflict gives the solver a tighter bound than its pairs.
   const conflicts: number[][] = [];
   const covered = new Set<number>();
-  const crowds = Array.from({ length: listCount(holders) }, (_, atom) => [...listAt(holders, atom)]);
-  for (const crowd of crowds.sort((a, b) => b.length - a.length)) {
-    for (const a of crowd) {
-      for (const b of crowd) {
+  const groups = Array.from({ length: listCount(holders) }, (_, atom) => [...listAt(holders, atom)]);
+  for (const group of groups.sort((a, b) => b.length - a.length)) {
+    for (const a of group) {
+      for (const b of group) {
         if (a >= b || covered.has(a * all.length + b) || !clash(a, b)) continue;
         const clique = [a, b];
-        for (const c of crowd) if (clique.every((member) => member !== c && clash(member, c))) clique.push(c);
+        for (const c of group) if (clique.every((member) => member !== c && clash(member, c))) clique.push(c);
         for (const p of clique) for (const q of clique) covered.add(p * all.length + q);
         conflicts.push(clique);
       }
@@ -123,8 +127,12 @@ function overlay(
     const stop = Math.min(inA ? startA + a.length[i] : startA, inB ? startB + b.length[j] : startB);
     const pair: [number, number] = [inA ? a.atom[i] : -1, inB ? b.atom[j] : -1];
     const key = (pair[0] + 1) * (atomsInB + 1) + pair[1] + 1;
-    const atom = atomOf.get(key) ?? pairs.push(pair) - 1;
-    atomOf.set(key, atom);
+    let atom = atomOf.get(key);
+    if (atom === undefined) {
+      atom = pairs.length;
+      pairs.push(pair);
+      atomOf.set(key, atom);
+    }
     runs.extend(pixel, stop - pixel, atom, width);
     if (inA && stop === startA + a.length[i]) i++;
     if (inB && stop === startB + b.length[j]) j++;

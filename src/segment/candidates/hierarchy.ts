@@ -16,13 +16,15 @@ export interface Pruning {
   evenRidge: number;
 }
 
-/** A ridge below this share of `evenRidge` is noise. */
+// The numbers below were chosen by hand.
+
+/** A ridge below this share of `evenRidge` is noise, and its two basins become one atom. */
 const NOISE_RIDGE = 0.25;
-/** What joining across no ridge at all earns, in nats. */
+/** The reward in nats for joining two regions with no ridge between them. It falls to 0 at `evenRidge`. */
 const RIDGE_NATS = 1.5;
-/** A higher ridge is no stronger evidence: mitotic chromatin makes high ones inside a cell. */
-const STRONGEST_RIDGE = 1.5;
-/** Bounds the work for a cluster, and keeps its depth from growing with the image. */
+/** Caps a ridge's evidence, in units of `RIDGE_NATS`, because mitotic chromatin makes high ridges inside a cell. */
+const MAX_RIDGE_EVIDENCE = 1.5;
+/** The most atoms in a candidate. It limits the work for a large cluster of cells. */
 const MAX_ATOMS = 12;
 
 /**
@@ -39,18 +41,19 @@ export function proposeHierarchy(basins: Basins, width: number, pruning: Pruning
 
   const atomCount = atoms.area.length;
   const nodes = atoms.area.map((area, atom) => ({ members: [atom], area, doubt: 0 }));
-  const top = [...nodes];
+  const largestNode = [...nodes];
   const parent = range(atomCount);
   const ranked = atoms.frontiers.map((frontier) => ({ ...frontier, ridge: ridgeOf(frontier, atoms.floor) }));
   for (const frontier of ranked.sort((p, q) => p.ridge - q.ridge)) {
-    const [a, b] = [findRoot(parent, frontier.a), findRoot(parent, frontier.b)];
-    const area = top[a].area + top[b].area;
-    const members = [...top[a].members, ...top[b].members];
+    const a = findRoot(parent, frontier.a);
+    const b = findRoot(parent, frontier.b);
+    const area = largestNode[a].area + largestNode[b].area;
+    const members = [...largestNode[a].members, ...largestNode[b].members];
     if (a === b || area > pruning.maxJoinedArea || members.length > MAX_ATOMS) continue;
-    const evidence = RIDGE_NATS * Math.min(STRONGEST_RIDGE, frontier.ridge / evenRidge - 1);
+    const evidence = RIDGE_NATS * Math.min(MAX_RIDGE_EVIDENCE, frontier.ridge / evenRidge - 1);
     parent[b] = a;
-    top[a] = { members, area, doubt: top[a].doubt + top[b].doubt + evidence };
-    nodes.push(top[a]);
+    largestNode[a] = { members, area, doubt: largestNode[a].doubt + largestNode[b].doubt + evidence };
+    nodes.push(largestNode[a]);
   }
 
   const kept = nodes.filter(({ area }) => area >= minArea && area <= pruning.maxArea);
@@ -72,7 +75,7 @@ function ridgeOf({ a, b, pass }: Frontier, floor: readonly number[]): number {
   return pass - Math.max(floor[a], floor[b]);
 }
 
-/** Makes one region of each pair that `belongTogether`, taking frontiers from the lowest pass upwards. */
+/** Merges each pair of neighbouring regions for which `belongTogether` is true, starting at the lowest pass. */
 function fuse(
   basins: Basins,
   width: number,
@@ -90,6 +93,7 @@ function fuse(
     floor[a] = Math.min(floor[a], floor[b]);
   }
 
+  // Number the merged regions, and combine the frontiers that remain between them.
   const roots = range(parent.length).filter((basin) => parent[basin] === basin);
   const regionOf = new Int32Array(parent.length);
   for (let region = 0; region < roots.length; region++) regionOf[roots[region]] = region;

@@ -10,18 +10,23 @@ export function proposeLabels(labels: NumberArray, width: number, sourceImage = 
   for (let row = 0; row < labels.length; row += width) {
     for (let pixel = row, stop = row + width; pixel < stop; ) {
       const label = labels[pixel];
-      const start = pixel++;
+      const start = pixel;
+      pixel++;
       while (pixel < stop && labels[pixel] === label) pixel++;
       if (label === 0) continue;
-      const atom = atomOf.get(label) ?? atomOf.size;
-      if (atom === atomOf.size) checkCandidateCount(atomOf.set(label, atom).size);
+      let atom = atomOf.get(label);
+      if (atom === undefined) {
+        atom = atomOf.size;
+        atomOf.set(label, atom);
+        checkCandidateCount(atomOf.size);
+      }
       runs.add(start, pixel - start, atom);
     }
   }
   return certainCells(runs.finish(), Float64Array.from(atomOf.keys()), sourceImage);
 }
 
-/** One cell per atom, none in doubt. */
+/** A proposal in which every atom is certain to be one cell. */
 export function certainCells(runs: Runs, sourceLabel: Float64Array, sourceImage: number): Proposal {
   const count = sourceLabel.length;
   return {

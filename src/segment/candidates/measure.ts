@@ -10,15 +10,22 @@ export interface Moments {
   sums: Float64Array;
 }
 
+// The offsets of the sums within a region's values.
+
 export const AREA = 0;
-/** z, y, x */
+/** The first moments: z, y, x. */
 export const FIRST = 1;
-/** zz, yy, xx, zy, zx, yx */
+/** The second moments: zz, yy, xx, zy, zx, yx. */
 const SECOND = 4;
 /** Pixels that lie on the image's edge. */
 export const ON_EDGE = 10;
 /** The sum and the sum of squares, for each channel. */
 export const CHANNELS = 11;
+
+/** The variance of a uniform distribution over one pixel's side. */
+const PIXEL_VARIANCE = 1 / 12;
+/** About this many pixels are sampled for the background, a number chosen to give a stable median cheaply. */
+const BACKGROUND_SAMPLES = 2048;
 
 export function emptyMoments(count: number, channelCount: number): Moments {
   const stride = CHANNELS + 2 * channelCount;
@@ -44,6 +51,7 @@ export function measureAtoms(runs: Runs, atomCount: number, grid: Grid, channels
     sums[at + FIRST + 2] += n * x;
     sums[at + SECOND] += n * z * z;
     sums[at + SECOND + 1] += n * y * y;
+    // The variance of n consecutive integers is (n² − 1) / 12.
     sums[at + SECOND + 2] += n * (x * x + (n * n - 1) / 12);
     sums[at + SECOND + 3] += n * z * y;
     sums[at + SECOND + 4] += n * z * x;
@@ -59,7 +67,7 @@ export function measureAtoms(runs: Runs, atomCount: number, grid: Grid, channels
         sum += value;
         squares += value * value;
       }
-      // Infinite pixels leave the mean unknown.
+      // An infinite pixel makes the mean NaN, which stands for unknown.
       sums[at + CHANNELS + 2 * channel] += squares < Infinity ? sum : Number.NaN;
       sums[at + CHANNELS + 2 * channel + 1] += squares;
     }
@@ -67,7 +75,7 @@ export function measureAtoms(runs: Runs, atomCount: number, grid: Grid, channels
   return moments;
 }
 
-/** One region, from a mask's pairs of start and length. */
+/** The moments of one region, given as a mask's pairs of start and length. */
 export function measureMask(pairs: Uint32Array, grid: Grid): Moments {
   const column = (first: number): Int32Array =>
     new Int32Array(pairs.length / 2).map((_, run) => pairs[2 * run + first]);
@@ -79,6 +87,7 @@ export function measureMask(pairs: Uint32Array, grid: Grid): Moments {
   );
 }
 
+/** The moments of each list of regions in `members`. */
 export function sumMoments({ sums, stride }: Moments, members: Lists): Moments {
   const totals = new Float64Array(stride * listCount(members));
   for (let region = 0; region < listCount(members); region++) {
@@ -97,7 +106,7 @@ export function covarianceOf({ sums, stride }: Moments, region: number, { spacin
   const between = (slot: number, a: number, b: number): number => {
     const central =
       sums[at + SECOND + slot] / area - (sums[at + FIRST + a] * sums[at + FIRST + b]) / area ** 2;
-    return (central + (a === b ? 1 / 12 : 0)) * spacing[a] * spacing[b];
+    return (central + (a === b ? PIXEL_VARIANCE : 0)) * spacing[a] * spacing[b];
   };
   return [
     between(0, 0, 0),
@@ -113,6 +122,7 @@ export function covarianceOf({ sums, stride }: Moments, region: number, { spacin
 export function misfitOf([zz, yy, xx, zy, zx, yx]: number[], area: number, grid: Grid): number {
   const inPlane = yy * xx - yx * yx;
   const determinant = zz * inPlane - zy * (zy * xx - yx * zx) + zx * (zy * yx - yy * zx);
+  // A disc of radius r has the variance r² / 4 along each axis, and a ball has r² / 5.
   const radius = grid.dimensions === 2 ? 2 * inPlane ** (1 / 4) : Math.sqrt(5) * determinant ** (1 / 6);
   return Math.max(0, 1 - area / areaOf(grid, radius)) || 0;
 }
@@ -121,10 +131,12 @@ export function misfitOf([zz, yy, xx, zy, zx, yx]: number[], area: number, grid:
 export function measureBackground(runs: Runs, channels: NumberArray[]): number[] {
   return channels.map((values) => {
     const samples: number[] = [];
-    const stride = Math.ceil(values.length / 2048) | 1;
+    // An odd stride keeps the samples from lining up in columns.
+    const stride = Math.ceil(values.length / BACKGROUND_SAMPLES) | 1;
     for (let pixel = 0, run = 0; pixel < values.length; pixel += stride) {
       while (run < runs.start.length && runs.start[run] + runs.length[run] <= pixel) run++;
-      if (!(runs.start[run] <= pixel) && Number.isFinite(values[pixel])) samples.push(values[pixel]);
+      const inRun = runs.start[run] <= pixel;
+      if (!inRun && Number.isFinite(values[pixel])) samples.push(values[pixel]);
     }
     return median(samples) || 0;
   });

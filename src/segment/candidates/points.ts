@@ -17,6 +17,7 @@ export function describePoints(
   for (let point = 0; point < count; point++) {
     const at = moments.stride * point;
     moments.sums[at + AREA] = 1;
+    // Points without z fill only y and x.
     moments.sums.set(coordinates.subarray(columns * point, columns * (point + 1)), at + FIRST + 3 - columns);
     features.forEach((values, feature) => {
       moments.sums[at + CHANNELS + 2 * feature] = Number.isFinite(values[point]) ? values[point] : Number.NaN;

@@ -12,13 +12,13 @@ export interface Proposal {
   conflicts: Lists;
   /** The segmenter's own evidence against each candidate, in nats. */
   doubt: Float64Array;
-  /** In an ensemble: from 0 where every other segmenter has the same candidate, to 1 where none has any. */
+  /** Only in an ensemble. It is 0 if every other segmenter has the same candidate, and 1 if none overlaps it. */
   dissent?: Float64Array;
   /** The candidate's value in the label image that it came from, or −1. */
   sourceLabel: Float64Array;
   /** Which label image that is, or −1. */
   sourceImage: Int32Array;
-  /** Every candidate is a cell, and only the links are open. */
+  /** Whether every candidate is a cell, so that only the links remain to be found. */
   certain: boolean;
 }
 
@@ -33,6 +33,7 @@ export function conflictsOnAtoms(members: Lists, atomCount: number): Lists {
   return packLists(conflicts);
 }
 
+/** A generous limit that keeps a frame of noise from exhausting the memory. */
 export const MAX_CANDIDATES = 500_000;
 
 export function checkCandidateCount(count: number): void {

@@ -9,8 +9,11 @@ export interface Runs {
   atom: Int32Array;
 }
 
+/** Any size would do, because the buffer doubles when it is full. */
+const INITIAL_RUNS = 1024;
+
 export class RunBuilder {
-  #triples = new Int32Array(3 * 1024);
+  #triples = new Int32Array(3 * INITIAL_RUNS);
   #size = 0;
 
   add(start: number, length: number, atom: number): void {
@@ -24,7 +27,7 @@ export class RunBuilder {
     this.#triples[this.#size++] = atom;
   }
 
-  /** Adds a run, or lengthens the last one where it is of the same atom and ends there in the same row. */
+  /** Adds a run, or lengthens the last one if it has the same atom and ends at `start` in the same row. */
   extend(start: number, length: number, atom: number, width: number): void {
     const triples = this.#triples;
     const last = this.#size - 3;
@@ -84,8 +87,9 @@ export function atomAt({ start, length, atom }: Runs, pixel: number): number {
   return low < start.length && start[low] <= pixel ? atom[low] : -1;
 }
 
-/** Fills each plane's enclosed holes of up to `largest` pixels. */
-export function fillHoles(runs: Runs, { depth, height, width }: Grid, largest: number): Runs {
+/** Fills each plane's enclosed holes of up to `maxHoleArea` pixels. */
+export function fillHoles(runs: Runs, { depth, height, width }: Grid, maxHoleArea: number): Runs {
+  // List the gaps between the runs.
   const builder = new RunBuilder();
   for (let row = 0, run = 0; row < depth * height; row++) {
     let from = row * width;
@@ -97,6 +101,7 @@ export function fillHoles(runs: Runs, { depth, height, width }: Grid, largest: n
   }
   const { start, length } = builder.finish();
 
+  // Join each gap to those that it touches in the row above.
   const parent = range(start.length);
   for (let gap = 0, above = 0; gap < start.length; gap++) {
     if (Math.floor(start[gap] / width) % height === 0) continue;
@@ -106,6 +111,7 @@ export function fillHoles(runs: Runs, { depth, height, width }: Grid, largest: n
       parent[findRoot(parent, gap)] = findRoot(parent, other);
     }
   }
+  // Measure each region of gaps. One that reaches the image's edge is not a hole, and counts as infinite.
   const size = new Float64Array(start.length);
   for (let gap = 0; gap < start.length; gap++) {
     const x = start[gap] % width;
@@ -114,10 +120,11 @@ export function fillHoles(runs: Runs, { depth, height, width }: Grid, largest: n
     size[findRoot(parent, gap)] += open ? Infinity : length[gap];
   }
 
+  // Merge the small holes into the runs.
   const filled = new RunBuilder();
   for (let run = 0, gap = 0; run < runs.start.length; run++) {
     for (; gap < start.length && start[gap] < runs.start[run]; gap++) {
-      if (size[findRoot(parent, gap)] <= largest) filled.extend(start[gap], length[gap], 0, width);
+      if (size[findRoot(parent, gap)] <= maxHoleArea) filled.extend(start[gap], length[gap], 0, width);
     }
     filled.extend(runs.start[run], runs.length[run], 0, width);
   }

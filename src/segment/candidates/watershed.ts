@@ -6,9 +6,9 @@ import { RunBuilder, type Runs } from "./runs.js";
 export interface Frontier {
   a: number;
   b: number;
-  /** The lowest contour value that a way from one to the other must climb. */
+  /** The lowest contour value that a path from one region to the other must cross. */
   pass: number;
-  /** The contour values along the frontier, and how many they are. */
+  /** The sum and the number of the contour values along the frontier. */
   sum: number;
   length: number;
 }
@@ -21,21 +21,30 @@ export interface Basins {
   frontiers: Frontier[];
 }
 
-const FLAT = -1;
+// The `drain` array says where each pixel's water goes. A value of 0 or more is the index of the next pixel
+// downhill, and the negative values have the meanings below.
 
-/** A contour map for `watershed` to be filled in on the foreground; the rest is infinitely high. */
+/** The pixel has no lower neighbour, and no basin yet. */
+const FLAT = -1;
+/** A pixel of basin `b` holds `FIRST_BASIN - b`. */
+const FIRST_BASIN = -2;
+
+/** A voxel has two neighbours along each of the three axes. */
+const MAX_NEIGHBOURS = 6;
+
+/** An infinitely high contour map for `watershed`. The caller fills in the foreground's values. */
 export function blankContours(grid: Grid): Float32Array {
   return workspace(pixelCount(grid)).third.fill(Infinity);
 }
 
 /** Cuts the foreground into one basin per local minimum. A flat minimum is one basin, whatever its size. */
 export function watershed(foreground: Runs, contours: Float32Array, grid: Grid): Basins {
-  // Holds the pixel to which water runs, and in the end −2 − basin.
   const { first } = workspace(contours.length);
   const drain = new Int32Array(first.buffer, first.byteOffset, first.length);
   const flats = findDescents(foreground, contours, grid, drain);
   const floor = drainFlats(flats, contours, grid, drain);
 
+  // Follow each pixel down to its basin, and cut the runs wherever the basin changes.
   const area = floor.map(() => 0);
   const runs = new RunBuilder();
   for (let run = 0; run < foreground.start.length; run++) {
@@ -44,6 +53,7 @@ export function watershed(foreground: Runs, contours: Float32Array, grid: Grid):
       if (pixel < stop) {
         let low = pixel;
         while (drain[low] >= 0) low = drain[low];
+        // Label the whole path, so that no pixel is followed twice.
         for (let at = pixel; at !== low; ) {
           const next = drain[at];
           drain[at] = drain[low];
@@ -51,8 +61,9 @@ export function watershed(foreground: Runs, contours: Float32Array, grid: Grid):
         }
         if (drain[pixel] === drain[start]) continue;
       }
-      runs.add(start, pixel - start, -2 - drain[start]);
-      area[-2 - drain[start]] += pixel - start;
+      const basin = FIRST_BASIN - drain[start];
+      runs.add(start, pixel - start, basin);
+      area[basin] += pixel - start;
       start = pixel;
     }
   }
@@ -64,7 +75,7 @@ export function watershed(foreground: Runs, contours: Float32Array, grid: Grid):
   };
 }
 
-/** Points each pixel at its steepest way down, and returns those that have none. */
+/** Points each pixel to its neighbour with the steepest descent, and returns the pixels that have no lower one. */
 function findDescents(
   { start, length }: Runs,
   contours: Float32Array,
@@ -73,7 +84,9 @@ function findDescents(
 ): number[] {
   const { depth, height, width, spacing } = grid;
   const plane = height * width;
-  const [perZ, perY] = [spacing[2] / spacing[0], spacing[2] / spacing[1]];
+  // Slopes are physical, so a drop along z or y is scaled to the length of a step along x.
+  const scaleZ = spacing[2] / spacing[0];
+  const scaleY = spacing[2] / spacing[1];
   const flats: number[] = [];
   for (let run = 0; run < start.length; run++) {
     const y = Math.floor(start[run] / width) % height;
@@ -89,14 +102,14 @@ function findDescents(
       let lowest = contours[left] <= contours[right] ? left : right;
       let slope = here - contours[lowest];
       const alongY = contours[pixel + up] <= contours[pixel + down] ? pixel + up : pixel + down;
-      if ((here - contours[alongY]) * perY > slope) {
-        slope = (here - contours[alongY]) * perY;
+      if ((here - contours[alongY]) * scaleY > slope) {
+        slope = (here - contours[alongY]) * scaleY;
         lowest = alongY;
       }
       if (depth > 1) {
         const alongZ = contours[pixel + above] <= contours[pixel + below] ? pixel + above : pixel + below;
-        if ((here - contours[alongZ]) * perZ > slope) {
-          slope = (here - contours[alongZ]) * perZ;
+        if ((here - contours[alongZ]) * scaleZ > slope) {
+          slope = (here - contours[alongZ]) * scaleZ;
           lowest = alongZ;
         }
       }
@@ -107,12 +120,16 @@ function findDescents(
   return flats;
 }
 
-/** Drains each terrace to its nearest edge, makes a basin of each flat without one, and returns their floors. */
+/**
+ * Drains each flat area towards its nearest pixel with a way down. A flat area without one is a minimum, and
+ * becomes a basin. Returns the basins' floors.
+ */
 function drainFlats(flats: number[], contours: Float32Array, grid: Grid, drain: Int32Array): number[] {
   const { height, width } = grid;
   const plane = height * width;
-  const around = new Int32Array(6);
-  const findLevel = (pixel: number): number => {
+  const around = new Int32Array(MAX_NEIGHBOURS);
+  // Writes the pixel's neighbours of equal height into `around`, and returns how many there are.
+  const findLevelNeighbours = (pixel: number): number => {
     const x = pixel % width;
     const inPlane = pixel % plane;
     const here = contours[pixel];
@@ -127,7 +144,7 @@ function drainFlats(flats: number[], contours: Float32Array, grid: Grid, drain: 
   };
   const spread = (queue: number[]): void => {
     for (const pixel of queue) {
-      for (let i = findLevel(pixel) - 1; i >= 0; i--) {
+      for (let i = findLevelNeighbours(pixel) - 1; i >= 0; i--) {
         if (drain[around[i]] !== FLAT) continue;
         drain[around[i]] = drain[pixel];
         queue.push(around[i]);
@@ -137,13 +154,14 @@ function drainFlats(flats: number[], contours: Float32Array, grid: Grid, drain: 
 
   const edges: number[] = [];
   for (const pixel of flats) {
-    for (let i = findLevel(pixel) - 1; i >= 0; i--) if (drain[around[i]] >= 0) edges.push(around[i]);
+    for (let i = findLevelNeighbours(pixel) - 1; i >= 0; i--)
+      if (drain[around[i]] >= 0) edges.push(around[i]);
   }
   spread(edges);
   const floors: number[] = [];
   for (const pixel of flats) {
     if (drain[pixel] !== FLAT) continue;
-    drain[pixel] = -2 - floors.length;
+    drain[pixel] = FIRST_BASIN - floors.length;
     floors.push(contours[pixel]);
     spread([pixel]);
   }
@@ -164,7 +182,7 @@ function findFrontiers(
       const other = pixel + offset;
       if (drain[other] === drain[pixel] || contours[other] === Infinity) continue;
       const value = Math.max(contours[pixel], contours[other]);
-      frontiers.add(-2 - drain[pixel], -2 - drain[other], value, value, 1);
+      frontiers.add(FIRST_BASIN - drain[pixel], FIRST_BASIN - drain[other], value, value, 1);
     }
   };
   for (let run = 0; run < start.length; run++) {
@@ -176,7 +194,7 @@ function findFrontiers(
   return frontiers.all;
 }
 
-/** Gathers pieces of frontier by the pair of regions that they part. */
+/** Gathers pieces of frontier by the pair of regions that they separate. */
 export class FrontierSet {
   readonly all: Frontier[] = [];
   /** Each region's frontiers with higher-numbered regions, as a linked list. */
@@ -199,6 +217,7 @@ export class FrontierSet {
       return;
     }
     this.#next.push(this.#first[a]);
-    this.#first[a] = this.all.push({ a, b, pass, sum, length }) - 1;
+    this.#first[a] = this.all.length;
+    this.all.push({ a, b, pass, sum, length });
   }
 }

@@ -4,23 +4,26 @@ import { inWorkspace, kernels, workspace } from "./workspace.js";
 
 export type Extent = Pick<Grid, "depth" | "height" | "width">;
 
-/** Up to this radius, adding up each window four at a time is quicker than a running sum. */
-const WIDEST_DIRECT = 6;
+/** Up to about this radius, summing each window with SIMD is faster than a running sum in JavaScript. */
+const MAX_DIRECT_RADIUS = 6;
+/** Below this sigma, the total radius is rounded down, so that a slight blur is not overdone. Chosen by hand. */
+const SMALL_SIGMA = 0.6;
 
 /**
- * Smooths in place, about as a Gaussian of `sigma` pixels per axis would, with two box means.
+ * Smooths in place. Two box means per axis approximate a Gaussian of `sigma` pixels.
  * Overwrites the workspace's `first` and `second`.
  */
 export function blur(values: Float32Array, { depth, height, width }: Extent, sigma: Vector): void {
   const { first, second } = workspace(values.length);
   if (!inWorkspace(values)) second.set(values);
-  let [from, to] = [inWorkspace(values) ? values : second, first];
+  let from = inWorkspace(values) ? values : second;
+  let to = first;
   const lengths = [depth, height, width];
   const strides = [height * width, width, 1];
   for (let axis = 2; axis >= 0; axis--) {
     for (const radius of boxRadii(sigma[axis])) {
       if (radius === 0 || lengths[axis] === 1) continue;
-      if (radius <= WIDEST_DIRECT) {
+      if (radius <= MAX_DIRECT_RADIUS) {
         kernels.boxMean(from.byteOffset, to.byteOffset, values.length, lengths[axis], strides[axis], radius);
       } else runningMean(from, to, lengths[axis], strides[axis], Math.min(radius, lengths[axis]));
       [from, to] = [to, from];
@@ -31,11 +34,12 @@ export function blur(values: Float32Array, { depth, height, width }: Extent, sig
 
 /** The two box radii whose variances, r(r + 1)/3 each, sum closest to sigma². */
 function boxRadii(sigma: number): [number, number] {
-  const total = Math.max(0, Math.round(Math.sqrt(1 + 6 * sigma * sigma) - 1 - (sigma < 0.6 ? 0.5 : 0)));
+  const exactTotal = Math.sqrt(1 + 6 * sigma * sigma) - 1;
+  const total = Math.max(0, Math.round(sigma < SMALL_SIGMA ? exactTotal - 0.5 : exactTotal));
   return [Math.ceil(total / 2), Math.floor(total / 2)];
 }
 
-/** Near an end the window is cut short, which keeps edge pixels from counting several times. */
+/** A box mean along one axis. The window is cut short near an end, so that edge pixels count only once. */
 function runningMean(
   from: Float32Array,
   to: Float32Array,
@@ -62,14 +66,15 @@ function runningMean(
 export function extremeFilter(values: Float32Array, extent: Extent, radius: Vector, sign: 1 | -1): void {
   const lengths = [extent.depth, extent.height, extent.width];
   const strides = [extent.height * extent.width, extent.width, 1];
-  let [from, to]: Float32Array[] = [values, workspace(values.length).first];
+  let from = values;
+  let to = workspace(values.length).first;
   for (let axis = 0; axis < 3; axis++) {
-    // Three windows side by side make one three times as wide.
+    // Each pass combines three windows that lie side by side, so the width that is covered triples.
     for (let covered = 0; covered < Math.min(radius[axis], lengths[axis] - 1); ) {
-      const away = Math.min(2 * covered + 1, radius[axis] - covered);
-      extremeOfThree(from, to, lengths[axis], strides[axis], away, sign);
+      const offset = Math.min(2 * covered + 1, radius[axis] - covered);
+      extremeOfThree(from, to, lengths[axis], strides[axis], offset, sign);
       [from, to] = [to, from];
-      covered += away;
+      covered += offset;
     }
   }
   if (from !== values) values.set(from);
@@ -80,15 +85,15 @@ function extremeOfThree(
   to: Float32Array,
   length: number,
   stride: number,
-  away: number,
+  offset: number,
   sign: number,
 ): void {
   for (let block = 0; block < from.length; block += length * stride) {
     for (let at = 0; at < length; ) {
-      const back = Math.min(away, at) * stride;
-      const ahead = Math.min(away, length - 1 - at) * stride;
+      const back = Math.min(offset, at) * stride;
+      const ahead = Math.min(offset, length - 1 - at) * stride;
       // Away from the ends, the offsets stay the same for a long stretch.
-      const until = at < away ? at + 1 : Math.max(at + 1, length - away);
+      const until = at < offset ? at + 1 : Math.max(at + 1, length - offset);
       for (let i = block + at * stride, stop = block + until * stride; i < stop; i++) {
         to[i] = sign * lesser(lesser(sign * from[i - back], sign * from[i]), sign * from[i + ahead]);
       }

@@ -1,6 +1,7 @@
 // AssemblyScript, compiled to WebAssembly by `npm run build`: the loops that touch every pixel, four at a time.
-// Arguments are byte addresses of float32 arrays. A kernel may read and write up to three values past a row's
-// end; what it writes there is right, or is written again when that row's turn comes.
+// Arguments are byte addresses of float32 arrays. A value takes 4 bytes, and a vector of four takes 16.
+// A kernel may read and write up to three values past a row's end. What it writes there is either correct, or is
+// overwritten when the next row is processed.
 
 /** The mean over `2 · radius + 1` values that lie `stride` apart, cut short at the ends of each line. */
 export function boxMean(from: usize, to: usize, count: i32, length: i32, stride: i32, radius: i32): void {
@@ -13,8 +14,9 @@ export function boxMean(from: usize, to: usize, count: i32, length: i32, stride:
       const weight = f32x4.splat(1 / f32(back + ahead + 1));
       let i = (block + at * stride) * 4;
       const stop = (block + until * stride) * 4;
-      // The commonest window, without the inner loop.
-      for (const three = back === 1 && ahead === 1 ? stop : 0; i < three; i += 16) {
+      // A window of three is the most common, so it has a faster loop of its own.
+      const fastStop = back === 1 && ahead === 1 ? stop : 0;
+      for (; i < fastStop; i += 16) {
         const sum = f32x4.add(v128.load(from + i - step), v128.load(from + i));
         v128.store(to + i, f32x4.mul(f32x4.add(sum, v128.load(from + i + step)), weight));
       }
@@ -33,10 +35,10 @@ export function boxMean(from: usize, to: usize, count: i32, length: i32, stride:
 export function stretchRows(from: usize, to: usize, rows: i32, blocks: i32, step: i32, width: i32): void {
   const perPixel = f32(1) / f32(step);
   for (let row = 0; row < rows; row++) {
-    const knots = from + row * blocks * 4;
+    const blockValues = from + row * blocks * 4;
     for (let block = -1, x = 0; x < width; block++) {
-      const level = load<f32>(knots + max(0, block) * 4);
-      const slope = (load<f32>(knots + min(blocks - 1, block + 1) * 4) - level) * perPixel;
+      const level = load<f32>(blockValues + max(0, block) * 4);
+      const slope = (load<f32>(blockValues + min(blocks - 1, block + 1) * 4) - level) * perPixel;
       for (let i = 0, stop = min(width, (block + 1) * step + (step >> 1)); x < stop; x++, i++) {
         store<f32>(to + (row * width + x) * 4, level + slope * f32(i));
       }
@@ -44,11 +46,14 @@ export function stretchRows(from: usize, to: usize, rows: i32, blocks: i32, step
   }
 }
 
-function between(a: usize, b: usize, share: v128): v128 {
+function interpolate(a: usize, b: usize, share: v128): v128 {
   return f32x4.add(v128.load(a), f32x4.mul(share, f32x4.sub(v128.load(b), v128.load(a))));
 }
 
-/** One row less a blend of four stretched rows: at `near`, one on in y, one on in z, and one on in both. */
+/**
+ * Subtracts from one row the bilinear interpolation of four stretched rows. The first is at `near`, and the others
+ * lie `nextY`, `nextZ` and both of these bytes further on.
+ */
 export function subtractRow(
   from: usize,
   to: usize,
@@ -60,12 +65,12 @@ export function subtractRow(
   shareZ: f32,
 ): void {
   for (let i = 0; i < width * 4; i += 16) {
-    let level = between(near + i, near + i + nextY, f32x4.splat(shareY));
+    let level = interpolate(near + i, near + i + nextY, f32x4.splat(shareY));
     if (nextZ !== 0) {
-      const far = between(near + i + nextZ, near + i + nextZ + nextY, f32x4.splat(shareY));
+      const far = interpolate(near + i + nextZ, near + i + nextZ + nextY, f32x4.splat(shareY));
       level = f32x4.add(level, f32x4.mul(f32x4.splat(shareZ), f32x4.sub(far, level)));
     }
-    // Past the row's end nothing is taken off, since `to` may be `from`.
+    // Nothing is subtracted past the row's end, because `to` may be the same array as `from`.
     const inside = i32x4.lt_s(i32x4(0, 4, 8, 12), i32x4.splat(width * 4 - i));
     v128.store(to + i, f32x4.sub(v128.load(from + i), v128.and(level, inside)));
   }
@@ -78,6 +83,7 @@ export function positiveRuns(values: usize, count: i32, width: i32, pairs: usize
   for (let row = 0; row < count; row += width) {
     for (let pixel = row, stop = row + width; pixel < stop; ) {
       const positive = i32x4.bitmask(f32x4.gt(v128.load(values + pixel * 4), zero));
+      // Skip to the first positive value of the four. The fifth bit makes it skip all four if there is none.
       pixel += ctz(positive | 16);
       if (positive === 0 || pixel >= stop) continue;
       const start = pixel;
@@ -85,13 +91,14 @@ export function positiveRuns(values: usize, count: i32, width: i32, pairs: usize
         more = ctz(~i32x4.bitmask(f32x4.gt(v128.load(values + pixel * 4), zero)));
       }
       store<i32>(pairs + found * 8, start);
-      store<i32>(pairs + found++ * 8, min(pixel, stop) - start, 4);
+      store<i32>(pairs + found * 8, min(pixel, stop) - start, 4);
+      found++;
     }
   }
   return found;
 }
 
-/** The squared distance along a run to its nearer end. An end at the image's border is no end. */
+/** The squared distance along a run to its nearer end. An end at the image's border does not count. */
 export function measureRun(to: usize, start: i32, length: i32, width: i32, spacing: f32, limit: f32): void {
   const before: f32 = start % width === 0 ? Infinity : 1;
   const after: f32 = (start + length) % width === 0 ? Infinity : f32(length);
@@ -101,7 +108,7 @@ export function measureRun(to: usize, start: i32, length: i32, width: i32, spaci
   }
 }
 
-/** Lowers a run's squared distances by those in the `lines` that lie `stride` apart beside it. */
+/** Extends a run's squared distances to one more axis, which has `lines` lines that lie `stride` values apart. */
 export function searchRun(
   from: usize,
   to: usize,
@@ -114,20 +121,21 @@ export function searchRun(
   const line = (start / stride) % lines;
   for (let i = start * 4; i < (start + length) * 4; i += 16) {
     let least = v128.load(from + i);
-    for (let away = 1; away < lines; away++) {
-      const across = f32x4.splat(f32(away) * spacing * f32(away) * spacing);
+    for (let offset = 1; offset < lines; offset++) {
+      const across = f32x4.splat(f32(offset) * spacing * f32(offset) * spacing);
       if (!v128.any_true(f32x4.gt(least, across))) break;
-      const back = v128.load(from + i - i32(away <= line) * away * stride * 4);
-      const ahead = v128.load(from + i + i32(line + away < lines) * away * stride * 4);
+      const back = v128.load(from + i - i32(offset <= line) * offset * stride * 4);
+      const ahead = v128.load(from + i + i32(line + offset < lines) * offset * stride * 4);
       least = f32x4.pmin(least, f32x4.add(f32x4.pmin(back, ahead), across));
     }
     v128.store(to + i, least);
   }
 }
 
-/** To within 2e-5, from the exponent and the series for the inverse hyperbolic tangent. */
+/** The natural logarithm to within 2e-5, from the float's exponent and the series for atanh of its mantissa. */
 function logarithm(x: v128): v128 {
   const one = f32x4.splat(1);
+  // A float32 has 23 bits of mantissa, and its exponent is stored with a bias of 127.
   const exponent = f32x4.convert_i32x4_s(i32x4.sub(i32x4.shr_u(x, 23), i32x4.splat(127)));
   const mantissa = v128.or(v128.and(x, i32x4.splat(0x7fffff)), one);
   const s = f32x4.div(f32x4.sub(mantissa, one), f32x4.add(mantissa, one));

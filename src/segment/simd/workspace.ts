@@ -9,8 +9,9 @@ type Kernels = Record<
 /** Four frame-sized arrays fit in WebAssembly's 4 GiB. */
 export const MAX_SEGMENTED_PIXELS = 250_000_000;
 
+/** The size of a WebAssembly memory page, in bytes. */
 const PAGE = 65_536;
-/** Room for the kernels' overshoot, which also keeps the arrays from sharing cache sets. */
+/** Bytes after each array, for kernels that run past its end. 17 cache lines also put the arrays in different sets. */
 const PADDING = 1088;
 
 const memory = new WebAssembly.Memory({ initial: 1 });
@@ -28,8 +29,8 @@ export interface Workspace {
 }
 
 /**
- * This thread's working arrays, at the given length, with whatever was left in them. Asking for a greater
- * length than ever before voids all earlier ones, so a frame's own size comes first.
+ * This thread's working arrays at the given length. They are not cleared. Asking for a greater length than before
+ * invalidates all arrays that were returned earlier, so ask for the frame's full size first.
  */
 export function workspace(length: number): Workspace {
   if (length > capacity) {
@@ -42,6 +43,7 @@ export function workspace(length: number): Workspace {
   return { signal: slot(0), first: slot(1), second: slot(2), third: slot(3) };
 }
 
+/** Rounds up to whole SIMD vectors, which hold four values in 16 bytes. */
 function bytesFor(length: number): number {
   return 16 * Math.ceil(length / 4) + PADDING;
 }

@@ -3,7 +3,7 @@ import { findRoot } from "../../core/numeric.js";
 import type { Extent } from "../simd/filters.js";
 import { kernels, workspace } from "../simd/workspace.js";
 
-/** One value per block of `step` pixels: a cheap stand-in for anything that varies slowly. */
+/** A low-resolution map with one value per block of `step` pixels, for anything that varies slowly. */
 export interface Coarse extends Extent {
   values: Float32Array;
   step: Vector;
@@ -29,34 +29,38 @@ export function sampleBlocks(values: Float32Array, extent: Extent, step: Vector)
   return coarse;
 }
 
-/** Writes `from` less the interpolated coarse map into `to`. Both are in the workspace; overwrites `second` and `third`. */
+/**
+ * Subtracts the interpolated coarse map from `from`, and writes the result into `to`. Both must be in the
+ * workspace. Overwrites the workspace's `second` and `third`.
+ */
 export function subtractCoarse(
   from: Float32Array,
   to: Float32Array,
   { depth, height, width }: Extent,
   coarse: Coarse,
 ): void {
-  const { second: knots, third: stretched } = workspace(from.length);
+  const { second: blockValues, third: stretched } = workspace(from.length);
   const { step } = coarse;
-  knots.set(coarse.values);
+  blockValues.set(coarse.values);
   kernels.stretchRows(
-    knots.byteOffset,
+    blockValues.byteOffset,
     stretched.byteOffset,
     coarse.depth * coarse.height,
     coarse.width,
     step[2],
     width,
   );
-  const rowBytes = 4 * width;
+  const rowBytes = Float32Array.BYTES_PER_ELEMENT * width;
   for (let z = 0, row = 0; z < depth; z++) {
-    const placeZ = placeOf(z, step[0], coarse.depth);
-    const shareZ = placeZ - Math.floor(placeZ);
+    const blockZ = blockCoordinate(z, step[0], coarse.depth);
+    const shareZ = blockZ - Math.floor(blockZ);
     for (let y = 0; y < height; y++, row += rowBytes) {
-      const placeY = placeOf(y, step[1], coarse.height);
-      const shareY = placeY - Math.floor(placeY);
+      const blockY = blockCoordinate(y, step[1], coarse.height);
+      const shareY = blockY - Math.floor(blockY);
       const near =
-        stretched.byteOffset + (Math.floor(placeZ) * coarse.height + Math.floor(placeY)) * rowBytes;
-      const [nextY, nextZ] = [shareY ? rowBytes : 0, shareZ ? coarse.height * rowBytes : 0];
+        stretched.byteOffset + (Math.floor(blockZ) * coarse.height + Math.floor(blockY)) * rowBytes;
+      const nextY = shareY ? rowBytes : 0;
+      const nextZ = shareZ ? coarse.height * rowBytes : 0;
       kernels.subtractRow(
         from.byteOffset + row,
         to.byteOffset + row,
@@ -71,12 +75,13 @@ export function subtractCoarse(
   }
 }
 
-function placeOf(pixel: number, step: number, blocks: number): number {
+/** A pixel's coordinate in the coarse map. It is a whole number at the centre of a block. */
+function blockCoordinate(pixel: number, step: number, blocks: number): number {
   return Math.min(blocks - 1, Math.max(0, (pixel - (step >> 1)) / step));
 }
 
-/** For each block, the height of the summit that the steepest way up from it reaches. */
-export function summitHeights({ values, depth, height, width }: Coarse, floor: number): Float32Array {
+/** For each block, the height of the local maximum that is reached by always moving to the highest neighbour. */
+export function peakHeights({ values, depth, height, width }: Coarse, floor: number): Float32Array {
   const uphill = new Int32Array(values.length);
   const plane = height * width;
   for (let z = 0, at = 0; z < depth; z++) {
@@ -97,21 +102,22 @@ export function summitHeights({ values, depth, height, width }: Coarse, floor: n
       }
     }
   }
-  const summits = new Float32Array(values.length);
-  for (let at = 0; at < values.length; at++) summits[at] = values[findRoot(uphill, at)];
-  return summits;
+  const peaks = new Float32Array(values.length);
+  for (let at = 0; at < values.length; at++) peaks[at] = values[findRoot(uphill, at)];
+  return peaks;
 }
 
+/** The most values that a statistic is computed from. Chosen by hand, to keep it cheap on large frames. */
 const MAX_SAMPLES = 8192;
 
-/** Every how many values to look at for a statistic. It is odd, so that samples do not line up in columns. */
+/** The distance between the values that a statistic uses. It is odd, so that samples do not line up in columns. */
 export function sampleStride({ length }: ArrayLike<number>): number {
   return Math.ceil(length / MAX_SAMPLES) | 1;
 }
 
-export function thin(values: Float32Array): Float32Array {
+export function subsample(values: Float32Array): Float32Array {
   const stride = sampleStride(values);
-  const thinned = new Float32Array(Math.ceil(values.length / stride));
-  for (let i = 0; i < thinned.length; i++) thinned[i] = values[i * stride];
-  return thinned;
+  const samples = new Float32Array(Math.ceil(values.length / stride));
+  for (let i = 0; i < samples.length; i++) samples[i] = values[i * stride];
+  return samples;
 }

@@ -4,7 +4,7 @@ import { RunBuilder, type Runs } from "../candidates/runs.js";
 import { blur, extremeFilter } from "../simd/filters.js";
 import { kernels, workspace } from "../simd/workspace.js";
 import { estimateBackground } from "./background.js";
-import { type Coarse, sampleBlocks, sampleStride, subtractCoarse, summitHeights, thin } from "./coarse.js";
+import { type Coarse, peakHeights, sampleBlocks, sampleStride, subsample, subtractCoarse } from "./coarse.js";
 
 export interface Foreground {
   runs: Runs;
@@ -14,26 +14,29 @@ export interface Foreground {
   sharpness: number;
 }
 
-/** A value of this size counts as missing, as NaN does: sums of such overflow 32-bit floats. */
-export const BRIGHTEST = 1e30;
+/** Values of this size or more count as missing, like NaN, because their sums could overflow a 32-bit float. */
+export const MAX_INTENSITY = 1e30;
 
-/** In cell radii. */
+// The numbers in this folder were set by hand.
+
+/** The sigma of the smoothing, in cell radii. */
 const SMOOTHING = 0.11;
+/** The sides of the blocks in which the background and the cells' heights are sampled, in cell radii. */
 const BACKGROUND_BLOCK = 0.7;
 const HEIGHT_BLOCK = 0.3;
-/** In pixels: wider than any frame, and within the kernels' 32 bits. */
-const WIDEST_BLOCK = 2 ** 29;
+/** The largest side of a block in pixels. It is small enough for the kernels' 32-bit arithmetic. */
+const MAX_BLOCK_SIDE = 2 ** 29;
 /** The share of a cell's height, after gamma, at which its outline lies. */
 const OUTLINE = 0.56;
-/** Light below this share of a nearby cell's height is that cell's glow. */
+/** Light below this share of a nearby cell's height is taken to be glow from that cell. */
 const GLOW = 0.04;
-/** What is this much dimmer than the usual cell is unevenness of the background. */
-const DIMMEST = 0.02;
-/** A cell that is high enough to count reaches down to this share of the least height that counts. */
+/** A peak below this share of the usual cell's height is taken to be uneven background. */
+const MIN_RELATIVE_HEIGHT = 0.02;
+/** Once a peak is high enough to be a cell, its outline may lie as low as this share of the minimum peak height. */
 const HYSTERESIS = 0.55;
 
 function blockSides({ spacing }: Grid, length: number): Vector {
-  return spacing.map((size) => clamp(Math.round(length / size), 1, WIDEST_BLOCK)) as Vector;
+  return spacing.map((size) => clamp(Math.round(length / size), 1, MAX_BLOCK_SIDE)) as Vector;
 }
 
 /** Along each axis, the blocks of `findForeground` repeat after this many pixels. */
@@ -58,15 +61,16 @@ export function findForeground(
     inPixels(radii).map((pixels, axis) => pixels / step[axis]) as Vector;
 
   const sigma = inPixels(SMOOTHING).map((pixels, axis) => (axis ? Math.max(pixels, 0.8) : pixels)) as Vector;
-  // In a crowded image, edges pass for noise after smoothing. Before it, they touch far fewer pixels.
+  // After smoothing, the edges of crowded cells look like noise. So the noise is also measured before smoothing,
+  // when edges affect far fewer pixels, and that measurement sets an upper limit.
   const damping = sigma.reduce(
     (gain, pixels, axis) => (axis || grid.depth > 1 ? gain * Math.min(1, 0.53 / Math.sqrt(pixels)) : gain),
     1,
   );
-  const mostNoise = 3 * damping * measureNoise(signal, grid, 1);
+  const maxNoise = 3 * damping * measureNoise(signal, grid, 1);
   blur(signal, grid, sigma);
   const noise =
-    options.noise ?? Math.min(mostNoise, measureNoise(signal, grid, Math.ceil(3 * Math.max(1, sigma[2]))));
+    options.noise ?? Math.min(maxNoise, measureNoise(signal, grid, Math.ceil(3 * Math.max(1, sigma[2]))));
   const samples = sampleBlocks(signal, grid, blocksOf(BACKGROUND_BLOCK));
   subtractCoarse(signal, signal, grid, estimateBackground(samples, inBlocks(1, samples), noise));
 
@@ -77,62 +81,69 @@ export function findForeground(
     noise,
     OUTLINE ** (1 / options.gamma),
   );
-  const runs = cut(signal, grid, thresholds);
+  const runs = runsAboveThresholds(signal, grid, thresholds);
   return { runs, noise, sharpness: measureSharpness(signal, runs, grid.width) };
 }
 
 function findThresholds(heights: Coarse, smoothing: Vector, noise: number, share: number): Coarse {
   const { values } = heights;
-  // As far as the background reaches down, it reaches up.
+  // Noise is symmetric, so the depth of the negative values tells how high a false peak can be.
   const trough = -(
     quantile(
-      thin(values).filter((height) => height < 0),
+      subsample(values).filter((height) => height < 0),
       0.03,
     ) || 0
   );
   const nearby = values.slice();
   extremeFilter(nearby, heights, [1, 1, 1], -1);
 
-  // Averaged as square roots, so that a bright spot does not set the height of its whole cell.
+  // Square roots are averaged, so that a small bright area does not set the height of its whole cell.
   for (let block = 0; block < values.length; block++) values[block] = Math.sqrt(Math.max(0, values[block]));
   blur(values, heights, smoothing);
   for (let block = 0; block < values.length; block++) values[block] *= values[block];
-  const summits = summitHeights(heights, noise);
+  const peaks = peakHeights(heights, noise);
 
-  // Weighted by brightness, so that a wide, faint unevenness cannot pass for the usual cell.
-  const sampled = [...thin(values)].filter((height) => height > 3 * noise);
-  const floor = Math.max(3 * noise, 1.3 * trough, DIMMEST * (weightedQuantile(sampled, sampled, 0.5) || 0));
+  // The median is weighted by brightness, so that a wide, faint patch of background is not taken for the usual cell.
+  const sampled = [...subsample(values)].filter((height) => height > 3 * noise);
+  const floor = Math.max(
+    3 * noise,
+    1.3 * trough,
+    MIN_RELATIVE_HEIGHT * (weightedQuantile(sampled, sampled, 0.5) || 0),
+  );
   const lowest = HYSTERESIS * floor;
   for (let block = 0; block < values.length; block++) {
-    const summit = summits[block];
+    const peak = peaks[block];
     values[block] = Math.max(
-      summit > floor ? lowest : 1.5 * floor,
-      share * Math.min(summit, nearby[block]),
-      GLOW * summit,
+      peak > floor ? lowest : 1.5 * floor,
+      share * Math.min(peak, nearby[block]),
+      GLOW * peak,
     );
   }
   return heights;
 }
 
-/** From second differences, which no slope affects, between pixels too far apart for smoothing to have tied them. */
+/**
+ * Estimates the noise from second differences, which a slope does not affect. The pixels that are compared lie
+ * `apart` from each other, which must be far enough that smoothing has not correlated them.
+ */
 export function measureNoise(signal: ArrayLike<number>, { width }: Grid, apart: number): number {
   const differences: number[] = [];
   let largest = 0;
   const stride = sampleStride(signal);
   for (let pixel = 0; pixel < signal.length; pixel += stride) {
-    if (Math.abs(signal[pixel]) < BRIGHTEST) largest = Math.max(largest, Math.abs(signal[pixel]));
+    if (Math.abs(signal[pixel]) < MAX_INTENSITY) largest = Math.max(largest, Math.abs(signal[pixel]));
     const difference = Math.abs(signal[pixel] - 2 * signal[pixel + apart] + signal[pixel + 2 * apart]);
-    if ((pixel % width) + 2 * apart < width && difference < BRIGHTEST) differences.push(difference);
+    if ((pixel % width) + 2 * apart < width && difference < MAX_INTENSITY) differences.push(difference);
   }
-  // The mean of the smaller ones, since a median of few grey levels is often 0.
+  // Use a mean with the large values capped, because the median is often 0 in an image with few grey levels.
   const limit = quantile(differences, 0.6);
   const small =
     differences.reduce((sum, difference) => sum + Math.min(difference, limit), 0) / differences.length;
-  // A made image has no noise but that of rounding.
+  // A synthetic image may have no noise at all, so the rounding error is the lower limit.
   return Math.max(1e-5 * largest, 1e-30, 0.71 * small || 0);
 }
 
-function cut(signal: Float32Array, grid: Grid, thresholds: Coarse): Runs {
+function runsAboveThresholds(signal: Float32Array, grid: Grid, thresholds: Coarse): Runs {
   const { first: excess, second } = workspace(signal.length);
   subtractCoarse(signal, excess, grid, thresholds);
   // A run can start at every other pixel and at each row's start, so the pairs may reach on into `third`.

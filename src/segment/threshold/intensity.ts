@@ -8,13 +8,13 @@ import { fillHoles } from "../candidates/runs.js";
 import { blur } from "../simd/filters.js";
 import { workspace } from "../simd/workspace.js";
 import { sampleBlocks } from "./coarse.js";
-import { BRIGHTEST, findForeground, measureNoise } from "./foreground.js";
+import { findForeground, MAX_INTENSITY, measureNoise } from "./foreground.js";
 
 export type Polarity = "bright" | "dark";
 
 /** Holes up to this share of a cell's cross-section are nucleoli, not background. */
 const MAX_HOLE = 0.25;
-/** Bright cells are the rule, so dark ones need a clear lean of the histogram. */
+/** Cells are usually bright, so they are taken to be dark only if the skewness is clearly negative. */
 const DARK_SKEW = -0.4;
 
 /** The built-in segmenter, for fluorescent nuclei and small phase-contrast cells. */
@@ -37,7 +37,7 @@ export function proposeFromImage(
   return { proposal: proposeFromShape(foreground, grid, settings, radius, brightness), noise, sharpness };
 }
 
-/** Cells are the minority that stands out, so the image less its surroundings leans their way. */
+/** Cells cover the smaller part of an image, so the sign of the local contrast's skewness tells their polarity. */
 export function measurePolarity(channels: NumberArray[], grid: Grid): Polarity {
   const signal = combine(channels, grid, "bright");
   blur(signal, grid, [0, 1.2, 1.2]);
@@ -45,28 +45,29 @@ export function measurePolarity(channels: NumberArray[], grid: Grid): Polarity {
   const surroundings = detail.values.slice();
   const reach = Math.min(detail.height, detail.width) / 16;
   blur(surroundings, detail, [0, reach, reach]);
-  let [second, third] = [0, 0];
+  let secondMoment = 0;
+  let thirdMoment = 0;
   for (let i = 0; i < surroundings.length; i++) {
     const contrast = detail.values[i] - surroundings[i];
-    second += contrast ** 2 / surroundings.length;
-    third += contrast ** 3 / surroundings.length;
+    secondMoment += contrast ** 2 / surroundings.length;
+    thirdMoment += contrast ** 3 / surroundings.length;
   }
-  return third < DARK_SKEW * second ** 1.5 ? "dark" : "bright";
+  return thirdMoment < DARK_SKEW * secondMoment ** 1.5 ? "dark" : "bright";
 }
 
-/** Where the search for the cells' radius starts: from above, since too small a guess hides large cells. */
+/** The first guess at the cells' radius. It is large, because a small guess would take large cells for background. */
 export function firstRadiusGuess(grid: Grid): number {
   return clamp(Math.min(grid.height, grid.width) / 8, 4, 32) * pixelSize(grid);
 }
 
-/** One image in which cells are bright. Channels are weighted by their noise; a NaN counts as background. */
+/** Sums the channels into one image with bright cells. Noisier channels weigh less, and NaN counts as background. */
 function combine(channels: NumberArray[], grid: Grid, polarity: Polarity): Float32Array {
   const { signal } = workspace(pixelCount(grid));
   const noises = channels.map((channel) => (channels.length > 1 ? measureNoise(channel, grid, 1) : 1));
-  const loudest = Math.max(...noises);
+  const maxNoise = Math.max(...noises);
   for (const [index, channel] of channels.entries()) {
     const floating = channel instanceof Float32Array || channel instanceof Float64Array;
-    const weight = ((polarity === "dark" ? -1 : 1) * loudest) / Math.max(noises[index], 0.01 * loudest);
+    const weight = ((polarity === "dark" ? -1 : 1) * maxNoise) / Math.max(noises[index], 0.01 * maxNoise);
     if (index === 0 && weight === 1 && !floating) {
       signal.set(channel);
       continue;
@@ -74,7 +75,7 @@ function combine(channels: NumberArray[], grid: Grid, polarity: Polarity): Float
     const blank = floating ? typicalValue(channel) : 0;
     if (index === 0) signal.fill(0);
     for (let pixel = 0; pixel < signal.length; pixel++) {
-      signal[pixel] += weight * (Math.abs(channel[pixel]) < BRIGHTEST ? channel[pixel] : blank);
+      signal[pixel] += weight * (Math.abs(channel[pixel]) < MAX_INTENSITY ? channel[pixel] : blank);
     }
   }
   return signal;
@@ -83,7 +84,7 @@ function combine(channels: NumberArray[], grid: Grid, polarity: Polarity): Float
 function typicalValue(channel: NumberArray): number {
   const samples: number[] = [];
   for (let pixel = 0; pixel < channel.length; pixel += Math.ceil(channel.length / 1024) | 1) {
-    if (Math.abs(channel[pixel]) < BRIGHTEST) samples.push(channel[pixel]);
+    if (Math.abs(channel[pixel]) < MAX_INTENSITY) samples.push(channel[pixel]);
   }
   return median(samples) || 0;
 }

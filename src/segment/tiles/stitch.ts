@@ -4,7 +4,7 @@ import { conflictsOnAtoms, type Proposal } from "../candidates/proposal.js";
 import { RunBuilder } from "../candidates/runs.js";
 import type { FrameTile } from "./plan.js";
 
-/** Every tile's atoms, numbered through, with their runs in the frame in raster order. */
+/** The atoms of all tiles in one numbering, with their runs in the frame's coordinates and in raster order. */
 interface Pieces {
   start: number[];
   length: number[];
@@ -18,36 +18,39 @@ interface Pieces {
   firstOf: number[];
 }
 
-/** An atom that shares more than this of itself, or of the other, is another view of the same pixels. */
-const SAME = 0.5;
+/** Atoms from two tiles are taken to be the same object if they share more than this share, a simple majority. */
+const MIN_SHARED = 0.5;
 
 /**
- * Joins the tiles' proposals into one. In an overlap each atom is seen twice, and the view from the tile that it lies
- * deepest in is kept. A candidate is kept where all its atoms are there, so a tile's choices survive across a seam.
+ * Joins the tiles' proposals into one. An atom in an overlap is found by several tiles, and the copy that lies
+ * deepest inside its tile is kept. A candidate is kept if each of its atoms was kept or has a kept copy, so
+ * candidates can span a seam.
  */
 export function stitch(proposals: Proposal[], tiles: FrameTile[], grid: Grid): Proposal {
-  const pieces = gather(proposals, tiles, grid);
+  const pieces = collectAtoms(proposals, tiles, grid);
   const { area, cut, depth } = pieces;
   const shared = sharedPixels(pieces);
+  // Uncut atoms come first, and among them the deepest.
   const order = range(area.length).sort((a, b) => cut[a] - cut[b] || depth[b] - depth[a] || a - b);
   const rank = new Int32Array(area.length);
-  /** For each atom, the kept one that stands for it, or −1. */
-  const standIn = new Int32Array(area.length).fill(-1);
+  /** For each atom, the kept copy of it, or −1. */
+  const keptCopy = new Int32Array(area.length).fill(-1);
   const kept = new Uint8Array(area.length);
-  /** An object that is larger than the overlap is cut in every tile, and its parts are made one again. */
+  /** A union-find forest that rejoins the parts of an object too large for any tile to hold uncut. */
   const whole = range(area.length);
-  for (const [place, atom] of order.entries()) {
-    rank[atom] = place;
+  for (const [position, atom] of order.entries()) {
+    rank[atom] = position;
     const rivals = [...(shared.get(atom) ?? [])].filter(([other]) => kept[other]).sort((a, b) => b[1] - a[1]);
     const covered = rivals.reduce((sum, [other, pixels]) => sum + (cut[atom] && cut[other] ? 0 : pixels), 0);
-    if (covered > SAME * area[atom]) {
+    if (covered > MIN_SHARED * area[atom]) {
       const [[other, pixels]] = rivals;
-      if (!cut[atom] && pixels > SAME * area[other]) standIn[atom] = other;
+      if (!cut[atom] && pixels > MIN_SHARED * area[other]) keptCopy[atom] = other;
       continue;
     }
-    [kept[atom], standIn[atom]] = [1, atom];
+    kept[atom] = 1;
+    keptCopy[atom] = atom;
     for (const [other, pixels] of rivals) {
-      if (cut[atom] && (cut[other] || pixels > SAME * area[other]))
+      if (cut[atom] && (cut[other] || pixels > MIN_SHARED * area[other]))
         whole[findRoot(whole, atom)] = findRoot(whole, other);
     }
   }
@@ -58,11 +61,12 @@ export function stitch(proposals: Proposal[], tiles: FrameTile[], grid: Grid): P
     rank,
     grid.width,
   );
+  // Where several tiles offer the same set of atoms, keep the candidate that lies deepest inside its tile.
   const best = new Map<string, { atoms: number[]; doubt: number; depth: number }>();
   for (const [tile, { members, doubt }] of proposals.entries()) {
     for (let candidate = 0; candidate < listCount(members); candidate++) {
       const own = [...listAt(members, candidate)].map((atom) => pieces.firstOf[tile] + atom);
-      const found = own.map((atom) => (standIn[atom] < 0 ? -1 : numberOf[findRoot(whole, standIn[atom])]));
+      const found = own.map((atom) => (keptCopy[atom] < 0 ? -1 : numberOf[findRoot(whole, keptCopy[atom])]));
       if (found.includes(-1) || !own.some((atom) => kept[atom])) continue;
       const atoms = [...new Set(found)].sort((a, b) => a - b);
       const entry = {
@@ -70,7 +74,9 @@ export function stitch(proposals: Proposal[], tiles: FrameTile[], grid: Grid): P
         doubt: doubt[candidate],
         depth: own.reduce((sum, atom) => sum + depth[atom], 0) / own.length,
       };
-      if (!((best.get(atoms.join())?.depth ?? -Infinity) >= entry.depth)) best.set(atoms.join(), entry);
+      const key = atoms.join();
+      const hasDeeperCopy = (best.get(key)?.depth ?? -Infinity) >= entry.depth;
+      if (!hasDeeperCopy) best.set(key, entry);
     }
   }
   const candidates = [...best.values()].sort(
@@ -89,20 +95,25 @@ export function stitch(proposals: Proposal[], tiles: FrameTile[], grid: Grid): P
   };
 }
 
-function gather(proposals: Proposal[], tiles: FrameTile[], { depth: planes, height, width }: Grid): Pieces {
+function collectAtoms(
+  proposals: Proposal[],
+  tiles: FrameTile[],
+  { depth: planes, height, width }: Grid,
+): Pieces {
   const lengths = [planes, height, width];
   const firstOf = [0];
   for (const { atomCount } of proposals) firstOf.push(firstOf[firstOf.length - 1] + atomCount);
   const count = firstOf[proposals.length];
-  const [area, depth, centre, cut] = [
-    new Float64Array(count),
-    new Float64Array(count),
-    new Float64Array(3 * count),
-    new Uint8Array(count),
-  ];
-  const [starts, runLengths, atoms]: number[][] = [[], [], []];
+  const area = new Float64Array(count);
+  const depth = new Float64Array(count);
+  const centre = new Float64Array(3 * count);
+  const cut = new Uint8Array(count);
+  const starts: number[] = [];
+  const runLengths: number[] = [];
+  const atoms: number[] = [];
   for (const [index, { start, size, core }] of tiles.entries()) {
     const { runs } = proposals[index];
+    // The coordinates of the tile's inner sides. A side on the frame's edge is −1, which no pixel has.
     const lowSide = start.map((at) => (at > 0 ? at : -1));
     const highSide = start.map((at, axis) => (at + size[axis] < lengths[axis] ? at + size[axis] - 1 : -1));
     for (let run = 0; run < runs.start.length; run++) {
@@ -175,7 +186,7 @@ function sharedPixels({ start, length, atom }: Pieces): Map<number, Map<number, 
   return shared;
 }
 
-/** The runs of the kept atoms, numbered as they come. A pixel that two of them hold goes to the one that ranks first. */
+/** The runs of the kept atoms, renumbered in raster order. A shared pixel goes to the atom that ranks first. */
 function paint(
   { start, length, atom }: Pieces,
   wholeOf: (atom: number) => number,

@@ -2,17 +2,17 @@ import type { TimedCell, Track } from "../../protocol/cells.js";
 import type { EditOf } from "../../protocol/edits.js";
 import type { Grid } from "../core/grid.js";
 import { type Draft, refuse } from "./draft.js";
-import { FORCE } from "./links.js";
+import { FORCE_HINT } from "./links.js";
 import { centroidOf, readMask, subtract, unite } from "./pixels.js";
 
-/** What cells of a stream are made of. */
+/** A stream's geometry, and whether its cells have masks or are points. */
 export interface Canvas {
   grid: Grid;
   dimensions: number;
   masks: boolean;
 }
 
-/** How far past the next free track ID a new one may lie, so that a slip cannot use up the label range. */
+/** How far past the next free track ID a new one may lie, chosen so that a typing error cannot use up the IDs. */
 const MAX_SKIPPED_IDS = 1_000_000;
 
 export function addCell(draft: Draft, edit: EditOf<"add_cell">, canvas: Canvas): void {
@@ -29,10 +29,10 @@ export function addCell(draft: Draft, edit: EditOf<"add_cell">, canvas: Canvas):
   const covered = draft.cellsAt(t).find((cell) => subtract(draft.maskOf(cell), mask, canvas.grid));
   if (covered && !force)
     refuse(`the mask covers pixels of cell ${covered.id}; with \`force\`, it takes them`);
-  claim(draft, createCell(draft, edit, centroidOf(mask, canvas.grid, canvas.dimensions)), mask, canvas);
+  assignMask(draft, createCell(draft, edit, centroidOf(mask, canvas.grid, canvas.dimensions)), mask, canvas);
 }
 
-/** Its parent takes its children over, where that gives no three. */
+/** Deletes a cell. Its children are linked to its parent, unless the parent would then have more than two. */
 export function deleteCell(draft: Draft, id: number): void {
   const { parent_id } = draft.cell(id);
   const children = draft.childrenOf(id);
@@ -47,9 +47,14 @@ export function paint(draft: Draft, edit: EditOf<"paint">, canvas: Canvas): void
   const stroke = strokeOf(draft, edit, canvas);
   if (edit.cell && track_id) refuse("give `cell` or `track_id`, not both");
   const own = draft.cellsAt(t).find((cell) => cell.id === edit.cell || cell.track_id === track_id);
-  if (own) claim(draft, own, unite(draft.maskOf(own), stroke, canvas.grid), canvas);
+  if (own) assignMask(draft, own, unite(draft.maskOf(own), stroke, canvas.grid), canvas);
   else
-    claim(draft, createCell(draft, edit, centroidOf(stroke, canvas.grid, canvas.dimensions)), stroke, canvas);
+    assignMask(
+      draft,
+      createCell(draft, edit, centroidOf(stroke, canvas.grid, canvas.dimensions)),
+      stroke,
+      canvas,
+    );
 }
 
 export function erase(draft: Draft, edit: EditOf<"erase">, canvas: Canvas): void {
@@ -76,7 +81,8 @@ function strokeOf(draft: Draft, { t, mask, cell }: EditOf<"paint" | "erase">, ca
   return readMask(mask, canvas.grid);
 }
 
-function claim(draft: Draft, { id, t }: TimedCell, mask: Uint8Array, canvas: Canvas): void {
+/** Gives a cell this mask, and removes its pixels from the frame's other cells. */
+function assignMask(draft: Draft, { id, t }: TimedCell, mask: Uint8Array, canvas: Canvas): void {
   reshape(draft, id, mask, canvas);
   takePixels(
     draft,
@@ -86,6 +92,7 @@ function claim(draft: Draft, { id, t }: TimedCell, mask: Uint8Array, canvas: Can
   );
 }
 
+/** Removes pixels from cells, and deletes any cell that has none left. */
 function takePixels(draft: Draft, cells: TimedCell[], pixels: Uint8Array, canvas: Canvas): void {
   for (const cell of cells) {
     const rest = subtract(draft.maskOf(cell), pixels, canvas.grid);
@@ -102,42 +109,45 @@ function reshape(draft: Draft, id: number, mask: Uint8Array, { grid, dimensions 
 function createCell(
   draft: Draft,
   { t, track_id, force }: EditOf<"add_cell" | "paint">,
-  place: Pick<TimedCell, "z" | "y" | "x" | "area">,
+  geometry: Pick<TimedCell, "z" | "y" | "x" | "area">,
 ): TimedCell {
   const { counters } = draft;
-  const id = counters.nextCell++;
+  const id = counters.nextCell;
+  counters.nextCell++;
   const unlinked = { track_id: -1, parent_track_id: -1, lineage_id: -1, parent_id: -1, confidence: null };
-  draft.changed.set(id, { id, t, ...unlinked, ...place, source_label: -1, features: {} });
+  draft.changed.set(id, { id, t, ...unlinked, ...geometry, source_label: -1, features: {} });
   draft.masks.set(id, new Uint8Array(0));
   const track = track_id === undefined ? undefined : draft.stored.track(track_id);
-  if (track) splice(draft, draft.cell(id), track, force);
+  if (track) insertIntoTrack(draft, draft.cell(id), track, force);
   else if (track_id !== undefined) {
     if (track_id < counters.nextTrack || track_id > counters.nextTrack + MAX_SKIPPED_IDS)
       refuse(
         `there is no committed track ${track_id}, and that ID is not free; the next free one is ${counters.nextTrack}`,
       );
-    draft.wishes.set(id, track_id);
+    draft.preferredTrackIds.set(id, track_id);
     counters.nextTrack = track_id + 1;
   }
   return draft.cell(id);
 }
 
-function splice(draft: Draft, { id, t }: TimedCell, track: Track, force?: boolean): void {
+/** Links a new cell between the track's cells before and after it. */
+function insertIntoTrack(draft: Draft, { id, t }: TimedCell, track: Track, force?: boolean): void {
   const { stored } = draft;
   const name = `track ${track.track_id}`;
   const [rival] = stored.cellsOfTrack(track, t, t);
   if (rival) refuse(`${name} has cell ${rival.id} in frame ${t} already`);
-  const [before, after] = [stored.neighbourOf(track, t, "before"), stored.neighbourOf(track, t, "after")];
+  const before = stored.neighbourOf(track, t, "before");
+  const after = stored.neighbourOf(track, t, "after");
   let parent = before?.id ?? after?.parent_id ?? -1;
   if (!after) {
     const daughters = draft.childrenOf(parent);
     if (daughters.length && !force)
-      refuse(`${name} has already divided, after frame ${track.last_t}${FORCE}`);
+      refuse(`${name} has already divided, after frame ${track.last_t}${FORCE_HINT}`);
     for (const daughter of daughters) draft.link(-1, daughter.id);
   } else if (parent >= 0 && draft.cell(parent).t >= t) {
     if (!force)
       refuse(
-        `the mother of ${name} lives until frame ${draft.cell(parent).t}, so a link would go backwards in time${FORCE}`,
+        `the mother of ${name} lives until frame ${draft.cell(parent).t}, so a link would go backwards in time${FORCE_HINT}`,
       );
     parent = -1;
   }

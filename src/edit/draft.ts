@@ -23,14 +23,14 @@ export function refuse(reason: string): never {
   throw new CellwireError("bad_edit", reason);
 }
 
-/** Changes that lie over a lineage and are not stored yet. Track IDs are put right afterwards, by `relabel`. */
+/** Changes to a lineage that are not stored yet. `relabel` corrects the track IDs afterwards. */
 export class Draft {
   readonly stored: Lineage;
-  /** By ID. Undefined for a removed cell. */
+  /** The changed cells by ID. A removed cell's value is undefined. */
   readonly changed = new Map<number, TimedCell | undefined>();
   readonly masks = new Map<number, Uint8Array>();
   /** The track IDs that cells should get if they start a track. */
-  readonly wishes = new Map<number, number>();
+  readonly preferredTrackIds = new Map<number, number>();
   readonly counters: { nextTrack: number; nextCell: number };
 
   constructor(stored: Lineage, counters: Draft["counters"]) {
@@ -62,7 +62,7 @@ export class Draft {
     this.changed.set(id, { ...this.cell(id), ...fields });
   }
 
-  /** A link that a person made is sure. With −1, the cell has no parent. */
+  /** Sets a cell's parent, or removes it if `parent` is −1. A link that a user made has a confidence of 1. */
   link(parent: number, child: number): void {
     this.update(child, { parent_id: parent, confidence: parent < 0 ? null : 1 });
   }

@@ -2,9 +2,9 @@ import type { TimedCell } from "../../protocol/cells.js";
 import type { Draft } from "./draft.js";
 import type { Relabelled } from "./relabel.js";
 
-/** How to take an edit back. This is part of the stored format. */
+/** What is needed to undo an edit. This is part of the stored format. */
 export interface Inverse {
-  /** As they were. A mask is there where the edit changed it. */
+  /** The cells as they were before the edit. A mask is included only if the edit changed or removed it. */
   cells: { cell: TimedCell; mask?: Uint8Array }[];
   added: number[];
   /** The cells that started tracks, with those tracks' IDs. */
@@ -13,6 +13,7 @@ export interface Inverse {
   broods: [parent: number, children: number[]][];
 }
 
+/** Records the stored state of everything that the draft changes. */
 export function inverseOf(draft: Draft, { cells }: Relabelled): Inverse {
   const { stored } = draft;
   const inverse: Inverse = { cells: [], added: [], heads: [], broods: [] };
@@ -34,15 +35,17 @@ export function inverseOf(draft: Draft, { cells }: Relabelled): Inverse {
   return inverse;
 }
 
-/** Links that the tracker has made since, and that stand in the way, are cut. */
-export function takeBack(draft: Draft, { cells, added, heads, broods }: Inverse): void {
+/** Undoes an edit. Conflicting links that the tracker has made since then are removed. */
+export function applyInverse(draft: Draft, { cells, added, heads, broods }: Inverse): void {
   for (const id of added) draft.remove(id);
   for (const { cell, mask } of cells) {
     draft.changed.set(cell.id, cell);
     if (mask) draft.masks.set(cell.id, mask);
   }
-  for (const [parent, children] of [...broods, ...added.map((id): Inverse["broods"][0] => [id, []])]) {
+  // The added cells are gone, so they must keep no children.
+  const childless: Inverse["broods"] = added.map((id) => [id, []]);
+  for (const [parent, children] of [...broods, ...childless]) {
     for (const { id } of draft.childrenOf(parent)) if (!children.includes(id)) draft.link(-1, id);
   }
-  for (const [cell, track] of heads) draft.wishes.set(cell, track);
+  for (const [cell, track] of heads) draft.preferredTrackIds.set(cell, track);
 }

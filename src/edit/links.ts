@@ -2,7 +2,8 @@ import type { TimedCell } from "../../protocol/cells.js";
 import type { EditOf } from "../../protocol/edits.js";
 import { type Draft, refuse } from "./draft.js";
 
-export const FORCE = "; with `force`, the conflicting links are removed";
+/** Appended to a refusal that `force` would override. */
+export const FORCE_HINT = "; with `force`, the conflicting links are removed";
 
 function checkForward(source: TimedCell, target: TimedCell): void {
   if (source.t < target.t) return;
@@ -11,20 +12,23 @@ function checkForward(source: TimedCell, target: TimedCell): void {
   );
 }
 
-/** A link that exists is confirmed. */
+/** Adds a link. If it exists already, its confidence becomes 1. */
 export function addLink(draft: Draft, { source, target, force }: EditOf<"add_link">): void {
   const { parent_id } = draft.cell(target);
   checkForward(draft.cell(source), draft.cell(target));
   if (parent_id >= 0 && parent_id !== source && !force)
-    refuse(`cell ${target} would have two parents: it comes from cell ${parent_id}${FORCE}`);
+    refuse(`cell ${target} would have two parents: it comes from cell ${parent_id}${FORCE_HINT}`);
   const others = draft.childrenOf(source).filter(({ id }) => id !== target);
   if (others.length === 2) {
-    const [one, other] = others.sort((a, b) => (a.confidence ?? 0) - (b.confidence ?? 0) || b.id - a.id);
+    // With `force`, the less confident of the two links is removed.
+    const [weaker, stronger] = others.sort(
+      (a, b) => (a.confidence ?? 0) - (b.confidence ?? 0) || b.id - a.id,
+    );
     if (!force)
       refuse(
-        `cell ${source} would have three children: it divides into cells ${other.id} and ${one.id}${FORCE}`,
+        `cell ${source} would have three children: it divides into cells ${stronger.id} and ${weaker.id}${FORCE_HINT}`,
       );
-    draft.link(-1, one.id);
+    draft.link(-1, weaker.id);
   }
   draft.link(source, target);
 }
@@ -36,14 +40,14 @@ export function deleteLink(draft: Draft, { source, target }: EditOf<"delete_link
 }
 
 export function swapParents(draft: Draft, { cells }: EditOf<"swap">): void {
-  const [a, b] = cells.map((id) => draft.cell(id));
+  const a = draft.cell(cells[0]);
+  const b = draft.cell(cells[1]);
   if (a.parent_id === b.parent_id)
     refuse(`cells ${a.id} and ${b.id} have ${a.parent_id < 0 ? "no predecessors" : "the same predecessor"}`);
-  for (const [cell, parent] of [
-    [a, b.parent_id],
-    [b, a.parent_id],
-  ] as const) {
+  const setParent = (cell: TimedCell, parent: number): void => {
     if (parent >= 0) checkForward(draft.cell(parent), cell);
     draft.link(parent, cell.id);
-  }
+  };
+  setParent(a, b.parent_id);
+  setParent(b, a.parent_id);
 }

@@ -3,16 +3,20 @@ import type { EditOf, Sighting } from "../../protocol/edits.js";
 import { distanceBetween, type Grid, placeOf } from "../core/grid.js";
 import type { Pin } from "../lineage/pins.js";
 import { refuse } from "./draft.js";
-import { FORCE } from "./links.js";
+import { FORCE_HINT } from "./links.js";
 
 export type PinEdit = EditOf<"pin_link" | "forbid_link" | "release_link">;
 
-/** The frames in which a link can still be made: the anchors, with the cells that are loose ends, then the open ones. */
+/** Two centres closer than `reach` divided by this are the same cell. Chosen by hand to be well inside a cell. */
+const SAME_CELL_DIVISOR = 8;
+
+/** What is needed to check a pin against the tracker's window. */
 export interface WindowView {
+  /** The anchor frames, with only the cells that may still be continued, and then the uncommitted frames. */
   frames: { t: number; committed: boolean; cells: Pick<Cell, "z" | "y" | "x">[] }[];
   /** How many frames a link may span. */
   span: number;
-  /** How far from a cell's centre a place may be, to mean that cell. */
+  /** A position refers to a cell only if it lies within this distance of the cell's centre. */
   reach: number;
   grid: Grid;
   divisions: boolean;
@@ -20,9 +24,8 @@ export interface WindowView {
 
 /** The pins after an edit. */
 export function repin(pins: Pin[], edit: PinEdit, view: WindowView): Pin[] {
-  const [from, to] = [edit.source, edit.target].map(({ t }) =>
-    view.frames.findIndex((frame) => frame.t === t),
-  );
+  const from = view.frames.findIndex((frame) => frame.t === edit.source.t);
+  const to = view.frames.findIndex((frame) => frame.t === edit.target.t);
   if (edit.source.t >= edit.target.t) refuse("a link must go forward in time");
   if (to < 0 || view.frames[to].committed)
     refuse(
@@ -30,12 +33,10 @@ export function repin(pins: Pin[], edit: PinEdit, view: WindowView): Pin[] {
     );
   if (from < 0 || to - from > view.span)
     refuse(`in the window a link spans at most ${view.span} frames; see max_gap`);
-  const [source, target] = [
-    snap(edit.source, view.frames[from], view),
-    snap(edit.target, view.frames[to], view),
-  ];
+  const source = snap(edit.source, view.frames[from], view);
+  const target = snap(edit.target, view.frames[to], view);
   const same = (a: Sighting, b: Sighting): boolean =>
-    a.t === b.t && distanceBetween(placeOf(a), placeOf(b), view.grid) < view.reach / 8;
+    a.t === b.t && distanceBetween(placeOf(a), placeOf(b), view.grid) < view.reach / SAME_CELL_DIVISOR;
   const others = pins.filter((pin) => !(same(pin.source, source) && same(pin.target, target)));
   if (edit.action === "release_link")
     return others.length < pins.length ? others : refuse("that link is neither pinned nor forbidden");
@@ -46,13 +47,14 @@ export function repin(pins: Pin[], edit: PinEdit, view: WindowView): Pin[] {
   const siblings = pinned.filter((pin) => same(pin.source, source));
   const divides = view.divisions && siblings.length === 1 && siblings[0].target.t === target.t;
   if (parents.length && !edit.force)
-    refuse(`the cell would have two parents: a link to it is pinned${FORCE}`);
+    refuse(`the cell would have two parents: a link to it is pinned${FORCE_HINT}`);
   if (siblings.length && !divides && !edit.force)
-    refuse(`the cell has pinned children, and can have only two, in one frame${FORCE}`);
+    refuse(`the cell has pinned children, and can have only two, in one frame${FORCE_HINT}`);
   const conflicting = [...parents, ...(divides ? [] : siblings)];
   return [...others.filter((pin) => !conflicting.includes(pin)), { source, target, forbidden: false }];
 }
 
+/** Moves a position to the centre of the nearest cell, and refuses the edit if no cell is within reach. */
 function snap(
   given: Sighting,
   { cells, committed }: WindowView["frames"][0],

@@ -4,6 +4,7 @@ import { CellwireError } from "../../protocol/errors.js";
 import { maskRuns } from "../../protocol/masks.js";
 import { type Grid, pixelCount } from "../core/grid.js";
 import { roundTo } from "../core/numeric.js";
+import { DECIMALS } from "../lineage/cells.js";
 import { AREA, FIRST, measureMask } from "../segment/candidates/measure.js";
 
 type Stretch = [start: number, stop: number];
@@ -15,7 +16,7 @@ function stretchesOf(runs: ArrayLike<number>): Stretch[] {
   ]);
 }
 
-/** A well-formed mask of these stretches, which may overlap and cross rows. */
+/** Builds a valid mask, with sorted runs that stay within a row, from stretches that may overlap and cross rows. */
 function maskOf(stretches: Stretch[], width: number): Uint8Array {
   const runs: number[] = [];
   let done = 0;
@@ -47,31 +48,32 @@ export function unite(a: Uint8Array, b: Uint8Array, { width }: Grid): Uint8Array
   return maskOf([...stretchesOf(maskRuns(a)), ...stretchesOf(maskRuns(b))], width);
 }
 
-/** Undefined where the masks do not meet. */
+/** Removes the pixels of `hole` from `mask`. Returns undefined if the two do not overlap. */
 export function subtract(mask: Uint8Array, hole: Uint8Array, { width }: Grid): Uint8Array | undefined {
   const holes = maskRuns(hole);
   const kept: Stretch[] = [];
-  let [at, met] = [0, false];
+  let at = 0;
+  let overlaps = false;
   for (const [first, stop] of stretchesOf(maskRuns(mask))) {
     let start = first;
     while (at < holes.length && holes[at] + holes[at + 1] <= start) at += 2;
     for (let next = at; next < holes.length && holes[next] < stop; next += 2) {
       kept.push([start, holes[next]]);
       start = holes[next] + holes[next + 1];
-      met = true;
+      overlaps = true;
     }
     kept.push([start, stop]);
   }
-  return met ? maskOf(kept, width) : undefined;
+  return overlaps ? maskOf(kept, width) : undefined;
 }
 
-/** Rounded as the tracker's are. */
+/** A mask's centre and area. The centre is rounded in the same way as the tracker's. */
 export function centroidOf(
   mask: Uint8Array,
   grid: Grid,
   dimensions: number,
 ): Pick<Cell, "z" | "y" | "x" | "area"> {
   const { sums } = measureMask(maskRuns(mask), grid);
-  const [z, y, x] = [0, 1, 2].map((axis) => roundTo(sums[FIRST + axis] / sums[AREA], 3));
+  const [z, y, x] = [0, 1, 2].map((axis) => roundTo(sums[FIRST + axis] / sums[AREA], DECIMALS));
   return { ...(dimensions === 3 && { z }), y, x, area: sums[AREA] };
 }

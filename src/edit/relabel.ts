@@ -10,51 +10,61 @@ export interface Relabelled {
 }
 
 /**
- * Gives the draft's lineage right IDs again. A track is an unbranched chain of cells, and keeps the ID of the earliest
- * old track that starts in it. A lineage has the ID of its founder.
+ * Corrects the track and lineage IDs after an edit. A track is an unbranched chain of cells, and keeps the ID of
+ * the earliest old track that starts in it. A lineage has the ID of its first track.
  */
 export function relabel(draft: Draft): Relabelled {
   const { stored } = draft;
-  const knots = knotsOf(draft);
-  const oldTracks = [...new Set([...knots].flatMap((id) => stored.cell(id)?.track_id ?? []))].map(
+  const junctions = junctionsOf(draft);
+  const oldTracks = [...new Set([...junctions].flatMap((id) => stored.cell(id)?.track_id ?? []))].map(
     (id) => stored.track(id) as Track,
   );
-  const pool = new Map<number, TimedCell>();
+  // Collect the cells of every affected track, as the edit has left them.
+  const affected = new Map<number, TimedCell>();
   const oldTrackOf = new Map<number, number>();
-  /** The ID that a cell brings along, as the earliest one left of its old track. */
-  const heirloom = new Map<number, number>();
+  /** For the earliest remaining cell of each old track, that track's ID. */
+  const inheritedIds = new Map<number, number>();
   for (const track of oldTracks) {
-    const left = stored
+    const remaining = stored
       .cellsOfTrack(track)
       .flatMap((cell) => (draft.changed.has(cell.id) ? (draft.find(cell.id) ?? []) : cell));
-    if (left.length) heirloom.set(left[0].id, track.track_id);
-    for (const cell of left) {
-      pool.set(cell.id, cell);
+    if (remaining.length) inheritedIds.set(remaining[0].id, track.track_id);
+    for (const cell of remaining) {
+      affected.set(cell.id, cell);
       oldTrackOf.set(cell.id, track.track_id);
     }
   }
-  for (const cell of [...knots].flatMap((id) => draft.find(id) ?? [])) pool.set(cell.id, cell);
+  for (const cell of [...junctions].flatMap((id) => draft.find(id) ?? [])) affected.set(cell.id, cell);
 
+  // Group them into chains. A cell continues its parent's chain if it is an only child.
   const chainOf = new Map<number, TimedCell[]>();
   const chains: TimedCell[][] = [];
-  for (const cell of [...pool.values()].sort((a, b) => a.t - b.t || a.id - b.id)) {
+  for (const cell of [...affected.values()].sort((a, b) => a.t - b.t || a.id - b.id)) {
     const { id, parent_id } = cell;
-    const alone = knots.has(parent_id)
+    const onlyChild = junctions.has(parent_id)
       ? draft.childrenOf(parent_id).length === 1
       : oldTrackOf.get(parent_id) === oldTrackOf.get(id);
-    const chain = (alone && chainOf.get(parent_id)) || chains[chains.push([]) - 1];
+    let chain = onlyChild ? chainOf.get(parent_id) : undefined;
+    if (!chain) {
+      chain = [];
+      chains.push(chain);
+    }
     chain.push(cell);
     chainOf.set(id, chain);
   }
 
-  const idOf = nameChains(chains, draft, heirloom, new Set(oldTracks.map(({ track_id }) => track_id)));
+  // Make a track of each chain.
+  const replaced = new Set(oldTracks.map(({ track_id }) => track_id));
+  const idOf = nameChains(chains, draft, inheritedIds, replaced);
   const trackOf = (cell: number): number => {
+    if (cell < 0) return -1;
     const chain = chainOf.get(cell);
-    return cell < 0 ? -1 : chain ? (idOf.get(chain) as number) : draft.cell(cell).track_id;
+    return chain ? (idOf.get(chain) as number) : draft.cell(cell).track_id;
   };
   const tracks = new Map<number, Track>();
   for (const [chain, track_id] of idOf) {
-    const [first, last] = [chain[0], chain[chain.length - 1]];
+    const first = chain[0];
+    const last = chain[chain.length - 1];
     tracks.set(track_id, {
       track_id,
       parent_track_id: trackOf(first.parent_id),
@@ -63,16 +73,17 @@ export function relabel(draft: Draft): Relabelled {
       last_t: last.t,
     });
   }
-  const replaced = new Set(oldTracks.map(({ track_id }) => track_id));
+
+  // Pass the new parent and lineage IDs down to the descendants.
   const adopt = (daughter: Track, parent_track_id: number): void => {
     if (!replaced.has(daughter.track_id)) tracks.set(daughter.track_id, { ...daughter, parent_track_id });
   };
   for (const [chain, track_id] of idOf) {
     for (const child of draft.childrenOf(chain[chain.length - 1].id)) {
-      if (!pool.has(child.id)) adopt(stored.track(child.track_id) as Track, track_id);
+      if (!affected.has(child.id)) adopt(stored.track(child.track_id) as Track, track_id);
     }
   }
-  // A map is iterated through what is added to it, so this reaches every descendant.
+  // Iterating a map also visits the entries added meanwhile, so this loop reaches every descendant.
   const named = new Set(idOf.values());
   for (const id of tracks.keys())
     if (!named.has(id)) for (const daughter of stored.daughtersOf(id)) adopt(daughter, id);
@@ -92,37 +103,43 @@ export function relabel(draft: Draft): Relabelled {
 }
 
 /** The cells at which chains may have been cut or joined. */
-export function knotsOf(draft: Draft): Set<number> {
-  const knots = new Set<number>();
+export function junctionsOf(draft: Draft): Set<number> {
+  const junctions = new Set<number>();
   for (const [id, cell] of draft.changed) {
     const old = draft.stored.cell(id);
     if (old?.parent_id === cell?.parent_id) continue;
-    knots.add(id);
+    junctions.add(id);
     for (const parent of [old?.parent_id ?? -1, cell?.parent_id ?? -1].filter((parent) => parent >= 0)) {
-      knots.add(parent);
-      for (const sibling of draft.childrenOf(parent)) knots.add(sibling.id);
+      junctions.add(parent);
+      for (const sibling of draft.childrenOf(parent)) junctions.add(sibling.id);
     }
   }
-  return knots;
+  return junctions;
 }
 
+/** Gives each chain a track ID: a preferred one if it is free, else an inherited one, else a new one. */
 function nameChains(
   chains: TimedCell[][],
   draft: Draft,
-  heirloom: Map<number, number>,
+  inheritedIds: Map<number, number>,
   released: Set<number>,
 ): Map<TimedCell[], number> {
   const idOf = new Map<TimedCell[], number>();
   const taken = new Set<number>();
   const offer = (chain: TimedCell[], id: number | undefined): void => {
-    if (id === undefined || idOf.has(chain) || taken.has(id) || (!released.has(id) && draft.stored.track(id)))
-      return;
+    if (id === undefined || idOf.has(chain) || taken.has(id)) return;
+    const usedByOtherTrack = !released.has(id) && draft.stored.track(id);
+    if (usedByOtherTrack) return;
     idOf.set(chain, id);
     taken.add(id);
   };
-  for (const chain of chains) offer(chain, draft.wishes.get(chain[0].id));
-  for (const chain of chains) for (const { id } of chain) offer(chain, heirloom.get(id));
-  for (const chain of chains) if (!idOf.has(chain)) offer(chain, draft.counters.nextTrack++);
+  for (const chain of chains) offer(chain, draft.preferredTrackIds.get(chain[0].id));
+  for (const chain of chains) for (const { id } of chain) offer(chain, inheritedIds.get(id));
+  for (const chain of chains) {
+    if (idOf.has(chain)) continue;
+    offer(chain, draft.counters.nextTrack);
+    draft.counters.nextTrack++;
+  }
   return idOf;
 }
 

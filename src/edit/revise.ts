@@ -6,12 +6,12 @@ import { type Acquisition, clockOf } from "../core/acquisition.js";
 import type { FeatureMeasurer, MeasuredCell } from "../features/measurer.js";
 import { addCell, type Canvas, deleteCell, erase, paint, setAttribute } from "./cells.js";
 import type { Draft } from "./draft.js";
-import { type Inverse, inverseOf, takeBack } from "./history.js";
+import { applyInverse, type Inverse, inverseOf } from "./history.js";
 import { addLink, deleteLink, swapParents } from "./links.js";
 import type { PinEdit } from "./pins.js";
-import { knotsOf, type Relabelled, relabel } from "./relabel.js";
+import { junctionsOf, type Relabelled, relabel } from "./relabel.js";
 
-/** What an edit changes, as its event tells it. */
+/** What an edit changes, as reported in its event. */
 export type Patch = Pick<Body<"edit">, "cells" | "removed" | "tracks" | "removed_tracks" | "repainted"> & {
   masks: Uint8Array[];
 };
@@ -28,9 +28,9 @@ export const NO_PATCH: Patch = {
 export interface Revision {
   patch: Patch;
   inverse: Inverse;
-  /** The cells and tracks that it changed or relied on, by which two edits are found to conflict. */
+  /** The cells and tracks that the edit changed or relied on. Two edits conflict if they share one. */
   touched: string[];
-  /** The cells whose past is no longer what the tracker thought. */
+  /** The cells whose parent changed, which makes the tracker's history of them out of date. */
   rejoined: number[];
 }
 
@@ -38,20 +38,20 @@ export type Change = Exclude<Edit, PinEdit | EditOf<"undo" | "redo">>;
 
 export interface EditContext extends Canvas {
   measurer: FeatureMeasurer;
-  /** The image of the frame that is painted in, where it was kept. */
+  /** The image of the edited frame, if it is still stored. */
   channels?: NumberArray[];
 }
 
-/** Works out all that follows from an edit, or from taking one back. Throws where it is refused. */
+/** Applies an edit or its inverse to the draft, and works out all that changes. Throws if the edit is refused. */
 export function revise(draft: Draft, change: Change | Inverse, context: EditContext): Revision {
   const restoring = !("action" in change);
-  if (restoring) takeBack(draft, change);
-  else act(draft, change, context);
+  if (restoring) applyInverse(draft, change);
+  else applyEdit(draft, change, context);
   const relabelled = relabel(draft);
   const cells = remeasure(draft, relabelled, context, restoring);
   const removed = [...draft.changed].flatMap(([id, cell]) => (cell ? [] : id));
   const { tracks, removedTracks } = relabelled;
-  const knots = knotsOf(draft);
+  const junctions = junctionsOf(draft);
   return {
     patch: {
       cells,
@@ -63,14 +63,14 @@ export function revise(draft: Draft, change: Change | Inverse, context: EditCont
     },
     inverse: inverseOf(draft, relabelled),
     touched: [
-      ...[...new Set([...draft.changed.keys(), ...knots])].map((id) => `cell ${id}`),
+      ...[...new Set([...draft.changed.keys(), ...junctions])].map((id) => `cell ${id}`),
       ...[...tracks.map(({ track_id }) => track_id), ...removedTracks].map((id) => `track ${id}`),
     ],
-    rejoined: [...knots].filter((id) => draft.find(id)?.parent_id !== draft.stored.cell(id)?.parent_id),
+    rejoined: [...junctions].filter((id) => draft.find(id)?.parent_id !== draft.stored.cell(id)?.parent_id),
   };
 }
 
-function act(draft: Draft, edit: Change, canvas: Canvas): void {
+function applyEdit(draft: Draft, edit: Change, canvas: Canvas): void {
   if (edit.action === "add_link") addLink(draft, edit);
   else if (edit.action === "delete_link") deleteLink(draft, edit);
   else if (edit.action === "swap") swapParents(draft, edit);
@@ -98,6 +98,7 @@ function remeasure(
     acquisition: acquisitionOf(cell.t),
   });
 
+  // A cell's overlap and speed depend on its parent's mask, so the children of a repainted cell are measured too.
   const altered = new Map([...draft.changed].flatMap(([id, cell]) => (cell ? [[id, cell] as const] : [])));
   for (const id of draft.masks.keys()) for (const child of draft.childrenOf(id)) altered.set(child.id, child);
   const cells = new Map(
@@ -111,12 +112,13 @@ function remeasure(
     const born = clockOf(acquisitionOf(first_t));
     let features = { ...old?.features };
     if (measurer.has("age")) features.age = measurer.ageAt(acquisitionOf(cell.t), born);
-    if (!altered.has(cell.id) && old?.track_id === cell.track_id && Object.is(old.features.age, features.age))
-      return [];
+    const sameTrackAndAge = old?.track_id === cell.track_id && Object.is(old.features.age, features.age);
+    if (!altered.has(cell.id) && sameTrackAndAge) return [];
     if (draft.masks.has(cell.id)) {
       const measured = channels && measurer.intensity(measuredCellOf(cell), channels);
       const { source_image = -1 } = cell.features;
       const kept = Object.entries(cell.features).filter(([, value]) => !Number.isNaN(value));
+      // An undo, or an edit without an image, keeps the values that the cell had. Otherwise the new ones win.
       features =
         restoring || !measured
           ? { ...measured, source_image, ...Object.fromEntries(kept) }

@@ -11,7 +11,7 @@ export interface Feature {
   unit: string;
 }
 
-/** What cells of this stream can have. `time` is the unit of its clock. */
+/** The features that this stream's cells can have. `time` is the unit of its clock. */
 export function featuresOf(header: Header, layout: Layout, time = "frame"): Feature[] {
   const volume = gridOf(header).dimensions === 3;
   const axes = ["z", "y", "x"].slice(-header.dimensions);
@@ -21,7 +21,7 @@ export function featuresOf(header: Header, layout: Layout, time = "frame"): Feat
     columns,
     unit,
   });
-  const ofMasks = [
+  const maskFeatures = [
     feature("size", `${length}${volume ? "³" : "²"}`),
     feature(
       "bbox",
@@ -33,18 +33,19 @@ export function featuresOf(header: Header, layout: Layout, time = "frame"): Feat
     feature("axes", length, ["axis_major", ...(volume ? ["axis_middle"] : []), "axis_minor"]),
     feature("iou", ""),
   ];
-  return [
+  const all = [
     feature("intensity", "", intensityNames(header, layout)),
     feature(
       "position",
       length,
       axes.map((axis) => `position_${axis}`),
     ),
-    ...(hasMasks({ header, layout }) ? ofMasks : []),
+    ...(hasMasks({ header, layout }) ? maskFeatures : []),
     feature("speed", `${length}/${time}`),
     feature("age", time === "s" ? time : `${time}s`),
-    // A column that came with the points stays what it is.
-  ].filter(
+  ];
+  // A feature is left out if the points came with a column of the same name, which it would overwrite.
+  return all.filter(
     ({ columns }) => columns.length > 0 && !columns.some((column) => layout.features.includes(column)),
   );
 }
@@ -52,13 +53,13 @@ export function featuresOf(header: Header, layout: Layout, time = "frame"): Feat
 /** The keys of each cell's `features`. Enabled features that the stream cannot have are left out. */
 export function featureColumns(header: Header, layout: Layout, enabled: readonly FeatureName[]): string[] {
   const chosen = featuresOf(header, layout).filter(({ name }) => enabled.includes(name));
-  const columnsWhere = (intensity: boolean): string[] =>
-    chosen.flatMap(({ name, columns }) => ((name === "intensity") === intensity ? columns : []));
+  const intensity = chosen.filter(({ name }) => name === "intensity");
+  const derived = chosen.filter(({ name }) => name !== "intensity");
   return [
-    ...columnsWhere(true),
+    ...intensity.flatMap(({ columns }) => columns),
     ...layout.features,
     ...(layout.labels > 1 ? ["source_image"] : []),
-    ...columnsWhere(false),
+    ...derived.flatMap(({ columns }) => columns),
   ];
 }
 

@@ -23,9 +23,10 @@ export function axesOf(runs: Uint32Array, grid: Grid): number[] {
   const { dimensions, spacing } = grid;
   if (runs.length === 0) return new Array(dimensions).fill(0);
   const [zz, yy, xx, zy, zx, yx] = covarianceOf(measureMask(runs, grid), 0, grid);
-  // scikit-image takes pixels as points, without a spread of their own.
+  // scikit-image treats pixels as points, so remove a pixel's own variance, which is its side squared over 12.
   const variances = [zz, yy, xx].map((variance, axis) => variance - spacing[axis] ** 2 / 12);
   diagonalise(variances, dimensions === 2 ? [yx, 0, 0] : [yx, zx, zy]);
+  // An ellipse's variance along a semi-axis r is r² / 4, and an ellipsoid's is r² / 5.
   return variances
     .slice(-dimensions)
     .map((variance) => 2 * Math.sqrt((dimensions + 2) * Math.max(0, variance)))
@@ -33,34 +34,36 @@ export function axesOf(runs: Uint32Array, grid: Grid): number[] {
 }
 
 /**
- * Turns a symmetric 3x3 matrix's diagonal into its eigenvalues; `across[i]` couples the axes other than i.
- * Jacobi's rotations, since the cubic's closed form loses half its digits on equal axes.
+ * Replaces a symmetric 3×3 matrix's diagonal by its eigenvalues. `offDiagonal[i]` couples the two axes other than i.
+ * It uses Jacobi rotations, because the closed-form solution loses half its digits when two axes are equal.
  */
-function diagonalise(diagonal: number[], across: number[]): void {
+function diagonalise(diagonal: number[], offDiagonal: number[]): void {
   const negligible = Number.EPSILON * Math.max(...diagonal.map(Math.abs));
   for (let pivot = 0, settled = 0; settled < 3; pivot = (pivot + 1) % 3) {
     settled++;
-    if (!(Math.abs(across[pivot]) > negligible)) continue;
+    if (!(Math.abs(offDiagonal[pivot]) > negligible)) continue;
     const p = (pivot + 1) % 3;
     const q = (pivot + 2) % 3;
-    const angle = Math.atan((2 * across[pivot]) / (diagonal[q] - diagonal[p])) / 2;
+    const angle = Math.atan((2 * offDiagonal[pivot]) / (diagonal[q] - diagonal[p])) / 2;
     const tangent = Math.tan(angle);
     const cosine = Math.cos(angle);
-    const withP = across[q];
-    diagonal[p] -= tangent * across[pivot];
-    diagonal[q] += tangent * across[pivot];
-    across[q] = cosine * (withP - tangent * across[p]);
-    across[p] = cosine * (across[p] + tangent * withP);
-    across[pivot] = 0;
+    const withP = offDiagonal[q];
+    diagonal[p] -= tangent * offDiagonal[pivot];
+    diagonal[q] += tangent * offDiagonal[pivot];
+    offDiagonal[q] = cosine * (withP - tangent * offDiagonal[p]);
+    offDiagonal[p] = cosine * (offDiagonal[p] + tangent * withP);
+    offDiagonal[pivot] = 0;
     settled = 1;
   }
 }
 
+/** Reused between calls, and grown when needed. */
 let edgeBuffer = new Float64Array(1024);
 
 /**
- * Where a mask begins and ends, in turn and closed by Infinity, in a frame one row higher and one column
- * wider, so that no neighbour wraps around. Runs that touch are joined. The next call overwrites the result.
+ * The start and stop of each run, alternating and followed by Infinity. Runs that touch are joined. The indices
+ * refer to a frame with one extra row and column, so that a pixel's neighbour never wraps around to the other
+ * side. The next call overwrites the result.
  */
 export function paddedEdgesOf(runs: Uint32Array, { height, width }: Grid): Float64Array {
   if (edgeBuffer.length <= runs.length) edgeBuffer = new Float64Array(2 * runs.length);

@@ -14,7 +14,7 @@ import { iouOf } from "./overlap.js";
 import { perimeterOf } from "./perimeter.js";
 import { surfaceOf } from "./surface.js";
 
-/** A cell with what its features are made from. A point's mask is empty. */
+/** A cell with the data that its features are computed from. A point's mask is empty. */
 export interface MeasuredCell {
   cell: Pick<Cell, "z" | "y" | "x" | "area">;
   mask: Uint8Array;
@@ -23,7 +23,7 @@ export interface MeasuredCell {
 
 type Values = Record<string, number>;
 
-/** Measures a stream's enabled features: for the tracker, for edits and for past frames alike. */
+/** Measures a stream's enabled features. The same code serves the tracker, edits and past frames. */
 export class FeatureMeasurer {
   readonly columns: string[];
   readonly grid: Grid;
@@ -46,7 +46,7 @@ export class FeatureMeasurer {
     return this.#columnsOf.has(name);
   }
 
-  /** Whether cells need more than the tracker measures anyway. */
+  /** Whether any feature is enabled besides intensity, which the tracker measures anyway. */
   get derives(): boolean {
     return this.#columnsOf.size > Number(this.has("intensity"));
   }
@@ -58,7 +58,7 @@ export class FeatureMeasurer {
     return selected;
   }
 
-  /** All but intensity. `born` is the clock at the track's first cell. */
+  /** Computes the enabled features other than intensity. `born` is the clock at the track's first cell. */
   derive(own: MeasuredCell, parent: MeasuredCell | undefined, born: number): Values {
     const { grid } = this;
     const { spacing } = grid;
@@ -71,9 +71,11 @@ export class FeatureMeasurer {
       pixels.map((at, axis) => at * spacing[axis]).slice(-this.#header.dimensions);
     const runs = maskRuns(own.mask);
     const size = spacing.slice(-grid.dimensions).reduce((product, side) => product * side, own.cell.area);
-    let outline: number | undefined;
-    const boundary = (): number =>
-      (outline ??= (grid.dimensions === 3 ? surfaceOf : perimeterOf)(runs, grid));
+    let cachedBoundary: number | undefined;
+    const boundary = (): number => {
+      cachedBoundary ??= grid.dimensions === 3 ? surfaceOf(runs, grid) : perimeterOf(runs, grid);
+      return cachedBoundary;
+    };
     const ratio = (round: number, actual: number): number[] => [actual > 0 ? round / actual : Number.NaN];
 
     put("position", () => physical(placeOf(own.cell)));
@@ -81,6 +83,7 @@ export class FeatureMeasurer {
     put("bbox", () => Object.values(boundsOf(runs, grid)).flatMap(physical));
     put("perimeter", () => [boundary()]);
     put("surface", () => [boundary()]);
+    // These two are the standard isoperimetric ratios, which are 1 for a disc and for a ball.
     put("circularity", () => ratio(4 * Math.PI * size, boundary() ** 2));
     put("sphericity", () => ratio(Math.cbrt(36 * Math.PI * size ** 2), boundary()));
     put("axes", () => axesOf(runs, grid));

@@ -1,6 +1,6 @@
 import type { Grid, Vector } from "../core/grid.js";
 
-/** Intersection over union of `b` with `a` moved by whole pixels. What leaves the frame stays in the union. */
+/** Intersection over union of `b` with `a` moved by whole pixels. Pixels moved out of the frame stay in the union. */
 export function iouOf(a: Uint32Array, b: Uint32Array, shift: Vector, { height, width }: Grid): number {
   let areas = 0;
   let shared = 0;

@@ -1,12 +1,13 @@
 import type { Grid } from "../core/grid.js";
 import { paddedEdgesOf } from "./extent.js";
 
+/** Reused between calls, and grown when needed. */
 let borderBuffer = new Float64Array(1024);
 
 /**
- * The physical length of a plane mask's outline through the centres of its border pixels, so 0 for one or
- * two pixels. Each weighs by its neighbours on the border, after Benkrid and Crookes as in scikit-image;
- * here a step has its physical length, which extends the method to non-square pixels.
+ * The physical length of a 2D mask's outline through the centres of its border pixels. It is 0 for one or two
+ * pixels. Each border pixel adds a length that depends on its neighbours on the border, which is the method of
+ * Benkrid and Crookes that scikit-image uses. Steps have their physical length, so pixels need not be square.
  */
 export function perimeterOf(runs: Uint32Array, grid: Grid): number {
   const [, stepY, stepX] = grid.spacing;
@@ -40,10 +41,10 @@ export function perimeterOf(runs: Uint32Array, grid: Grid): number {
   return length;
 }
 
-/** The pixels that share a side with the outside, ascending and closed by Infinity. */
+/** The pixels that share a side with the outside, in ascending order and followed by Infinity. */
 function borderOf(edges: Float64Array, stride: number): Float64Array {
   let count = 0;
-  // A cursor at an odd edge is inside the mask.
+  // `above` and `below` index the next edge in those rows. Odd edges are stops, so an odd index is inside the mask.
   for (let run = 0, above = 0, below = 0; edges[run] < Number.POSITIVE_INFINITY; run += 2) {
     const first = edges[run];
     const last = edges[run + 1] - 1;
@@ -56,9 +57,12 @@ function borderOf(edges: Float64Array, stride: number): Float64Array {
     for (let pixel = first; pixel <= last; ) {
       while (edges[above] <= pixel - stride) above++;
       while (edges[below] <= pixel + stride) below++;
-      const enclosed = pixel > first && pixel < last && (above & below & 1) === 1;
+      const enclosed = pixel > first && pixel < last && (above & 1) === 1 && (below & 1) === 1;
       if (enclosed) pixel = Math.min(last, edges[above] + stride, edges[below] - stride);
-      else borderBuffer[count++] = pixel++;
+      else {
+        borderBuffer[count++] = pixel;
+        pixel++;
+      }
     }
   }
   borderBuffer[count] = Number.POSITIVE_INFINITY;

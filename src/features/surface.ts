@@ -1,15 +1,18 @@
 import type { Grid, Vector } from "../core/grid.js";
 import { paddedEdgesOf } from "./extent.js";
 
-// A cube joins eight voxel centres. Corner 4x + 2z + y is that bit of its configuration.
+// A cube has eight voxel centres as its corners. In its configuration, bit 4x + 2z + y is set if that corner is
+// inside the mask.
 const CONFIGURATIONS = 256;
 const UNIT: Vector = [1, 1, 1];
 const CENTRE: Vector = [0.5, 0.5, 0.5];
 
 type Triangle = [Vector, Vector, Vector];
 
+/** For each of the four rows that are swept: the index of its next edge, and that edge's position. */
 const cursors = new Int32Array(4);
 const upcoming = new Float64Array(4);
+/** Each configuration's triangles, and their areas for the most recent spacing. Both are computed on first use. */
 let meshes: Triangle[][] | undefined;
 let table: { spacing: Vector; areas: Float64Array } | undefined;
 
@@ -28,6 +31,7 @@ export function surfaceOf(runs: Uint32Array, grid: Grid): number {
     upcoming[row] = edges[0] + lags[row];
   }
   let area = 0;
+  // `face` has a bit for each of the four rows that is inside the mask. Two faces in a row make a configuration.
   for (let face = 0, previous = 0; ; ) {
     const at = Math.min(upcoming[0], upcoming[1], upcoming[2], upcoming[3]);
     if (at === Number.POSITIVE_INFINITY) return area;
@@ -35,7 +39,8 @@ export function surfaceOf(runs: Uint32Array, grid: Grid): number {
     for (let row = 0; row < 4; row++) {
       if (upcoming[row] !== at) continue;
       next ^= 1 << row;
-      upcoming[row] = edges[++cursors[row]] + lags[row];
+      cursors[row]++;
+      upcoming[row] = edges[cursors[row]] + lags[row];
     }
     area += (at - previous - 1) * areas[face | (face << 4)] + areas[face | (next << 4)];
     face = next;
@@ -52,8 +57,8 @@ function cubeAreas(spacing: Vector): Float64Array {
 }
 
 /**
- * On a binary mask the saddles that Lewiner's variant tests lie exactly at the level. scikit-image settles
- * those ties with a tunnel in two arrangements, and so do we, to report the same area.
+ * The triangles of one configuration. On a binary mask, the tests by which Lewiner's variant resolves ambiguous
+ * cubes are ties. In two cases scikit-image then joins two loops by a tunnel. We do the same, to get the same area.
  */
 function meshOf(inside: number): Triangle[] {
   const loops = loopsOf(inside).sort((a, b) => a.length - b.length);
@@ -61,14 +66,16 @@ function meshOf(inside: number): Triangle[] {
     if (loops[1].length === 4) return tunnelToRectangle(loops[0], loops[1]);
     if (loops[1].length === 6) return tunnelToHexagon(loops[0], loops[1]);
   }
-  return loops.flatMap(span);
+  return loops.flatMap(fillLoop);
 }
 
-/** The closed lines along which the surface meets a cube's faces. Corners inside join across a face. */
+/** The closed lines along which the surface meets a cube's faces. Diagonal inside corners count as connected. */
 function loopsOf(inside: number): Vector[][] {
   const isInside = (corner: number): boolean => ((inside >> corner) & 1) === 1;
+  // An edge's key holds its two corners, three bits each.
   const edgeOf = (a: number, b: number): number => 8 * (a & b) + (a | b);
   const following = new Map<number, number>();
+  // For each axis, walk around the two faces across it. `normal`, `u` and `v` are the axes' bits in a corner.
   for (const [normal, u, v] of [
     [1, 2, 4],
     [2, 4, 1],
@@ -88,6 +95,7 @@ function loopsOf(inside: number): Vector[][] {
   for (const first of following.keys()) {
     const loop: Vector[] = [];
     for (let edge = first; following.has(edge); ) {
+      // The edge's midpoint. Bits 1, 0 and 2 of a corner are its z, y and x.
       loop.push([1, 0, 2].map((bit) => (((edge >> bit) & 1) + ((edge >> (bit + 3)) & 1)) / 2) as Vector);
       const next = following.get(edge) as number;
       following.delete(edge);
@@ -98,8 +106,8 @@ function loopsOf(inside: number): Vector[][] {
   return loops;
 }
 
-/** A bent loop can be filled in several ways. scikit-image's is the largest, but for seven sides the smallest. */
-function span(loop: Vector[]): Triangle[] {
+/** Fills a loop as scikit-image does: with the triangulation of largest area, or of smallest for seven sides. */
+function fillLoop(loop: Vector[]): Triangle[] {
   const sign = loop.length === 7 ? -1 : 1;
   const rated = triangulations(loop).map((mesh) => ({ mesh, rating: sign * meshArea(mesh, UNIT) }));
   return rated.reduce((best, other) => (other.rating > best.rating ? other : best)).mesh;
@@ -137,7 +145,7 @@ function tunnelToRectangle(triangle: Vector[], rectangle: Vector[]): Triangle[] 
   ];
 }
 
-/** Three squares on the cube's faces, each counted as two halves, and three triangles between them. */
+/** Joins the loops by three squares on the cube's faces, each made of two triangles, and three more triangles. */
 function tunnelToHexagon(triangle: Vector[], hexagon: Vector[]): Triangle[] {
   return hexagon.flatMap((from, at) => {
     const to = hexagon[(at + 1) % hexagon.length];

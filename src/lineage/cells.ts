@@ -7,7 +7,7 @@ import { AREA, CHANNELS, FIRST, sumMoments } from "../segment/candidates/measure
 import { chosenIn, parentOf, type WindowFrame } from "./frame.js";
 
 /** Coordinates and confidences are rounded to this many decimals, which is finer than either is known. */
-const DECIMALS = 3;
+export const DECIMALS = 3;
 
 export interface CellFormat {
   dimensions: 2 | 3;

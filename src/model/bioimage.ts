@@ -4,13 +4,12 @@ import { parse } from "yaml";
 import { z } from "zod";
 import { messageOf } from "../../protocol/errors.js";
 import { validate } from "../../protocol/validate.js";
-import type { Vector } from "../core/grid.js";
 import { fileError, unreadable } from "../formats/errors.js";
 import { readText } from "../formats/text.js";
 import { OPERATIONS, type Operation } from "./operations.js";
 import type { ModelTiling } from "./tiling.js";
 
-/** How to call a model. Axes are letters: b for any of length 1, c, z, y, x. */
+/** How to call a model. Each axis is a letter: c, z, y or x, or b for any other axis, which has length 1. */
 export interface ModelDescription {
   inputAxes: string;
   outputAxes: string;
@@ -110,42 +109,13 @@ function readDescription(path: string): { weights: string; description: ModelDes
     weights: { onnx },
   } = validate(documentSchema, parsed, "bad_file", `cannot read ${path}`);
   // A source may be a URL. Nothing is downloaded, but the file may lie beside the description.
-  const weights = resolve(
-    dirname(path),
-    onnx.source.includes("://") ? (onnx.source.split("/").at(-1) as string) : onnx.source,
-  );
+  const fileName = onnx.source.includes("://") ? (onnx.source.split("/").at(-1) as string) : onnx.source;
+  const weights = resolve(dirname(path), fileName);
   if (!existsSync(weights)) throw fileError(path, `its weights (${onnx.source}) are not in its folder`);
 
-  const [input, output] = [axesOf(inputs[0]), axesOf(outputs[0])];
-  const perAxis = (value: (from?: Axis, to?: Axis) => number | undefined, absent: number): Vector =>
-    [..."zyx"].map((name) => {
-      const from = input.find(({ letter }) => letter === name);
-      return (
-        (from &&
-          value(
-            from,
-            output.find(({ letter }) => letter === name),
-          )) ??
-        absent
-      );
-    }) as Vector;
-  // An input axis may take its size from another.
-  const sizeOf = (from?: Axis): { min?: number; step?: number } => {
-    const size = from?.size;
-    if (typeof size === "number") return { min: size, step: 0 };
-    const other = input.find(({ id }) => id === size?.axis_id && id !== from?.id)?.size;
-    return (typeof other === "number" ? { min: other, step: 0 } : (other ?? size)) ?? {};
-  };
-  const tiling: ModelTiling = {
-    min: perAxis((from) => sizeOf(from).min, 1),
-    step: perAxis((from) => sizeOf(from).step, 0),
-    halo: perAxis((_, to) => to?.halo, 0),
-    crop: perAxis(
-      (from, to) =>
-        (typeof to?.size === "number" ? (sizeOf(from).min ?? 0) - to.size : -(to?.size?.offset ?? 0)) / 2,
-      0,
-    ),
-  };
+  const input = axesOf(inputs[0]);
+  const output = axesOf(outputs[0]);
+  const tiling = tilingOf(input, output);
   if (tiling.min.some((min, i) => tiling.step[i] === 0 && min <= 2 * (tiling.halo[i] + tiling.crop[i]))) {
     throw fileError(path, "its halo leaves nothing of a tile");
   }
@@ -163,12 +133,38 @@ function readDescription(path: string): { weights: string; description: ModelDes
   };
 }
 
-/** Format 0.4 gives axes as letters, with lists beside them; they are brought into the form of 0.5. */
+function tilingOf(input: Axis[], output: Axis[]): ModelTiling {
+  // The values start as those of an axis that the model does not have.
+  const tiling: ModelTiling = { min: [1, 1, 1], step: [0, 0, 0], halo: [0, 0, 0], crop: [0, 0, 0] };
+  for (const [index, name] of ["z", "y", "x"].entries()) {
+    const from = input.find(({ letter }) => letter === name);
+    if (!from) continue;
+    const to = output.find(({ letter }) => letter === name);
+    const { min, step } = allowedSizes(from, input);
+    const lostPixels = typeof to?.size === "number" ? (min ?? 0) - to.size : -(to?.size?.offset ?? 0);
+    tiling.min[index] = min ?? 1;
+    tiling.step[index] = step ?? 0;
+    tiling.halo[index] = to?.halo ?? 0;
+    tiling.crop[index] = lostPixels / 2;
+  }
+  return tiling;
+}
+
+/** The lengths that an input axis accepts. It may take them from another axis of the input. */
+function allowedSizes({ id, size }: Axis, input: Axis[]): { min?: number; step?: number } {
+  if (typeof size === "number") return { min: size, step: 0 };
+  const referenced = input.find((other) => other.id === size?.axis_id && other.id !== id)?.size;
+  if (typeof referenced === "number") return { min: referenced, step: 0 };
+  return referenced ?? size ?? {};
+}
+
+/** A tensor's axes in the form of format 0.5. Format 0.4 gives letters, with the sizes and halos in separate lists. */
 function axesOf({ axes, shape, halo }: Tensor): Axis[] {
   if (typeof axes !== "string") {
-    return axes.map((one) => {
-      const id = one.id ?? (one.type === "space" ? "x" : one.type);
-      return { ...one, id, letter: one.type === "channel" ? "c" : one.type === "space" ? id : "b" };
+    return axes.map((given) => {
+      const id = given.id ?? (given.type === "space" ? "x" : given.type);
+      if (given.type === "space") return { ...given, id, letter: id };
+      return { ...given, id, letter: given.type === "channel" ? "c" : "b" };
     });
   }
   return [...axes].map((id, i) => ({
@@ -181,6 +177,7 @@ function axesOf({ axes, shape, halo }: Tensor): Axis[] {
       : {
           min: shape?.min?.[i] ?? undefined,
           step: shape?.step?.[i] ?? undefined,
+          // Format 0.4 gives the offset for each side, and 0.5 for both together.
           offset: 2 * (shape?.offset?.[i] ?? 0),
         },
   }));

@@ -7,17 +7,34 @@ import { fileError } from "../formats/errors.js";
 import type { Prediction } from "../segment/segment.js";
 import { locateModel, type ModelDescription } from "./bioimage.js";
 import { applyOperations } from "./operations.js";
-import { type Channels, inferTiled } from "./tiling.js";
+import { type Channels, inferTiled, type ModelTiling } from "./tiling.js";
 
 type Runtime = typeof import("onnxruntime-node");
 
+/** ONNX Runtime's level for fatal messages only. Other failures are thrown, and reported by us. */
+const LOG_FATAL_ONLY = 4 as const;
+
+// For a model without a description, the following is assumed.
+
+/** A last axis up to this length holds channels, as in an RGBA image. */
+const MAX_TRAILING_CHANNELS = 4;
+/** Along z, y and x, a free axis is a multiple of this, so that a U-Net can halve it four or six times. */
+const SIZE_STEP: Vector = [16, 64, 64];
+/** The halo is half of that step, but at most a fixed axis's length divided by this. Chosen by hand. */
+const LENGTH_PER_HALO = 8;
+/** The input is scaled between these percentiles, as is usual for StarDist. */
+const INPUT_PERCENTILES = { min_percentile: 1, max_percentile: 99.8 };
+
 export interface Model extends ModelNeeds {
-  /** All of the model's output channels, after its post-processing. A tile's input is scaled by the statistics of its frame's `sample`. */
+  /**
+   * Returns all of the model's output channels, after its post-processing. For a tile, `sample` holds pixels from
+   * the whole frame, whose statistics are used to scale the input.
+   */
   run(channels: NumberArray[], shape: Vector, sample?: number[][]): Promise<Channels>;
   predict(channels: NumberArray[], shape: Vector, sample?: number[][]): Promise<Prediction>;
 }
 
-/** With a description, as a worker gets one, `path` is that of the weights. */
+/** A worker is sent the description along with the model. `path` is then the path of the weights. */
 type Located = ModelChoice & { description?: ModelDescription };
 
 const loaded = new Map<string, Promise<Model>>();
@@ -42,7 +59,7 @@ async function createModel({ path, provider = "cpu", description: given }: Locat
     );
   });
   // Frames are already spread over the cores, and one thread gives the same sums on every machine.
-  const options = { executionProviders: [provider], intraOpNumThreads: 1, logSeverityLevel: 4 as const };
+  const options = { executionProviders: [provider], intraOpNumThreads: 1, logSeverityLevel: LOG_FATAL_ONLY };
   const session = await runtime.InferenceSession.create(weights, options).catch((error) => {
     throw fileError(weights, `it does not load on the provider "${provider}": ${messageOf(error)}`);
   });
@@ -69,23 +86,24 @@ async function createModel({ path, provider = "cpu", description: given }: Locat
     applyOperations(description.postprocessing, output, raw);
     return output;
   };
-  const named = (pattern: RegExp): number => outputChannels.findIndex((name) => pattern.test(name));
+  const channelNamed = (pattern: RegExp): number => outputChannels.findIndex((name) => pattern.test(name));
   return {
     channels: typeof channelCount === "number" ? channelCount : undefined,
     dimensions: inputAxes.includes("z") ? 3 : 2,
     run,
     async predict(values, shape, sample) {
       const output = await run(values, shape, sample);
-      const [background, contours] = [named(/background/i), named(/contour|boundar|edge|border/i)];
+      const background = channelNamed(/background/i);
+      const contours = channelNamed(/contour|boundar|edge|border/i);
       const others = output.filter((_, channel) => channel !== background && channel !== contours);
-      // A model of boundaries alone is for tissue without background.
+      // Without a foreground channel, the background is inverted. With only boundaries, every pixel is foreground.
       const foreground = others[0] ?? output[0].map((value) => (background === 0 ? 1 - value : 1));
       return { foreground, contours: output[contours] ?? others[1] };
     },
   };
 }
 
-/** What is usual for a segmentation network: NC[Z]YX, an input from 0 to 1, and sides that can be halved often. */
+/** Describes a bare ONNX file by what is usual for segmentation networks: NC[Z]YX axes, and an input from 0 to 1. */
 function assumeDescription(shape: readonly (number | string)[], weights: string): ModelDescription {
   if (shape.length !== 4 && shape.length !== 5) {
     throw fileError(
@@ -94,26 +112,24 @@ function assumeDescription(shape: readonly (number | string)[], weights: string)
     );
   }
   const last = shape[shape.length - 1];
-  const channelsLast = typeof last === "number" && last <= 4;
+  const channelsLast = typeof last === "number" && last <= MAX_TRAILING_CHANNELS;
   const space = shape.length === 5 ? "zyx" : "yx";
   const axes = channelsLast ? `b${space}c` : `bc${space}`;
   const lengths = [..."zyx"].map((letter) => (axes.includes(letter) ? shape[axes.indexOf(letter)] : 1));
-  const usual = [16, 64, 64];
-  const per = (fixed: (length: number, axis: number) => number, free: number[]): Vector =>
-    lengths.map((length, axis) => (typeof length === "number" ? fixed(length, axis) : free[axis])) as Vector;
+  const tiling: ModelTiling = { min: [...SIZE_STEP], step: [...SIZE_STEP], halo: [0, 0, 0], crop: [0, 0, 0] };
+  for (const [axis, length] of lengths.entries()) {
+    tiling.halo[axis] = SIZE_STEP[axis] / 2;
+    // A free axis has a name instead of a length.
+    if (typeof length !== "number") continue;
+    tiling.min[axis] = length;
+    tiling.step[axis] = 0;
+    tiling.halo[axis] = Math.min(tiling.halo[axis], Math.floor(length / LENGTH_PER_HALO));
+  }
   return {
     inputAxes: axes,
     outputAxes: axes,
-    tiling: {
-      min: per((length) => length, usual),
-      step: per(() => 0, usual),
-      halo: per(
-        (length, axis) => Math.min(usual[axis] / 2, length >> 3),
-        usual.map((length) => length / 2),
-      ),
-      crop: [0, 0, 0],
-    },
-    preprocessing: [{ id: "scale_range", kwargs: { axes: "zyx", min_percentile: 1, max_percentile: 99.8 } }],
+    tiling,
+    preprocessing: [{ id: "scale_range", kwargs: { axes: "zyx", ...INPUT_PERCENTILES } }],
     postprocessing: [{ id: "sigmoid_of_logits", kwargs: {} }],
     outputChannels: [],
   };
@@ -130,7 +146,7 @@ async function infer(
     [...axes].map((letter) => lengths["czyx".indexOf(letter)] ?? 1);
   const inputDims = dimsOf(inputAxes, [tile.length, ...size]);
   const data = new Float32Array(sizeOf(inputDims));
-  visit(inputAxes, inputDims, (channel, pixel, at) => {
+  forEachValue(inputAxes, inputDims, (channel, pixel, at) => {
     data[at] = tile[channel][pixel];
   });
   const results = await session.run({
@@ -148,25 +164,26 @@ async function infer(
     );
   }
   const output = Array.from({ length: channelCount }, () => new Float32Array(sizeOf(outputSize)));
-  visit(outputAxes, dims, (channel, pixel, at) => {
+  forEachValue(outputAxes, dims, (channel, pixel, at) => {
     output[channel][pixel] = Number(values[at]);
   });
   return output;
 }
 
-/** Calls `each` with every value's channel, its place in `[z, y, x]`, and its place in the tensor. */
-function visit(
+/** Calls `each` with every value's channel, its pixel index in `[z, y, x]` order, and its index in the tensor. */
+function forEachValue(
   axes: string,
   dims: readonly number[],
   each: (channel: number, pixel: number, at: number) => void,
 ): void {
-  const places = [..."czyx"].map((letter) => axes.indexOf(letter));
-  const [channels, depth, height, width] = places.map((place) => dims[place] ?? 1);
-  const [perC, perZ, perY, perX] = places.map((place) => sizeOf(dims.slice(place + 1)));
+  const axisIndices = [..."czyx"].map((letter) => axes.indexOf(letter));
+  const [channels, depth, height, width] = axisIndices.map((index) => dims[index] ?? 1);
+  const [strideC, strideZ, strideY, strideX] = axisIndices.map((index) => sizeOf(dims.slice(index + 1)));
   for (let c = 0; c < channels; c++) {
     for (let z = 0, pixel = 0; z < depth; z++) {
       for (let y = 0; y < height; y++) {
-        for (let x = 0; x < width; x++) each(c, pixel++, c * perC + z * perZ + y * perY + x * perX);
+        for (let x = 0; x < width; x++)
+          each(c, pixel++, c * strideC + z * strideZ + y * strideY + x * strideX);
       }
     }
   }

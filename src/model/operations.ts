@@ -9,25 +9,39 @@ export interface Operation {
 /** `raw` is the model's input before any processing, which some steps take their statistics from. */
 type Apply = (channels: Channels, kwargs: Operation["kwargs"], raw: Channels) => void;
 
+/** The key under which `applyOperations` passes its `sampled` argument to each step. */
 const SAMPLED = "cellwire:sampled";
+/** The specification's default for `eps`, which prevents a division by zero. */
+const DEFAULT_EPS = 1e-6;
+/** The threshold for `binarize` if none is given, halfway between 0 and 1. */
+const DEFAULT_THRESHOLD = 0.5;
+/** A list of values per channel may be nested, at most once for each other axis of a five-axis tensor. */
+const MAX_NESTING = 4;
+/** An output this far outside 0 to 1 is taken to be logits. The margin is chosen to allow for rounding. */
+const PROBABILITY_MARGIN = 0.01;
+
+/** A channel's value of an argument, which is either one number for all channels or a list. */
 
 function numberFor(value: unknown, channel: number, fallback: number): number {
-  return Number((Array.isArray(value) ? value.flat(4)[value.length > 1 ? channel : 0] : value) ?? fallback);
+  if (!Array.isArray(value)) return Number(value ?? fallback);
+  return Number(value.flat(MAX_NESTING)[value.length > 1 ? channel : 0] ?? fallback);
 }
 
-function each(channels: Channels, make: (channel: number) => (value: number) => number): void {
+/** Changes every value in place, with the function that `make` returns for its channel. */
+function mapValues(channels: Channels, make: (channel: number) => (value: number) => number): void {
   for (const [channel, values] of channels.entries()) {
     const change = make(channel);
     for (let i = 0; i < values.length; i++) values[i] = change(values[i]);
   }
 }
 
-/** The values that a channel's statistics are taken over: its own, unless `axes` is absent or has the channel axis. */
+/** The values for a channel's statistics. All channels are pooled if `axes` is absent or names the channel axis. */
 function poolOf(
   all: Channels,
   channel: number,
   { axes, [SAMPLED]: sampled = 0 }: Operation["kwargs"],
 ): Float32Array {
+  // With `sampled` at 0, this is the whole channel.
   const channels = all.map((values) => values.subarray(-Number(sampled)));
   const separate =
     axes != null && ![...(axes as string | string[])].some((axis) => axis === "c" || axis === "channel");
@@ -40,69 +54,71 @@ function poolOf(
 function meanAndDeviation(values: Float32Array, kwargs: Operation["kwargs"]): [number, number] {
   const mean = values.reduce((sum, value) => sum + value, 0) / values.length;
   const variance = values.reduce((sum, value) => sum + (value - mean) ** 2, 0) / values.length;
-  return [mean, Math.sqrt(variance) + numberFor(kwargs.eps, 0, 1e-6)];
+  return [mean, Math.sqrt(variance) + numberFor(kwargs.eps, 0, DEFAULT_EPS)];
 }
 
-/** Interpolated, as NumPy's. */
+/** Percentiles with linear interpolation, as NumPy computes them. */
 function percentiles(values: Float32Array, ...percents: number[]): number[] {
   const sorted = values.toSorted();
   return percents.map((percent) => {
-    const place = (percent / 100) * (sorted.length - 1);
-    return sorted[Math.floor(place)] + (place % 1) * (sorted[Math.ceil(place)] - sorted[Math.floor(place)]);
+    const rank = (percent / 100) * (sorted.length - 1);
+    return sorted[Math.floor(rank)] + (rank % 1) * (sorted[Math.ceil(rank)] - sorted[Math.floor(rank)]);
   });
 }
 
-/** Statistics are all taken before any value changes. */
+/** Shifts and scales each channel. All statistics are taken before any value changes. */
 function rescale(channels: Channels, measure: (channel: number) => [zero: number, unit: number]): void {
   const scales = channels.map((_, channel) => measure(channel));
-  each(channels, (channel) => (value) => (value - scales[channel][0]) / scales[channel][1]);
+  mapValues(channels, (channel) => (value) => (value - scales[channel][0]) / scales[channel][1]);
 }
 
-const fixed: Apply = (channels, { mean, std, eps }) =>
+const normaliseFixed: Apply = (channels, { mean, std, eps }) =>
   rescale(channels, (channel) => [
     numberFor(mean, channel, 0),
-    numberFor(std, channel, 1) + numberFor(eps, 0, 1e-6),
+    numberFor(std, channel, 1) + numberFor(eps, 0, DEFAULT_EPS),
   ]);
 
-const sigmoid: Apply = (channels) => each(channels, () => (value) => 1 / (1 + Math.exp(-value)));
+const sigmoid: Apply = (channels) => mapValues(channels, () => (value) => 1 / (1 + Math.exp(-value)));
 
 /** As in the bioimage.io model specification, versions 0.4 and 0.5. */
 export const OPERATIONS: Record<string, Apply> = {
   ensure_dtype(channels, { dtype }) {
-    if (!String(dtype).startsWith("float")) each(channels, () => Math.trunc);
+    if (!String(dtype).startsWith("float")) mapValues(channels, () => Math.trunc);
   },
   binarize: (channels, { threshold }) =>
-    each(channels, (channel) => {
-      const limit = numberFor(threshold, channel, 0.5);
+    mapValues(channels, (channel) => {
+      const limit = numberFor(threshold, channel, DEFAULT_THRESHOLD);
       return (value) => Number(value > limit);
     }),
   clip(channels, kwargs) {
-    const limits = channels.map((_, channel) =>
-      (["min", "max"] as const).map((side, i) => {
-        const percent = kwargs[`${side}_percentile`];
-        if (percent != null) return percentiles(poolOf(channels, channel, kwargs), Number(percent))[0];
-        return numberFor(kwargs[side], channel, i ? Infinity : -Infinity);
-      }),
-    );
-    each(channels, (channel) => (value) => Math.min(limits[channel][1], Math.max(limits[channel][0], value)));
+    const limitOf = (side: "min" | "max", channel: number, fallback: number): number => {
+      const percent = kwargs[`${side}_percentile`];
+      if (percent != null) return percentiles(poolOf(channels, channel, kwargs), Number(percent))[0];
+      return numberFor(kwargs[side], channel, fallback);
+    };
+    const lows = channels.map((_, channel) => limitOf("min", channel, -Infinity));
+    const highs = channels.map((_, channel) => limitOf("max", channel, Infinity));
+    mapValues(channels, (channel) => (value) => Math.min(highs[channel], Math.max(lows[channel], value)));
   },
   scale_linear: (channels, kwargs) =>
-    each(channels, (channel) => {
-      const [gain, offset] = [numberFor(kwargs.gain, channel, 1), numberFor(kwargs.offset, channel, 0)];
+    mapValues(channels, (channel) => {
+      const gain = numberFor(kwargs.gain, channel, 1);
+      const offset = numberFor(kwargs.offset, channel, 0);
       return (value) => gain * value + offset;
     }),
   sigmoid,
   softmax(channels) {
     for (let i = 0; i < channels[0].length; i++) {
-      let [highest, sum] = [-Infinity, 0];
+      let highest = -Infinity;
+      let sum = 0;
       for (const values of channels) highest = Math.max(highest, values[i]);
       for (const values of channels) sum += Math.exp(values[i] - highest);
       for (const values of channels) values[i] = Math.exp(values[i] - highest) / sum;
     }
   },
-  fixed_zero_mean_unit_variance: fixed,
+  fixed_zero_mean_unit_variance: normaliseFixed,
   zero_mean_unit_variance(channels, kwargs, raw) {
-    if (kwargs.mean != null) fixed(channels, kwargs, raw);
+    if (kwargs.mean != null) normaliseFixed(channels, kwargs, raw);
     else rescale(channels, (channel) => meanAndDeviation(poolOf(channels, channel, kwargs), kwargs));
   },
   scale_range: (channels, kwargs, raw) =>
@@ -113,7 +129,7 @@ export const OPERATIONS: Record<string, Apply> = {
         numberFor(kwargs.min_percentile, 0, 0),
         numberFor(kwargs.max_percentile, 0, 100),
       );
-      return [low, high - low + numberFor(kwargs.eps, 0, 1e-6)];
+      return [low, high - low + numberFor(kwargs.eps, 0, DEFAULT_EPS)];
     }),
   scale_mean_variance: (channels, kwargs, raw) =>
     rescale(channels, (channel) => {
@@ -121,10 +137,10 @@ export const OPERATIONS: Record<string, Apply> = {
       const [rawMean, rawDeviation] = meanAndDeviation(poolOf(raw, channel, kwargs), kwargs);
       return [mean - (rawMean * deviation) / rawDeviation, deviation / rawDeviation];
     }),
-  /** Ours, for a model without a description. */
+  /** This step is not in the specification. It is used for a model without a description. */
   sigmoid_of_logits(channels, kwargs, raw) {
-    if (channels.some((values) => values.some((value) => value < -0.01 || value > 1.01)))
-      sigmoid(channels, kwargs, raw);
+    const isLogit = (value: number): boolean => value < -PROBABILITY_MARGIN || value > 1 + PROBABILITY_MARGIN;
+    if (channels.some((values) => values.some(isLogit))) sigmoid(channels, kwargs, raw);
   },
 };
 

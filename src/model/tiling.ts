@@ -9,17 +9,19 @@ export interface ModelTiling {
   /** A tile's length is `min + n · step`; it is fixed where `step` is 0. */
   min: Vector;
   step: Vector;
-  /** The rim of a tile's output that is not to be trusted. */
+  /** The rim of a tile's output that is unreliable, because the model saw too little around it. */
   halo: Vector;
   /** The rim of a tile for which the model gives no output at all. */
   crop: Vector;
 }
 
-/** Tiles are made about this large, where the model allows it. */
+/** Tiles have about this many pixels where the model allows it. Chosen by hand, to limit the model's memory use. */
 const WANTED_PIXELS = 2 ** 19;
+/** A tile may be at least this many rims long, so that half of it or more is kept. */
+const MIN_RIMS_PER_TILE = 4;
 
 /**
- * Runs `infer` on overlapping tiles, mirrored at the image's edges, and joins the trusted parts. An axis that fits
+ * Runs `infer` on overlapping tiles, mirrored at the image's edges, and joins the reliable parts. An axis that fits
  * one tile exactly is not padded, so an input of the model's own size gives the model's own output.
  */
 export async function inferTiled(
@@ -66,13 +68,16 @@ function planAxis(
   axis: number,
   wanted: number,
 ): { size: number; tiles: Record<"start" | "from" | "to", number>[] } {
-  const [min, step, crop] = [tiling.min[axis], tiling.step[axis], tiling.crop[axis]];
+  const min = tiling.min[axis];
+  const step = tiling.step[axis];
+  const crop = tiling.crop[axis];
   const rim = tiling.halo[axis] + crop;
-  const allowed = (least: number): number =>
-    step ? min + step * Math.max(0, Math.ceil((least - min) / step)) : min;
+  // Rounds up to a length that the model accepts.
+  const allowed = (minSize: number): number =>
+    step ? min + step * Math.max(0, Math.ceil((minSize - min) / step)) : min;
   const padded = length + 2 * crop;
-  const most = allowed(Math.max(wanted, 4 * rim));
-  const count = padded <= most ? 1 : Math.ceil((padded - 2 * rim) / (most - 2 * rim));
+  const maxSize = allowed(Math.max(wanted, MIN_RIMS_PER_TILE * rim));
+  const count = padded <= maxSize ? 1 : Math.ceil((padded - 2 * rim) / (maxSize - 2 * rim));
   const size = allowed((padded + 2 * rim * (count - 1)) / count);
   const stride = size - 2 * rim;
   const tiles = Array.from({ length: count }, (_, i) => {

@@ -28,11 +28,11 @@ export interface MicroscopeOptions {
   dimming?: number;
   /** The background's standard deviation, as a share of a usual cell's brightness. Default: 0.03 */
   noise?: number;
-  /** How far the sample slides in each frame, which the stage does not report. */
+  /** How far the sample drifts in each frame. The stage does not report this movement. */
   drift?: number[];
 }
 
-/** A frame, and the truth about it. */
+/** A frame with its ground truth. */
 export interface Exposure {
   frame: Frame & { image: NdArray; stage: Stage };
   /** Each pixel's true track ID. */
@@ -79,6 +79,7 @@ export class Microscope {
       { dimensions, extent, cells, radius, speed, cycle, capacity, dimming },
       new Random(seed),
     );
+    // The camera has its own generator, so that the image's noise does not affect how the cells behave.
     this.#camera = new Camera(grid, options.noise ?? 0.03, new Random(~seed));
     this.#drift = toVector(options.drift ?? [0, 0], 0);
   }
@@ -90,7 +91,8 @@ export class Microscope {
 
   /** Lets one frame's time pass, and takes a picture. */
   acquire(): Exposure {
-    const t = this.#t++;
+    const t = this.#t;
+    this.#t++;
     if (t > 0) this.#culture.advance();
     const stage = this.#stage;
     const corner = [stage.z ?? 0, stage.y, stage.x].map((at, axis) => at - t * this.#drift[axis]) as Vector;

@@ -1,19 +1,26 @@
+/** An arbitrary odd number that spreads neighbouring seeds far apart. */
+const SEED_MULTIPLIER = 0x632be5ab;
+/** 2³² divided by the golden ratio, which is the usual step for such a counter. */
+const COUNTER_STEP = 0x9e3779b9;
+
 /** A seeded generator (a counter, scrambled by the finaliser of MurmurHash3). */
 export class Random {
   #state: number;
 
   constructor(seed: number) {
-    this.#state = Math.imul(seed | 0, 0x632be5ab);
+    this.#state = Math.imul(seed | 0, SEED_MULTIPLIER);
   }
 
-  /** In [low, high). */
+  /** A uniform value in [low, high). */
   uniform(low = 0, high = 1): number {
-    this.#state = (this.#state + 0x9e3779b9) | 0;
+    this.#state = (this.#state + COUNTER_STEP) | 0;
+    // The shifts and multipliers are those of MurmurHash3's fmix32.
     let bits = Math.imul(this.#state ^ (this.#state >>> 16), 0x85ebca6b);
     bits = Math.imul(bits ^ (bits >>> 13), 0xc2b2ae35);
     return low + ((high - low) * ((bits ^ (bits >>> 16)) >>> 0)) / 2 ** 32;
   }
 
+  /** A standard normal value, by the Box–Muller transform. */
   normal(): number {
     return Math.sqrt(-2 * Math.log(1 - this.uniform())) * Math.cos(2 * Math.PI * this.uniform());
   }

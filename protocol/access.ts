@@ -3,10 +3,16 @@ import { z } from "zod";
 export const ROLES = ["observe", "produce", "edit", "control"] as const;
 export type Role = (typeof ROLES)[number];
 
-/** A browser cannot set a WebSocket's headers, so it offers this and its token as a second subprotocol. */
+/**
+ * A browser cannot set a WebSocket's headers, so it sends its token as a second subprotocol, after this
+ * prefix.
+ */
 export const TOKEN_PROTOCOL = "cellwire.token.";
 
-/** What a token allows. `streams` are names, or prefixes that end in `*`; without them, it holds for all. */
+/**
+ * What a token allows. `streams` lists names, or prefixes that end in `*`. Without it, the grant covers all
+ * streams.
+ */
 export const grantSchema = z.object({
   name: z.string().optional(),
   roles: z.array(z.enum(ROLES)),
@@ -14,7 +20,10 @@ export const grantSchema = z.object({
 });
 export type Grant = z.infer<typeof grantSchema>;
 
-/** Whoever may edit or control may also observe. */
+/**
+ * Whether a grant gives a role, on one stream if that is named. The roles `edit` and `control` include
+ * `observe`.
+ */
 export function allows({ roles, streams }: Grant, role: Role, stream?: string): boolean {
   const holds =
     roles.includes(role) || (role === "observe" && (roles.includes("edit") || roles.includes("control")));

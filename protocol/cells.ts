@@ -1,5 +1,8 @@
 import { z } from "zod";
 
+/** Chosen to hold a long note, while keeping events small. */
+const MAX_ATTRIBUTE_LENGTH = 10_000;
+
 export const provisionalCellSchema = z.object({
   track_id: z.int(),
   parent_track_id: z.int(),
@@ -13,7 +16,7 @@ export const provisionalCellSchema = z.object({
   features: z.record(z.string(), z.number().or(z.nan())),
 });
 
-export const attributeSchema = z.union([z.number(), z.boolean(), z.string().max(10_000)]);
+export const attributeSchema = z.union([z.number(), z.boolean(), z.string().max(MAX_ATTRIBUTE_LENGTH)]);
 
 export const cellSchema = provisionalCellSchema.extend({
   id: z.int(),
@@ -33,6 +36,6 @@ export const trackSchema = z.object({
 
 export type ProvisionalCell = z.infer<typeof provisionalCellSchema>;
 export type Cell = z.infer<typeof cellSchema>;
-/** A committed cell that stands apart from its frame. */
+/** A committed cell with its `t`, for use outside its frame. */
 export type TimedCell = z.infer<typeof timedCellSchema>;
 export type Track = z.infer<typeof trackSchema>;

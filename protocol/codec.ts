@@ -4,6 +4,15 @@ import { CellwireError, messageOf } from "./errors.js";
 /** The WebSocket subprotocol that a client must ask for. */
 export const SUBPROTOCOL = "cellwire.v1";
 
+// These markers and sizes are those of the MessagePack specification.
+const FIXMAP = 0x80;
+const BIN32 = 0xc6;
+const ARRAY16 = 0xdc;
+const MAP16 = 0xde;
+const MAX_BIN16_BYTES = 0xffff;
+/** The decoder may quote the message in an error. This keeps the quote short. */
+const MAX_CAUSE_LENGTH = 60;
+
 const PLAIN = {
   useRecords: false,
   mapsAsObjects: true,
@@ -23,7 +32,7 @@ export function encode(message: object): Uint8Array {
   return packr.pack(message);
 }
 
-/** Twice as quick as `encode`, for a message with nothing undefined below its top level. */
+/** Encodes twice as fast as `encode`. The message must have no undefined value below its top level. */
 export function encodeDense(message: object): Uint8Array {
   return densePackr.pack(
     Object.fromEntries(Object.entries(message).filter(([, value]) => value !== undefined)),
@@ -41,18 +50,14 @@ export function decode(bytes: Uint8Array): Record<string, unknown> {
   try {
     message = packr.unpack(bytes);
   } catch (error) {
-    const cause = messageOf(error).slice(0, 60);
+    const cause = messageOf(error).slice(0, MAX_CAUSE_LENGTH);
     throw new CellwireError("bad_message", `the message is not valid MessagePack (${cause})`);
   }
-  if (message === null || Object.getPrototypeOf(message ?? 0) !== Object.prototype) {
+  if (message === null || message === undefined || Object.getPrototypeOf(message) !== Object.prototype) {
     throw new CellwireError("bad_message", "a message must be a MessagePack map with a `type`");
   }
   return message as Record<string, unknown>;
 }
-
-const FIXMAP = 0x80;
-const ARRAY16 = 0xdc;
-const MAP16 = 0xde;
 
 /** Joins maps made by `encode` into one, so that stored parts are sent without being encoded again. */
 export function joinEncoded(...maps: Uint8Array[]): Uint8Array {
@@ -68,13 +73,14 @@ export function joinEncoded(...maps: Uint8Array[]): Uint8Array {
   );
 }
 
-const BIN32 = 0xc6;
-
-/** Encodes into a buffer from `allocate`, so that a large message's pixels are copied once, into memory that can be reused. */
+/**
+ * Encodes into a buffer from `allocate`. A large message's pixels are then copied only once, into memory that
+ * the caller can reuse.
+ */
 export function encodeInto(message: object, allocate: (size: number) => Uint8Array): Uint8Array {
   const parts: Uint8Array[] = [];
   const visit = (value: unknown): void => {
-    if (value instanceof Uint8Array && value.length > 0xffff) {
+    if (value instanceof Uint8Array && value.length > MAX_BIN16_BYTES) {
       const { length } = value;
       parts.push(Uint8Array.of(BIN32, length >>> 24, length >>> 16, length >>> 8, length), value);
     } else if (Array.isArray(value)) {

@@ -1,7 +1,7 @@
 import type { ProvisionalCell } from "./cells.js";
 import type { EarlierFrame } from "./events.js";
 
-/** The cells of one of the window's earlier frames, from its columns. */
+/** Turns the columns of one of the window's earlier frames into cells. */
 export function cellsOfEarlier(
   frame: EarlierFrame,
 ): Omit<ProvisionalCell, "area" | "source_label" | "features">[] {
@@ -17,7 +17,7 @@ export function cellsOfEarlier(
   }));
 }
 
-/** The window's frames, oldest first. The newest is the result itself. */
+/** The window's frames, oldest first. The last of them is the provisional result itself. */
 export function openFramesOf<Newest extends { earlier: EarlierFrame[] }>(
   provisional: Newest,
 ): (Newest | { t: number; cells: ReturnType<typeof cellsOfEarlier> })[] {

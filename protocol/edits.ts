@@ -1,19 +1,23 @@
 import { z } from "zod";
 import { attributeSchema } from "./cells.js";
 import { printable } from "./fields.js";
+import { MAX_LENGTH } from "./limits.js";
 
 const id = z.int().positive();
 const t = z.int().nonnegative();
 const force = z.boolean().optional();
-const coordinate = z.number().min(-1e12).max(1e12);
-const place = { z: coordinate.optional(), y: coordinate, x: coordinate };
+const coordinate = z.number().min(-MAX_LENGTH).max(MAX_LENGTH);
+const position = { z: coordinate.optional(), y: coordinate, x: coordinate };
 /** Starts and lengths of runs, in any order. */
 const mask = z
   .array(z.int().nonnegative())
   .min(2)
   .refine((runs) => runs.length % 2 === 0, "give a start and a length for each run");
-/** A cell of the window, which has no ID yet: the one at this place. A whole cell may stand for it. */
-const sightingSchema = z.object({ t, ...place });
+/**
+ * A cell in the window has no ID yet, so it is named by its frame and position. Other fields are ignored, so
+ * a whole cell may be given.
+ */
+const sightingSchema = z.object({ t, ...position });
 const windowLink = { source: sightingSchema, target: sightingSchema, force };
 
 const action = <Name extends string, Shape extends z.ZodRawShape>(name: Name, shape: Shape) =>
@@ -25,7 +29,7 @@ const editSchema = z.discriminatedUnion("action", [
   action("add_cell", {
     t,
     mask: mask.optional(),
-    position: z.strictObject(place).optional(),
+    position: z.strictObject(position).optional(),
     track_id: id.optional(),
     force,
   }),

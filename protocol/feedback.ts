@@ -2,14 +2,23 @@ import { z } from "zod";
 import { bytesSchema, durable, printable, stageSchema } from "./fields.js";
 import { MAX_LENGTH, MIN_LENGTH } from "./limits.js";
 
+// These limits are choices. Each is far above any real use, and bounds the work and memory that one rule can
+// ask for.
+const MAX_TRACK_IDS = 10_000;
+const MAX_LEAD_FRAMES = 100;
+const MAX_REGION_CORNERS = 1000;
+const MAX_DEVICE_SIDE = 16_384;
+/** The limit on a receipt's `detail`, as the protocol's README gives it. */
+export const MAX_DETAIL_LENGTH = 1000;
+
 const positive = z.number().positive();
 const length = z.number().nonnegative();
-const trackIds = z.array(z.int().positive()).max(10_000);
+const trackIds = z.array(z.int().positive()).max(MAX_TRACK_IDS);
 const interval = z
   .tuple([z.number(), z.number()])
   .refine(([low, high]) => low <= high, "give the lower bound first");
 
-/** Two rows, whose first two columns can be inverted without overflow. */
+/** A matrix of two rows. Its first two columns must form a matrix that can be inverted without overflow. */
 function matrix(columns: number): z.ZodType<number[][]> {
   const invertible = ([[a, b], [c, d]]: number[][]): boolean =>
     Math.abs(a * d - b * c) >= MIN_LENGTH * MIN_LENGTH;
@@ -19,7 +28,7 @@ function matrix(columns: number): z.ZodType<number[][]> {
     .refine((rows) => rows.length !== 2 || invertible(rows), "must be invertible");
 }
 
-/** Stage x and y per pixel along the image's x and y. */
+/** How far the stage's x and y move for one pixel along the image's x and y. */
 export const pixelToStageSchema = matrix(2);
 
 const common = {
@@ -28,7 +37,7 @@ const common = {
   ttl: positive.optional(),
 };
 const chosen = { tracks: trackIds.optional(), lineages: trackIds.optional() };
-const lead = z.number().min(0).max(100).optional();
+const lead = z.number().min(0).max(MAX_LEAD_FRAMES).optional();
 
 const followSchema = z.strictObject({
   ...common,
@@ -57,7 +66,7 @@ const triggerSchema = z
     region: z
       .array(z.tuple([z.number(), z.number()]))
       .min(3)
-      .max(1000)
+      .max(MAX_REGION_CORNERS)
       .optional(),
     z_range: interval.optional(),
     feature: printable.optional(),
@@ -81,7 +90,7 @@ const stimulateSchema = z
     ...common,
     ...chosen,
     kind: z.literal("stimulate"),
-    shape: z.array(z.int().positive().max(16_384)).length(2).optional(),
+    shape: z.array(z.int().positive().max(MAX_DEVICE_SIDE)).length(2).optional(),
     affine: matrix(3).optional(),
     lead,
   })
@@ -137,6 +146,6 @@ export type Command = z.infer<typeof commandSchema>;
 export const receiptFields = {
   id: z.int().positive(),
   status: z.enum(["done", "failed", "expired", "superseded"]),
-  detail: z.string().max(1000).optional(),
+  detail: z.string().max(MAX_DETAIL_LENGTH).optional(),
 };
 export type ReceiptStatus = z.infer<typeof receiptFields.status>;

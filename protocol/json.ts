@@ -8,17 +8,23 @@ export function toJson(value: object): string {
   );
 }
 
+/** The inverse of `toJson`. */
 export function fromJson(text: string): unknown {
   const maskOf = (runs: number[]): Uint8Array => bytesOf(Uint32Array.from(runs));
   return rewrite(JSON.parse(text), "", (part, key) => {
-    if (Array.isArray(part))
-      return key === "mask" ? maskOf(part) : key === "masks" ? part.map(maskOf) : undefined;
+    if (Array.isArray(part)) {
+      if (key === "mask") return maskOf(part);
+      return key === "masks" ? part.map(maskOf) : undefined;
+    }
     if (key !== "features") return undefined;
     return Object.fromEntries(Object.entries(part).map(([name, value]) => [name, value ?? Number.NaN]));
   });
 }
 
-/** Replaces the objects for which `convert` gives something, and copies only what holds one. Far quicker than a replacer. */
+/**
+ * Replaces each nested object for which `convert` returns a value. Only the objects that contain a
+ * replacement are copied, which is far faster than a JSON replacer function.
+ */
 function rewrite(value: unknown, key: string, convert: (part: object, key: string) => unknown): unknown {
   if (typeof value !== "object" || value === null) return value;
   const converted = convert(value, key);

@@ -3,9 +3,10 @@ import { timedCellSchema, trackSchema } from "./cells.js";
 import { commandSchema, receiptFields } from "./feedback.js";
 import { bytesSchema, stageSchema } from "./fields.js";
 
+/** Chosen to bound the memory and the time that one answer takes. */
 const MAX_PER_PAGE = 20_000;
 
-// Parameters may come as the text of a URL.
+// A parameter may come from a URL, and is then text.
 const number = z.preprocess(
   (value) => (typeof value === "string" && value.trim() ? Number(value) : value),
   z.number(),
@@ -156,7 +157,7 @@ export const QUERIES = {
 
 export type QueryName = keyof typeof QUERIES;
 export type ParametersOf<Name extends QueryName> = z.output<(typeof QUERIES)[Name]["parameters"]>;
-/** `offset` is the place in the log whose state it shows. */
+/** A query's answer. Its `offset` is the last event in the log that the answer reflects. */
 export type AnswerOf<Name extends QueryName> = z.output<(typeof QUERIES)[Name]["answer"]>;
 export type PagedName = {
   [Name in QueryName]: AnswerOf<Name> extends { next: unknown } ? Name : never;
@@ -165,7 +166,7 @@ export type ItemOf<Name extends PagedName> = AnswerOf<Name> extends { items: (in
 /** A cell as queries give it. */
 export type FoundCell = z.output<typeof cell>;
 
-/** What a stream can be asked, in the library and over HTTP alike. */
+/** A stream that answers queries. The library and the HTTP client both implement it. */
 export abstract class Queryable {
   /** One answer, or one page of it. `docs/lineage.md` lists the queries. */
   abstract query<Name extends QueryName>(
@@ -173,12 +174,13 @@ export abstract class Queryable {
     parameters?: ParametersOf<Name>,
   ): Promise<AnswerOf<Name>>;
 
-  /** The items of every page. */
+  /** Yields the items of every page. */
   async *each<Name extends PagedName>(
     name: Name,
     parameters?: ParametersOf<Name>,
   ): AsyncGenerator<ItemOf<Name>> {
-    for (let after = (parameters as { after?: string } | undefined)?.after; ; ) {
+    let after = (parameters as { after?: string } | undefined)?.after;
+    while (true) {
       const { items, next } = await this.query(name, { ...parameters, after } as ParametersOf<Name>);
       yield* items as ItemOf<Name>[];
       if (next === null) return;

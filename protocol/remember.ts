@@ -1,5 +1,10 @@
-/** Sets an entry, and past `most` entries drops the one that was added first. */
-export function remember<Key, Value>(entries: Map<Key, Value>, key: Key, value: Value, most: number): void {
+/** Sets an entry. If the map then has more than `maxSize` entries, the oldest is dropped. */
+export function remember<Key, Value>(
+  entries: Map<Key, Value>,
+  key: Key,
+  value: Value,
+  maxSize: number,
+): void {
   entries.set(key, value);
-  if (entries.size > most) entries.delete(entries.keys().next().value as Key);
+  if (entries.size > maxSize) entries.delete(entries.keys().next().value as Key);
 }

@@ -2,6 +2,11 @@ import { z } from "zod";
 import type { Cell, ProvisionalCell } from "./cells.js";
 import { flag, whole } from "./queries.js";
 
+/** Each frame of a tail has to be read from the database. The limit is chosen to keep a view fast. */
+export const MAX_TAIL_FRAMES = 50;
+/** Chosen to leave about 60 characters for each of the 64 channels that a stream may have. */
+const MAX_LIMITS_LENGTH = 4000;
+
 export const viewParameters = z
   .strictObject({
     /** The last frame at or before this. Default: the newest that has a result. */
@@ -14,11 +19,14 @@ export const viewParameters = z
     height: whole,
     width: whole,
     step: whole.pipe(z.int().positive()),
-    /** `low,high` or nothing for each channel, between semicolons. Default: by the frame's quantiles. */
-    limits: z.string().max(4000),
+    /**
+     * The contrast limits, as `low,high` or nothing for each channel, separated by semicolons. Default: the
+     * frame's quantiles.
+     */
+    limits: z.string().max(MAX_LIMITS_LENGTH),
     /** How many earlier frames the tails go back. */
-    tail: whole.pipe(z.int().max(50)),
-    /** The track whose cell is given whole. */
+    tail: whole.pipe(z.int().max(MAX_TAIL_FRAMES)),
+    /** The track whose cell is returned with all its fields, as `selected`. */
     track: whole,
     /** False for the image alone. */
     cells: flag,
@@ -36,7 +44,10 @@ export interface Window {
   columns: number;
 }
 
-/** 0 and 255 stand for `low` and `high`; `least` and `most` are about the frame's extremes. */
+/**
+ * One channel in 8 bits, where 0 stands for `low` and 255 for `high`. `least` and `most` are roughly the
+ * frame's lowest and highest values.
+ */
 export interface Shades {
   pixels: Uint8Array;
   low: number;
@@ -62,18 +73,27 @@ export interface View extends Window {
   channels: Shades[];
   /** Little-endian uint32 triples: a run's start in the raster, its length, and its cell's row in `cells`. */
   runs: Uint8Array;
-  /** Columns. A provisional cell's `id` is −1; `born` counts the frames since a recent division, or is −1. */
+  /**
+   * The cells, as columns. A provisional cell's `id` is −1. `born` counts the frames since a recent division,
+   * or is −1.
+   */
   cells: Record<"id" | "track_id" | "parent_track_id" | "lineage_id" | "z" | "y" | "x" | "born", number[]>;
-  /** Little-endian float32 `y, x` for each cell and earlier frame, newest first, less the stage's moves; NaN where it was not seen. */
+  /**
+   * Little-endian float32 `y, x` for each cell in each earlier frame, newest first, corrected for the stage's
+   * moves. They are NaN where the cell was not seen.
+   */
   tails: Uint8Array;
   selected?: ProvisionalCell & Partial<Cell>;
 }
 
 export const chartsSchema = z.object({
   offset: z.int(),
-  /** The movie in stretches: each one's first `t`, mean count of cells, and the divisions up to its end. */
+  /**
+   * One entry for each bin of frames: its first `t`, its mean number of cells, and the number of divisions up
+   * to its end.
+   */
   counts: z.array(z.object({ t: z.int(), cells: z.number(), divisions: z.int() })),
-  /** Some tracks that live at `t`: where each went from its start, as physical `[y, x]`. */
+  /** The paths of some tracks that exist at `t`, as `[y, x]` from each track's start, in physical units. */
   paths: z.array(z.object({ track_id: z.int(), lineage_id: z.int(), points: z.array(z.array(z.number())) })),
 });
 

@@ -14,7 +14,10 @@ export interface Config {
   model?: ModelChoice;
 }
 
-/** The settings, under the overrides for ever longer prefixes, under those for the exact name. */
+/**
+ * The settings for one stream. A longer prefix overrides a shorter one, and the exact name overrides them
+ * all.
+ */
 export function settingsFor({ settings, streams = {} }: Config, name: string): SettingOverrides {
   const prefixes = Object.keys(streams).filter(
     (key) => key.endsWith("*") && name.startsWith(key.slice(0, -1)),
@@ -31,7 +34,7 @@ export function checkConfig(config: Config): void {
   for (const name of Object.keys(config.streams ?? {})) resolveSettings(settingsFor(config, name));
 }
 
-/** Reads a settings file, ours or Ultrack's. `notice` hears of the keys of Ultrack's that do not apply. */
+/** Reads a settings file, ours or Ultrack's. `notice` is told which of Ultrack's keys do not apply. */
 export function readConfig(path: string, notice: (message: string) => void): Config {
   const text = readText(path);
   try {

@@ -1,6 +1,16 @@
 import { readFileSync } from "node:fs";
 import { fileError, unreadable } from "./errors.js";
 
+/**
+ * Tells the encoding from the first four bytes, in hex: by the byte-order mark, or by the zero bytes of ASCII
+ * in UTF-16.
+ */
+function encodingOf(start: string): string {
+  if (/^(fffe|..00..00)/.test(start)) return "utf-16le";
+  if (/^(feff|00..00)/.test(start)) return "utf-16be";
+  return "utf-8";
+}
+
 /** Reads UTF-8, or UTF-16 with or without its byte-order mark, with any kind of line end. */
 export function readText(path: string): string {
   let bytes: Buffer;
@@ -11,11 +21,7 @@ export function readText(path: string): string {
   }
   const start = bytes.toString("hex", 0, 4);
   if (/^(fffe0000|0000feff)/.test(start)) throw fileError(path, "it is UTF-32; save it as UTF-8");
-  const encoding = /^(fffe|..00..00)/.test(start)
-    ? "utf-16le"
-    : /^(feff|00..00)/.test(start)
-      ? "utf-16be"
-      : "utf-8";
+  const encoding = encodingOf(start);
   try {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/\r*\n|\r/g, "\n");
   } catch {

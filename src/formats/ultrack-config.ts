@@ -1,6 +1,9 @@
 import { CellwireError } from "../../protocol/errors.js";
 
-/** By section: the keys that keep their meaning, and the keys of Ultrack 0.8 that have none here. */
+/**
+ * The keys of Ultrack 0.8, by section. Those under `kept` mean the same here, and those under `unused` have
+ * no effect.
+ */
 const KEYS: Record<string, { kept: string[]; unused: string[] }> = {
   data: {
     kept: [],
@@ -51,7 +54,9 @@ export function isTable(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value) && !(value instanceof Date);
 }
 
-/** Translates the sections of an Ultrack `config.toml` into our settings, which are still to be checked. */
+/**
+ * Translates the sections of an Ultrack `config.toml` into our settings. The caller must validate the result.
+ */
 export function fromUltrack(sections: Record<string, unknown>): {
   settings: Record<string, unknown>;
   unused: string[];

@@ -25,9 +25,11 @@ type Answers = {
   ) => Omit<AnswerOf<Name>, "offset">;
 };
 
-const LAST = Number.MAX_SAFE_INTEGER;
+const NO_LIMIT = Number.MAX_SAFE_INTEGER;
 
-/** Call within a transaction, so that the answer shows one state. */
+/**
+ * Answers one query. Call it within a transaction, so that the whole answer shows one state of the stream.
+ */
 export function answerQuery<Name extends QueryName>(
   database: StreamDatabase,
   address: object,
@@ -53,26 +55,25 @@ function cellsDuring(
   pager: Pager,
   where = "true",
 ): Page<TimedCell> {
-  const { t, from = t ?? 0, to = t ?? LAST } = parameters;
+  const { t, from = t ?? 0, to = t ?? NO_LIMIT } = parameters;
   const bounds = (["z", "y", "x"] as const).flatMap((axis) => {
-    const [low, high] = [parameters[`${axis}_min`], parameters[`${axis}_max`]];
+    const low = parameters[`${axis}_min`];
+    const high = parameters[`${axis}_max`];
     const column = axis === "z" ? "coalesce(c.z, 0)" : `c.${axis}`;
     return low === undefined && high === undefined
       ? []
-      : { sql: `AND ${column} >= ? AND ${column} < ?`, values: [low ?? -LAST, high ?? LAST] };
+      : { sql: `AND ${column} >= ? AND ${column} < ?`, values: [low ?? -NO_LIMIT, high ?? NO_LIMIT] };
   });
   const cells = lineage.selectCells(
     `commits f CROSS JOIN cells c INDEXED BY ${bounds.length ? "cells_by_place" : "cells_by_time"} ON c.t = f.t ${WITH_TRACK}
      WHERE f.t BETWEEN ? AND ? AND (c.t, c.track_id) > (?, ?) AND ${where} ${bounds.map(({ sql }) => sql).join(" ")}
      ORDER BY f.t, c.track_id LIMIT ?`,
-    ...[
-      Math.max(from, pager.major),
-      to,
-      pager.major,
-      pager.minor,
-      ...bounds.flatMap(({ values }) => values),
-      pager.limit,
-    ],
+    Math.max(from, pager.major),
+    to,
+    pager.major,
+    pager.minor,
+    ...bounds.flatMap(({ values }) => values),
+    pager.limit,
   );
   return pager.cut(cells, (cell) => [cell.t, cell.track_id]);
 }
@@ -100,7 +101,7 @@ function tracksWhere(lineage: StoredLineage, pager: Pager, where: string, ...val
   return pager.cut(tracks, ({ track_id }) => [track_id, 0]);
 }
 
-/** The link into each of these cells is a division's. */
+/** The SQL condition for a daughter's first cell. The link into such a cell is part of a division. */
 const NEWBORN = "(k.first_t = c.t AND k.parent_track_id >= 0)";
 
 const ANSWERS: Answers = {
@@ -135,11 +136,13 @@ const ANSWERS: Answers = {
     );
   },
 
-  frames({ lineage }, { from = 0, to = LAST }, pager) {
+  frames({ lineage }, { from = 0, to = NO_LIMIT }, pager) {
     const rows = lineage.sqlite.rows<[string, number, number]>(
       `SELECT acquisition, cells, (SELECT count(DISTINCT parent_track_id) FROM tracks INDEXED BY tracks_by_birth WHERE first_t = t AND parent_track_id >= 0)
        FROM commits WHERE t BETWEEN ? AND ? ORDER BY t LIMIT ?`,
-      ...[Math.max(from, pager.major + 1), to, pager.limit],
+      Math.max(from, pager.major + 1),
+      to,
+      pager.limit,
     );
     return pager.cut(
       rows.map(([acquisition, cells, divisions]) => ({ ...JSON.parse(acquisition), cells, divisions })),
@@ -147,7 +150,8 @@ const ANSWERS: Answers = {
     );
   },
 
-  tracks: ({ lineage }, { from = 0, to = LAST }, pager) =>
+  // A unary + in SQL stops SQLite from choosing that column's index.
+  tracks: ({ lineage }, { from = 0, to = NO_LIMIT }, pager) =>
     tracksWhere(lineage, pager, "last_t >= ? AND +first_t <= ?", from, to),
 
   track({ lineage }, { id, from, to }, pager) {
@@ -159,9 +163,8 @@ const ANSWERS: Answers = {
   trackAt({ lineage }, { id, t }) {
     const track = lineage.track(id);
     const cell = (track && lineage.cellsOfTrack(track, t, t)[0]) ?? null;
-    const [before, after] = (["before", "after"] as const).map(
-      (side) => (track && lineage.neighbourOf(track, t, side)) ?? null,
-    );
+    const before = (track && lineage.neighbourOf(track, t, "before")) ?? null;
+    const after = (track && lineage.neighbourOf(track, t, "after")) ?? null;
     return { exists: cell !== null, cell, before, after };
   },
 
@@ -186,6 +189,7 @@ const ANSWERS: Answers = {
     linksInto(lineage, cellsDuring(lineage, parameters, pager, "+c.parent_id >= 0")),
 
   doubtfulLinks({ lineage }, _, pager) {
+    // The confidence index is sorted within blocks of IDs. Take a page from each block, then merge the pages.
     const cells = lineage.selectCells(
       `(WITH RECURSIVE blocks(n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM blocks WHERE n < (SELECT max(id) >> ${BLOCK_BITS} FROM cells)) SELECT n FROM blocks) b
        CROSS JOIN cells c ON c.id IN (
@@ -193,7 +197,11 @@ const ANSWERS: Answers = {
          WHERE c.id >> ${BLOCK_BITS} = b.n AND c.confidence >= ? AND (c.confidence, c.id) > (?, ?) AND NOT ${NEWBORN}
          ORDER BY c.confidence, c.id LIMIT ?)
        ${WITH_TRACK} ORDER BY c.confidence, c.id LIMIT ?`,
-      ...[pager.major, pager.major, pager.minor, pager.limit, pager.limit],
+      pager.major,
+      pager.major,
+      pager.minor,
+      pager.limit,
+      pager.limit,
     );
     return linksInto(
       lineage,
@@ -206,7 +214,9 @@ const ANSWERS: Answers = {
       `SELECT min(c.confidence) AS least, c.parent_id FROM tracks k INDEXED BY tracks_by_birth
        CROSS JOIN cells c INDEXED BY cells_by_time ON c.t = k.first_t AND c.track_id = k.track_id WHERE k.parent_track_id >= 0
        GROUP BY c.parent_id HAVING (least, c.parent_id) > (?, ?) ORDER BY 1, 2 LIMIT ?`,
-      ...[pager.major, pager.minor, pager.limit],
+      pager.major,
+      pager.minor,
+      pager.limit,
     );
     const { items, next } = pager.cut(rows, (row) => row);
     const divisionOf = ([confidence, id]: number[]) => ({
@@ -248,7 +258,7 @@ const ANSWERS: Answers = {
 
   edits({ database: { sqlite, log } }, { after }, pager) {
     const sql = "SELECT offset FROM events WHERE type = 'edit' AND offset < ? ORDER BY offset DESC LIMIT ?";
-    const edits = sqlite.rows<[number]>(sql, after ? pager.major : LAST, pager.limit).map(([offset]) => {
+    const edits = sqlite.rows<[number]>(sql, after ? pager.major : NO_LIMIT, pager.limit).map(([offset]) => {
       const { author, time, edit } = decodeEvent<Body<"edit">>(log.at(offset));
       return { offset, author, time, edit };
     });
@@ -264,7 +274,7 @@ const ANSWERS: Answers = {
   commands({ database: { sqlite, log }, address }, { after }, pager) {
     const sql = "SELECT offset, status, detail FROM commands WHERE id < ? ORDER BY id DESC LIMIT ?";
     const commands = sqlite
-      .rows<[number, ReceiptStatus | null, string | null]>(sql, after ? pager.major : LAST, pager.limit)
+      .rows<[number, ReceiptStatus | null, string | null]>(sql, after ? pager.major : NO_LIMIT, pager.limit)
       .map(([offset, status, detail]) => ({
         command: { ...address, offset, ...decodeEvent<object>(log.at(offset)) } as Command,
         status,

@@ -1,26 +1,31 @@
 import type { Charts } from "../../protocol/view.js";
-import { placeOf } from "../core/grid.js";
 import { roundTo } from "../core/numeric.js";
 import { StageAxes } from "../core/stage-axes.js";
 import type { StreamDatabase } from "../store/db/stream-database.js";
 
-const STRETCHES = 300;
-const PATHS = 40;
-const PATH_POINTS = 24;
+// These three are chosen for the viewer's charts, which are about 300 pixels wide.
+const MAX_TIME_BINS = 300;
+const MAX_PATHS = 40;
+const MAX_PATH_POINTS = 24;
+/**
+ * Sorts tracks in a scrambled but fixed order, so that the sample favours no age and stays the same from
+ * frame to frame. The two numbers are arbitrary primes.
+ */
+const SCRAMBLED_ORDER = "track_id * 7919 % 1009";
 
-/** A summary whose size does not grow with the experiment. */
+/** Summarises a stream for the viewer's charts. The summary's size does not grow with the experiment. */
 export function chartsOf(database: StreamDatabase, at = Number.MAX_SAFE_INTEGER): Charts {
   const { sqlite, index, location } = database;
   const [[first, last, t]] = sqlite.rows<number[]>(
     "SELECT (SELECT min(t) FROM commits), (SELECT max(t) FROM commits), (SELECT max(t) FROM commits WHERE t <= ?)",
     at,
   );
-  const stretch = Math.ceil((last - first + 1) / STRETCHES);
+  const framesPerBin = Math.ceil((last - first + 1) / MAX_TIME_BINS);
   const births = new Map(
     sqlite.rows<[number, number]>(
       `SELECT CAST((first_t - ?) / ? AS INTEGER), count(*) FROM tracks INDEXED BY tracks_by_birth WHERE parent_track_id >= 0 GROUP BY 1`,
       first,
-      stretch,
+      framesPerBin,
     ),
   );
   let daughters = 0;
@@ -28,7 +33,7 @@ export function chartsOf(database: StreamDatabase, at = Number.MAX_SAFE_INTEGER)
     .rows<number[]>(
       "SELECT CAST((t - ?) / ? AS INTEGER), min(t), avg(cells) FROM commits GROUP BY 1 ORDER BY 1",
       first,
-      stretch,
+      framesPerBin,
     )
     .map(([group, start, cells]) => {
       daughters += births.get(group) ?? 0;
@@ -38,13 +43,11 @@ export function chartsOf(database: StreamDatabase, at = Number.MAX_SAFE_INTEGER)
   const lineage = database.lineage();
   const { grid } = lineage.measurer;
   const axes = new StageAxes(grid, location.header.settings.pixel_to_stage);
-  // A scrambled order, so that the choice is fair and stays the same from frame to frame.
-  const living =
-    "track_id IN (SELECT track_id FROM cells WHERE t = ?) ORDER BY track_id * 7919 % 1009 LIMIT ?";
-  const paths = lineage.selectTracks(living, t, PATHS).map(({ track_id, lineage_id, first_t }) => {
+  const living = `track_id IN (SELECT track_id FROM cells WHERE t = ?) ORDER BY ${SCRAMBLED_ORDER} LIMIT ?`;
+  const paths = lineage.selectTracks(living, t, MAX_PATHS).map(({ track_id, lineage_id, first_t }) => {
     const wanted = Array.from(
-      { length: PATH_POINTS },
-      (_, i) => first_t + Math.round(((t - first_t) * i) / (PATH_POINTS - 1)),
+      { length: MAX_PATH_POINTS },
+      (_, i) => first_t + Math.round(((t - first_t) * i) / (MAX_PATH_POINTS - 1)),
     );
     const cells = lineage.selectCells(
       `(SELECT DISTINCT (SELECT max(t) FROM commits WHERE t <= value) AS t FROM json_each(?)) f
@@ -57,9 +60,12 @@ export function chartsOf(database: StreamDatabase, at = Number.MAX_SAFE_INTEGER)
         lineage.acquisitionAt(cells[0].t)?.stage,
         lineage.acquisitionAt(cell.t)?.stage,
       );
-      return [1, 2].map((axis) =>
-        roundTo((placeOf(cell)[axis] + shift[axis] - placeOf(cells[0])[axis]) * grid.spacing[axis], 2),
-      );
+      const [, shiftY, shiftX] = shift;
+      const [, sizeY, sizeX] = grid.spacing;
+      return [
+        roundTo((cell.y + shiftY - cells[0].y) * sizeY, 2),
+        roundTo((cell.x + shiftX - cells[0].x) * sizeX, 2),
+      ];
     });
     return { track_id, lineage_id, points };
   });

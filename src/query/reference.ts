@@ -10,8 +10,9 @@ export interface ReferenceFrame {
 }
 
 /**
- * The stream's links that lie on an ancestral path of a reference: both ends match reference cells, with an IoU above
- * a half, and the one is an ancestor of the other. So a link across a missed frame counts.
+ * Finds the stream's links that agree with a reference lineage. A link agrees if both its ends match reference
+ * cells with an IoU above 0.5, and the first of those is an ancestor of the second. So a link across a missed
+ * frame can agree too.
  *
  * @example
  * const right = await linksOnReference(stream, await StoredStream.open("curated", "well-1"));
@@ -65,31 +66,45 @@ async function* framesOf(stream: Queryable): AsyncGenerator<ReferenceFrame> {
   }
 }
 
-/** Pairs of indices. Above a half, no mask can have two matches. */
+interface MaskRun {
+  cell: number;
+  start: number;
+  stop: number;
+}
+
+/** The area of each mask, and the runs of all masks in pixel order. */
+function sortRuns(masks: Uint8Array[]): { areas: number[]; runs: MaskRun[] } {
+  const areas = masks.map(() => 0);
+  const runs: MaskRun[] = [];
+  for (const [cell, mask] of masks.entries()) {
+    const pairs = maskRuns(mask);
+    for (let at = 0; at + 1 < pairs.length; at += 2) {
+      areas[cell] += pairs[at + 1];
+      runs.push({ cell, start: pairs[at], stop: pairs[at] + pairs[at + 1] });
+    }
+  }
+  return { areas, runs: runs.sort((one, other) => one.start - other.start) };
+}
+
+/** The index pairs of masks whose IoU is above 0.5. At that threshold, no mask can have two matches. */
 function match(own: Uint8Array[], theirs: Uint8Array[]): [number, number][] {
-  const [a, b] = [own, theirs].map((masks) => {
-    const areas = masks.map(() => 0);
-    const runs = masks.map(maskRuns).flatMap((pairs, cell) =>
-      Array.from({ length: pairs.length / 2 }, (_, run) => {
-        areas[cell] += pairs[2 * run + 1];
-        return { cell, start: pairs[2 * run], stop: pairs[2 * run] + pairs[2 * run + 1] };
-      }),
-    );
-    return { areas, runs: runs.sort((one, other) => one.start - other.start) };
-  });
-  const shared = new Map<number, number>();
-  for (let [i, j] = [0, 0]; i < a.runs.length && j < b.runs.length; ) {
-    const [one, other] = [a.runs[i], b.runs[j]];
-    const [key, length] = [
-      one.cell * theirs.length + other.cell,
-      Math.min(one.stop, other.stop) - Math.max(one.start, other.start),
-    ];
-    if (length > 0) shared.set(key, (shared.get(key) ?? 0) + length);
+  const a = sortRuns(own);
+  const b = sortRuns(theirs);
+  // Walk both lists of runs together, and add up the overlap of each pair of cells.
+  const overlaps = new Map<number, number>();
+  for (let i = 0, j = 0; i < a.runs.length && j < b.runs.length; ) {
+    const one = a.runs[i];
+    const other = b.runs[j];
+    const pair = one.cell * theirs.length + other.cell;
+    const length = Math.min(one.stop, other.stop) - Math.max(one.start, other.start);
+    if (length > 0) overlaps.set(pair, (overlaps.get(pair) ?? 0) + length);
     if (one.stop < other.stop) i++;
     else j++;
   }
-  return [...shared].flatMap(([key, area]): [number, number][] => {
-    const [i, j] = [Math.floor(key / theirs.length), key % theirs.length];
-    return 3 * area > a.areas[i] + b.areas[j] ? [[i, j]] : [];
+  return [...overlaps].flatMap(([pair, overlap]): [number, number][] => {
+    const i = Math.floor(pair / theirs.length);
+    const j = pair % theirs.length;
+    const union = a.areas[i] + b.areas[j] - overlap;
+    return overlap > union / 2 ? [[i, j]] : [];
   });
 }

@@ -6,9 +6,9 @@ const AXES = ["t", "z", "y", "x"] as const;
 type PerAxis = Partial<Record<(typeof AXES)[number], number>>;
 
 export interface Tiling {
-  /** In `t` and in pixels. An axis that is left out is not cut. */
+  /** A tile's size, in `t` and in pixels. An axis that is left out is not cut. */
   size: PerAxis;
-  /** How far a tile sees beyond each of its sides. */
+  /** How far a tile's `cells` reach beyond each of its sides. */
   overlap?: PerAxis;
 }
 
@@ -17,12 +17,13 @@ export interface Tile {
   start: PerAxis;
   /** The cells whose centres lie in the tile. Each cell is in exactly one. */
   own: TimedCell[];
-  /** Those, and the cells in the overlap. */
+  /** The tile's own cells, and those in the overlap. */
   cells: TimedCell[];
 }
 
 /**
- * Maps each space-time tile that has cells, and folds the results. One stretch of time is in memory at once.
+ * Calls `map` on each space-time tile that has cells, and combines the results with `reduce`. Only the tiles of
+ * one time range are in memory at once.
  *
  * @example
  * const densest = await reduceTiles(stream, { size: { t: 10, y: 64, x: 64 } }, (tile) => tile.own.length, Math.max, 0);
@@ -37,25 +38,27 @@ export async function reduceTiles<Part, Whole>(
   const cut = AXES.filter((axis) => size[axis] !== undefined).map((axis) => ({
     axis,
     side: size[axis] as number,
-    rim: overlap[axis] ?? 0,
+    margin: overlap[axis] ?? 0,
   }));
-  if (!cut.every(({ side, rim }) => side > 0 && side < Infinity && rim >= 0 && rim < Infinity))
+  if (!cut.every(({ side, margin }) => side > 0 && side < Infinity && margin >= 0 && margin < Infinity))
     throw new CellwireError(
       "bad_message",
       "a tile's sizes must be finite and above 0, and its overlaps not below 0",
     );
-  const startsAround = (cell: TimedCell, withRim: boolean): PerAxis[] =>
-    cut.reduce<PerAxis[]>(
-      (starts, { axis, side, rim }) => {
-        const [low, high] = [-1, 1].map((way) =>
-          Math.floor(((cell[axis] ?? 0) + (withRim ? way * rim : 0)) / side),
-        );
-        return starts.flatMap((start) =>
-          Array.from({ length: high - low + 1 }, (_, i) => ({ ...start, [axis]: (low + i) * side })),
-        );
-      },
-      [{}],
-    );
+  /** The first corner of each tile that holds the cell, with or without the tile's overlap. */
+  const startsAround = (cell: TimedCell, withMargin: boolean): PerAxis[] => {
+    let starts: PerAxis[] = [{}];
+    for (const { axis, side, margin } of cut) {
+      const centre = cell[axis] ?? 0;
+      const reach = withMargin ? margin : 0;
+      const low = Math.floor((centre - reach) / side);
+      const high = Math.floor((centre + reach) / side);
+      starts = starts.flatMap((start) =>
+        Array.from({ length: high - low + 1 }, (_, i) => ({ ...start, [axis]: (low + i) * side })),
+      );
+    }
+    return starts;
+  };
 
   const duration = size.t ?? Number.MAX_SAFE_INTEGER;
   const slabs = new Set<number>();

@@ -20,15 +20,21 @@ export interface ShownFrame extends Acquisition {
   masks?: (Uint8Array | undefined)[];
 }
 
-/** The window as a server holds it: the newest provisional result, and the one that was first given for the frame to be shown. */
+/**
+ * The frames that are not committed yet. `newest` is the latest provisional result, and `own` is the result
+ * in which the requested frame was the newest.
+ */
 export interface OpenFrames {
   newest?: Body<"provisional">;
   own?: Body<"provisional">;
   acquisitions: Acquisition[];
 }
 
-/** Pans, zooms and tails ask for the same few things again and again. */
-class Recent<T> {
+/**
+ * A cache that drops the least recently used entry. Panning, zooming and tails ask for the same few frames
+ * repeatedly.
+ */
+class LruCache<T> {
   readonly #entries = new Map<string, T>();
   readonly #size: number;
 
@@ -48,15 +54,20 @@ class Recent<T> {
   }
 }
 
-const images = new Recent<Promise<NdArray[] | undefined>>(2);
-const frames = new Recent<ShownFrame>(2);
-const places = new Recent<Map<number, number[]>>(64);
+/** Images and masks are large, so only two frames are kept: enough to step back and forth. */
+const MAX_CACHED_FRAMES = 2;
+/** Enough for the longest tail that a view may ask for. */
+const MAX_CACHED_CENTROID_FRAMES = 64;
+
+const images = new LruCache<Promise<NdArray[] | undefined>>(MAX_CACHED_FRAMES);
+const frames = new LruCache<ShownFrame>(MAX_CACHED_FRAMES);
+const centroids = new LruCache<Map<number, number[]>>(MAX_CACHED_CENTROID_FRAMES);
 
 /** A stream's committed and open frames, read as one movie. */
 export class ViewFrames {
   readonly #lineage: StoredLineage;
   readonly #open: OpenFrames;
-  /** Changes whenever a committed frame may have. */
+  /** Part of each cache key. It changes whenever a committed frame may have changed. */
   readonly #version: string;
   readonly lastCommitted: number | null;
   readonly openTimes: number[];
@@ -77,7 +88,7 @@ export class ViewFrames {
     this.openTimes = shown.map(({ t }) => t).filter((t) => t > (this.lastCommitted ?? -1));
   }
 
-  /** Newest first. */
+  /** The `t` of up to `count` frames at or before `t`, newest first. */
   timesUpTo(t: number, count: number): number[] {
     const sql = "SELECT t FROM commits WHERE t <= ? ORDER BY t DESC LIMIT ?";
     const committed = this.#lineage.sqlite.rows<[number]>(sql, t, count).flat();
@@ -98,7 +109,8 @@ export class ViewFrames {
       return frames.get(`${this.#version} ${t}`, () => this.#lineage.frameAt(t, true));
     const { newest, own } = this.#open;
     if (newest?.t === t) return newest;
-    // Its cells have their present IDs, and the masks of the cells that first stood in their places.
+    // The newest result has this frame's current IDs but no masks. The masks come from the frame's own
+    // result, matched by centroid.
     const keyOf = ({ y, x }: ShownCell): string => `${roundTo(y, 0)} ${roundTo(x, 0)}`;
     const rowOf = new Map(own?.t === t ? own.cells.map((cell, row) => [keyOf(cell), row]) : []);
     const cells = this.#earlierCells(t);
@@ -111,10 +123,10 @@ export class ViewFrames {
   }
 
   /** Each track's `[y, x]` in a frame before the newest. */
-  placesAt(t: number): Map<number, number[]> {
+  centroidsAt(t: number): Map<number, number[]> {
     if (this.openTimes.includes(t))
       return new Map(this.#earlierCells(t).map(({ track_id, y, x }) => [track_id, [y, x]]));
-    return places.get(`${this.#version} ${t}`, () => {
+    return centroids.get(`${this.#version} ${t}`, () => {
       const sql = "SELECT json_group_array(json_array(track_id, json_array(y, x))) FROM cells WHERE t = ?";
       return new Map(JSON.parse(this.#lineage.sqlite.rows<[string]>(sql, t)[0][0]));
     });

@@ -11,11 +11,16 @@ import type { StreamDatabase } from "../store/db/stream-database.js";
 import { readPreview } from "../store/frames/previews.js";
 import { type OpenFrames, type ShownCell, ViewFrames } from "./view-frames.js";
 
+/**
+ * A view with more pixels than this is subsampled. 2048×2048 is chosen as about the size of a large screen.
+ */
 const MAX_PIXELS = 2 ** 22;
-/** A division is marked for this many frames. */
-const MARKED_FRAMES = 3;
-/** How many planes away a point still shows in a slice. */
-const POINT_DEPTH = 1.5;
+/** A division is marked for this many frames, so that it can be seen during playback. */
+const DIVISION_MARK_FRAMES = 3;
+/**
+ * A point shows in a slice up to this many planes away, which is chosen to include the planes on either side.
+ */
+const MAX_POINT_PLANE_DISTANCE = 1.5;
 
 export async function renderView(
   database: StreamDatabase,
@@ -30,7 +35,7 @@ export async function renderView(
     const movie = new ViewFrames(database, epoch, open);
     const first = movie.timeAfter(-1);
     if (first === null) throw new CellwireError("not_found", "the stream has no tracked frame yet");
-    const depth = asked.cells === false ? 1 : Math.max(asked.tail ?? 0, MARKED_FRAMES);
+    const depth = asked.cells === false ? 1 : Math.max(asked.tail ?? 0, DIVISION_MARK_FRAMES);
     const [t, ...before] = movie.timesUpTo(Math.max(first, asked.t ?? Number.MAX_SAFE_INTEGER), 1 + depth);
     const last = movie.openTimes.at(-1) ?? (movie.lastCommitted as number);
     return {
@@ -62,26 +67,25 @@ export async function renderView(
   return { ...view, channels };
 }
 
-/** A relay's pictures are its previews, at the window's size. */
+/** A relay has only previews and no full images, so this resamples a preview to the requested window. */
 function enlarge(
   { channels, step: coarse }: Body<"preview">,
   { top, left, step, rows, columns }: Window,
 ): Shades[] {
   return channels.map(({ pixels: { data, shape }, low, high }) => {
     const nearest = (at: number, axis: number): number => Math.min(shape[axis] - 1, Math.round(at / coarse));
-    const pixels = new Uint8Array(rows * columns).map(
-      (_, at) =>
-        data[
-          nearest(top + step * Math.floor(at / columns), 0) * shape[1] +
-            nearest(left + step * (at % columns), 1)
-        ],
-    );
+    const pixels = new Uint8Array(rows * columns).map((_, at) => {
+      const y = nearest(top + step * Math.floor(at / columns), 0);
+      const x = nearest(left + step * (at % columns), 1);
+      return data[y * shape[1] + x];
+    });
     return { pixels, low, high, least: low, most: high };
   });
 }
 
 function windowOf(asked: ViewParameters, grid: Grid): Window {
-  const [top, left] = [Math.min(asked.top ?? 0, grid.height - 1), Math.min(asked.left ?? 0, grid.width - 1)];
+  const top = Math.min(asked.top ?? 0, grid.height - 1);
+  const left = Math.min(asked.left ?? 0, grid.width - 1);
   const height = clamp(asked.height ?? Infinity, 1, grid.height - top);
   const width = clamp(asked.width ?? Infinity, 1, grid.width - left);
   const step = Math.max(asked.step ?? 1, Math.ceil(Math.sqrt((height * width) / MAX_PIXELS)));
@@ -110,21 +114,21 @@ function overlay(
 
   const axes = new StageAxes(grid, header.settings.pixel_to_stage);
   const past = (shown.length ? before : []).map((earlier) => ({
-    places: movie.placesAt(earlier),
+    centroids: movie.centroidsAt(earlier),
     shift: axes.pixelsBetween(movie.acquisitionAt(t).stage, movie.acquisitionAt(earlier).stage),
   }));
   const length = Math.min(asked.tail ?? 0, past.length);
   const tails = new Float32Array(2 * length * shown.length).fill(Number.NaN);
   for (const [row, { track_id, parent_track_id }] of shown.entries()) {
     for (let back = 0; back < length; back++) {
-      const { places, shift } = past[back];
-      const place = places.get(track_id) ?? places.get(parent_track_id);
-      if (place) tails.set([place[0] + shift[1], place[1] + shift[2]], 2 * (row * length + back));
+      const { centroids, shift } = past[back];
+      const centroid = centroids.get(track_id) ?? centroids.get(parent_track_id);
+      if (centroid) tails.set([centroid[0] + shift[1], centroid[1] + shift[2]], 2 * (row * length + back));
     }
   }
   const column = (name: keyof View["cells"] & keyof ShownCell, missing = -1): number[] =>
     shown.map((cell) => cell[name] ?? missing);
-  const recent = past.slice(0, MARKED_FRAMES);
+  const recent = past.slice(0, DIVISION_MARK_FRAMES);
   return {
     runs: bytesOf(Uint32Array.from(runs)),
     cells: {
@@ -135,7 +139,7 @@ function overlay(
       z: column("z", 0),
       y: column("y"),
       x: column("x"),
-      born: shown.map((cell) => recent.findIndex(({ places }) => places.has(cell.parent_track_id))),
+      born: shown.map((cell) => recent.findIndex(({ centroids }) => centroids.has(cell.parent_track_id))),
     },
     tails: bytesOf(tails),
     selected: frame.cells.find((cell) => cell.track_id === asked.track) as View["selected"],
@@ -148,13 +152,16 @@ function holdsPoint(
   { top, left, step, rows, columns }: Window,
   plane?: number,
 ): boolean {
-  if (plane !== undefined && Math.abs(z - plane) > POINT_DEPTH) return false;
+  if (plane !== undefined && Math.abs(z - plane) > MAX_POINT_PLANE_DISTANCE) return false;
   return (
     !grid.bounded || (y >= top - 1 && y <= top + rows * step && x >= left - 1 && x <= left + columns * step)
   );
 }
 
-/** Adds a mask's runs in the raster, and returns whether the mask reaches into the window. */
+/**
+ * Appends a mask's runs to `out`, in the coordinates of the raster. Returns whether the mask reaches into the
+ * window.
+ */
 function addRuns(
   out: number[],
   mask: Uint8Array,
@@ -168,14 +175,13 @@ function addRuns(
   let inView = false;
   for (let run = 0; run < runs.length; run += 2) {
     const line = Math.floor(runs[run] / width);
-    const [y, x] = [(line % height) - top, (runs[run] % width) - left];
+    const y = (line % height) - top;
+    const x = (runs[run] % width) - left;
     if (y < 0 || y >= rows * step || x + runs[run + 1] <= 0 || x >= columns * step) continue;
     if (plane !== undefined && Math.floor(line / height) !== plane) continue;
     inView = true;
-    const [first, stop] = [
-      Math.max(0, Math.ceil(x / step)),
-      Math.min(columns, Math.ceil((x + runs[run + 1]) / step)),
-    ];
+    const first = Math.max(0, Math.ceil(x / step));
+    const stop = Math.min(columns, Math.ceil((x + runs[run + 1]) / step));
     if (y % step === 0 && first < stop) out.push((y / step) * columns + first, stop - first, row);
   }
   return inView;

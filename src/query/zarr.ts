@@ -10,8 +10,9 @@ const LABELS = "labels/tracks/";
 const CHUNK = /^0\/c\.(\d+)((?:\.\d+){2,4})$/;
 
 /**
- * A file of an OME-Zarr that is made up on demand: the image, with the present track IDs as its labels. A frame lies at
- * its own `t`, as in the tracks array. A stream without an image has the labels in its place.
+ * Returns one file of an OME-Zarr that is built on demand. It holds the image, with the current track IDs as
+ * its labels. Each frame is at index `t`, as in the tracks array. A stream without an image serves its labels
+ * as the image.
  */
 export async function readZarrFile(database: StreamDatabase, path: string): Promise<Uint8Array | undefined> {
   const { location, log } = database;
@@ -26,7 +27,10 @@ export async function readZarrFile(database: StreamDatabase, path: string): Prom
   if (labels && !labelled) return undefined;
   const file = path.startsWith(LABELS) ? path.slice(LABELS.length) : path;
   const chunk = CHUNK.exec(file);
-  if (chunk) return (labels ? labelChunk : imageChunk)(database, Number(chunk[1]), chunk[2]);
+  if (chunk) {
+    const [, t, rest] = chunk;
+    return labels ? labelChunk(database, Number(t), rest) : imageChunk(database, Number(t), rest);
+  }
   const frames = (log.last("commit")?.t ?? -1) + 1;
   const format = labels
     ? { dtype: "uint32" as const }

@@ -2,12 +2,17 @@ import { availableParallelism } from "node:os";
 import { type Command, InvalidArgumentError } from "commander";
 import type { NatsOptions } from "../../cluster/options.js";
 import { type NatsFlags, natsFrom, withNats } from "../support/nats.js";
-import { wholeNumber } from "../support/options.js";
+import { DEFAULT_PORT, wholeNumber } from "../support/options.js";
 import { interrupted, say } from "../support/terminal.js";
 import { type ListeningOptions, loggerFor, logOption, runServer, withListening } from "./serve.js";
 
+/** Chosen above the core count of most machines, to catch a mistyped number. */
+const MAX_THREADS = 256;
+/** One above the server's, so that both can run on one machine. */
+const DEFAULT_RELAY_PORT = DEFAULT_PORT + 1;
+
 function threadCount(text: string): number {
-  if (wholeNumber(256)(text) === 0) throw new InvalidArgumentError("It must be 1 or more.");
+  if (wholeNumber(MAX_THREADS)(text) === 0) throw new InvalidArgumentError("It must be 1 or more.");
   return Number(text);
 }
 
@@ -40,7 +45,7 @@ export function addWorker(program: Command): void {
 }
 
 export function addRelay(program: Command): void {
-  withNats(withListening(program.command("relay"), 8766, "cellwire-relay"), true)
+  withNats(withListening(program.command("relay"), DEFAULT_RELAY_PORT, "cellwire-relay"), true)
     .description("serve the streams on a NATS to observers, read-only; prints its URL")
     .action(async (options: NatsFlags & ListeningOptions) => {
       const [{ listen }, { Mirrors }] = await Promise.all([

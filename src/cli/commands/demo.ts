@@ -10,13 +10,14 @@ import {
 } from "../../../clients/typescript/index.js";
 import { Microscope } from "../../simulate/microscope.js";
 import { openInBrowser, viewerUrl } from "../support/browser.js";
-import { positiveNumber, wholeNumber } from "../support/options.js";
+import { MAX_PORT, positiveNumber, wholeNumber } from "../support/options.js";
 import { pacer } from "../support/pace.js";
 import { interrupted, print, say, showStatus } from "../support/terminal.js";
 import { FollowDemo } from "./demo-follow.js";
 import { TEXT_LOG } from "./serve.js";
 
 const STREAM = "demo";
+// The scene is made up for the demo. Its pixel size is that of a 6.5 µm camera pixel behind a 10× objective.
 const SCENE = { shape: [512, 640], scale: [0.65, 0.65] };
 
 interface Options {
@@ -33,7 +34,7 @@ export function addDemo(program: Command): void {
   program
     .command("demo")
     .description("track a simulated microscope live; prints the server's URL")
-    .option("--port <number>", "0 takes any free port", wholeNumber(65_535), 0)
+    .option("--port <number>", "0 takes any free port", wholeNumber(MAX_PORT), 0)
     .option("--data <dir>", "keep the stream here (default: a temporary folder)")
     .option("--frames <number>", "how many frames to take", wholeNumber(), 300)
     .option("--fps <number>", "frames per second", positiveNumber, 10)
@@ -83,8 +84,9 @@ async function runDemo(url: string, { frames, fps, seed, follow, open }: Options
   const microscope =
     following?.microscope ??
     new Microscope({ seed, ...SCENE, radius: 6.5, cycle: 100, drift: [0.03, -0.06] });
-  const obey = (command: StageCommand): unknown =>
-    command.kind === "move" && microscope.moveStage(command.position);
+  const obey = (command: StageCommand): void => {
+    if (command.kind === "move") microscope.moveStage(command.position);
+  };
   const producer = new Producer(
     url,
     STREAM,

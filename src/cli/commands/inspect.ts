@@ -8,6 +8,9 @@ import { print, printable, say } from "../support/terminal.js";
 
 type Description = Record<string, unknown>;
 
+/** The width of the column of field names, which fits the longest. */
+const NAME_WIDTH = 10;
+
 export function addInspect(program: Command): void {
   withOverrides(program.command("inspect <path>"))
     .description("show how a file, folder, glob or Zarr is understood")
@@ -19,7 +22,7 @@ export function addInspect(program: Command): void {
       if (options.json) return print(JSON.stringify(described, null, 2));
       const blocks = described.map((fields) =>
         Object.entries(fields).flatMap(([name, value]) =>
-          value === undefined ? [] : [`${name.padEnd(10)} ${format(name, value)}`],
+          value === undefined ? [] : [`${name.padEnd(NAME_WIDTH)} ${format(name, value)}`],
         ),
       );
       await print(printable(blocks.map((lines) => lines.join("\n")).join("\n\n")));

@@ -13,6 +13,12 @@ import { connectionNotes, interrupted, progressBar, say, showStatus } from "../s
 type Options = InputOptions &
   AddressOptions & { fps?: number; config?: string; watch?: boolean; idle?: number };
 
+interface Destination {
+  producer: Producer;
+  /** Waits until the next frame is due. */
+  turn(): Promise<void>;
+}
+
 export function addSend(program: Command): void {
   withAddress(withInput(program.command("send")))
     .description("stream frames from disk to a server, and wait until all are committed")
@@ -34,11 +40,14 @@ async function send(options: Options): Promise<void> {
     throw new CellwireError("bad_file", "--watch follows images and labels, not --points");
   const config = options.config ? readConfig(options.config, say) : {};
   if (config.model) say("the model in the settings is not sent; give it to the server");
-  const streams = new Map<string, { producer: Producer; turn(): Promise<void> }>();
+  const streams = new Map<string, Destination>();
   const onConnection = connectionNotes(url);
   let total = 0;
 
-  /** The server's last frame is sent again, so that it can tell whether this is the same movie. */
+  /**
+   * Opens a position's stream, and returns the index of the first frame to send. That is the server's last
+   * frame, which is sent again so that the server can check that this is the same movie.
+   */
   const start = async (input: Input): Promise<number> => {
     const name = streamName(stream, input);
     const producer = new Producer(url, name, {
@@ -51,12 +60,10 @@ async function send(options: Options): Promise<void> {
     if (watch) for (const note of input.notes) say(`note: ${note}`);
     const last = await producer.open();
     if (last !== null) say(`"${name}" already has the frames up to t = ${last}`);
-    return Math.max(
-      0,
-      input.times.findLastIndex((t) => last !== null && t <= last),
-    );
+    const lastStored = input.times.findLastIndex((t) => last !== null && t <= last);
+    return Math.max(0, lastStored);
   };
-  /** Positions take turns, as they did at the microscope. */
+  /** Yields one frame of each position in turn, as the microscope took them. */
   async function* readFinished(): AsyncGenerator<[Input, number, Frame]> {
     const inputs = await openFinished(options);
     const firsts = await Promise.all(inputs.map(start));
@@ -75,24 +82,27 @@ async function send(options: Options): Promise<void> {
   }
 
   const progress = progressBar();
-  let [sent, count] = [Promise.resolve(), 0];
+  const frames = watch ? watchInputs(options, { start, idle, notice: say }) : readFinished();
+  let sent = Promise.resolve();
+  let count = 0;
   try {
-    for await (const [input, index, frame] of watch
-      ? watchInputs(options, { start, idle, notice: say })
-      : readFinished()) {
-      const { producer, turn } = streams.get(streamName(stream, input)) as {
-        producer: Producer;
-        turn(): Promise<void>;
-      };
+    for await (const [input, index, frame] of frames) {
+      const { producer, turn } = streams.get(streamName(stream, input)) as Destination;
       await turn();
-      // Were later frames stored behind a refused one, it could not be mended and sent again.
+      // Wait for the previous frame: t must rise, so storing this one would block a resend if that one is
+      // refused.
       await sent;
       sent = producer.send(frame).catch((error) => Promise.reject(blameFiles(error, input, index)));
-      // The next frame may be hours away.
-      if (watch) await sent;
-      else sent.catch(() => {});
-      if (watch) showStatus(`sent t = ${frame.t}`);
-      else progress(++count, total);
+      if (watch) {
+        // The next frame may be hours away, so report a refusal now.
+        await sent;
+        showStatus(`sent t = ${frame.t}`);
+      } else {
+        // The next frame is read meanwhile. A refusal is thrown at the next `await sent`.
+        sent.catch(() => {});
+        count++;
+        progress(count, total);
+      }
     }
     await sent;
     await Promise.all([...streams.values()].map(({ producer }) => producer.end()));

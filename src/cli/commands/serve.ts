@@ -9,7 +9,9 @@ import { viewerUrl } from "../support/browser.js";
 import { type NatsFlags, natsFrom, withNats } from "../support/nats.js";
 import {
   type ConfigOptions,
+  DEFAULT_PORT,
   loadConfig,
+  MAX_PORT,
   positiveNumber,
   repeated,
   wholeNumber,
@@ -28,10 +30,15 @@ export interface ListeningOptions {
   log: "text" | "json";
 }
 
-/** Under the ten seconds that Docker waits before it kills. */
+/**
+ * How long a stopping server may finish its work. It is less than the ten seconds after which Docker kills a
+ * container.
+ */
 const DRAIN_SECONDS = 7;
-/** A timer cannot wait longer, and a WebSocket message cannot be larger. */
-const MOST = { seconds: 86_400, message_bytes: 2 ** 31 - 1 };
+/** One day is chosen as a round limit, well below the 24 days at which a Node timer overflows. */
+const MAX_LIMIT_SECONDS = 86_400;
+/** The ws library keeps its size limit in a signed 32-bit integer. */
+const MAX_MESSAGE_BYTES = 2 ** 31 - 1;
 
 export const TEXT_LOG: Logger = {
   info() {},
@@ -39,25 +46,26 @@ export const TEXT_LOG: Logger = {
   error: (_, message) => say(message),
 };
 
+function maxOfLimit(name: string): number {
+  if (name.endsWith("_seconds")) return MAX_LIMIT_SECONDS;
+  return name === "message_bytes" ? MAX_MESSAGE_BYTES : Infinity;
+}
+
 function limitSetting(text: string, earlier: Partial<Limits> = {}): Partial<Limits> {
   const [name, value = ""] = text.split("=");
   if (!Object.hasOwn(DEFAULT_LIMITS, name))
     throw new InvalidArgumentError(
       `It must be NAME=NUMBER, with one of ${Object.keys(DEFAULT_LIMITS).join(", ")}.`,
     );
-  const most = name.endsWith("_seconds")
-    ? MOST.seconds
-    : name === "message_bytes"
-      ? MOST.message_bytes
-      : Infinity;
-  if (Number(value) > most) throw new InvalidArgumentError(`It must be at most ${most}.`);
+  const max = maxOfLimit(name);
+  if (Number(value) > max) throw new InvalidArgumentError(`It must be at most ${max}.`);
   return { ...earlier, [name]: name === "reserve_bytes" ? wholeNumber()(value) : positiveNumber(value) };
 }
 
 export function withListening(command: Command, port: number, data: string): Command {
   return command
     .option("--host <address>", "where to listen; beyond loopback, tokens are needed", "127.0.0.1")
-    .option("--port <number>", "0 takes any free port", wholeNumber(65_535), port)
+    .option("--port <number>", "0 takes any free port", wholeNumber(MAX_PORT), port)
     .option("--data <dir>", "where streams and tokens are kept", data)
     .option("--tls-cert <file>", "a certificate in PEM, to serve wss and https")
     .option("--tls-key <file>", "its private key")
@@ -91,7 +99,8 @@ export async function runServer(
   start: (options: HostOptions) => Promise<Server>,
 ): Promise<void> {
   const { host, port, data, tlsCert, tlsKey, allowOrigin: origins, limit: limits, log } = options;
-  if (!tlsCert !== !tlsKey) throw new CellwireError("bad_settings", "--tls-cert and --tls-key go together");
+  if (Boolean(tlsCert) !== Boolean(tlsKey))
+    throw new CellwireError("bad_settings", "--tls-cert and --tls-key go together");
   const tls = tlsCert && tlsKey ? { cert: readPem(tlsCert), key: readPem(tlsKey) } : undefined;
   const logger = await loggerFor(log);
   const stopped = interrupted();
@@ -114,7 +123,7 @@ function readPem(path: string): Uint8Array {
 }
 
 export function addServe(program: Command): void {
-  withConfig(withNats(withListening(program.command("serve"), 8765, "cellwire-data"), false))
+  withConfig(withNats(withListening(program.command("serve"), DEFAULT_PORT, "cellwire-data"), false))
     .description("run a server; prints its URL")
     .action(async (options: ConfigOptions & ListeningOptions & NatsFlags) => {
       const { serve } = await import("../../server/serve.js");

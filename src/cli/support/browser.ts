@@ -9,7 +9,7 @@ export function viewerUrl(serverUrl: string, stream?: string): string {
   return `${serverUrl.replace(/^ws/, "http")}/${stream ? `#stream=${encodeURIComponent(stream)}` : ""}`;
 }
 
-/** Does nothing where there is no browser, so print the URL too. */
+/** Tries to open a URL. It fails silently where there is no browser, so callers should print the URL too. */
 export function openInBrowser(url: string): void {
   const [command, ...args] = OPENERS[process.platform] ?? ["xdg-open"];
   spawn(command, [...args, url], { stdio: "ignore", detached: true })

@@ -2,6 +2,9 @@ import { CellwireError } from "../../../protocol/errors.js";
 import { type Input, type InputOptions, openInputs } from "../../formats/read/input.js";
 import { say } from "./terminal.js";
 
+/** Half of the protocol's limit on a stream's name, which leaves the other half to the user's part. */
+const MAX_POSITION_NAME_LENGTH = 100;
+
 /** Opens the positions of a finished data set, and tells the user what was assumed. */
 export async function openFinished(options: InputOptions): Promise<Input[]> {
   const inputs = await openInputs(options);
@@ -18,5 +21,6 @@ export async function openFinished(options: InputOptions): Promise<Input[]> {
 }
 
 export function streamName(name: string, { position }: Input): string {
-  return position === undefined ? name : `${name}/${position.replace(/[\p{Cc}\p{Cs}]/gu, " ").slice(0, 100)}`;
+  if (position === undefined) return name;
+  return `${name}/${position.replace(/[\p{Cc}\p{Cs}]/gu, " ").slice(0, MAX_POSITION_NAME_LENGTH)}`;
 }

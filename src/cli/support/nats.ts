@@ -28,7 +28,10 @@ export function withNats(command: Command, needed: boolean): Command {
     });
 }
 
-/** The NATS client copies each frame several times. Beside a small heap, that sets off a full collection per frame. */
+/**
+ * Lets the heap grow further between garbage collections. The NATS client copies each frame several times,
+ * and with a small heap that causes a full collection for every frame.
+ */
 function collectLessOften(): void {
   setFlagsFromString("--heap-growing-percent=200");
 }
@@ -43,6 +46,7 @@ export function natsFrom({
   const [creds, ca, cert, key] = [natsCreds, natsCa, natsCert, natsKey].map((path) => path && readText(path));
   if (!url && (creds || ca || cert || key))
     throw new CellwireError("bad_settings", "the --nats-… flags need --nats");
-  if (!cert !== !key) throw new CellwireError("bad_settings", "--nats-cert and --nats-key go together");
+  if (Boolean(cert) !== Boolean(key))
+    throw new CellwireError("bad_settings", "--nats-cert and --nats-key go together");
   return url ? { url, creds, ca, cert, key } : undefined;
 }

@@ -5,18 +5,22 @@ import { type Config, readConfig } from "../../formats/config.js";
 import { FORMAT_NAMES, type Format } from "../../formats/write/export.js";
 import { say } from "./terminal.js";
 
+/** An arbitrary port above the privileged range. The docs and the examples use it too. */
+export const DEFAULT_PORT = 8765;
+/** A TCP port is a 16-bit number. */
+export const MAX_PORT = 65_535;
+
 export function positiveNumber(text: string): number {
   if (!(Number(text) > 0 && Number.isFinite(Number(text))))
     throw new InvalidArgumentError("It must be a number above 0.");
   return Number(text);
 }
 
-export function wholeNumber(most: number = Number.MAX_SAFE_INTEGER): (text: string) => number {
+export function wholeNumber(max: number = Number.MAX_SAFE_INTEGER): (text: string) => number {
   return (text) => {
-    if (/^\d+$/.test(text) && Number(text) <= most) return Number(text);
-    throw new InvalidArgumentError(
-      `It must be a whole number from 0${most < Number.MAX_SAFE_INTEGER ? ` to ${most}` : ""}.`,
-    );
+    if (/^\d+$/.test(text) && Number(text) <= max) return Number(text);
+    const upTo = max < Number.MAX_SAFE_INTEGER ? ` to ${max}` : "";
+    throw new InvalidArgumentError(`It must be a whole number from 0${upTo}.`);
   };
 }
 
@@ -106,7 +110,7 @@ export interface AddressOptions {
 
 export function withAddress(command: Command): Command {
   return command
-    .option("--url <url>", "the server", "ws://127.0.0.1:8765")
+    .option("--url <url>", "the server", `ws://127.0.0.1:${DEFAULT_PORT}`)
     .addOption(new Option("--token <token>", "where the server needs one").env("CELLWIRE_TOKEN"))
     .requiredOption("--stream <name>", "the stream");
 }

@@ -1,21 +1,27 @@
 import { once } from "node:events";
 
+/** The width that is assumed when the terminal does not report one. */
+const DEFAULT_COLUMNS = 80;
+/** Chosen so that the bar and its counts fit in the default width. */
 const BAR_WIDTH = 24;
+/** Ten redraws a second look smooth, and cost little. */
 const REDRAW_MS = 100;
-/** Where stderr is a log, a status line is added now and then instead of being redrawn. */
+/** When stderr is not a terminal, the status cannot be redrawn, so a new line is written this often. */
 const LOG_MS = 2000;
+/** The ANSI sequence that returns to the start of the line and erases it. */
+const CLEAR_LINE = "\r\x1b[K";
 
 const { stderr, stdout } = process;
 let drawnAt = -Infinity;
 let lineShowing = false;
 
-/** Names and paths must not be able to steer the terminal. */
+/** Replaces control characters, so that a name or a path cannot send escape sequences to the terminal. */
 export function printable(text: string): string {
   return text.replace(/[^\P{Cc}\n]/gu, "?");
 }
 
 export function say(message: string): void {
-  stderr.write(`${lineShowing ? "\r\x1b[K" : ""}${printable(message)}\n`);
+  stderr.write(`${lineShowing ? CLEAR_LINE : ""}${printable(message)}\n`);
   lineShowing = false;
 }
 
@@ -23,7 +29,7 @@ export function showStatus(line: string): void {
   if (performance.now() - drawnAt < (stderr.isTTY ? REDRAW_MS : LOG_MS)) return;
   drawnAt = performance.now();
   if (!stderr.isTTY) stderr.write(`${printable(line)}\n`);
-  else stderr.write(`\r\x1b[K${printable(line).slice(0, (stderr.columns || 80) - 1)}`);
+  else stderr.write(CLEAR_LINE + printable(line).slice(0, (stderr.columns || DEFAULT_COLUMNS) - 1));
   lineShowing = stderr.isTTY;
 }
 
@@ -39,12 +45,12 @@ export function progressBar(): (done: number, total: number) => void {
   };
 }
 
-/** Writes a line of the result, no faster than it is read. */
+/** Writes a line to stdout, and waits if the reader is behind. */
 export async function print(line: string): Promise<void> {
   if (!stdout.write(`${line}\n`)) await once(stdout, "drain");
 }
 
-/** Says when the server is lost, and when it is back. */
+/** Returns a listener that tells the user when the connection is lost, and when it is back. */
 export function connectionNotes(url: string): (state: { connected: boolean; reason?: string }) => void {
   let lost = false;
   return ({ connected, reason }) => {
@@ -54,7 +60,7 @@ export function connectionNotes(url: string): (state: { connected: boolean; reas
   };
 }
 
-/** Says each kind of warning once. */
+/** Returns a function that prints each kind of warning only once. */
 export function warningNotes(): (warnings: { code: string; message: string }[]) => void {
   const said = new Set<string>();
   return (warnings) => {
@@ -65,7 +71,7 @@ export function warningNotes(): (warnings: { code: string; message: string }[]) 
   };
 }
 
-/** Windows has no SIGTERM: a service manager sends Ctrl-Break, and a closing console SIGHUP. */
+/** Windows has no SIGTERM. There, a service manager sends Ctrl-Break, and a closing console sends SIGHUP. */
 const STOP_SIGNALS = ["SIGINT", ...(process.platform === "win32" ? ["SIGBREAK", "SIGHUP"] : ["SIGTERM"])];
 
 /** Resolves at Ctrl-C or SIGTERM. A second one ends the process at once. */

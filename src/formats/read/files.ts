@@ -1,7 +1,7 @@
 import { readdirSync, statSync } from "node:fs";
 import { basename, join, normalize } from "node:path";
 import { unreadable } from "../errors.js";
-import { NATURAL_ORDER } from "./stack.js";
+import { flatIndex, NATURAL_ORDER } from "./stack.js";
 
 const TIFF = /(\.ome)?\.(tiff?|btf|tf8)$/i;
 const IMAGE_ENDING = /(\.ome)?\.(tiff?|btf|tf8|zarr)$/i;
@@ -14,7 +14,7 @@ export function isFolder(path: string): boolean {
   return statSync(path, { throwIfNoEntry: false })?.isDirectory() ?? false;
 }
 
-/** The file beside an image whose name is the image's, with `suffix` in place of its ending. */
+/** The path of a file beside an image: the image's name, with `suffix` in place of its extension. */
 export function besideImage(path: string, suffix: string): string {
   return path.replace(/[\\/]+$/, "").replace(IMAGE_ENDING, "") + suffix;
 }
@@ -37,8 +37,9 @@ export async function listMatches(pattern: string): Promise<string[]> {
 }
 
 /**
- * The frames among some paths, in natural order: no hidden file, no thumbnail, nothing that ends in one of
- * `suffixes`, and no side file, whose name is another's with a word added (`t1_masks.tif` beside `t1.tif`).
+ * Picks the frames among some paths, in natural order. It leaves out hidden files, thumbnails, names that end
+ * in one of `suffixes`, and side files. A side file has another file's name with a word added, such as
+ * `t1_masks.tif` beside `t1.tif`.
  */
 export function chooseFrames(
   paths: string[],
@@ -70,18 +71,24 @@ const AXIS_WORDS: [letter: string, word: RegExp][] = [
   ["P", /^(p|pos|position|s|xy|f|fov)$/],
 ];
 
+/**
+ * File names count as a grid only if at least one in this many of its entries has a file. Chosen to allow for
+ * missing files.
+ */
+const MAX_GRID_ENTRIES_PER_FILE = 4;
+
 export interface FileAxes {
   axes: string;
   sizes: number[];
-  /** In row-major order of the axes. Undefined where one is missing. */
+  /** The files in row-major order of the axes. A missing file is undefined. */
   files: (string | undefined)[];
-  /** Per axis, what each place is called in the names. */
+  /** For each axis, the text that stands for each index in the file names, such as `channel001`. */
   labels: string[][];
 }
 
 /**
- * The axes that a list of files spans. They are time points, unless their names count along a time and other
- * axes at once, as in `img_channel001_position000_time000012_z003.tif`.
+ * Finds the axes that a list of files spans. Each file is a time point, unless the names hold counters for
+ * several axes, as in `img_channel001_position000_time000012_z003.tif`.
  */
 export function arrangeFiles(files: string[]): FileAxes {
   const fields = files.map((file) => [
@@ -96,25 +103,23 @@ export function arrangeFiles(files: string[]): FileAxes {
     const letter = AXIS_WORDS.find(([, pattern]) => pattern.test(word))?.[0];
     return values.length > 1 || letter === "T" ? [{ field, word, values, letter }] : [];
   });
-  // What is not named after an axis is the time, if nothing else is.
+  // If no counter is named as time, a single counter without a known name is taken for it.
   const unnamed = varying.filter(({ letter }) => !letter);
   if (unnamed.length === 1 && !varying.some(({ letter }) => letter === "T")) unnamed[0].letter = "T";
   const named = varying.filter(({ letter }) => letter);
   if (named.length < 2 || new Set(named.map(({ letter }) => letter)).size < named.length) return inTime;
 
   const sizes = named.map(({ values }) => values.length);
-  const places = named.map(({ values }) => new Map(values.map((value, place) => [value, place])));
+  const indexOfValue = named.map(({ values }) => new Map(values.map((value, index) => [value, index])));
   const size = sizes.reduce((a, b) => a * b);
-  // Counters that rise together, as in t1_p1, t2_p2, are one axis.
-  if (size > 4 * files.length) return inTime;
+  // Counters that rise together, as in t1_p1 and t2_p2, leave the grid almost empty. They are one axis.
+  if (size > MAX_GRID_ENTRIES_PER_FILE * files.length) return inTime;
   const arranged = new Array<string | undefined>(size).fill(undefined);
   for (const [index, file] of files.entries()) {
-    arranged[
-      named.reduce(
-        (flat, { field }, axis) => flat * sizes[axis] + (places[axis].get(fields[index][field][2]) as number),
-        0,
-      )
-    ] = file;
+    const coordinates = named.map(
+      ({ field }, axis) => indexOfValue[axis].get(fields[index][field][2]) as number,
+    );
+    arranged[flatIndex(coordinates, sizes)] = file;
   }
   if (arranged.filter(Boolean).length < files.length) return inTime;
   const labels = named.map(({ word, values }) => values.map((value) => word + value));

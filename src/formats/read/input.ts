@@ -4,7 +4,7 @@ import type { Frame } from "../../../protocol/frames.js";
 import type { Declaration } from "../../../protocol/requests.js";
 import { fileError } from "../errors.js";
 import { type Movie, moviesOf } from "./movie.js";
-import { type Opening, openStacks } from "./open.js";
+import { type OpenOptions, openStacks } from "./open.js";
 import type { PointTable } from "./points.js";
 import type { Progress } from "./stack.js";
 
@@ -28,16 +28,19 @@ export interface Input {
   times: number[];
   notes: string[];
   read(index: number): Promise<Frame>;
-  /** Where a frame comes from, for messages. */
+  /** The files that a frame comes from, for use in messages. */
   filesOf(index: number): string[];
-  /** Of each layer. */
+  /** How far each layer of a frame has been written. */
   progress(index: number): Promise<Progress[]>;
 }
 
 type Layer = "image" | "labels" | "foreground" | "contours";
 type Source = { layer: Layer; path: string; beside?: string };
 
-/** The layers that the options name. This fails for flags that cannot go together, whatever is on disk. */
+/**
+ * Lists the layers that the options name. It throws for flags that cannot be combined, without reading the
+ * disk.
+ */
 export function sourcesOf({
   image = [],
   labels = [],
@@ -54,16 +57,15 @@ export function sourcesOf({
     ...(foreground ? [{ layer: "foreground", path: foreground } as const] : []),
     ...(contours ? [{ layer: "contours", path: contours } as const] : []),
   ];
-  const problem = [
-    !foreground !== !contours && "--foreground and --contours must come together",
-    labelSuffixes.length && !image.length && "--label-suffixes needs --image",
-    points && sources.length > image.length && "--points can be combined with --image only",
-    !points &&
-      !sources.length &&
-      "there is no input; give --image, --labels, --foreground with --contours, or --points",
-    channel && !sources.length && "--channel needs --image",
-  ].find(Boolean);
-  if (problem) throw new CellwireError("bad_file", problem as string);
+  const refuse = (problem: string): never => {
+    throw new CellwireError("bad_file", problem);
+  };
+  if (Boolean(foreground) !== Boolean(contours)) refuse("--foreground and --contours must come together");
+  if (labelSuffixes.length && !image.length) refuse("--label-suffixes needs --image");
+  if (points && sources.length > image.length) refuse("--points can be combined with --image only");
+  if (!points && !sources.length)
+    refuse("there is no input; give --image, --labels, --foreground with --contours, or --points");
+  if (channel && !sources.length) refuse("--channel needs --image");
   return sources;
 }
 
@@ -72,31 +74,31 @@ export async function openInputs(options: InputOptions, growing = false): Promis
   const sources = sourcesOf(options);
   const layers: Movie[][] = [];
   for (const { layer, path, beside } of sources) {
-    const lead = layers[0]?.[0];
-    const opening: Opening = {
+    const firstMovie = layers[0]?.[0];
+    const openOptions: OpenOptions = {
       growing,
       suffixes: layer === "image" || beside ? options.labelSuffixes : [],
       beside,
       labels: layer === "labels",
-      plane: lead?.shape.slice(-2),
+      plane: firstMovie?.shape.slice(-2),
     };
-    const like = lead && layer !== "image" ? lead.axes.replace(/[CS]/g, "") : undefined;
+    const like = firstMovie && layer !== "image" ? firstMovie.axes.replace(/[CS]/g, "") : undefined;
     const channels = layer === sources[0].layer ? options.channel : undefined;
     layers.push(
-      (await openStacks(path, opening)).flatMap((stack) =>
+      (await openStacks(path, openOptions)).flatMap((stack) =>
         moviesOf(stack, { axes: options.axes, like, channels }),
       ),
     );
   }
   const table = options.points ? (await import("./points.js")).readPoints(options.points) : undefined;
-  const differ = (what: string, counts: (number | string)[]): void => {
+  const requireEqual = (what: string, counts: (number | string)[]): void => {
     if (new Set(counts).size < 2) return;
     const each = sources
       .map(({ path, beside = "" }, i) => `${path}${beside && ` (${beside})`} has ${counts[i]}`)
       .join(", ");
     throw new CellwireError("bad_file", `the inputs differ in their ${what}: ${each}`);
   };
-  differ(
+  requireEqual(
     "number of positions",
     layers.map(({ length }) => length),
   );
@@ -105,12 +107,12 @@ export async function openInputs(options: InputOptions, growing = false): Promis
 
   return (layers[0] ?? [undefined]).map((_, position) => {
     const movies = layers.map((movie) => movie[position]);
-    differ(
+    requireEqual(
       "shape",
       movies.map(({ shape }) => formatShape(shape)),
     );
     if (!growing)
-      differ(
+      requireEqual(
         "number of frames",
         movies.map(({ times }) => times.length),
       );
@@ -127,9 +129,9 @@ function combine(
   table: PointTable | undefined,
   options: InputOptions,
 ): Input {
-  const [lead] = movies as (Movie | undefined)[];
+  const [firstMovie] = movies as (Movie | undefined)[];
   const times =
-    lead?.times.slice(0, Math.min(...movies.map((movie) => movie.times.length))) ??
+    firstMovie?.times.slice(0, Math.min(...movies.map((movie) => movie.times.length))) ??
     (table as PointTable).times;
   if (table && (table.times.at(-1) as number) > (times.at(-1) as number)) {
     throw fileError(
@@ -151,7 +153,7 @@ function combine(
 
   const names = of("image").flatMap(({ channels }) => channels ?? [""]);
   const measured = movies.find(({ scale }) => scale);
-  const dimensions = lead?.shape.length ?? table?.dimensions;
+  const dimensions = firstMovie?.shape.length ?? table?.dimensions;
   if (options.scale && options.scale.length !== dimensions) {
     throw new CellwireError(
       "bad_file",
@@ -160,7 +162,7 @@ function combine(
   }
   return {
     declaration: {
-      ...(lead ? { shape: lead.shape } : { dimensions: table?.dimensions }),
+      ...(firstMovie ? { shape: firstMovie.shape } : { dimensions: table?.dimensions }),
       scale: options.scale ?? measured?.scale,
       unit: options.scale ? undefined : measured?.unit,
       channels:
@@ -180,7 +182,7 @@ function combine(
           : undefined;
       return {
         t: times[index],
-        time: lead?.timeOf(index),
+        time: firstMovie?.timeOf(index),
         image: await arrays("image"),
         labels: await arrays("labels"),
         foreground: (await arrays("foreground"))?.[0],

@@ -3,17 +3,26 @@ import { basename, dirname, join } from "node:path";
 import { TiffFile } from "../tiff/file.js";
 import { formatOf, readPage } from "../tiff/pixels.js";
 import { type IndexedPlane, stacksFromPlanes } from "./plane-index.js";
-import { type Calibrated, inSeconds, NATURAL_ORDER, positive, type Stack, voxelSize } from "./stack.js";
+import { inSeconds, NATURAL_ORDER, type PhysicalMetadata, positive, type Stack, voxelSize } from "./stack.js";
 
-const INDEX_POINTER = 54_773_648;
-const INDEX_START = 3_453_623;
-const SUMMARY_START = 2_355_492;
+// These markers, offsets and the tag are those of Micro-Manager's image stack file format.
+const INDEX_POINTER_MARKER = 54_773_648;
+const INDEX_MARKER = 3_453_623;
+const SUMMARY_MARKER = 2_355_492;
 const PLANE_METADATA_TAG = 51_123;
+const INDEX_POINTER_OFFSET = 8;
+const SUMMARY_OFFSET = 32;
+const HEADER_BYTES = 40;
+/** A row of the index is five 32-bit numbers. */
+const INDEX_ROW_BYTES = 20;
 
-/** Micro-Manager's JSON about an acquisition or a plane. It is only ever a help, so a damaged one counts as empty. */
+/**
+ * Parses Micro-Manager's JSON about an acquisition or a plane. The pixels can be read without it, so damaged
+ * JSON counts as empty.
+ */
 // biome-ignore lint/suspicious/noExplicitAny: the shape is the file's
 export function parseMetadata(text: string): Record<string, any> {
-  // Only plain values and lists of them are read; a map in such a place may not convert.
+  // Keep only plain values and lists of them, because converting an object to a number or string can throw.
   const plain = (value: unknown): boolean =>
     typeof value !== "object" || (Array.isArray(value) && value.every(plain));
   try {
@@ -25,15 +34,15 @@ export function parseMetadata(text: string): Record<string, any> {
   }
 }
 
-/** The summary follows the marker at `offset`. */
+/** Reads the summary metadata. At `offset` stand a marker and the length of the JSON, which follows them. */
 export function readSummary(file: TiffFile, offset: number): ReturnType<typeof parseMetadata> {
   const header = file.read(offset, 8);
-  return header.readUInt32LE(0) === SUMMARY_START
+  return header.readUInt32LE(0) === SUMMARY_MARKER
     ? parseMetadata(file.read(offset + 8, header.readUInt32LE(4)).toString())
     : {};
 }
 
-export function calibrationOf(metadata: ReturnType<typeof parseMetadata>): Calibrated {
+export function physicalMetadataOf(metadata: ReturnType<typeof parseMetadata>): PhysicalMetadata {
   const pixel: [unknown, string] = [metadata.PixelSizeUm ?? metadata.PixelSize_um, "µm"];
   return {
     ...voxelSize({ z: [Math.abs(metadata["z-step_um"]), "µm"], y: pixel, x: pixel }),
@@ -41,38 +50,43 @@ export function calibrationOf(metadata: ReturnType<typeof parseMetadata>): Calib
   };
 }
 
-/** Rows of channel, slice, frame, position and page offset; undefined for any other TIFF. */
+/**
+ * Reads the index, as rows of channel, slice, frame, position and page offset. It returns undefined for a
+ * TIFF that is not Micro-Manager's.
+ */
 function readIndex(file: TiffFile): number[][] | undefined {
-  if (!file.littleEndian || file.size < 40 || file.read(8, 4).readUInt32LE(0) !== INDEX_POINTER)
-    return undefined;
-  const offset = file.read(12, 4).readUInt32LE(0);
+  if (!file.littleEndian || file.size < HEADER_BYTES) return undefined;
+  const pointer = file.read(INDEX_POINTER_OFFSET, 8);
+  if (pointer.readUInt32LE(0) !== INDEX_POINTER_MARKER) return undefined;
+  const offset = pointer.readUInt32LE(4);
   const header = file.read(offset, 8);
-  if (header.readUInt32LE(0) !== INDEX_START) return undefined;
-  const table = file.read(offset + 8, 20 * header.readUInt32LE(4));
-  const rows = Array.from({ length: table.length / 20 }, (_, row) =>
-    [0, 4, 8, 12, 16].map((at) => table.readUInt32LE(20 * row + at)),
+  if (header.readUInt32LE(0) !== INDEX_MARKER) return undefined;
+  const table = file.read(offset + 8, INDEX_ROW_BYTES * header.readUInt32LE(4));
+  const rows = Array.from({ length: table.length / INDEX_ROW_BYTES }, (_, row) =>
+    [0, 4, 8, 12, 16].map((at) => table.readUInt32LE(INDEX_ROW_BYTES * row + at)),
   );
+  // A row without a page offset has not been written yet.
   return rows.filter((row) => row[4] !== 0);
 }
 
 /**
- * Reads a Micro-Manager stack with its sister files, by their own index. Unlike their OME-XML, that is there
- * even if the acquisition was never closed.
+ * Reads a Micro-Manager stack and the other files of its acquisition. It uses their index and not their
+ * OME-XML, which is missing if the acquisition was never closed.
  */
 export function readMicroManager(path: string): Stack[] | undefined {
   if (!TiffFile.with(path, readIndex)?.length) return undefined;
   const prefix = /^.*_MMStack/.exec(basename(path))?.[0];
-  const sisters = readdirSync(dirname(path)).filter(
+  const siblings = readdirSync(dirname(path)).filter(
     (name) => prefix && name.startsWith(prefix) && /\.tiff?$/i.test(name),
   );
-  const paths = sisters.length
-    ? sisters.sort(NATURAL_ORDER).map((name) => join(dirname(path), name))
+  const paths = siblings.length
+    ? siblings.sort(NATURAL_ORDER).map((name) => join(dirname(path), name))
     : [path];
   const metadataAt = (file: string, offset: number): ReturnType<typeof parseMetadata> =>
     parseMetadata(TiffFile.with(file, (tiff) => tiff.page(offset).text(PLANE_METADATA_TAG)));
   const { format, summary, firstPage } = TiffFile.with(path, (file) => ({
     format: formatOf(file, file.page(file.firstPage)),
-    summary: readSummary(file, 32),
+    summary: readSummary(file, SUMMARY_OFFSET),
     firstPage: file.firstPage,
   }));
 
@@ -98,7 +112,7 @@ export function readMicroManager(path: string): Stack[] | undefined {
   return stacksFromPlanes(planes, format, {
     path,
     format: "Micro-Manager stack",
-    ...calibrationOf({ ...summary, ...metadataAt(path, firstPage) }),
+    ...physicalMetadataOf({ ...summary, ...metadataAt(path, firstPage) }),
     channels: Array.isArray(summary.ChNames) ? summary.ChNames.map(String) : undefined,
   });
 }

@@ -27,55 +27,72 @@ export interface Movie {
   progress(index: number): Promise<Progress>;
 }
 
-export interface Reading {
+export interface MovieOptions {
   axes?: string;
-  /** For what goes with an image: the axes to assume where the stack leaves them open. */
+  /**
+   * The axes of the image that this stack accompanies. They are assumed where the stack does not name its
+   * own.
+   */
   like?: string;
-  /** By name, or by number from 0. */
+  /** The channels to read, by name or by number from 0. */
   channels?: string[];
 }
 
+// These two limits are chosen far above any real data set. They stop a corrupt header from using up the
+// memory.
 const MAX_FRAMES = 1e7;
 const MAX_POSITIONS_OR_CHANNELS = 50_000;
+/** Half of the protocol's limit on a name, which leaves room for the suffix that makes a name distinct. */
+const MAX_CHANNEL_NAME_LENGTH = 100;
 
-/** Tries the given letters on all axes, on those longer than 1, and on either without the first, which a series adds. */
-function applyAxes(stack: Stack, given: string): string | undefined {
-  const all = stack.sizes.map((_, axis) => axis);
-  const samples = stack.axes.indexOf("S");
-  const long = all.filter((axis) => stack.sizes[axis] > 1 || "YX".includes(stack.axes[axis]));
-  const unsampled = all.filter((axis) => axis !== samples);
-  const planar = stack.format.includes("Zarr") ? given : given.replace(/YX([SC])$/, "$1YX");
-  const series = stack.format.endsWith("files");
-  const choices = [
-    ...(series ? [long.filter((axis) => axis > 0), [...new Set([0, ...long])]] : [long]),
-    all.filter((axis) => axis !== samples || stack.sizes[axis] > 1),
-    ...(stack.sizes[samples] > 1 && !/[SC]/.test(given)
-      ? [long.filter((axis) => unsampled.includes(axis))]
-      : []),
-  ];
-  const chosen = choices.find(({ length }) => length === planar.length);
-  if (!chosen || (!stack.format.includes("Zarr") && !planar.endsWith("YX"))) return undefined;
-  return all
-    .map(
-      (axis) =>
-        planar[chosen.indexOf(axis)] ??
-        (stack.sizes[axis] > 1 || (series && axis === 0) ? stack.axes[axis] : "1"),
-    )
-    .join("");
+/** The axes that a user would count: Y, X, and every other axis that is longer than 1. */
+function countedAxes(stack: Stack): number[] {
+  return stack.sizes.flatMap((size, axis) => (size > 1 || "YX".includes(stack.axes[axis]) ? [axis] : []));
 }
 
-function resolveAxes(stack: Stack, { axes: given, like }: Reading): string {
-  const long = stack.sizes.flatMap((size, axis) =>
-    size > 1 || "YX".includes(stack.axes[axis]) ? [axis] : [],
-  );
-  const found = `${formatShape(long.map((axis) => stack.sizes[axis]))} (${long.map((axis) => stack.axes[axis]).join("")})`;
-  const vague = (axes: string): boolean => long.some((axis) => axes[axis] === "?");
+/**
+ * Gives each axis of the stack a letter from `given`, or returns undefined if the letters do not fit. Users
+ * leave out axes of length 1, the colour samples, or the axis along a series of files, so each of these
+ * readings is tried. An unnamed axis of length 1 gets the letter "1".
+ */
+function applyAxes(stack: Stack, given: string): string | undefined {
+  const isZarr = stack.format.includes("Zarr");
+  const isSeries = stack.format.endsWith("files");
+  // The TIFF readers put colour samples before Y and X, wherever they lie in the file.
+  const letters = isZarr ? given : given.replace(/YX([SC])$/, "$1YX");
+  if (!isZarr && !letters.endsWith("YX")) return undefined;
+
+  const all = stack.sizes.map((_, axis) => axis);
+  const counted = countedAxes(stack);
+  const sampleAxis = stack.axes.indexOf("S");
+  const hasColours = stack.sizes[sampleAxis] > 1;
+  const withinFile = counted.filter((axis) => axis > 0);
+  const choices = isSeries ? [withinFile, [0, ...withinFile]] : [counted];
+  choices.push(all.filter((axis) => axis !== sampleAxis || hasColours));
+  if (hasColours && !/[SC]/.test(given)) choices.push(counted.filter((axis) => axis !== sampleAxis));
+  const named = choices.find(({ length }) => length === letters.length);
+  if (!named) return undefined;
+
+  const letterOf = (axis: number): string => {
+    if (named.includes(axis)) return letters[named.indexOf(axis)];
+    const keepsOwnLetter = stack.sizes[axis] > 1 || (isSeries && axis === 0);
+    return keepsOwnLetter ? stack.axes[axis] : "1";
+  };
+  return all.map(letterOf).join("");
+}
+
+/** Decides what each axis means. It throws, with advice, where neither the file nor the user says so. */
+function resolveAxes(stack: Stack, { axes: given, like }: MovieOptions): string {
+  const counted = countedAxes(stack);
+  const letters = counted.map((axis) => stack.axes[axis]).join("");
+  const found = `${formatShape(counted.map((axis) => stack.sizes[axis]))} (${letters})`;
+  const hasUnknown = (axes: string): boolean => counted.some((axis) => axes[axis] === "?");
   let axes: string | undefined = stack.axes;
-  if (like !== undefined) axes = given || vague(axes) ? (applyAxes(stack, like) ?? axes) : axes;
-  else if (given) axes = applyAxes(stack, given);
+  if (like !== undefined) {
+    if (given || hasUnknown(axes)) axes = applyAxes(stack, like) ?? axes;
+  } else if (given) axes = applyAxes(stack, given);
   if (!axes) throw fileError(stack.path, `--axes ${given} does not fit its shape, ${found}`);
-  if (vague(axes)) {
-    const letters = long.map((axis) => stack.axes[axis]).join("");
+  if (hasUnknown(axes)) {
     const example = (...meanings: string[]): string =>
       `--axes ${letters.replace(/\?/g, () => meanings.shift() ?? "C")}`;
     const advice = letters.includes("T")
@@ -83,104 +100,180 @@ function resolveAxes(stack: Stack, { axes: given, like }: Reading): string {
       : `time (${example("T", "Z")}) or depth (${example("Z", "C")})`;
     throw fileError(stack.path, `its shape is ${found}, and it does not say whether ? is ${advice}`);
   }
-  const resolved = axes;
-  return [...resolved]
+  return [...axes]
     .map((letter, axis) => (stack.sizes[axis] === 1 && "Z?".includes(letter) ? "1" : letter))
     .join("");
 }
 
-/** Splits a stack into a movie for each position. */
-export function moviesOf(stack: Stack, reading: Reading): Movie[] {
-  const { sizes, path } = stack;
-  const axes = resolveAxes(stack, reading);
-  const axesOf = (letters: string): number[] =>
-    sizes.flatMap((_, axis) => (letters.includes(axes[axis]) ? [axis] : []));
-  const countOf = (letters: string): number => sizeOf(axesOf(letters).map((axis) => sizes[axis]));
-  const order = [...axesOf("Z"), ...axesOf("Y"), ...axesOf("X")];
-  if (axesOf("Z").length > 1) throw fileError(path, "it has two z-axes; name them with --axes");
-  const shape = order.map((axis) => sizes[axis]);
-  if (
-    !(sizeOf(shape) >= 1 && sizeOf(shape) <= MAX_FRAME_PIXELS) ||
-    countOf("PTCS") > MAX_FRAMES ||
-    Math.max(countOf("P"), countOf("CS")) > MAX_POSITIONS_OR_CHANNELS
-  ) {
-    throw fileError(path, `its shape, ${formatShape(sizes)}, is absurd`);
+/** A stack's axes, once each has its letter. Several axes with one letter count as one flattened axis. */
+class StackAxes {
+  readonly letters: string;
+  readonly sizes: number[];
+  /** The axes of one frame, in the order Z, Y, X. */
+  readonly spatial: number[];
+  readonly frameShape: number[];
+
+  constructor(letters: string, sizes: number[]) {
+    this.letters = letters;
+    this.sizes = sizes;
+    this.spatial = [...this.named("Z"), ...this.named("Y"), ...this.named("X")];
+    this.frameShape = this.spatial.map((axis) => sizes[axis]);
   }
-  const select = (places: Record<string, number>): Selection => {
-    const at: Selection = sizes.map((_, axis) => (order.includes(axis) ? null : 0));
-    for (let [letters, rest] of Object.entries(places)) {
-      for (const axis of axesOf(letters).reverse()) {
-        at[axis] = rest % sizes[axis];
-        rest = Math.floor(rest / sizes[axis]);
+
+  /** The axes that have any of these letters. */
+  named(letters: string): number[] {
+    return this.sizes.flatMap((_, axis) => (letters.includes(this.letters[axis]) ? [axis] : []));
+  }
+
+  /** The product of the lengths of the axes that have any of these letters. */
+  count(letters: string): number {
+    return sizeOf(this.named(letters).map((axis) => this.sizes[axis]));
+  }
+
+  /** Selects one channel of one frame. */
+  select(position: number, timeIndex: number, channel: number): Selection {
+    const at: Selection = this.sizes.map((_, axis) => (this.spatial.includes(axis) ? null : 0));
+    for (const [letters, flat] of Object.entries({ P: position, T: timeIndex, CS: channel })) {
+      let rest = flat;
+      for (const axis of this.named(letters).reverse()) {
+        at[axis] = rest % this.sizes[axis];
+        rest = Math.floor(rest / this.sizes[axis]);
       }
     }
     return at;
-  };
+  }
+}
 
-  const names = namesOfChannels(stack, axes, countOf("CS"));
-  const chosen =
-    reading.channels?.map((channel) => findChannel(channel, names, countOf("CS"), path)) ??
-    Array.from({ length: countOf("CS") }, (_, i) => i);
-  const ownTimes =
-    axesOf("T").length === 1 && axes.indexOf("T") === stack.axes.indexOf("T") ? stack.times : undefined;
-  const { z, y, x } = stack.scale ?? {};
-  const long = sizes.flatMap((size, axis) => (size > 1 || order.includes(axis) ? [axis] : []));
-  return Array.from({ length: countOf("P") }, (_, position): Movie => {
-    const selections = (place: number): Selection[] =>
-      chosen.map((channel) => select({ P: position, T: place, CS: channel }));
-    const places = Array.from({ length: countOf("T") }, (_, place) => place).filter(
-      (place) => !stack.has || selections(place).every(stack.has),
-    );
-    const times = places.map((place) => ownTimes?.[place] ?? place);
-    const name = axesOf("P").length
-      ? stack.positions?.length === countOf("P")
-        ? stack.positions[position]
-        : String(position)
-      : undefined;
-    const notes = [...(reading.axes ? [] : (stack.notes ?? []))];
-    if (places.length < countOf("T"))
-      notes.push(
-        `${countOf("T") - places.length} time points of ${path} lack planes, and are left out; --channel can choose fewer`,
-      );
-    if (x && shape.length === 3 && !z)
-      notes.push(`${path} gives no z-step, so voxels are taken for cubes; --scale sets it`);
+interface ChosenChannels {
+  indices: number[];
+  names?: string[];
+}
+
+/** Splits a stack into a movie for each position. */
+export function moviesOf(stack: Stack, options: MovieOptions): Movie[] {
+  const axes = new StackAxes(resolveAxes(stack, options), stack.sizes);
+  checkSizes(stack.path, axes);
+  const channels = chooseChannels(stack, axes, options.channels);
+  return Array.from({ length: axes.count("P") }, (_, position): Movie => {
+    const frames = framesOf(stack, axes, position, channels.indices);
     return {
-      position: [stack.position, name].filter(Boolean).join("_") || undefined,
-      format: stack.format,
-      axes: long.map((axis) => axes[axis]).join(""),
-      sizes: long.map((axis) => sizes[axis]),
-      dtype: stack.dtype,
-      shape,
-      scale: x ? [z ?? x, y ?? x, x].slice(-shape.length) : undefined,
-      unit: stack.unit,
-      interval: stack.interval,
-      channelCount: chosen.length,
-      channels: names && chosen.map((channel) => names[channel]),
-      times,
-      notes,
-      async read(index) {
-        const arrays: NdArray[] = [];
-        for (const at of selections(places[index])) arrays.push({ data: await stack.read(at, order), shape });
-        return arrays;
-      },
-      timeOf: (index) =>
-        (ownTimes && stack.timeAt?.(selections(places[index])[0])) ??
-        (stack.interval && stack.interval * times[index]),
-      fileOf: (index) => stack.fileOf?.(selections(places[index])[0]) ?? path,
-      async progress(index) {
-        const states = await Promise.all(
-          selections(places[index]).map((at) => stack.progress?.(at) ?? { stamp: "listed", whole: true }),
-        );
-        return {
-          stamp: states.map(({ stamp }) => stamp).join(""),
-          whole: states.every(({ whole }) => whole),
-        };
-      },
+      ...formatOfFrames(stack, axes),
+      ...frames,
+      position: nameOfPosition(stack, axes, position),
+      channelCount: channels.indices.length,
+      channels: channels.names,
+      notes: notesOn(stack, axes, options, frames.times.length),
     };
   });
 }
 
-/** Names that can serve as column names: all there, printable, and made distinct. */
+function checkSizes(path: string, axes: StackAxes): void {
+  if (axes.named("Z").length > 1) throw fileError(path, "it has two z-axes; name them with --axes");
+  const pixels = sizeOf(axes.frameShape);
+  if (
+    !(pixels >= 1 && pixels <= MAX_FRAME_PIXELS) ||
+    axes.count("PTCS") > MAX_FRAMES ||
+    Math.max(axes.count("P"), axes.count("CS")) > MAX_POSITIONS_OR_CHANNELS
+  ) {
+    throw fileError(path, `its shape, ${formatShape(axes.sizes)}, is absurd`);
+  }
+}
+
+function chooseChannels(stack: Stack, axes: StackAxes, wanted: string[] | undefined): ChosenChannels {
+  const count = axes.count("CS");
+  const names = namesOfChannels(stack, axes.letters, count);
+  const indices = wanted
+    ? wanted.map((channel) => findChannel(channel, names, count, stack.path))
+    : Array.from({ length: count }, (_, index) => index);
+  return { indices, names: names && indices.map((index) => names[index]) };
+}
+
+function formatOfFrames(
+  stack: Stack,
+  axes: StackAxes,
+): Pick<Movie, "format" | "axes" | "sizes" | "dtype" | "shape" | "scale" | "unit" | "interval"> {
+  const shown = axes.sizes.flatMap((size, axis) => (size > 1 || axes.spatial.includes(axis) ? [axis] : []));
+  const { z, y, x } = stack.scale ?? {};
+  return {
+    format: stack.format,
+    axes: shown.map((axis) => axes.letters[axis]).join(""),
+    sizes: shown.map((axis) => axes.sizes[axis]),
+    dtype: stack.dtype,
+    shape: axes.frameShape,
+    scale: x ? [z ?? x, y ?? x, x].slice(-axes.frameShape.length) : undefined,
+    unit: stack.unit,
+    interval: stack.interval,
+  };
+}
+
+/** Gives access to those time points of a position that have every plane of the chosen channels. */
+function framesOf(
+  stack: Stack,
+  axes: StackAxes,
+  position: number,
+  channels: number[],
+): Pick<Movie, "times" | "read" | "timeOf" | "fileOf" | "progress"> {
+  const selectChannels = (timeIndex: number): Selection[] =>
+    channels.map((channel) => axes.select(position, timeIndex, channel));
+  const complete = Array.from({ length: axes.count("T") }, (_, timeIndex) => timeIndex).filter(
+    (timeIndex) => !stack.has || selectChannels(timeIndex).every(stack.has),
+  );
+  const selectionsOf = (index: number): Selection[] => selectChannels(complete[index]);
+  // The file's own times are valid only if its time axis is still the one time axis.
+  const keepsTimeAxis = axes.named("T").length === 1 && axes.letters.indexOf("T") === stack.axes.indexOf("T");
+  const ownTimes = keepsTimeAxis ? stack.times : undefined;
+  const times = complete.map((timeIndex) => ownTimes?.[timeIndex] ?? timeIndex);
+  return {
+    times,
+    async read(index) {
+      const arrays: NdArray[] = [];
+      for (const at of selectionsOf(index))
+        arrays.push({ data: await stack.read(at, axes.spatial), shape: axes.frameShape });
+      return arrays;
+    },
+    timeOf(index) {
+      const recorded = ownTimes && stack.timeAt?.(selectionsOf(index)[0]);
+      return recorded ?? (stack.interval && stack.interval * times[index]);
+    },
+    fileOf: (index) => stack.fileOf?.(selectionsOf(index)[0]) ?? stack.path,
+    async progress(index) {
+      const states = await Promise.all(
+        selectionsOf(index).map((at) => stack.progress?.(at) ?? { stamp: "listed", whole: true }),
+      );
+      return {
+        stamp: states.map(({ stamp }) => stamp).join(""),
+        whole: states.every(({ whole }) => whole),
+      };
+    },
+  };
+}
+
+/** Joins the stack's own position name and the name of the index on its position axis, where it has them. */
+function nameOfPosition(stack: Stack, axes: StackAxes, position: number): string | undefined {
+  const parts = [stack.position];
+  if (axes.named("P").length > 0) {
+    parts.push(stack.positions?.length === axes.count("P") ? stack.positions[position] : String(position));
+  }
+  return parts.filter(Boolean).join("_") || undefined;
+}
+
+/** Tells the user what was assumed or left out. */
+function notesOn(stack: Stack, axes: StackAxes, options: MovieOptions, completeFrames: number): string[] {
+  const notes = options.axes ? [] : [...(stack.notes ?? [])];
+  const incomplete = axes.count("T") - completeFrames;
+  if (incomplete > 0)
+    notes.push(
+      `${incomplete} time points of ${stack.path} lack planes, and are left out; --channel can choose fewer`,
+    );
+  if (stack.scale?.x && !stack.scale.z && axes.frameShape.length === 3)
+    notes.push(`${stack.path} gives no z-step, so voxels are taken for cubes; --scale sets it`);
+  return notes;
+}
+
+/**
+ * The channels' names, made printable and distinct so that they can name columns. It returns undefined if any
+ * channel has no name.
+ */
 function namesOfChannels(
   { channels, sizes, axes: own }: Stack,
   axes: string,
@@ -194,19 +287,15 @@ function namesOfChannels(
         name
           .replace(/[\p{Cc}\p{Cs}]/gu, " ")
           .trim()
-          .slice(0, 100),
+          .slice(0, MAX_CHANNEL_NAME_LENGTH),
       );
   if (names?.length !== count || names.includes("")) return undefined;
   return names.map((name, index) => (names.indexOf(name) < index ? `${name}_${index}` : name));
 }
 
 function findChannel(wanted: string, names: string[] | undefined, count: number, path: string): number {
-  const index = names?.includes(wanted)
-    ? names.indexOf(wanted)
-    : /^\d+$/.test(wanted)
-      ? Number(wanted)
-      : count;
-  if (index < count) return index;
+  if (names?.includes(wanted)) return names.indexOf(wanted);
+  if (/^\d+$/.test(wanted) && Number(wanted) < count) return Number(wanted);
   throw new CellwireError(
     "bad_file",
     `${path} has no channel "${wanted}"; it has ${names?.join(", ") ?? `0 to ${count - 1}`}`,

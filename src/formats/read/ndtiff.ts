@@ -3,23 +3,33 @@ import { basename, join } from "node:path";
 import { viewAs } from "../../../protocol/arrays.js";
 import { fileError, unreadable } from "../errors.js";
 import { TiffFile } from "../tiff/file.js";
-import { calibrationOf, parseMetadata, readSummary } from "./micro-manager.js";
+import { parseMetadata, physicalMetadataOf, readSummary } from "./micro-manager.js";
 import { type IndexedPlane, stacksFromPlanes } from "./plane-index.js";
 import { inSeconds, type Stack } from "./stack.js";
 
 export const NDTIFF_INDEX = "NDTiff.index";
+// These pixel types and sizes are those of the NDTiff format. Types up to the last, other than the two named
+// here, hold 16 bits.
 const EIGHT_BIT = 0;
 const RGB = 2;
-const LAST_PIXEL_TYPE = 6;
+const MAX_PIXEL_TYPE = 6;
+const SUMMARY_OFFSET = 20;
+/** Each entry of the index ends in eight 32-bit numbers. */
+const ENTRY_NUMBERS_BYTES = 32;
 
 interface Entry {
   axes: Record<string, string | number>;
   file: string;
-  /** Pixel offset, width, height, pixel type, compression, metadata offset, metadata length. */
-  fields: number[];
+  pixelOffset: number;
+  width: number;
+  height: number;
+  pixelType: number;
+  compression: number;
+  metadataOffset: number;
+  metadataLength: number;
 }
 
-/** `growing` allows for a last entry that is half written. */
+/** Reads the index. While the data set is `growing`, its last entry may be half written. */
 function readEntries(folder: string, growing: boolean): Entry[] {
   const path = join(folder, NDTIFF_INDEX);
   let bytes: Buffer;
@@ -37,28 +47,44 @@ function readEntries(folder: string, growing: boolean): Entry[] {
   };
   const text = (): string => take(take(4).readUInt32LE(0)).toString();
   try {
-    // The writer sets aside more room than it needs, which is left as zeros.
-    for (let axes = at < bytes.length && text(); axes; axes = at < bytes.length && text()) {
-      const [file, numbers] = [join(folder, basename(text())), take(32)];
-      entries.push({ axes: { ...JSON.parse(axes) }, file, fields: [...viewAs("uint32", numbers)] });
+    while (at < bytes.length) {
+      const axes = text();
+      // The writer reserves more room than it needs and leaves it as zeros, which read as an empty text.
+      if (!axes) break;
+      const file = join(folder, basename(text()));
+      const [pixelOffset, width, height, pixelType, compression, metadataOffset, metadataLength] = viewAs(
+        "uint32",
+        take(ENTRY_NUMBERS_BYTES),
+      );
+      entries.push({
+        axes: { ...JSON.parse(axes) },
+        file,
+        pixelOffset,
+        width,
+        height,
+        pixelType,
+        compression,
+        metadataOffset,
+        metadataLength,
+      });
     }
   } catch {
     if (!growing) throw fileError(path, `it is cut off or corrupt after ${entries.length} images`);
   }
-  // An entry that was begun in that room.
-  if (growing && entries.at(-1)?.fields[6] === 0) entries.pop();
+  // An entry that is half written into the reserved room still ends in zeros.
+  if (growing && entries.at(-1)?.metadataLength === 0) entries.pop();
   if (entries.length === 0) throw fileError(path, "it lists no image yet");
   return entries;
 }
 
-function metadataOf({ file, fields }: Entry): ReturnType<typeof parseMetadata> {
-  return parseMetadata(TiffFile.with(file, (tiff) => tiff.read(fields[5], fields[6]).toString()));
+function metadataOf({ file, metadataOffset, metadataLength }: Entry): ReturnType<typeof parseMetadata> {
+  return parseMetadata(TiffFile.with(file, (tiff) => tiff.read(metadataOffset, metadataLength).toString()));
 }
 
-/** Reads a Pycro-Manager data set. Every axis but time, channel and z tells positions apart. */
+/** Reads a Pycro-Manager data set. Every axis other than time, channel and z becomes part of the position. */
 export function readNdTiff(folder: string, growing: boolean): Stack[] {
   const entries = readEntries(folder, growing);
-  const [, width, height, type] = entries[0].fields;
+  const { width, height, pixelType: type } = entries[0];
   const format = {
     height,
     width,
@@ -69,7 +95,7 @@ export function readNdTiff(folder: string, growing: boolean): Stack[] {
   const summary = TiffFile.with(entries[0].file, (file) => {
     if (length === 0 || length > file.size)
       throw fileError(file.path, `it is cut off or corrupt: it cannot hold ${height}×${width} pixels`);
-    return readSummary(file, 20);
+    return readSummary(file, SUMMARY_OFFSET);
   });
 
   const channels: (string | number)[] = [];
@@ -77,11 +103,10 @@ export function readNdTiff(folder: string, growing: boolean): Stack[] {
     const {
       axes: { time = 0, channel = "", z = 0, ...others },
       file,
-      fields,
     } = entry;
-    if (fields[1] !== width || fields[2] !== height || fields[3] !== type)
+    if (entry.width !== width || entry.height !== height || entry.pixelType !== type)
       throw fileError(file, "its images differ in size or type");
-    if (fields[3] > LAST_PIXEL_TYPE || fields[4] !== 0)
+    if (entry.pixelType > MAX_PIXEL_TYPE || entry.compression !== 0)
       throw fileError(file, "its pixel type or compression is not supported");
     if (!Number.isSafeInteger(time) || (time as number) < 0 || typeof z !== "number")
       throw fileError(join(folder, NDTIFF_INDEX), "its time and z are not numbers, or a time is below 0");
@@ -91,7 +116,7 @@ export function readNdTiff(folder: string, growing: boolean): Stack[] {
     const read = (): ReturnType<IndexedPlane["read"]> => {
       const values = viewAs(
         format.dtype,
-        TiffFile.with(file, (tiff) => tiff.read(fields[0], length)),
+        TiffFile.with(file, (tiff) => tiff.read(entry.pixelOffset, length)),
       );
       return type === RGB ? [0, 1, 2].map((sample) => values.filter((_, i) => i % 3 === sample)) : [values];
     };
@@ -110,7 +135,7 @@ export function readNdTiff(folder: string, growing: boolean): Stack[] {
     };
   });
 
-  // The z-step is noted only as each plane's intended position.
+  // The metadata has no z-step, so it is worked out from the intended z of two planes.
   const first = metadataOf(entries[0]);
   const above = planes.findIndex(({ z, position }) => position === planes[0].position && z !== planes[0].z);
   const rise =
@@ -121,7 +146,7 @@ export function readNdTiff(folder: string, growing: boolean): Stack[] {
   return stacksFromPlanes(planes, format, {
     path: folder,
     format: "NDTiff",
-    ...calibrationOf({ ...summary, ...first, ...(rise ? { "z-step_um": rise } : {}) }),
+    ...physicalMetadataOf({ ...summary, ...first, ...(rise ? { "z-step_um": rise } : {}) }),
     channels: typeof channels[0] === "string" ? channels.map(String) : undefined,
   });
 }

@@ -9,9 +9,12 @@ import { formatOf, readPage } from "../tiff/pixels.js";
 import { type IndexedPlane, stacksFromPlanes } from "./plane-index.js";
 import { inSeconds, positive, type Stack, voxelSize } from "./stack.js";
 
-/** Attributes are strings, and each kind of child is a list. */
+/** A parsed XML element. Its attributes are strings, and its children of each name are a list. */
 // biome-ignore lint/suspicious/noExplicitAny: the shape is the file's
 type Element = Record<string, any>;
+
+/** The XML parser may quote much of the document in an error. This keeps the message to about one line. */
+const MAX_CAUSE_LENGTH = 100;
 
 const parser = new XMLParser({
   ignoreAttributes: false,
@@ -29,7 +32,7 @@ function parseOme(path: string, xml: string): Element {
     const ome = parser.parse(xml).OME?.[0];
     if (ome) return ome;
   } catch (error) {
-    throw fileError(path, `its OME-XML is corrupt: ${messageOf(error).slice(0, 100)}`);
+    throw fileError(path, `its OME-XML is corrupt: ${messageOf(error).slice(0, MAX_CAUSE_LENGTH)}`);
   }
   throw fileError(path, "it holds no OME-XML");
 }
@@ -54,7 +57,7 @@ function readImages(path: string, ome: Element): Stack[] {
   const named = new Set(
     images.flatMap((image) => image.Pixels[0].TiffData.map((data: Element) => data.UUID?.[0].FileName)),
   );
-  // A file may have been renamed since it was written.
+  // A file may have been renamed since it was written, so a reference to itself is not trusted by name.
   const fileOf = (uuid?: Element): string =>
     !uuid?.FileName || uuid["#text"] === ome.UUID || (named.size === 1 && /\.tiff?$/i.test(path))
       ? path
@@ -71,27 +74,26 @@ function readImages(path: string, ome: Element): Stack[] {
 
   const names = images.map((image): string => image.StageLabel?.[0].Name ?? image.Name ?? "");
   const distinct = new Set(names).size === names.length && !names.includes("");
+  const positionOf = (index: number): string => {
+    if (images.length === 1) return "";
+    return distinct ? names[index] : String(index);
+  };
   const stacks = images.flatMap((image, index) =>
-    readImage(
-      path,
-      image.Pixels[0],
-      images.length > 1 ? (distinct ? names[index] : String(index)) : "",
-      fileOf,
-      pagesOf,
-    ),
+    readImage(path, image.Pixels[0], positionOf(index), fileOf, pagesOf),
   );
   const files = [path, ...new Set(stacks.flatMap((stack) => stack.files ?? []))];
   return stacks.map((stack) => ({ ...stack, files }));
 }
 
-function checkPlaces(path: string, { DimensionOrder: order = "XYZCT", TiffData: blocks }: Element): void {
+function checkPlaneOrder(path: string, { DimensionOrder: order = "XYZCT", TiffData: blocks }: Element): void {
   if (typeof order !== "string" || [...order.slice(2)].sort().join("") !== "CTZ")
     throw fileError(
       path,
       "its OME-XML is corrupt: DimensionOrder must be XY and then Z, C and T in some order",
     );
+  const isUint32 = (value: number): boolean => Number.isInteger(value) && value >= 0 && value < 2 ** 32;
   for (const name of ["IFD", "PlaneCount", "FirstZ", "FirstC", "FirstT"]) {
-    if (blocks.some((block: Element) => Number(block[name] ?? 0) >>> 0 !== Number(block[name] ?? 0)))
+    if (blocks.some((block: Element) => !isUint32(Number(block[name] ?? 0))))
       throw fileError(path, `its OME-XML is corrupt: a TiffData's ${name} is no whole number from 0`);
   }
 }
@@ -104,7 +106,7 @@ function readImage(
   pagesOf: (file: string) => number[],
 ): Stack[] {
   const blocks: Element[] = pixels.TiffData;
-  checkPlaces(path, pixels);
+  checkPlaneOrder(path, pixels);
   const format = TiffFile.with(fileOf(blocks[0].UUID?.[0]), (file) =>
     formatOf(file, file.page(pagesOf(file.path)[Number(blocks[0].IFD ?? 0)] ?? file.size)),
   );
@@ -127,7 +129,8 @@ function readImage(
     const count = Number(
       block.PlaneCount ?? (block.IFD === undefined ? Math.min(total - firstPlane, pagesOf(file).length) : 1),
     );
-    // The files of a large set are not opened until they are read.
+    // A block of one plane is not checked here, so that a large set's files are opened only when they are
+    // read.
     if (!(count >= 0) || (count > 1 && firstPage + count > pagesOf(file).length)) {
       throw fileError(
         file,
@@ -136,12 +139,11 @@ function readImage(
     }
     return Array.from({ length: count }, (_, i) => {
       const at: Record<string, number> = {};
-      for (
-        let axis = 0, rest = firstPlane + i;
-        axis < order.length;
-        rest = Math.floor(rest / size(order[axis++]))
-      )
-        at[order[axis]] = rest % size(order[axis]);
+      let rest = firstPlane + i;
+      for (const axis of order) {
+        at[axis] = rest % size(axis);
+        rest = Math.floor(rest / size(axis));
+      }
       const read = (): ReturnType<IndexedPlane["read"]> => {
         const offset = pagesOf(file)[firstPage + i];
         if (offset === undefined)

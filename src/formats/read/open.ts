@@ -6,9 +6,9 @@ import { NDTIFF_INDEX, readNdTiff } from "./ndtiff.js";
 import { openSeries } from "./series.js";
 import type { Stack } from "./stack.js";
 import { openTiff } from "./tiff.js";
-import type { ZarrWanted } from "./zarr.js";
+import type { ZarrOptions } from "./zarr.js";
 
-export interface Opening extends ZarrWanted {
+export interface OpenOptions extends ZarrOptions {
   /** Whether it is still being written. */
   growing: boolean;
   /** The endings of label files, which are no frames of the image. */
@@ -20,15 +20,15 @@ export interface Opening extends ZarrWanted {
 const ZARR_MARKERS = ["zarr.json", ".zarray", ".zgroup"];
 
 /** Opens a file, a folder of frames, a glob, an NDTiff set or a Zarr. */
-export async function openStacks(path: string, opening: Opening): Promise<Stack[]> {
-  const { growing, suffixes, beside } = opening;
+export async function openStacks(path: string, openOptions: OpenOptions): Promise<Stack[]> {
+  const { growing, suffixes, beside } = openOptions;
   const folder = isFolder(path);
   const holds = (name: string): boolean => folder && existsSync(join(path, name));
   const zarr = isUrl(path) || ZARR_MARKERS.some(holds);
   if (beside && (zarr || holds(NDTIFF_INDEX) || (!folder && existsSync(path)))) {
-    return openStacks(besideImage(path, beside), { ...opening, beside: undefined });
+    return openStacks(besideImage(path, beside), { ...openOptions, beside: undefined });
   }
-  if (zarr) return (await import("./zarr.js")).openZarr(path, opening);
+  if (zarr) return (await import("./zarr.js")).openZarr(path, openOptions);
   if (holds(NDTIFF_INDEX)) return readNdTiff(path, growing);
   if (holds(join("Full resolution", NDTIFF_INDEX))) return readNdTiff(join(path, "Full resolution"), growing);
   if (

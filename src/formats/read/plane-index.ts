@@ -1,10 +1,10 @@
 import type { DataType, NdArray } from "../../../protocol/arrays.js";
 import {
-  type Calibrated,
   flatIndex,
-  gather,
   NATURAL_ORDER,
+  type PhysicalMetadata,
   planesIn,
+  readAndJoin,
   type Selection,
   type Stack,
 } from "./stack.js";
@@ -28,20 +28,25 @@ export interface PlaneFormat {
   dtype: DataType;
 }
 
-/** A stack for each position, from a list of planes that may have holes. */
+/** Builds a stack for each position from a list of planes. Some planes may be missing. */
 export function stacksFromPlanes(
   planes: IndexedPlane[],
   plane: PlaneFormat,
-  about: Calibrated & Pick<Stack, "path" | "format">,
+  about: PhysicalMetadata & Pick<Stack, "path" | "format">,
 ): Stack[] {
   const byPosition = new Map<string, IndexedPlane[]>();
-  for (const one of planes) if (!byPosition.get(one.position)?.push(one)) byPosition.set(one.position, [one]);
+  for (const one of planes) {
+    const group = byPosition.get(one.position);
+    if (group) group.push(one);
+    else byPosition.set(one.position, [one]);
+  }
   const files = [...new Set(planes.map(({ file }) => file))];
   const channels = distinct(planes, "channel");
 
   return [...byPosition.keys()].sort(NATURAL_ORDER).map((position): Stack => {
     const own = byPosition.get(position) as IndexedPlane[];
-    const [times, zs] = [distinct(own, "t"), distinct(own, "z")];
+    const times = distinct(own, "t");
+    const zs = distinct(own, "z");
     const counts = [times.size, channels.size, zs.size];
     const table = new Map(
       own.map((one) => [
@@ -61,15 +66,15 @@ export function stacksFromPlanes(
       channels: about.channels && [...channels.keys()].map((channel) => about.channels?.[channel] ?? ""),
       files,
       has: (at) => planesIn(at, sizes).every((one) => planeAt(one) !== undefined),
-      read: (at) => gather(planesIn(at, sizes), (one) => planeAt(one).read()[one[3] ?? 0]),
+      read: (at) => readAndJoin(planesIn(at, sizes), (one) => planeAt(one).read()[one[3] ?? 0]),
       timeAt: (at) => planeAt(at)?.time?.(),
       fileOf: (at) => planeAt(at)?.file ?? about.path,
     };
   });
 }
 
-/** Each value of a coordinate, in order, with its place. */
+/** Maps each value of a coordinate to its index among the sorted values. */
 function distinct(planes: IndexedPlane[], key: "t" | "channel" | "z"): Map<number, number> {
   const values = [...new Set(planes.map((plane) => plane[key]))].sort((a, b) => a - b);
-  return new Map(values.map((value, place) => [value, place]));
+  return new Map(values.map((value, index) => [value, index]));
 }

@@ -1,7 +1,7 @@
 import type { NdArray } from "../../../protocol/arrays.js";
 import type { Frame } from "../../../protocol/frames.js";
 import { fileError } from "../errors.js";
-import { readTable, type Table } from "./table.js";
+import { readTable, type Table } from "../table.js";
 
 export interface PointTable {
   dimensions: 2 | 3;
@@ -17,13 +17,21 @@ const ALIASES = {
   y: ["y", "position_y", "centroid_y"],
   x: ["x", "position_x", "centroid_x"],
 };
-/** Columns that tell cells apart or repeat ours. As features they would mislead the linking. */
+/** These columns are IDs, or repeat a column of ours. Used as features, they would mislead the linking. */
 const NOT_FEATURES =
   /^(|index|unnamed_\d+|label|particle|id|.*_id|source_label|source_image|confidence|__proto__|centroid_\d)$/;
-/** Beyond this many empty frames in a row, `t` is taken to skip. */
-const MAX_EMPTY = 1000;
+/**
+ * A longer run of frames without points is taken for a jump in `t`, and is not filled in. The limit is chosen
+ * so that one stray `t` cannot add millions of frames.
+ */
+const MAX_EMPTY_FRAMES = 1000;
+/**
+ * `t` counts frames if at least one in this many of its gaps is a single step. Chosen to allow for sparse
+ * tables.
+ */
+const MAX_GAPS_PER_SINGLE_STEP = 3;
 
-/** Without case, or a unit in brackets. */
+/** Normalises a column's name: lower case, underscores between words, and no unit in brackets. */
 function plainName(name: string): string {
   return name
     .toLowerCase()
@@ -35,7 +43,7 @@ function findColumns(header: string[]): Record<keyof typeof ALIASES, number> {
   const names = header.map(plainName);
   const find = (aliases: string[]): number =>
     aliases.map((alias) => names.indexOf(alias)).find((at) => at >= 0) ?? -1;
-  // scikit-image numbers the axes.
+  // scikit-image names its columns centroid-0, centroid-1 and so on, with x last.
   const numbered = names
     .filter((name) => /^centroid_\d$/.test(name))
     .sort()
@@ -69,7 +77,9 @@ export function readPoints(path: string): PointTable {
 
   const rowsAt = new Map<number, number[]>();
   for (const [row, time] of t.entries()) {
-    if (!rowsAt.get(time)?.push(row)) rowsAt.set(time, [row]);
+    const rows = rowsAt.get(time);
+    if (rows) rows.push(row);
+    else rowsAt.set(time, [row]);
   }
   return {
     dimensions: axes.length as 2 | 3,
@@ -106,14 +116,17 @@ function findFeatures(table: Table, used: number[]): [string, Float64Array][] {
   });
 }
 
-/** Adds the frames that have no points, at the step that the others keep. */
+/**
+ * Adds the frames that have no points. The step is the greatest common divisor of the gaps between the
+ * others.
+ */
 function fillIn(times: number[]): number[] {
   const divisor = (a: number, b: number): number => (b === 0 ? a : divisor(b, a % b));
   const step = times.reduce((common, time) => divisor(common, time - times[0]), 0);
   const gaps = times.slice(1).map((time, i) => (time - times[i]) / step);
-  // Times such as 0, 301, 598 are a clock's, not frames with hundreds missing.
-  if (gaps.filter((gap) => gap === 1).length < gaps.length / 3) return times;
+  // Times such as 0, 301, 598 come from a clock. They are not frame numbers with hundreds of frames missing.
+  if (gaps.filter((gap) => gap === 1).length < gaps.length / MAX_GAPS_PER_SINGLE_STEP) return times;
   return times.flatMap((time, i) =>
-    Array.from({ length: gaps[i] <= MAX_EMPTY ? gaps[i] : 1 }, (_, k) => time + k * step),
+    Array.from({ length: gaps[i] <= MAX_EMPTY_FRAMES ? gaps[i] : 1 }, (_, k) => time + k * step),
   );
 }

@@ -3,8 +3,14 @@ import { basename } from "node:path";
 import { formatShape } from "../../../protocol/arrays.js";
 import { fileError } from "../errors.js";
 import { arrangeFiles } from "./files.js";
-import { flatIndex, gather, type Progress, type Selection, type Stack } from "./stack.js";
+import { flatIndex, type Progress, readAndJoin, type Selection, type Stack } from "./stack.js";
 import { openTiff } from "./tiff.js";
+
+/**
+ * How many bytes at a file's end are checked for zeros. Chosen to be more than the few zeros that end a
+ * finished TIFF.
+ */
+const TAIL_BYTES = 64;
 
 /** Opens TIFF files as one data set. `growing` says that more may come, so that even one file is a series. */
 export async function openSeries(path: string, files: string[], growing: boolean): Promise<Stack[]> {
@@ -33,16 +39,20 @@ export async function openSeries(path: string, files: string[], growing: boolean
     return whole < 0 ? [at] : Array.from({ length: outer.sizes[whole] }, (_, index) => at.with(whole, index));
   };
   let opened = inner;
+  const shapeOf = ({ sizes }: Stack): string =>
+    formatShape(sizes.filter((size, axis) => size > 1 || axis >= sizes.length - 2));
   const open = async (file: string): Promise<Stack> => {
     if (opened.path !== file) [opened] = await openTiff(file);
-    const [found, expected] = [opened, inner].map(({ sizes }) =>
-      formatShape(sizes.filter((size, axis) => size > 1 || axis >= sizes.length - 2)),
-    );
+    const found = shapeOf(opened);
+    const expected = shapeOf(inner);
     if (found !== expected)
       throw fileError(file, `it has shape ${found}, but ${basename(inner.path)} has ${expected}`);
     return opened;
   };
-  /** Another program may have saved a later file, with other axes of length 1. */
+  /**
+   * Turns a selection in the series into one in a file. The files may differ in their axes of length 1, for
+   * example when another program has saved one again.
+   */
   const within = (stack: Stack, at: Selection): Selection => {
     const long = at.slice(depth, -2).filter((_, axis) => inner.sizes[axis] > 1);
     return [
@@ -52,9 +62,11 @@ export async function openSeries(path: string, files: string[], growing: boolean
     ];
   };
 
-  const vague = [...inner.axes].filter((letter, axis) => letter === "?" && inner.sizes[axis] > 1).length;
-  const volumes = vague === 1 && !`${outer.axes}${inner.axes}`.includes("Z");
-  // Several movies side by side may be positions, or parts of one.
+  const unknownAxes = [...inner.axes].filter(
+    (letter, axis) => letter === "?" && inner.sizes[axis] > 1,
+  ).length;
+  const volumes = unknownAxes === 1 && !`${outer.axes}${inner.axes}`.includes("Z");
+  // Files that are each a movie may be positions, or parts of one movie, so the user has to say which.
   const movies = inner.sizes[timeAxis] > 1 && outer.axes === "T";
   const labelsOf = (letter: string): string[] | undefined => outer.labels[outer.axes.indexOf(letter)];
   return [
@@ -75,7 +87,7 @@ export async function openSeries(path: string, files: string[], growing: boolean
       fileOf: (at) => fileAt(at) ?? path,
       timeAt: undefined,
       read: (at, order) =>
-        gather(filesIn(at), async (one) => {
+        readAndJoin(filesIn(at), async (one) => {
           const stack = await open(fileAt(one) as string);
           return stack.read(within(stack, one), order);
         }),
@@ -87,13 +99,15 @@ export async function openSeries(path: string, files: string[], growing: boolean
   ];
 }
 
-/** A copy often sets a file's size first, so one that ends in zeros may not be filled yet. */
+/**
+ * A copy often sets a file's size before it writes the data, so a file that ends in zeros may be unfinished.
+ */
 function progressOf(path: string): Progress {
-  // Opened, since a network share may answer a plain stat from its cache.
+  // Open the file, because a network share may answer a plain stat from its cache.
   const file = openSync(path, "r");
   try {
     const { size, mtimeMs } = fstatSync(file);
-    const tail = Buffer.alloc(Math.min(size, 64));
+    const tail = Buffer.alloc(Math.min(size, TAIL_BYTES));
     readSync(file, tail, 0, tail.length, size - tail.length);
     return { stamp: `${path} ${size} ${mtimeMs}`, whole: tail.some(Boolean) };
   } finally {

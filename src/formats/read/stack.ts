@@ -1,11 +1,14 @@
 import { bytesOf, type DataType, type NdArray } from "../../../protocol/arrays.js";
 import { CellwireError } from "../../../protocol/errors.js";
 
-/** One index per axis; null takes the whole axis. Y and X are always whole, and at most one other axis is. */
+/**
+ * Selects part of a stack with one index per axis, where null takes the whole axis. Y and X are always whole,
+ * and so is at most one other axis.
+ */
 export type Selection = (number | null)[];
 
 /** What a file says about its pixels' physical meaning. */
-export interface Calibrated {
+export interface PhysicalMetadata {
   scale?: { z?: number; y?: number; x?: number };
   unit?: string;
   /** Seconds between frames. */
@@ -13,50 +16,53 @@ export interface Calibrated {
   channels?: string[];
 }
 
-/** An array on disk, with its axes as its format tells them. */
-export interface Stack extends Calibrated {
+/** An array on disk, with the axes that its format declares. */
+export interface Stack extends PhysicalMetadata {
   path: string;
   format: string;
-  /** Its name, where the data set has a stack for each position. */
+  /** The position's name, where the data set has a stack for each position. */
   position?: string;
   /** P position, T time, C channel, S colour sample, Z, Y, X, and ? where the format does not say. */
   axes: string;
   sizes: number[];
   dtype: DataType;
-  /** The `t` of each place on the time axis, where that is not the place itself. */
+  /** The `t` of each index on the time axis. Without it, `t` is the index. */
   times?: number[];
-  /** The names of the places on the position axis. */
+  /** The name of each index on the position axis. */
   positions?: string[];
   /** What was assumed or left out, for the user to know. */
   notes?: string[];
   /** Every file that belongs to it, where that is more than `path`. */
   files?: string[];
-  /** `order` lists the whole axes as they are wanted, slowest first. */
+  /**
+   * Reads a selection. `order` lists its whole axes in the order that the result should have, outermost
+   * first.
+   */
   read(at: Selection, order: number[]): Promise<NdArray["data"]>;
   /** False where the data set says that these planes were never taken. */
   has?(at: Selection): boolean;
   /** The clock time, in seconds. */
   timeAt?(at: Selection): number | undefined;
   fileOf?(at: Selection): string;
-  /** For a stack that is still being written. */
+  /** Says how far a selection has been written, for a stack that is still growing. */
   progress?(at: Selection): Promise<Progress>;
 }
 
 export interface Progress {
-  /** Changes while the data does. Empty where there is none yet. */
+  /** A text that changes whenever the data does. It is empty while there is no data. */
   stamp: string;
-  /** Whether it looks finished by itself, and not just because something later has begun. */
+  /** Whether the data itself looks finished, regardless of whether a later frame has begun. */
   whole: boolean;
 }
 
-/** The selections of the single planes that `at` stands for, in a stack whose last axes are Y and X. */
+/** Splits a selection into one selection for each plane. The stack's last axes must be Y and X. */
 export function planesIn(at: Selection, sizes: readonly number[]): Selection[] {
   const whole = at.slice(0, -2).indexOf(null);
   return whole < 0 ? [at] : Array.from({ length: sizes[whole] }, (_, index) => at.with(whole, index));
 }
 
 /** Reads parts of equal size into one array. */
-export async function gather<T>(
+export async function readAndJoin<T>(
   parts: T[],
   read: (part: T) => NdArray["data"] | Promise<NdArray["data"]>,
 ): Promise<NdArray["data"]> {
@@ -114,8 +120,16 @@ const SECONDS: Record<string, number> = {
   d: 86_400,
   day: 86_400,
 };
-/** A longer time is damage, and its multiples could overflow. */
+/**
+ * A larger time can only come from a damaged file. The limit is chosen so that multiples of a time stay
+ * finite.
+ */
 const MAX_SECONDS = 1e20;
+/**
+ * Rounding to this many digits removes the floating-point error of a change of unit, and keeps any real
+ * precision.
+ */
+const SCALE_DIGITS = 9;
 
 export function positive(value: unknown): number | undefined {
   return Number(value) > 0 && Number.isFinite(Number(value)) ? Number(value) : undefined;
@@ -126,16 +140,18 @@ export function inSeconds(value: unknown, unit: string): number | undefined {
   return Math.abs(seconds) < MAX_SECONDS ? seconds : undefined;
 }
 
-/** A voxel size from each axis's length and unit: in micrometres, or as it is where a unit is unknown. */
+/**
+ * Makes a voxel size from each axis's length and unit. It converts to micrometres, unless a unit is unknown.
+ */
 export function voxelSize(
   lengths: Record<"z" | "y" | "x", [length: unknown, unit?: string]>,
-): Pick<Calibrated, "scale" | "unit"> {
+): Pick<PhysicalMetadata, "scale" | "unit"> {
   const known = Object.entries(lengths).filter(([, [length]]) => positive(length));
   if (!positive(lengths.x[0])) return {};
   const physical = known.every(([, [, unit = ""]]) => Object.hasOwn(MICROMETRES, unit));
   const scale = known.map(([axis, [length, unit = ""]]) => [
     axis,
-    Number((Number(length) * (physical ? MICROMETRES[unit] : 1)).toPrecision(9)),
+    Number((Number(length) * (physical ? MICROMETRES[unit] : 1)).toPrecision(SCALE_DIGITS)),
   ]);
   return { scale: Object.fromEntries(scale), unit: physical ? "µm" : undefined };
 }

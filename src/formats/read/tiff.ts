@@ -1,27 +1,32 @@
 import { type NdArray, sizeOf } from "../../../protocol/arrays.js";
 import { fileError } from "../errors.js";
-import { type Page, TAG, TiffFile } from "../tiff/file.js";
+import { type Page, TAG, TiffFile, UNCOMPRESSED } from "../tiff/file.js";
 import { formatOf, type PageFormat, readPage, readPlanes } from "../tiff/pixels.js";
 import { readMicroManager } from "./micro-manager.js";
 import {
-  type Calibrated,
   flatIndex,
-  gather,
   inSeconds,
+  type PhysicalMetadata,
   planesIn,
   positive,
+  readAndJoin,
   type Stack,
   voxelSize,
 } from "./stack.js";
 
-/** The pages of a file, as axes. */
-interface Arrangement extends Calibrated {
+/** The bit of the NewSubfileType tag that marks a page of reduced resolution (TIFF 6.0, section 8). */
+const REDUCED_RESOLUTION = 1;
+
+/** How a file's pages are arranged along axes. */
+interface Arrangement extends PhysicalMetadata {
   format: string;
   axes: string;
   sizes: number[];
 }
 
-/** The stacks that a TIFF file stands for: one, or for OME-TIFF and Micro-Manager one per position. */
+/**
+ * Opens a TIFF file. OME-TIFF and Micro-Manager files give a stack for each position, and others give one.
+ */
 export async function openTiff(path: string): Promise<Stack[]> {
   const microManager = readMicroManager(path);
   if (microManager) return microManager;
@@ -38,14 +43,14 @@ function openPages(file: TiffFile, description: string): Stack {
   // Thumbnails and the lower levels of a pyramid are marked as reduced.
   const pages = file
     .pageOffsets()
-    .filter((offset, i) => i === 0 || !(file.page(offset).number(TAG.subfileType, 0) & 1));
+    .filter((offset, i) => i === 0 || !(file.page(offset).number(TAG.subfileType, 0) & REDUCED_RESOLUTION));
   const arrangement = readImageJ(description, first) ??
     readShape(description, plane, pages.length) ?? { format: "TIFF", axes: "?", sizes: [pages.length] };
 
   // Beyond 4 GiB ImageJ writes one page, and the other planes straight after its pixels.
   const count = sizeOf(arrangement.sizes);
   const planeBytes = (plane.height * plane.width * plane.samples * plane.bits) / 8;
-  const unlisted = pages.length === 1 && first.number(TAG.compression, 1) === 1;
+  const unlisted = pages.length === 1 && first.number(TAG.compression, UNCOMPRESSED) === UNCOMPRESSED;
   const present = unlisted
     ? Math.floor((file.size - first.number(TAG.stripOffsets, 0)) / planeBytes)
     : pages.length;
@@ -72,7 +77,7 @@ function openPages(file: TiffFile, description: string): Stack {
     sizes,
     dtype: plane.dtype,
     read: (at) =>
-      gather(planesIn(at, sizes), (one) => planesAt(flatIndex(one, arrangement.sizes))[one.at(-3) ?? 0]),
+      readAndJoin(planesIn(at, sizes), (one) => planesAt(flatIndex(one, arrangement.sizes))[one.at(-3) ?? 0]),
   };
 }
 
@@ -84,7 +89,7 @@ function readImageJ(description: string, page: Page): Arrangement | undefined {
   );
   const unit = fields.unit?.replace(/\\u00B5/i, "µ");
   const pixel = (tag: number): [number | undefined, string] => [unit && 1 / page.number(tag, 0), unit];
-  const calibrated = {
+  const metadata = {
     format: "ImageJ TIFF",
     // ImageJ leaves out a spacing of 1.
     ...voxelSize({
@@ -94,13 +99,14 @@ function readImageJ(description: string, page: Page): Arrangement | undefined {
     }),
     interval: positive(inSeconds(fields.finterval, fields.tunit ?? "sec")),
   };
-  // ImageJ calls the planes of any plain stack slices, also those of a movie.
-  const vague = frames * channels === 1 && !fields.spacing && !fields.hyperstack;
-  if (vague) return { ...calibrated, axes: "?", sizes: [Math.max(images, slices)] };
-  return { ...calibrated, axes: "TZC", sizes: [frames, slices, channels] };
+  // ImageJ calls the planes of every plain stack "slices", even in a movie, so that word alone does not mean
+  // depth.
+  const isPlainStack = frames * channels === 1 && !fields.spacing && !fields.hyperstack;
+  if (isPlainStack) return { ...metadata, axes: "?", sizes: [Math.max(images, slices)] };
+  return { ...metadata, axes: "TZC", sizes: [frames, slices, channels] };
 }
 
-/** tifffile notes an array's shape as JSON, and its axes if it is told them. */
+/** Reads the JSON in which tifffile records an array's shape, and its axes if it was given them. */
 function readShape(
   description: string,
   { samples, height, width }: PageFormat,
@@ -115,7 +121,8 @@ function readShape(
   }
   if (!Array.isArray(shape) || !shape.every((size) => Number.isInteger(size) && size > 0)) return undefined;
   const leading = shape.findIndex((_, axis) => sizeOf(shape.slice(axis)) === samples * height * width);
-  // With more pages than that, arrays were appended one by one.
+  // If the file has more pages than the shape needs, arrays were appended one by one, and the shape describes
+  // only the first.
   if (leading < 0 || sizeOf(shape.slice(0, leading)) < pageCount) return undefined;
   const letters =
     typeof axes === "string" && axes.length === shape.length ? axes.toUpperCase().replaceAll("R", "P") : "";

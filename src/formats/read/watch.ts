@@ -4,117 +4,143 @@ import { CellwireError, messageOf } from "../../../protocol/errors.js";
 import type { Frame } from "../../../protocol/frames.js";
 import { type Input, type InputOptions, openInputs, sourcesOf } from "./input.js";
 
-export interface Watching {
-  /** The index of the first frame that is wanted of a position, asked once its shape is sure. */
+export interface WatchOptions {
+  /**
+   * Returns the index of the first frame to read from a position. It is called once, when the position's
+   * shape is certain.
+   */
   start(input: Input): Promise<number>;
   /** Finish when nothing has changed for this many seconds. Default: never */
   idle?: number;
-  /** Hears what is being waited for. */
+  /** Is called with a message that says what the watcher is waiting for. */
   notice(message: string): void;
 }
 
-/** Polling works on network shares, which send no word of changes. */
+/**
+ * The files are polled, because network shares send no change events. The period is chosen to add little
+ * delay.
+ */
 const POLL_MS = 200;
-/** How long a frame must stay unchanged: once a later one has begun, while it is the newest, and after a hole in the numbering. */
-const SETTLE_MS = { followed: 400, newest: 1500, afterHole: 10_000 };
-const LOOK_AHEAD = 64;
+/**
+ * How long a frame must stay unchanged before it is read. The times are choices: the less evidence there is
+ * that a frame is finished, the longer the wait.
+ */
+const SETTLE_MS = {
+  /** A later frame has begun. */
+  followed: 400,
+  /** It is the newest frame, or it does not look finished by itself. */
+  newest: 1500,
+  /** The file numbers skip just before it, so a missing file may still arrive. */
+  afterHole: 10_000,
+};
+/** How many frames are checked in one round. The limit keeps a round short when many frames are waiting. */
+const MAX_FRAMES_PER_ROUND = 64;
+/** An error is reported only once it has lasted this long, because half-written files cause brief ones. */
 const NOTICE_AFTER_MS = 5000;
 
-interface Place {
+/** How far the watcher has come in one position. */
+interface WatchedPosition {
+  /** The index of the next frame to yield. It is undefined until `start` has been called. */
   next?: number;
-  /** The file of the frame before `next`. If that moves, a file has come out of order. */
+  /**
+   * The file of the frame before `next`. If that frame gets another file, a file has arrived out of order.
+   */
   lastFile?: string;
-  /** By index: how a frame looked, and since when. */
-  seen: Map<number, { stamp: string; since: number }>;
+  /** For each frame index, the frame's stamp and the time at which it last changed. */
+  changes: Map<number, { stamp: string; since: number }>;
 }
 
 /** Yields each frame of a data set that is being written, once that frame is finished. */
 export async function* watchInputs(
   options: InputOptions,
-  { start, idle, notice }: Watching,
+  { start, idle, notice }: WatchOptions,
 ): AsyncGenerator<[Input, number, Frame]> {
+  // Check the flags now, because the loop waits for errors to pass and would wait for ever.
   sourcesOf(options);
-  const places = new Map<string | undefined, Place>();
+  const positions = new Map<string | undefined, WatchedPosition>();
   let changedAt = performance.now();
-  let state = "";
-  let trouble: { message: string; since: number; told: boolean } | undefined;
+  let previousStamps = "";
+  let problem: { message: string; since: number; reported: boolean } | undefined;
   while (true) {
-    const last =
-      idle !== undefined &&
-      places.size + Number(state !== "") > 0 &&
-      performance.now() - changedAt > 1000 * idle;
+    const hasBegun = positions.size > 0 || previousStamps !== "";
+    // Once the input is idle, every frame that has been begun is read, and errors are no longer waited out.
+    const isIdle = idle !== undefined && hasBegun && performance.now() - changedAt > 1000 * idle;
     let stamps = "";
-    let [message, sent] = ["", false];
+    let message = "";
+    let yielded = false;
     const inputs = await openInputs(options, true).catch((error) => {
-      if (last) throw error;
+      if (isIdle) throw error;
       message = messageOf(error);
       return [];
     });
     for (const input of inputs) {
-      const place: Place = places.get(input.position) ?? { seen: new Map() };
-      places.set(input.position, place);
+      const position: WatchedPosition = positions.get(input.position) ?? { changes: new Map() };
+      positions.set(input.position, position);
       // Only a second frame shows that the first has all its planes and channels.
-      if (
-        place.next === undefined &&
-        (input.times.length > 1 || last) &&
-        (await finished(input, place, 0, last)).count > 0
-      ) {
-        place.next = await start(input);
+      if (position.next === undefined && (input.times.length > 1 || isIdle)) {
+        const { count } = await countFinished(input, position, 0, isIdle);
+        if (count > 0) position.next = await start(input);
       }
-      if (place.next && place.lastFile && input.filesOf(place.next - 1)[0] !== place.lastFile) {
-        throw new CellwireError(
-          "bad_file",
-          `a file before ${place.lastFile} came late or was removed, so the frames can no longer be numbered`,
-        );
-      }
-      const { count, looks } = await finished(input, place, place.next ?? 0, last);
-      stamps += `${input.times.length} ${looks}`;
-      for (
-        const stop = (place.next ?? 0) + count;
-        place.next !== undefined && place.next < stop;
-        place.next++
-      ) {
-        const frame = await input.read(place.next).catch((error) => {
-          if (last) throw error;
+      checkNumbering(input, position);
+      const finished = await countFinished(input, position, position.next ?? 0, isIdle);
+      stamps += `${input.times.length} ${finished.stamps}`;
+      if (position.next === undefined) continue;
+      const stop = position.next + finished.count;
+      while (position.next < stop) {
+        const frame = await input.read(position.next).catch((error) => {
+          if (isIdle) throw error;
           message = messageOf(error);
         });
         if (!frame) break;
-        yield [input, place.next, frame];
-        place.lastFile = input.filesOf(place.next)[0];
-        place.seen.delete(place.next);
-        sent = true;
+        yield [input, position.next, frame];
+        position.lastFile = input.filesOf(position.next)[0];
+        position.changes.delete(position.next);
+        position.next++;
+        yielded = true;
       }
     }
-    if (last && !sent) return;
-    if (stamps !== state && !last) changedAt = performance.now();
-    state = stamps;
-    if (message !== trouble?.message) trouble = { message, since: performance.now(), told: !message };
-    if (!trouble.told && performance.now() - trouble.since > NOTICE_AFTER_MS) {
+    if (isIdle && !yielded) return;
+    if (stamps !== previousStamps && !isIdle) changedAt = performance.now();
+    previousStamps = stamps;
+    if (message !== problem?.message) problem = { message, since: performance.now(), reported: false };
+    if (message && !problem.reported && performance.now() - problem.since > NOTICE_AFTER_MS) {
       notice(`waiting: ${message}`);
-      trouble.told = true;
+      problem.reported = true;
     }
-    if (!sent) await setTimeout(POLL_MS);
+    if (!yielded) await setTimeout(POLL_MS);
   }
 }
 
-/** How many frames from `from` on are finished. In the `last` round, that is all that have been begun. */
-async function finished(
+function checkNumbering(input: Input, { next, lastFile }: WatchedPosition): void {
+  if (next && lastFile && input.filesOf(next - 1)[0] !== lastFile) {
+    throw new CellwireError(
+      "bad_file",
+      `a file before ${lastFile} came late or was removed, so the frames can no longer be numbered`,
+    );
+  }
+}
+
+/**
+ * Counts the finished frames from index `from` on. Once the input is idle, every frame that has been begun
+ * counts.
+ */
+async function countFinished(
   input: Input,
-  { seen }: Place,
+  { changes }: WatchedPosition,
   from: number,
-  last: boolean,
-): Promise<{ count: number; looks: string }> {
-  const indices = input.times.slice(from, from + LOOK_AHEAD).map((_, i) => from + i);
+  isIdle: boolean,
+): Promise<{ count: number; stamps: string }> {
+  const indices = input.times.slice(from, from + MAX_FRAMES_PER_ROUND).map((_, i) => from + i);
   const frames = await Promise.all(
     indices.map((index) => input.progress(index).catch(() => [{ stamp: "", whole: false }])),
   );
   const now = performance.now();
   const stamps = frames.map((layers) => layers.map(({ stamp }) => stamp).join(""));
   for (const [i, stamp] of stamps.entries())
-    if (seen.get(from + i)?.stamp !== stamp) seen.set(from + i, { stamp, since: now });
+    if (changes.get(from + i)?.stamp !== stamp) changes.set(from + i, { stamp, since: now });
 
   const ready = frames.map((layers, i) => {
-    if (last) return stamps.slice(i).some(Boolean);
+    if (isIdle) return stamps.slice(i).some(Boolean);
     const waits = layers.map(({ stamp, whole }, layer) => {
       const followed = frames
         .slice(i + 1)
@@ -122,23 +148,21 @@ async function finished(
       if (whole) return followed ? SETTLE_MS.followed : SETTLE_MS.newest;
       return followed ? SETTLE_MS.newest : Infinity;
     });
-    const hole =
-      from + i > 0 &&
-      skipsNumbers(
-        input.filesOf(from + i - 1)[0],
-        input.filesOf(from + i)[0],
-        from + i > 1 ? input.filesOf(from + i - 2)[0] : undefined,
-      );
-    return now - (seen.get(from + i)?.since ?? now) >= Math.max(...waits, hole ? SETTLE_MS.afterHole : 0);
+    if (followsHole(input, from + i)) waits.push(SETTLE_MS.afterHole);
+    const unchangedMs = now - (changes.get(from + i)?.since ?? now);
+    return unchangedMs >= Math.max(0, ...waits);
   });
-  return { count: ready.includes(false) ? ready.indexOf(false) : ready.length, looks: stamps.join() };
+  return { count: ready.includes(false) ? ready.indexOf(false) : ready.length, stamps: stamps.join() };
 }
 
-/** Whether the count in the files' names, which rose by one so far, now leaves a hole that may still be filled. */
-function skipsNumbers(previous: string, file: string, beforePrevious: string | undefined): boolean {
-  const numberOf = (path: string): number => Number(/(\d+)\D*$/.exec(basename(path))?.[1]);
-  return (
-    numberOf(file) > numberOf(previous) + 1 &&
-    (!beforePrevious || numberOf(beforePrevious) === numberOf(previous) - 1)
-  );
+/**
+ * Whether the number in the file names, which has risen by one so far, skips a value just before this frame.
+ */
+function followsHole(input: Input, index: number): boolean {
+  if (index === 0) return false;
+  const numberOf = (frame: number): number =>
+    Number(/(\d+)\D*$/.exec(basename(input.filesOf(frame)[0]))?.[1]);
+  const previous = numberOf(index - 1);
+  const roseByOne = index === 1 || numberOf(index - 2) === previous - 1;
+  return roseByOne && numberOf(index) > previous + 1;
 }

@@ -2,7 +2,7 @@ import type { Readable } from "zarrita";
 import { z } from "zod";
 import { validate } from "../../../protocol/validate.js";
 
-const sizes = (least: number): z.ZodType<number[]> => z.array(z.int().min(least));
+const sizes = (min: number): z.ZodType<number[]> => z.array(z.int().min(min));
 const names = z.array(z.string().nullable()).nullish();
 const attributes = z.object({ _ARRAY_DIMENSIONS: names });
 const separator = z.enum([".", "/"]).nullish();
@@ -17,7 +17,7 @@ const codecs: z.ZodType = z.array(
       .nullish(),
   }),
 );
-const EACH_AXIS = "its chunks and its shape differ in their number of axes";
+const AXIS_COUNT_MISMATCH = "its chunks and its shape differ in their number of axes";
 
 const array2 = z
   .object({
@@ -30,7 +30,7 @@ const array2 = z
     filters: z.array(filter).nullish(),
     dimension_separator: separator,
   })
-  .refine(({ shape, chunks }) => shape.length === chunks.length, EACH_AXIS);
+  .refine(({ shape, chunks }) => shape.length === chunks.length, AXIS_COUNT_MISMATCH);
 const array3 = z
   .object({
     node_type: z.literal("array"),
@@ -43,7 +43,10 @@ const array3 = z
     dimension_names: names,
     attributes: attributes.nullish(),
   })
-  .refine(({ shape, chunk_grid }) => shape.length === chunk_grid.configuration.chunk_shape.length, EACH_AXIS);
+  .refine(
+    ({ shape, chunk_grid }) => shape.length === chunk_grid.configuration.chunk_shape.length,
+    AXIS_COUNT_MISMATCH,
+  );
 
 const DOCUMENTS: Record<string, z.ZodType> = {
   "/.zarray": array2,
@@ -52,8 +55,8 @@ const DOCUMENTS: Record<string, z.ZodType> = {
   "/zarr.json": z.discriminatedUnion("node_type", [array3, z.object({ node_type: z.literal("group") })]),
 };
 
-/** A store whose metadata is checked as it is read, since zarrita takes it on trust. */
-export function checking(store: Required<Readable>, path: string): Readable {
+/** Wraps a store so that its metadata is validated as it is read, because zarrita does not validate it. */
+export function withMetadataChecks(store: Required<Readable>, path: string): Readable {
   return {
     getRange: store.getRange.bind(store),
     async get(key, options) {
@@ -70,7 +73,7 @@ export function checking(store: Required<Readable>, path: string): Readable {
   } as Readable;
 }
 
-/** A group that named itself or its parent would be opened without end. */
+/** The name of a group's member. It must lie below the group, or opening the group could recurse for ever. */
 const member = z
   .string()
   .refine(

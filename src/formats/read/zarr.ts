@@ -9,22 +9,28 @@ import { MAX_FRAME_PIXELS } from "../../core/header.js";
 import { fileError } from "../errors.js";
 import { isUrl } from "./files.js";
 import { inSeconds, type Progress, positive, type Selection, type Stack, voxelSize } from "./stack.js";
-import { checking, omeSchema } from "./zarr-metadata.js";
+import { omeSchema, withMetadataChecks } from "./zarr-metadata.js";
 
 // biome-ignore lint/suspicious/noExplicitAny: the shape is the file's
 type Json = Record<string, any>;
 type ZarrArray = zarr.Array<zarr.DataType, zarr.Readable>;
 
-export interface ZarrWanted {
+export interface ZarrOptions {
   /** Whether to look for an image's labels instead of the image. */
   labels: boolean;
-  /** The level with this height and width, where there is one; else the finest. */
+  /** Read the pyramid level with this height and width. If there is none, the finest level is read. */
   plane?: readonly number[];
 }
 
-/** Enough for the largest frame in chunks of 64×64. */
+/** The most chunks that one frame may have. It is enough for the largest frame in chunks of 64×64. */
 const MAX_CHUNKS = 2 ** 18;
-const CHUNKS_AT_ONCE = 64;
+/** Chosen well below the usual limit on a process's open files. */
+const MAX_OPEN_CHUNKS = 64;
+/**
+ * A chunk is decoded into one buffer. The limit of 2 GiB is chosen to refuse corrupt sizes before that is
+ * allocated.
+ */
+const MAX_CHUNK_BYTES = 2 ** 31;
 
 const LETTERS: Record<string, string> = {
   t: "T",
@@ -38,7 +44,7 @@ const LETTERS: Record<string, string> = {
   position: "P",
 };
 
-function below(path: string, name: string): string {
+function childPath(path: string, name: string): string {
   if (!isUrl(path)) return join(path, name);
   const url = new URL(path);
   url.pathname = `${url.pathname.replace(/\/$/, "")}/${name}`;
@@ -46,11 +52,11 @@ function below(path: string, name: string): string {
 }
 
 function storeAt(path: string): zarr.Readable {
-  return checking(isUrl(path) ? new zarr.FetchStore(path) : new FileSystemStore(path), path);
+  return withMetadataChecks(isUrl(path) ? new zarr.FetchStore(path) : new FileSystemStore(path), path);
 }
 
-/** Reports any failure as one of this path. */
-async function blaming<T>(path: string, work: () => Promise<T>): Promise<T> {
+/** Runs `work`, and turns any failure into an error that names this path. */
+async function withPathInErrors<T>(path: string, work: () => Promise<T>): Promise<T> {
   try {
     return await work();
   } catch (error) {
@@ -66,12 +72,12 @@ async function blaming<T>(path: string, work: () => Promise<T>): Promise<T> {
 }
 
 function openNode(path: string): Promise<ZarrArray | zarr.Group<zarr.Readable>> {
-  return blaming(path, () => zarr.open(storeAt(path)));
+  return withPathInErrors(path, () => zarr.open(storeAt(path)));
 }
 
 /** Opens a plain array, an OME-Zarr 0.4 or 0.5 image or its labels, a plate, or a bioformats2raw series. */
-export function openZarr(path: string, wanted: ZarrWanted): Promise<Stack[]> {
-  return blaming(path, async () => {
+export function openZarr(path: string, wanted: ZarrOptions): Promise<Stack[]> {
+  return withPathInErrors(path, async () => {
     const node = await openNode(path);
     if (node.kind === "array") return [await stackOf(path, node)];
     const ome: Json = node.attrs?.ome ?? node.attrs ?? {};
@@ -79,7 +85,7 @@ export function openZarr(path: string, wanted: ZarrWanted): Promise<Stack[]> {
     const positions = async (names: string[]): Promise<Stack[]> => {
       const stacks: Stack[] = [];
       for (const name of names) {
-        for (const stack of await openZarr(below(path, name), wanted)) {
+        for (const stack of await openZarr(childPath(path, name), wanted)) {
           stacks.push({
             ...stack,
             position: [name.replace("/", ""), stack.position].filter(Boolean).join("_"),
@@ -92,17 +98,17 @@ export function openZarr(path: string, wanted: ZarrWanted): Promise<Stack[]> {
     if (parts) return positions(parts.map((part: Json) => part.path));
     if (ome["bioformats2raw.layout"]) {
       const names: string[] = [];
-      while (await openNode(below(path, String(names.length))).catch(() => undefined))
+      while (await openNode(childPath(path, String(names.length))).catch(() => undefined))
         names.push(String(names.length));
       return positions(names);
     }
 
     const inner =
       wanted.labels && !ome["image-label"] && !ome.labels
-        ? await openNode(below(path, "labels")).catch(() => undefined)
+        ? await openNode(childPath(path, "labels")).catch(() => undefined)
         : undefined;
-    if (inner) return openZarr(below(path, "labels"), wanted);
-    if (ome.labels?.length === 1) return openZarr(below(path, ome.labels[0]), wanted);
+    if (inner) return openZarr(childPath(path, "labels"), wanted);
+    if (ome.labels?.length === 1) return openZarr(childPath(path, ome.labels[0]), wanted);
     if (ome.labels)
       throw fileError(path, `it holds the labels ${ome.labels.join(", ")}; add the name of one to the path`);
     if (!ome.multiscales?.[0]?.datasets?.length)
@@ -114,11 +120,11 @@ export function openZarr(path: string, wanted: ZarrWanted): Promise<Stack[]> {
 async function openImage(
   path: string,
   { multiscales: [{ axes, datasets, coordinateTransformations }], omero }: Json,
-  { plane }: ZarrWanted,
+  { plane }: ZarrOptions,
 ): Promise<Stack> {
   let chosen: { dataset: Json; array: ZarrArray } | undefined;
   for (const dataset of plane ? datasets : datasets.slice(0, 1)) {
-    const array = await openNode(below(path, dataset.path));
+    const array = await openNode(childPath(path, dataset.path));
     if (array.kind !== "array") throw fileError(path, `its level "${dataset.path}" is no array`);
     const fits = plane && formatShape(array.shape.slice(-2)) === formatShape(plane);
     if (fits || !chosen) chosen = { dataset, array };
@@ -129,7 +135,7 @@ async function openImage(
     typeof axis === "string" ? { name: axis } : axis,
   );
   const names = described.map(({ name, type }) => (type === "time" || type === "channel" ? type : name));
-  const stack = await stackOf(below(path, dataset.path), array, names);
+  const stack = await stackOf(childPath(path, dataset.path), array, names);
   const scales = [...(dataset.coordinateTransformations ?? []), ...(coordinateTransformations ?? [])].filter(
     ({ scale }) => scale,
   );
@@ -155,7 +161,7 @@ async function stackOf(path: string, array: ZarrArray, given?: string[]): Promis
   if (!Object.hasOwn(ARRAY_TYPES, dtype)) throw fileError(path, `its type, ${dtype}, is not supported`);
   if (shape.length < 2) throw fileError(path, "it has fewer than two axes");
   const chunkBytes = sizeOf(array.chunks) * ARRAY_TYPES[dtype as DataType].BYTES_PER_ELEMENT;
-  if (!(chunkBytes >= 1 && chunkBytes <= 2 ** 31))
+  if (!(chunkBytes >= 1 && chunkBytes <= MAX_CHUNK_BYTES))
     throw fileError(path, `its chunks of ${formatShape(array.chunks)} are absurd`);
   const store = storeAt(path);
   const metadata: Json = JSON.parse(
@@ -174,7 +180,7 @@ async function stackOf(path: string, array: ZarrArray, given?: string[]): Promis
     sizes: shape,
     dtype: dtype as DataType,
     read: (at, order) =>
-      blaming(path, async () => {
+      withPathInErrors(path, async () => {
         if (sizeOf(shape.filter((_, axis) => at[axis] === null)) > MAX_FRAME_PIXELS)
           throw fileError(path, `its shape, ${formatShape(shape)}, is too large`);
         const chunks = sizeOf(
@@ -188,7 +194,10 @@ async function stackOf(path: string, array: ZarrArray, given?: string[]): Promis
   };
 }
 
-/** zarrita's own queue opens every chunk at once. */
+/**
+ * Makes a queue that reads a limited number of chunks at a time. zarrita's own queue opens all of them at
+ * once.
+ */
 function createQueue(): { add(task: () => Promise<void>): void; onIdle(): Promise<undefined[]> } {
   const tasks: (() => Promise<void>)[] = [];
   let next = 0;
@@ -197,7 +206,7 @@ function createQueue(): { add(task: () => Promise<void>): void; onIdle(): Promis
   };
   return {
     add: (task) => void tasks.push(task),
-    onIdle: () => Promise.all(Array.from({ length: CHUNKS_AT_ONCE }, work)).finally(() => tasks.splice(0)),
+    onIdle: () => Promise.all(Array.from({ length: MAX_OPEN_CHUNKS }, work)).finally(() => tasks.splice(0)),
   };
 }
 
@@ -211,18 +220,25 @@ const refuseShortChunks = zarr.defineArrayExtension((array) => ({
   },
 }));
 
-/** A chunk's values in row-major order of the wanted axes, whatever their order in the array and in memory. */
+/**
+ * Rearranges a chunk's values into row-major order of the axes in `order`, whatever their order in the array
+ * and in memory.
+ */
 function inOrder({ data, shape, stride }: zarr.Chunk<zarr.DataType>, order: number[]): NdArray["data"] {
   const values = (
     data instanceof zarr.BoolArray ? new Uint8Array(data.buffer, data.byteOffset, data.length) : data
   ) as Uint8Array;
-  const places = order.map((axis) => order.filter((other) => other < axis).length);
-  const [lengths, steps] = [shape, stride].map((each, i) => [
-    ...(order.length === 2 ? [1 - i] : []),
-    ...places.map((place) => each[place]),
-  ]);
-  if (steps[2] === 1 && steps[1] === lengths[2] && (lengths[0] === 1 || steps[0] === lengths[1] * lengths[2]))
-    return values;
+  // The chunk has only the selected axes, so an axis's index in it is its rank among them.
+  const ranks = order.map((axis) => order.filter((other) => other < axis).length);
+  const lengths = ranks.map((rank) => shape[rank]);
+  const steps = ranks.map((rank) => stride[rank]);
+  if (order.length === 2) {
+    // Treat a plane as a volume of depth 1.
+    lengths.unshift(1);
+    steps.unshift(0);
+  }
+  const planesAreRowMajor = steps[2] === 1 && steps[1] === lengths[2];
+  if (planesAreRowMajor && (lengths[0] === 1 || steps[0] === lengths[1] * lengths[2])) return values;
   const ordered = values.slice();
   for (let z = 0, at = 0; z < lengths[0]; z++) {
     for (let y = 0; y < lengths[1]; y++)
@@ -231,7 +247,10 @@ function inOrder({ data, shape, stride }: zarr.Chunk<zarr.DataType>, order: numb
   return ordered;
 }
 
-/** Writers leave out chunks of zeros, and fill a chunk that spans several frames bit by bit; neither is whole. */
+/**
+ * Says how far a frame has been written. It is known to be whole only if all its chunks exist and none spans
+ * several frames, because writers omit chunks of zeros and fill shared chunks bit by bit.
+ */
 async function progressOf(
   path: string,
   store: zarr.Readable,
@@ -244,16 +263,14 @@ async function progressOf(
     metadata.dimension_separator ??
     metadata.chunk_key_encoding?.configuration?.separator ??
     (modern ? "/" : ".");
-  const keys = at.reduce<(string | number)[][]>(
-    (prefixes, index, axis) => {
-      const places =
-        index === null
-          ? Array.from({ length: Math.ceil(metadata.shape[axis] / chunk[axis]) }, (_, i) => i)
-          : [Math.floor(index / chunk[axis])];
-      return prefixes.flatMap((prefix) => places.map((place) => [...prefix, place]));
-    },
-    [modern ? ["c"] : []],
-  );
+  let keys: (string | number)[][] = [modern ? ["c"] : []];
+  for (const [axis, index] of at.entries()) {
+    const chunkIndices =
+      index === null
+        ? Array.from({ length: Math.ceil(metadata.shape[axis] / chunk[axis]) }, (_, i) => i)
+        : [Math.floor(index / chunk[axis])];
+    keys = keys.flatMap((prefix) => chunkIndices.map((chunkIndex) => [...prefix, chunkIndex]));
+  }
   const stamps: string[] = [];
   for (const key of keys.map((parts) => parts.join(separator))) {
     const file = isUrl(path) ? undefined : await stat(join(path, key)).catch(() => undefined);

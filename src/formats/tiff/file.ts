@@ -1,6 +1,7 @@
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { fileError, unreadable } from "../errors.js";
 
+/** The numbers of the tags that are used, from TIFF 6.0. */
 export const TAG = {
   subfileType: 254,
   width: 256,
@@ -26,6 +27,20 @@ export const TAG = {
   sampleFormat: 339,
 } as const;
 
+// These are values of the tags, from TIFF 6.0 and Adobe's technical notes.
+export const UNCOMPRESSED = 1;
+export const COMPRESSION = { lzw: 5, deflate: 8, oldDeflate: 32_946, packBits: 32_773 } as const;
+export const PREDICTOR = { none: 1, horizontal: 2, floatingPoint: 3 } as const;
+export const SAMPLE_FORMAT = { uint: 1, int: 2, float: 3, untyped: 4 } as const;
+
+/**
+ * The first four bytes, in hex, of a little-endian and a big-endian TIFF, and then of the same as BigTIFF.
+ */
+const SIGNATURES = ["49492a00", "4d4d002a", "49492b00", "4d4d002b"];
+/** Real pages have a few dozen tags. The limit is chosen far above that, to catch a corrupt count. */
+const MAX_TAGS = 4096;
+/** Node refuses a single read of 2 GiB or more, so larger reads are made in parts. */
+const MAX_READ_BYTES = 2 ** 30;
 /** Bytes per value, by field type. */
 const FIELD_SIZES: Record<number, number> = { 1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 7: 1, 13: 4, 16: 8, 18: 8 };
 const RATIONAL = 5;
@@ -73,8 +88,7 @@ export class TiffFile {
     if (this.size === 0) throw fileError(path, "the file is empty");
     const header = this.read(0, Math.min(16, this.size));
     const signature = header.toString("hex", 0, 4);
-    if (!["49492a00", "4d4d002a", "49492b00", "4d4d002b"].includes(signature))
-      throw fileError(path, "it is not a TIFF file");
+    if (!SIGNATURES.includes(signature)) throw fileError(path, "it is not a TIFF file");
     this.littleEndian = signature.startsWith("49");
     this.#word = signature.includes("2b") ? 8 : 4;
     this.firstPage = this.#unsigned(this.read(this.#word, this.#word), 0, this.#word);
@@ -90,7 +104,13 @@ export class TiffFile {
     }
     const bytes = Buffer.allocUnsafeSlow(length);
     for (let done = 0; done < length; ) {
-      const count = readSync(this.#descriptor, bytes, done, Math.min(2 ** 30, length - done), offset + done);
+      const count = readSync(
+        this.#descriptor,
+        bytes,
+        done,
+        Math.min(MAX_READ_BYTES, length - done),
+        offset + done,
+      );
       if (count === 0) throw fileError(this.path, "it shrank while it was read");
       done += count;
     }
@@ -112,7 +132,7 @@ export class TiffFile {
     const countSize = word === 8 ? 8 : 2;
     const entrySize = 4 + 2 * word;
     const entryCount = this.#unsigned(this.read(offset, countSize), 0, countSize);
-    if (entryCount > 4096) throw fileError(this.path, `it is corrupt: a page claims ${entryCount} tags`);
+    if (entryCount > MAX_TAGS) throw fileError(this.path, `it is corrupt: a page claims ${entryCount} tags`);
     const table = this.read(offset + countSize, entryCount * entrySize + word);
     const field = (tag: number): { bytes: Buffer; type: number } | undefined => {
       for (let at = 0; at < entryCount * entrySize; at += entrySize) {

@@ -3,12 +3,12 @@ import { ARRAY_TYPES, bytesOf, type DataType, type NdArray, viewAs } from "../..
 import { MAX_FRAME_PIXELS } from "../../core/header.js";
 import { fileError } from "../errors.js";
 import { decodeLzw, decodePackBits } from "./compression.js";
-import { type Page, TAG, TiffFile } from "./file.js";
+import { COMPRESSION, type Page, PREDICTOR, SAMPLE_FORMAT, TAG, TiffFile, UNCOMPRESSED } from "./file.js";
 
 export interface PageFormat {
   height: number;
   width: number;
-  /** 3 for RGB. */
+  /** The number of values per pixel, which is 3 for RGB. */
   samples: number;
   dtype: DataType;
   bits: number;
@@ -17,8 +17,11 @@ export interface PageFormat {
 interface Decoder {
   /** Returns the bytes written. */
   decode(input: Uint8Array, output: Uint8Array): number;
-  /** The most that the method can expand its input. */
-  ratio: number;
+  /**
+   * An upper bound on how many times the method can expand its input. It exposes a corrupt size before memory
+   * is allocated.
+   */
+  maxRatio: number;
 }
 
 function copyInto(input: Uint8Array, output: Uint8Array): number {
@@ -26,19 +29,28 @@ function copyInto(input: Uint8Array, output: Uint8Array): number {
   return Math.min(input.length, output.length);
 }
 
+/**
+ * Some writers pad the last strip to full height. This much extra output is allowed for that, as a generous
+ * choice.
+ */
+const MAX_PADDING_BYTES = 2 ** 24;
+
 const DEFLATE: Decoder = {
-  // Some writers pad the last strip to full height.
   decode: (input, output) =>
-    copyInto(inflateSync(input, { maxOutputLength: 2 * output.length + 2 ** 24 }), output),
-  ratio: 1100,
+    copyInto(inflateSync(input, { maxOutputLength: 2 * output.length + MAX_PADDING_BYTES }), output),
+  // Deflate needs at least 2 bits for 258 bytes, which is a ratio of 1,032.
+  maxRatio: 1100,
 };
 const DECODERS: Record<number, Decoder> = {
-  1: { decode: copyInto, ratio: 1 },
-  5: { decode: decodeLzw, ratio: 3000 },
-  8: DEFLATE,
-  32946: DEFLATE,
-  32773: { decode: decodePackBits, ratio: 64 },
+  [UNCOMPRESSED]: { decode: copyInto, maxRatio: 1 },
+  // A code of 12 bits stands for fewer than 4,096 bytes, which is a ratio below 2,731.
+  [COMPRESSION.lzw]: { decode: decodeLzw, maxRatio: 3000 },
+  [COMPRESSION.deflate]: DEFLATE,
+  [COMPRESSION.oldDeflate]: DEFLATE,
+  // Two bytes stand for at most 128.
+  [COMPRESSION.packBits]: { decode: decodePackBits, maxRatio: 64 },
 };
+/** The names of common methods that are not supported, for the error message. */
 const OTHER_METHODS: Record<number, string> = {
   6: "JPEG",
   7: "JPEG",
@@ -46,14 +58,19 @@ const OTHER_METHODS: Record<number, string> = {
   34925: "LZMA",
   50000: "Zstandard",
 };
-const SAMPLE_KINDS: Record<number, string> = { 1: "uint", 2: "int", 3: "float", 4: "uint" };
+const SAMPLE_KINDS: Record<number, string> = {
+  [SAMPLE_FORMAT.uint]: "uint",
+  [SAMPLE_FORMAT.int]: "int",
+  [SAMPLE_FORMAT.float]: "float",
+  [SAMPLE_FORMAT.untyped]: "uint",
+};
 
 export function formatOf(file: TiffFile, page: Page): PageFormat {
   const bits = page.number(TAG.bitsPerSample, 1);
-  const kind = SAMPLE_KINDS[page.number(TAG.sampleFormat, 1)];
-  // Packed depths, such as 1 or 12 bits, are widened.
-  const dtype =
-    kind === "uint" && bits < 32 ? `uint${bits <= 8 ? 8 : bits <= 16 ? 16 : 32}` : `${kind}${bits}`;
+  const kind = SAMPLE_KINDS[page.number(TAG.sampleFormat, SAMPLE_FORMAT.uint)];
+  // Packed depths, such as 1 or 12 bits, are widened to the next whole type.
+  const widened = kind === "uint" ? [8, 16, 32].find((size) => bits <= size) : undefined;
+  const dtype = `${kind}${widened ?? bits}`;
   if (!Object.hasOwn(ARRAY_TYPES, dtype) || bits === 0) {
     throw fileError(
       file.path,
@@ -65,7 +82,7 @@ export function formatOf(file: TiffFile, page: Page): PageFormat {
   if (!(height * width * samples >= 1)) throw fileError(file.path, "it is corrupt: a page has no size");
   if (
     height * width > MAX_FRAME_PIXELS ||
-    height * width * samples * (bits / 8) > file.size * decoderOf(file, page).ratio
+    height * width * samples * (bits / 8) > file.size * decoderOf(file, page).maxRatio
   ) {
     throw fileError(
       file.path,
@@ -76,7 +93,7 @@ export function formatOf(file: TiffFile, page: Page): PageFormat {
 }
 
 function decoderOf(file: TiffFile, page: Page): Decoder {
-  const method = page.number(TAG.compression, 1);
+  const method = page.number(TAG.compression, UNCOMPRESSED);
   if (DECODERS[method]) return DECODERS[method];
   const name = OTHER_METHODS[method] ?? `method ${method}`;
   throw fileError(
@@ -85,7 +102,10 @@ function decoderOf(file: TiffFile, page: Page): Decoder {
   );
 }
 
-/** A page's pixels, one plane per sample. `shift` moves to a later image of a stack that has no page for it. */
+/**
+ * Reads a page's pixels, as one plane per sample. `shift` is added to every offset, to reach a later image
+ * that has no page of its own.
+ */
 export function readPlanes(file: TiffFile, page: Page, shift = 0): NdArray["data"][] {
   const format = formatOf(file, page);
   const { height, width, samples, dtype, bits } = format;
@@ -104,12 +124,12 @@ export function readPlanes(file: TiffFile, page: Page, shift = 0): NdArray["data
   const blockCount = (perPlane * samples) / interleaved;
   if (
     !(offsets.length >= blockCount && counts.length >= blockCount) ||
-    rowBytes * blockHeight > file.size * decoder.ratio
+    rowBytes * blockHeight > file.size * decoder.maxRatio
   ) {
     throw fileError(file.path, "it is corrupt: its strips or tiles do not cover the image");
   }
-  const predictor = page.number(TAG.predictor, 1);
-  if (predictor > 3 || page.number(TAG.fillOrder, 1) !== 1) {
+  const predictor = page.number(TAG.predictor, PREDICTOR.none);
+  if (predictor > PREDICTOR.floatingPoint || page.number(TAG.fillOrder, 1) !== 1) {
     throw fileError(file.path, "its predictor or bit order is not supported; save it as a plain TIFF");
   }
 
@@ -127,7 +147,7 @@ export function readPlanes(file: TiffFile, page: Page, shift = 0): NdArray["data
     try {
       written = decoder.decode(input, bytes);
     } catch {
-      // Reported below, as too few bytes.
+      // The check below reports this failure, because no bytes were written.
     }
     if (written < bytes.length)
       throw fileError(file.path, "it is cut off or corrupt: its pixels do not decode");
@@ -148,7 +168,8 @@ export function readPlanes(file: TiffFile, page: Page, shift = 0): NdArray["data
     for (let sample = 0; sample < interleaved; sample++) {
       const plane = planes[Math.floor(block / perPlane) + sample];
       for (let row = 0; row < rows; row++) {
-        const [from, to] = [row * blockWidth * interleaved + sample, (top + row) * width + left];
+        const from = row * blockWidth * interleaved + sample;
+        const to = (top + row) * width + left;
         for (let x = 0; x < columns; x++) plane[to + x] = values[from + x * interleaved];
       }
     }
@@ -156,13 +177,19 @@ export function readPlanes(file: TiffFile, page: Page, shift = 0): NdArray["data
   return planes;
 }
 
-/** Reads the page at `offset` of a file, which must be like the others of its stack. */
+function describeFormat({ height, width, samples, dtype }: Omit<PageFormat, "bits">): string {
+  return `${height}×${width}×${samples} of ${dtype}`;
+}
+
+/**
+ * Reads the page at `offset` of a file. It throws unless the page has the format `like`, which is its
+ * stack's.
+ */
 export function readPage(path: string, offset: number, like: Omit<PageFormat, "bits">): NdArray["data"][] {
   return TiffFile.with(path, (file) => {
     const page = file.page(offset);
-    const [found, expected] = [formatOf(file, page), like].map(
-      ({ height, width, samples, dtype }) => `${height}×${width}×${samples} of ${dtype}`,
-    );
+    const found = describeFormat(formatOf(file, page));
+    const expected = describeFormat(like);
     if (found !== expected)
       throw fileError(path, `its pages differ: one is ${found}, and another ${expected}`);
     return readPlanes(file, page);
@@ -184,29 +211,33 @@ function toValues(
 ): NdArray["data"] {
   const size = ARRAY_TYPES[dtype].BYTES_PER_ELEMENT;
   if (bits !== 8 * size) return unpackBits(bytes, dtype, bits, block, littleEndian && bits === 24);
-  if (block.predictor === 3) return viewAs(dtype, undoFloatPredictor(bytes, size, block));
+  if (block.predictor === PREDICTOR.floatingPoint)
+    return viewAs(dtype, undoFloatPredictor(bytes, size, block));
   if (!littleEndian && size > 1) {
     Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)[`swap${bits as 16 | 32 | 64}`]();
   }
-  if (block.predictor === 2)
-    addUp(viewAs(`uint${bits}` as "uint8", bytes), block.rowValues, block.interleaved);
+  if (block.predictor === PREDICTOR.horizontal)
+    undoDifferencing(viewAs(`uint${bits}` as "uint8", bytes), block.rowValues, block.interleaved);
   return viewAs(dtype, bytes);
 }
 
-/** Undoes horizontal differencing. */
-function addUp(values: Uint8Array, rowValues: number, distance: number): void {
+/** Replaces each difference in a row with the running sum. `distance` is the number of samples per pixel. */
+function undoDifferencing(values: Uint8Array, rowValues: number, distance: number): void {
   for (let row = 0; row < values.length; row += rowValues) {
     for (let at = row + distance; at < row + rowValues; at++) values[at] += values[at - distance];
   }
 }
 
-/** Each row holds differences of its values' bytes, the most significant ones first (Adobe's Technical Note 3). */
+/**
+ * Undoes the floating-point predictor of Adobe's Technical Note 3. Each row holds the differences of its
+ * values' bytes, with all the most significant bytes first.
+ */
 function undoFloatPredictor(
   bytes: Uint8Array,
   size: number,
   { rowValues, interleaved }: BlockLayout,
 ): Uint8Array {
-  addUp(bytes, rowValues * size, interleaved);
+  undoDifferencing(bytes, rowValues * size, interleaved);
   const ordered = new Uint8Array(bytes.length);
   for (let row = 0; row < bytes.length; row += rowValues * size) {
     for (let value = 0; value < rowValues; value++) {

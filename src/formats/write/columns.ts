@@ -3,16 +3,21 @@ import { pipeline } from "node:stream/promises";
 import type { Cell } from "../../../protocol/cells.js";
 import type { Recording } from "./recording.js";
 
+/**
+ * Short texts are joined before they are written, to save a call for each row. The value affects only speed.
+ */
+const PARTS_PER_WRITE = 1024;
+
 export type Row = Cell & { t: number };
 
 export interface Column {
   name: string;
   integer: boolean;
-  /** NaN where there is none. */
+  /** Returns the row's value, or NaN if it has none. */
   of(row: Row): number;
 }
 
-/** The columns of the cell table. The first are Ultrack's. */
+/** The numeric columns of the cell table. It starts with the columns of Ultrack's table. */
 export function columnsOf({ header, features, attributes }: Recording): Column[] {
   const own = (integer: boolean, ...names: (keyof Row)[]): Column[] =>
     names.map((name) => ({ name, integer, of: (row) => (row[name] as number | null) ?? Number.NaN }));
@@ -30,7 +35,7 @@ export function columnsOf({ header, features, attributes }: Recording): Column[]
   ];
 }
 
-/** The columns that follow those of numbers, in the formats that have text. */
+/** The text columns. They follow the numeric ones, in the formats that can hold text. */
 export function textColumnsOf({
   attributes,
 }: Recording): { name: string; of(row: Row): string | undefined }[] {
@@ -50,7 +55,7 @@ export function* rowsOf({ commits }: Recording): Generator<Row> {
   }
 }
 
-/** Every cell that has a predecessor, and so stands for the link from it. */
+/** Every cell that has a predecessor. Each stands for the link from that predecessor. */
 export function* linksOf(recording: Recording): Generator<Row> {
   for (const row of rowsOf(recording)) if (row.parent_id >= 0) yield row;
 }
@@ -58,7 +63,8 @@ export function* linksOf(recording: Recording): Generator<Row> {
 export function* inBatches<T>(items: Iterable<T>, size: number): Generator<T[]> {
   let batch: T[] = [];
   for (const item of items) {
-    if (batch.push(item) < size) continue;
+    batch.push(item);
+    if (batch.length < size) continue;
     yield batch;
     batch = [];
   }
@@ -67,7 +73,7 @@ export function* inBatches<T>(items: Iterable<T>, size: number): Generator<T[]> 
 
 export function writeText(path: string, parts: Iterable<string>): Promise<void> {
   function* joined(): Generator<string> {
-    for (const batch of inBatches(parts, 1024)) yield batch.join("");
+    for (const batch of inBatches(parts, PARTS_PER_WRITE)) yield batch.join("");
   }
   return pipeline(joined(), createWriteStream(path));
 }

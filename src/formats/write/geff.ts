@@ -6,11 +6,14 @@ import { writeFiles } from "./labels.js";
 import { compressChunk, omeUnit, ZSTD_CODECS } from "./ome-zarr.js";
 import { type Recording, surveyOf } from "./recording.js";
 
+/** Chosen so that a chunk of 64-bit values is 512 KiB before compression. */
 const CHUNK_ROWS = 65_536;
-/** The graph itself says these. */
-const IMPLIED = ["id", "parent_id", "confidence"];
+/** Chosen so that a folder's name stays within the usual limit of 255 bytes, at up to 4 bytes a character. */
+const MAX_IDENTIFIER_LENGTH = 60;
+/** These columns are not node properties, because the node IDs and the edges already hold them. */
+const GRAPH_COLUMNS = ["id", "parent_id", "confidence"];
 
-interface Table {
+interface GraphTable {
   root: "nodes" | "edges";
   rows: Iterable<Row>;
   ids(row: Row): number[];
@@ -18,13 +21,16 @@ interface Table {
   props: (Column & { identifier: string })[];
 }
 
-/** The Graph Exchange File Format, version 1, on Zarr 3. Coordinates are pixels and frames, and each axis has its scale. */
+/**
+ * Writes the Graph Exchange File Format, version 1, on Zarr 3. Coordinates are in pixels and frames, and each
+ * axis states its scale.
+ */
 export async function writeGeff(path: string, recording: Recording): Promise<void> {
   const { scale, unit, dimensions } = recording.header;
   const columns = columnsOf(recording);
-  const nodeProps = withIdentifiers(columns.filter(({ name }) => !IMPLIED.includes(name)));
+  const nodeProps = withIdentifiers(columns.filter(({ name }) => !GRAPH_COLUMNS.includes(name)));
   const edgeProps = withIdentifiers(columns.filter(({ name }) => name === "confidence"));
-  const metadataOf = (props: Table["props"]): object =>
+  const metadataOf = (props: GraphTable["props"]): object =>
     Object.fromEntries(
       props.map(({ identifier, name, integer }) => [
         identifier,
@@ -55,7 +61,7 @@ export async function writeGeff(path: string, recording: Recording): Promise<voi
 
   const files = new Map<string, Uint8Array>();
   const root = await zarr.create(zarr.root(files), { attributes: { geff } });
-  const tables: Table[] = [
+  const tables: GraphTable[] = [
     { root: "nodes", rows: rowsOf(recording), ids: ({ id }) => [id], idShape: [], props: nodeProps },
     {
       root: "edges",
@@ -69,15 +75,18 @@ export async function writeGeff(path: string, recording: Recording): Promise<voi
   await writeFiles(path, files);
 }
 
-/** A property is a folder, so its identifier is made safe and distinct on any file system. Its name stays as it is. */
-function withIdentifiers(columns: Column[]): Table["props"] {
+/**
+ * A property is stored as a folder, so it gets an identifier that is safe and distinct on any file system.
+ * Its name is unchanged.
+ */
+function withIdentifiers(columns: Column[]): GraphTable["props"] {
   const taken = new Set<string>();
   return columns.map((column) => {
     let identifier =
       column.name
         .replace(/[^\p{L}\p{N}_-]/gu, "_")
         .replace(/^_+/, "")
-        .slice(0, 60) || "feature";
+        .slice(0, MAX_IDENTIFIER_LENGTH) || "feature";
     while (taken.has(identifier.toLowerCase())) identifier += "_";
     taken.add(identifier.toLowerCase());
     return { ...column, identifier };
@@ -87,7 +96,7 @@ function withIdentifiers(columns: Column[]): Table["props"] {
 async function writeTable(
   path: string,
   geff: zarr.Group<Map<string, Uint8Array>>,
-  { root, rows, ids, idShape, props }: Table,
+  { root, rows, ids, idShape, props }: GraphTable,
 ): Promise<void> {
   const arrays = [
     { name: `${root}/ids`, dtype: "uint64" as const, tail: idShape, of: ids },

@@ -1,7 +1,10 @@
 import { columnsOf, linksOf, type Row, rowsOf, textColumnsOf, writeText } from "./columns.js";
 import type { Recording } from "./recording.js";
 
-/** networkx's node-link form. The links stand under both of the keys that its versions look for. */
+/**
+ * Writes networkx's node-link format. The links are written under both "edges" and "links", because networkx
+ * versions differ in which they read.
+ */
 export function writeJson(path: string, recording: Recording): Promise<void> {
   const columns = [...columnsOf(recording), ...textColumnsOf(recording)];
   const { shape, scale, unit } = recording.header;

@@ -8,6 +8,13 @@ import { writeTiff } from "../tiff/write.js";
 import { encodeChunks, encodeMetadata, omeUnit } from "./ome-zarr.js";
 import { type Recording, surveyOf } from "./recording.js";
 
+const MAX_UINT16 = 0xffff;
+/**
+ * A classic TIFF ends at 4 GiB. This is a little less, to leave room for the tags and for data that does not
+ * compress.
+ */
+const MAX_CLASSIC_TIFF_BYTES = 4e9;
+
 export async function writeFiles(
   root: string,
   files: Iterable<[string, Uint8Array]> | AsyncIterable<[string, Uint8Array]>,
@@ -18,7 +25,10 @@ export async function writeFiles(
   }
 }
 
-/** Track IDs as an OME-Zarr. A frame lies at its own `t`, so that it lines up with the tables; the others cost nothing. */
+/**
+ * Writes the track IDs as an OME-Zarr. Each frame is stored at index `t`, so that it lines up with the
+ * tables. Skipped indices take no space.
+ */
 export async function writeLabelZarr(path: string, recording: Recording): Promise<void> {
   const { header } = recording;
   const shape = header.shape as number[];
@@ -32,14 +42,14 @@ export async function writeLabelZarr(path: string, recording: Recording): Promis
   );
 }
 
-/** Track IDs as an OME-TIFF of the committed frames, in 16 bits where they fit. */
+/** Writes the committed frames' track IDs as an OME-TIFF, in 16 bits if they fit. */
 export function writeLabelTiff(path: string, recording: Recording): Promise<void> {
   const { scale, unit } = recording.header;
   const shape = recording.header.shape as number[];
   const { times, interval, highestTrack } = surveyOf(recording);
   if (times.length === 0)
     throw new CellwireError("unsupported", "a TIFF needs a frame, and none is committed yet");
-  const wide = highestTrack > 0xffff;
+  const wide = highestTrack > MAX_UINT16;
   const [depth, height, width] = toVector(shape, 1);
   const symbol =
     { nanometer: "nm", micrometer: "&#181;m", millimeter: "mm" }[omeUnit(unit) ?? ""] ?? "reference frame";
@@ -59,5 +69,6 @@ export function writeLabelTiff(path: string, recording: Recording): Promise<void
       yield { data: wide ? labels : new Uint16Array(labels), shape };
     }
   }
-  return writeTiff(path, frames(), { description, big: times.length * sizeOf(shape) * (wide ? 4 : 2) > 4e9 });
+  const bytes = times.length * sizeOf(shape) * (wide ? 4 : 2);
+  return writeTiff(path, frames(), { description, big: bytes > MAX_CLASSIC_TIFF_BYTES });
 }

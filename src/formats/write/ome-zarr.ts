@@ -3,7 +3,10 @@ import * as zarr from "zarrita";
 import { bytesOf, type DataType, type NdArray, sizeOf } from "../../../protocol/arrays.js";
 import type { Header } from "../../core/header.js";
 
-const CHUNK_PIXELS = 2 ** 22;
+/** Chosen so that a camera frame of 2048×2048 is one chunk. */
+const MAX_CHUNK_PIXELS = 2 ** 22;
+/** A fast level is chosen, because frames are compressed while the stream is live. */
+const ZSTD_LEVEL = 1;
 
 const UNITS: Record<string, string> = {
   nm: "nanometer",
@@ -23,11 +26,12 @@ export function omeUnit(unit: string | undefined): string | undefined {
     : Object.values(UNITS).find((name) => name === unit);
 }
 
-/** Whole rows or whole planes, so that a chunk is one stretch of the frame's memory. */
+/** A chunk holds whole rows or whole planes, so that it is one contiguous range of the frame's memory. */
 function chunkShapeOf(shape: readonly number[]): number[] {
   return shape.map((length, axis) => {
-    const most = Math.max(1, Math.floor(CHUNK_PIXELS / sizeOf(shape.slice(axis + 1))));
-    return Math.ceil(length / Math.ceil(length / most));
+    const maxLength = Math.max(1, Math.floor(MAX_CHUNK_PIXELS / sizeOf(shape.slice(axis + 1))));
+    const count = Math.ceil(length / maxLength);
+    return Math.ceil(length / count);
   });
 }
 
@@ -41,7 +45,7 @@ export interface ZarrImage {
   interval?: number;
 }
 
-/** The two metadata files, by path within the image. */
+/** Encodes the two metadata files, keyed by their paths within the image. */
 export async function encodeMetadata({
   header,
   dtype,
@@ -75,7 +79,7 @@ export async function encodeMetadata({
   await zarr.create(root.resolve("0"), {
     shape: [frames, ...channel(channels as number), ...shape],
     chunkShape: [1, ...channel(1), ...chunkShapeOf(shape)],
-    // One flat folder, so that a frame costs no new folders.
+    // All chunks go in one folder, so that writing a frame creates no folders.
     chunkSeparator: ".",
     dtype,
     dimensionNames: axes.map(({ name }) => name),
@@ -86,22 +90,25 @@ export async function encodeMetadata({
 
 export const ZSTD_CODECS = [
   { name: "bytes", configuration: { endian: "little" } },
-  { name: "zstd", configuration: { level: 1, checksum: false } },
+  { name: "zstd", configuration: { level: ZSTD_LEVEL, checksum: false } },
 ];
 
 /**
- * A chunk of `size` bytes, filled up with zeros. Chunks are not written through zarrita, whose codecs take ten
- * times as long as the compression to copy their input.
+ * Pads a chunk with zeros to `size` bytes, and compresses it. Chunks are not written through zarrita, whose
+ * codecs take ten times as long to copy their input as the compression takes.
  */
 export async function compressChunk(bytes: Uint8Array, size: number): Promise<Uint8Array> {
   zstdReady ??= init();
   await zstdReady;
-  return compress(bytes.length < size ? Buffer.concat([bytes], size) : bytes, 1);
+  return compress(bytes.length < size ? Buffer.concat([bytes], size) : bytes, ZSTD_LEVEL);
 }
 
-/** One array's chunk files, by path within the image; `place` is its time and, in an image, its channel. */
+/**
+ * Yields one array's chunk files, with their paths within the image. `leading` is the array's time index,
+ * followed in an image by its channel. With `only`, just the file of that path is made.
+ */
 export async function* encodeChunks(
-  place: number[],
+  leading: number[],
   { data, shape }: NdArray,
   only?: string,
 ): AsyncGenerator<[string, Uint8Array]> {
@@ -116,9 +123,9 @@ export async function* encodeChunks(
     const start =
       coordinates.reduce((pixel, at, axis) => pixel * shape[axis] + at * chunk[axis], 0) *
       data.BYTES_PER_ELEMENT;
-    const file = `/0/c.${[...place, ...coordinates].join(".")}`;
-    // A chunk at the edge is filled up with whatever follows, which readers ignore.
-    if ((only ?? file) === file)
+    const file = `/0/c.${[...leading, ...coordinates].join(".")}`;
+    // A chunk at the edge is padded with the bytes that follow it, which readers ignore.
+    if (only === undefined || only === file)
       yield [file, await compressChunk(bytes.subarray(start, start + chunkBytes), chunkBytes)];
   }
 }

@@ -2,7 +2,12 @@ import { fileWriter, ParquetWriter, schemaFromColumnData } from "hyparquet-write
 import { columnsOf, inBatches, type Row, rowsOf, textColumnsOf } from "./columns.js";
 import type { Recording } from "./recording.js";
 
+/** A row group is held in memory while it is written. The size is chosen to keep that small. */
 const ROWS_PER_GROUP = 65_536;
+
+function nullIfNaN(value: number): number | null {
+  return Number.isNaN(value) ? null : value;
+}
 
 export async function writeParquet(path: string, recording: Recording): Promise<void> {
   const columns = columnsOf(recording);
@@ -11,7 +16,7 @@ export async function writeParquet(path: string, recording: Recording): Promise<
       name,
       type: integer ? ("INT64" as const) : ("DOUBLE" as const),
       nullable: !integer,
-      data: rows.map((row) => (integer ? BigInt(of(row)) : Number.isNaN(of(row)) ? null : of(row))),
+      data: rows.map((row) => (integer ? BigInt(of(row)) : nullIfNaN(of(row)))),
     })),
     ...textColumnsOf(recording).map(({ name, of }) => ({
       name,

@@ -2,7 +2,7 @@ import type { Body } from "../../../protocol/events.js";
 import type { Header } from "../../core/header.js";
 import type { Layout } from "../../core/layout.js";
 
-/** A stream's committed result, as the writers read it: a frame at a time, as often as they need. */
+/** A stream's committed result. Writers read it one frame at a time, and may read it several times. */
 export interface Recording {
   header: Header;
   layout: Layout;
@@ -13,6 +13,10 @@ export interface Recording {
   commits(withMasks: boolean): Iterable<Pick<Body<"commit">, "t" | "time" | "cells" | "masks">>;
 }
 
+/** The interval is rounded to this many digits, so that floating-point error does not show in the files. */
+const INTERVAL_DIGITS = 6;
+
+/** What a writer needs to know about the whole recording before it starts. */
 export interface Survey {
   times: number[];
   /** The mean seconds per unit of `t`, where the frames have clock times. */
@@ -25,9 +29,10 @@ export function surveyOf({ commits }: Recording): Survey {
   const survey: Survey = { times: [], cells: 0, highestTrack: 0 };
   let start: number | undefined;
   for (const { t, time, cells } of commits(false)) {
-    if (survey.times.push(t) === 1) start = time;
+    if (survey.times.length === 0) start = time;
+    survey.times.push(t);
     const interval = ((time ?? Number.NaN) - (start ?? Number.NaN)) / (t - survey.times[0]);
-    survey.interval = interval > 0 ? Number(interval.toPrecision(6)) : undefined;
+    survey.interval = interval > 0 ? Number(interval.toPrecision(INTERVAL_DIGITS)) : undefined;
     survey.cells += cells.length;
     for (const { track_id } of cells) survey.highestTrack = Math.max(survey.highestTrack, track_id);
   }

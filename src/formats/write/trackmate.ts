@@ -3,6 +3,11 @@ import { roundTo } from "../../core/numeric.js";
 import { type Row, writeText } from "./columns.js";
 import { type Recording, surveyOf } from "./recording.js";
 
+/** TrackMate needs a radius, and a point has none. This one is chosen to be large enough to see. */
+const POINT_RADIUS_PIXELS = 3;
+/** A link's cost is rounded to this many decimals, which keeps the file short. */
+const COST_DECIMALS = 3;
+
 /** The key, the name, TrackMate's dimension, and whether it is a whole number. */
 type Feature = [key: string, name: string, dimension: string, integer?: boolean];
 
@@ -42,7 +47,7 @@ function declare(group: string, features: Feature[]): string {
   return `<${group}>\n${lines.join("")}</${group}>\n`;
 }
 
-/** A TrackMate session, in physical units. What TrackMate calls a track is a lineage here. */
+/** Writes a TrackMate session, in physical units. TrackMate calls a cell a spot, and a lineage a track. */
 export function writeTrackMate(path: string, recording: Recording): Promise<void> {
   const { header } = recording;
   const grid = gridOf(header);
@@ -61,7 +66,7 @@ export function writeTrackMate(path: string, recording: Recording): Promise<void
       POSITION_Z: z * sizeZ,
       POSITION_T: t * (interval ?? 1),
       FRAME: t,
-      RADIUS: area ? radiusOf(grid, area) : 3 * pixelSize(grid),
+      RADIUS: area ? radiusOf(grid, area) : POINT_RADIUS_PIXELS * pixelSize(grid),
       VISIBILITY: 1,
       CELLWIRE_TRACK_ID: track_id,
       ...Object.fromEntries(own.map(([key, name]) => [key, features[name] ?? Number.NaN])),
@@ -72,15 +77,16 @@ export function writeTrackMate(path: string, recording: Recording): Promise<void
     yield tag("Model", { spatialunits: header.unit ?? "pixel", timeunits: interval ? "sec" : "frame" }, ">");
     yield `<FeatureDeclarations>\n${declare("SpotFeatures", [...SPOT_FEATURES, ...own])}`;
     yield `${declare("EdgeFeatures", EDGE_FEATURES)}${declare("TrackFeatures", TRACK_FEATURES)}</FeatureDeclarations>\n`;
-    // Source, target and cost of each link, by lineage.
+    // For each lineage, a flat list of its links' source, target and cost.
     const links = new Map<number, number[]>();
     yield tag("AllSpots", { nspots: spotCount }, ">");
     for (const { t, cells } of recording.commits(false)) {
       if (cells.length)
         yield `${tag("SpotsInFrame", { frame: t }, ">")}${cells.map((cell) => spot({ ...cell, t })).join("")}</SpotsInFrame>\n`;
       for (const { id, parent_id, lineage_id, confidence } of cells.filter((cell) => cell.parent_id >= 0)) {
-        const link = [parent_id, id, roundTo(1 - (confidence ?? 0), 3)];
-        if (!links.get(lineage_id)?.push(...link)) links.set(lineage_id, link);
+        const triples = links.get(lineage_id) ?? [];
+        triples.push(parent_id, id, roundTo(1 - (confidence ?? 0), COST_DECIMALS));
+        links.set(lineage_id, triples);
       }
     }
     yield "</AllSpots>\n<AllTracks>\n";

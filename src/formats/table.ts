@@ -1,6 +1,6 @@
 import { CsvError, parse } from "csv-parse/sync";
-import { fileError } from "../errors.js";
-import { readText } from "../text.js";
+import { fileError } from "./errors.js";
+import { readText } from "./text.js";
 
 export interface Table {
   header: string[];
@@ -14,21 +14,29 @@ export interface Table {
 }
 
 const DELIMITERS = [",", ";", "\t", "|", " "];
-const HEADER_WITHIN_LINES = 100;
+/** How many lines are searched for the header. Chosen to leave room for a long preamble of comments. */
+const MAX_HEADER_LINE = 100;
+// These two keep text that an error quotes short enough to read.
+const MAX_QUOTED_LINE = 80;
+const MAX_QUOTED_FIELD = 40;
 const MISSING = /^(|-|na|n\/a|#n\/a|nan|null|none)$/i;
 const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
-/** 1,234 may be a thousand and more, or one and a bit. */
+/** A number such as 1,234 is ambiguous: its comma may group thousands, or be a decimal comma. */
 const GROUPED = /^[+-]?[1-9]\d{0,2},\d{3}$/;
 
-/** Reads delimited text as people and spreadsheets save it. The header is the first line that `isHeader`. */
+/**
+ * Reads delimited text as people and spreadsheets save it. The header is the first line that `isHeader`
+ * accepts.
+ */
 export function readTable(path: string, wanted: string, isHeader: (names: string[]) => boolean): Table {
   const all = readText(path).split("\n");
-  for (const [skipped, line] of all.slice(0, HEADER_WITHIN_LINES).entries()) {
+  for (const [skipped, line] of all.slice(0, MAX_HEADER_LINE).entries()) {
     for (const delimiter of DELIMITERS) {
       const tidy = (text: string): string => (delimiter === " " ? text.trim().replace(/ +/g, " ") : text);
       const header = splitLine(tidy(line.replace(/^#\s*/, "")), delimiter);
       if (!isHeader(header)) continue;
-      // Blank lines stand in for those above, so that line numbers stay true.
+      // Replace the header and the lines above it with blank lines, so that errors give the right line
+      // number.
       const body =
         "\n".repeat(skipped + 1) +
         all
@@ -38,7 +46,7 @@ export function readTable(path: string, wanted: string, isHeader: (names: string
       return readBody(path, header, body, delimiter);
     }
   }
-  const found = all.find((line) => line.trim())?.slice(0, 80);
+  const found = all.find((line) => line.trim())?.slice(0, MAX_QUOTED_LINE);
   throw fileError(
     path,
     found ? `it needs a header with ${wanted}, but it starts with: ${found}` : "the file is empty",
@@ -83,12 +91,15 @@ function readBody(path: string, header: string[], body: string, delimiter: strin
     throw error instanceof CsvError ? fileError(path, error.message) : error;
   }
 
-  const fields = (pattern: RegExp): boolean =>
+  // The decimal mark is decided for the whole table, from the numbers that can be read in only one way.
+  const anyField = (pattern: RegExp): boolean =>
     rows.some((row) => row.some((field) => pattern.test(field) && !GROUPED.test(field)));
-  const decimalComma = body.includes(",") && fields(/^[+\-−]?\d*,\d+(e[+-]?\d+)?$/i);
-  const decimalPoint = fields(/^[+\-−]?[\d,]*\.(\d{1,2}|\d{4,})$/);
+  const decimalComma = body.includes(",") && anyField(/^[+\-−]?\d*,\d+(e[+-]?\d+)?$/i);
+  const decimalPoint = anyField(/^[+\-−]?[\d,]*\.(\d{1,2}|\d{4,})$/);
   const toNumber = (field = ""): number => {
     let text = field.replace("−", "-").replace(/(?<=\d)[\s'’](?=\d{3}\b)/g, "");
+    // With a decimal comma, points that group thousands are dropped, and any other point makes the field
+    // invalid.
     if (decimalComma && !decimalPoint)
       text = text
         .replace(/\.(?=(\d{3}\.)*\d{3},)/g, "")
@@ -117,7 +128,7 @@ function readBody(path: string, header: string[], body: string, delimiter: strin
           : "not a number";
         throw fileError(
           path,
-          `line ${lines[row]}: ${header[column]} is ${field ? `"${field.slice(0, 40)}", which is ${cause}` : "missing"}`,
+          `line ${lines[row]}: ${header[column]} is ${field ? `"${field.slice(0, MAX_QUOTED_FIELD)}", which is ${cause}` : "missing"}`,
         );
       }),
   };

@@ -3,14 +3,20 @@ import { openFramesOf } from "../../protocol/earlier.js";
 import type { EventOf, StreamEvent } from "../../protocol/events.js";
 import type { Cursor } from "../../protocol/requests.js";
 
-/** What is known of every cell in a picture. Committed cells and the newest ones have their other fields too. */
+/** Chosen to cover long trails, while memory stays bounded in a long experiment. */
+const DEFAULT_KEPT_FRAMES = 1000;
+
+/**
+ * The fields that every cell in a picture has. Committed cells, and those of the newest frame, have all the
+ * others too.
+ */
 export type PictureCell = Pick<Cell, "track_id" | "parent_track_id" | "lineage_id" | "z" | "y" | "x"> &
   Partial<Cell>;
 
 export type TrailPoint = PictureCell & { t: number; committed: boolean };
 
 /**
- * A local picture of one stream's tracks, kept up from its events.
+ * A local copy of one stream's tracks, which is updated from the stream's events.
  *
  * @example
  * const picture = new TrackPicture("well-1");
@@ -19,7 +25,7 @@ export type TrailPoint = PictureCell & { t: number; committed: boolean };
 export class TrackPicture {
   /** Every committed track, by ID. */
   readonly tracks = new Map<number, Track>();
-  /** Where to resume. */
+  /** The cursor from which a new subscription can resume. */
   cursor?: Cursor;
   ended = false;
   readonly #stream: string;
@@ -27,10 +33,10 @@ export class TrackPicture {
   #committed: { t: number; cells: Cell[] }[] = [];
   #provisional?: EventOf<"provisional">;
 
-  /** Cells are kept for the last `frames` commits (default 1,000); tracks are kept for good. */
+  /** Cells are kept for the last `frames` commits (default 1,000). Tracks are never dropped. */
   constructor(stream: string, options: { frames?: number } = {}) {
     this.#stream = stream;
-    this.#keptFrames = Math.max(1, options.frames ?? 1000);
+    this.#keptFrames = Math.max(1, options.frames ?? DEFAULT_KEPT_FRAMES);
   }
 
   /** Events of other streams are ignored. */
@@ -42,24 +48,10 @@ export class TrackPicture {
     else if (event.type === "reopen") this.ended = false;
     else if (event.type === "deleted") this.#clear();
     else if (event.type === "edit") this.#edit(event);
-    else if (event.type === "features") {
-      const select = ({ features }: Cell): Cell["features"] =>
-        Object.fromEntries(event.columns.map((name) => [name, features[name] ?? Number.NaN]));
-      for (const frame of this.#committed)
-        frame.cells = frame.cells.map((cell) => ({ ...cell, features: select(cell) }));
-    } else if (event.type === "measured") this.#measure(event);
-    else if (event.type === "snapshot") {
-      this.tracks.clear();
-      for (const track of event.tracks) this.tracks.set(track.track_id, { ...track });
-      this.#committed = event.t === null ? [] : [{ t: event.t, cells: event.cells }];
-    } else if (event.type === "commit") {
-      const { t, cells } = event;
-      for (const { track_id, parent_track_id, lineage_id } of cells) {
-        const first_t = this.tracks.get(track_id)?.first_t ?? t;
-        this.tracks.set(track_id, { track_id, parent_track_id, lineage_id, first_t, last_t: t });
-      }
-      if (this.#committed.push({ t, cells }) > this.#keptFrames) this.#committed.shift();
-    }
+    else if (event.type === "features") this.#switchFeatures(event);
+    else if (event.type === "measured") this.#measure(event);
+    else if (event.type === "snapshot") this.#loadSnapshot(event);
+    else if (event.type === "commit") this.#commit(event);
   }
 
   /** The frames in the picture, oldest first: the committed ones, then the provisional ones. */
@@ -85,6 +77,28 @@ export class TrackPicture {
     this.#provisional = undefined;
     this.cursor = undefined;
     this.ended = false;
+  }
+
+  #loadSnapshot({ t, cells, tracks }: EventOf<"snapshot">): void {
+    this.tracks.clear();
+    for (const track of tracks) this.tracks.set(track.track_id, { ...track });
+    this.#committed = t === null ? [] : [{ t, cells }];
+  }
+
+  #commit({ t, cells }: EventOf<"commit">): void {
+    for (const { track_id, parent_track_id, lineage_id } of cells) {
+      const first_t = this.tracks.get(track_id)?.first_t ?? t;
+      this.tracks.set(track_id, { track_id, parent_track_id, lineage_id, first_t, last_t: t });
+    }
+    this.#committed.push({ t, cells });
+    if (this.#committed.length > this.#keptFrames) this.#committed.shift();
+  }
+
+  #switchFeatures({ columns }: EventOf<"features">): void {
+    const select = ({ features }: Cell): Cell["features"] =>
+      Object.fromEntries(columns.map((name) => [name, features[name] ?? Number.NaN]));
+    for (const frame of this.#committed)
+      frame.cells = frame.cells.map((cell) => ({ ...cell, features: select(cell) }));
   }
 
   #edit({ cells, removed, tracks, removed_tracks }: EventOf<"edit">): void {

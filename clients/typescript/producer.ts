@@ -1,11 +1,19 @@
 import { encodeInto } from "../../protocol/codec.js";
 import { CellwireError } from "../../protocol/errors.js";
-import type { EventOf, ServerMessage } from "../../protocol/events.js";
+import type { EventOf, ReplyOf, ServerMessage } from "../../protocol/events.js";
 import type { Command } from "../../protocol/feedback.js";
 import { declareFrom, type Frame, toWireFrame } from "../../protocol/frames.js";
 import type { Declaration } from "../../protocol/requests.js";
-import { CommandDesk } from "./commands.js";
-import { type ConnectionOptions, errorFrom, Link } from "./link.js";
+import { CommandDispatcher } from "./commands.js";
+import { type ConnectionOptions, errorFrom, ReconnectingSocket } from "./reconnecting-socket.js";
+
+/** 2 GiB is chosen to outlast a server's restart without using up a workstation's memory. */
+const DEFAULT_MAX_QUEUED_BYTES = 2 ** 31;
+/**
+ * A new buffer gets this much spare room, so that it also fits a later frame whose `t` or `time` takes more
+ * bytes.
+ */
+const SPARE_BYTES = 64;
 
 export interface ProducerOptions extends Declaration, ConnectionOptions {
   /** How many bytes of frames may wait for their acknowledgement before `send` refuses more. Default: 2 GiB */
@@ -32,16 +40,22 @@ interface Waiter<T> {
  * await producer.end();
  */
 export class Producer {
-  readonly #link: Link;
+  readonly #socket: ReconnectingSocket;
   readonly #stream: string;
   readonly #maxQueuedBytes: number;
   readonly #identity = Array.from(crypto.getRandomValues(new Uint32Array(4)), (part) =>
     part.toString(36),
   ).join("");
   #declaration: Declaration;
-  /** Frames without an answer, oldest first. The first `#sent` are on the present connection. */
+  /**
+   * The frames that the server has not answered, oldest first. The first `#sent` of them were sent on the
+   * current connection.
+   */
   readonly #queue: (Waiter<void> & { bytes: Uint8Array })[] = [];
-  /** The buffer of the last frame that was answered. Fresh ones would keep the garbage collector busy. */
+  /**
+   * The buffer of the last answered frame. It is reused, because a new buffer for each frame keeps the
+   * garbage collector busy.
+   */
   #spare?: ArrayBufferLike;
   #queuedBytes = 0;
   #sent = 0;
@@ -57,20 +71,28 @@ export class Producer {
   #connections = 0;
   #answered = false;
   #closedBy?: CellwireError;
-  readonly #desk?: CommandDesk;
+  readonly #dispatcher?: CommandDispatcher;
   readonly #awaited: (Waiter<void> & { t: number })[] = [];
   #trackedT = -1;
   #provisional?: EventOf<"provisional">;
 
   constructor(url: string, stream: string, options: ProducerOptions = {}) {
-    const { token, onConnection, onCommand, maxQueuedBytes = 2 ** 31, ...declaration } = options;
+    const {
+      token,
+      onConnection,
+      onCommand,
+      maxQueuedBytes = DEFAULT_MAX_QUEUED_BYTES,
+      ...declaration
+    } = options;
     this.#stream = stream;
     this.#declaration = declaration;
     this.#maxQueuedBytes = maxQueuedBytes;
-    this.#desk =
+    this.#dispatcher =
       onCommand &&
-      new CommandDesk(onCommand, (receipt) => this.#link.send({ type: "acknowledge", stream, ...receipt }));
-    this.#link = new Link(url, {
+      new CommandDispatcher(onCommand, (receipt) =>
+        this.#socket.send({ type: "acknowledge", stream, ...receipt }),
+      );
+    this.#socket = new ReconnectingSocket(url, {
       token,
       onConnection,
       onWelcome: ({ limits }) => {
@@ -78,7 +100,7 @@ export class Producer {
         this.#opened = false;
         this.#finishing = false;
         this.#connections++;
-        this.#link.send({
+        this.#socket.send({
           type: "open",
           stream,
           producer: this.#identity,
@@ -94,7 +116,7 @@ export class Producer {
   async open(): Promise<number | null> {
     if (this.#closedBy) throw this.#closedBy;
     if (this.#opened) return this.#lastT;
-    this.#link.start();
+    this.#socket.start();
     return new Promise((resolve, reject) => this.#opening.push({ resolve, reject }));
   }
 
@@ -115,12 +137,12 @@ export class Producer {
       throw new CellwireError("unavailable", message);
     }
     this.#declaration = declareFrom(this.#declaration, wire);
-    this.#desk?.noteFrame(frame.t);
+    this.#dispatcher?.noteFrame(frame.t);
     this.#queuedBytes += bytes.length;
     return new Promise((resolve, reject) => {
       this.#queue.push({ bytes, resolve, reject });
-      this.#link.start();
-      this.#pump();
+      this.#socket.start();
+      this.#sendPending();
     });
   }
 
@@ -129,22 +151,23 @@ export class Producer {
    * There is none where every frame so far was skipped.
    */
   async result(t: number): Promise<EventOf<"provisional"> | undefined> {
-    if (!this.#desk) throw new CellwireError("not_open", "a producer gets results only with `onCommand`");
+    if (!this.#dispatcher)
+      throw new CellwireError("not_open", "a producer gets results only with `onCommand`");
     if (t > this.#trackedT) {
       if (this.#closedBy) throw this.#closedBy;
       await new Promise<void>((resolve, reject) => this.#awaited.push({ t, resolve, reject }));
     }
-    await this.#desk.idle;
+    await this.#dispatcher.idle;
     return this.#provisional;
   }
 
-  /** Ends the stream for good, and resolves when every frame is committed. */
+  /** Ends the stream, and resolves when every frame is committed. */
   async end(): Promise<void> {
     if (this.#closedBy) throw this.#closedBy;
     return new Promise((resolve, reject) => {
       this.#ending.push({ resolve, reject });
-      this.#link.start();
-      this.#pump();
+      this.#socket.start();
+      this.#sendPending();
     });
   }
 
@@ -154,41 +177,43 @@ export class Producer {
   }
 
   #allocate(size: number): Uint8Array {
-    const buffer = this.#spare && this.#spare.byteLength >= size ? this.#spare : new ArrayBuffer(size + 64);
+    const buffer =
+      this.#spare && this.#spare.byteLength >= size ? this.#spare : new ArrayBuffer(size + SPARE_BYTES);
     this.#spare = undefined;
     return new Uint8Array(buffer, 0, size);
   }
 
   #fail(error: CellwireError): void {
     this.#closedBy ??= error;
-    this.#link.stop();
+    this.#socket.stop();
     for (const waiters of [this.#queue, this.#opening, this.#ending, this.#awaited]) {
       for (const { reject } of waiters.splice(0)) reject(error);
     }
   }
 
-  #pump(): void {
+  #sendPending(): void {
     if (!this.#opened) return;
-    // On a link that keeps breaking, a burst of frames could crowd out every answer.
-    const window = this.#answered ? this.#queue.length : 1;
-    while (this.#credit > 0 && this.#sent < Math.min(window, this.#queue.length)) {
+    // Send only one frame until this connection has had an answer. If it keeps breaking, a burst of frames
+    // could otherwise use it up before any answer arrives.
+    const maxInFlight = this.#answered ? this.#queue.length : 1;
+    while (this.#credit > 0 && this.#sent < Math.min(maxInFlight, this.#queue.length)) {
       const { bytes } = this.#queue[this.#sent];
       if (bytes.length > this.#messageLimit) {
         const message = `a frame of ${bytes.length} bytes is over the server's limit of ${this.#messageLimit}`;
-        this.#take(this.#sent).reject(new CellwireError("bad_frame", message));
+        this.#removeFromQueue(this.#sent).reject(new CellwireError("bad_frame", message));
         continue;
       }
-      this.#link.send(bytes);
+      this.#socket.send(bytes);
       this.#sent++;
       this.#credit--;
     }
     if (this.#ending.length && this.#queue.length === 0 && !this.#endSent) {
       this.#endSent = true;
-      this.#link.send({ type: "end", stream: this.#stream });
+      this.#socket.send({ type: "end", stream: this.#stream });
     }
   }
 
-  #take(index: number): Waiter<void> {
+  #removeFromQueue(index: number): Waiter<void> {
     const [frame] = this.#queue.splice(index, 1);
     this.#queuedBytes -= frame.bytes.length;
     if (index < this.#sent) {
@@ -199,58 +224,83 @@ export class Producer {
     return frame;
   }
 
-  /** The last commands are acted on, and a ping's answer shows that their receipts have arrived. */
+  /**
+   * Waits for the last commands to be handled, then sends a ping. Its pong shows that their receipts have
+   * arrived.
+   */
   async #finish(): Promise<void> {
     const connection = this.#connections;
-    await this.#desk?.idle;
-    // A new connection first asks for the receipts that the old one lost, and then has its own `ended`.
+    await this.#dispatcher?.idle;
+    // After a reconnect, the server asks again for the receipts that were lost, and then sends another
+    // `ended`.
     if (connection !== this.#connections) return;
     this.#finishing = true;
-    this.#link.send({ type: "ping" });
+    this.#socket.send({ type: "ping" });
+  }
+
+  /**
+   * Starts sending on a new connection. Returns false if the stream is not the one that got the earlier
+   * frames.
+   */
+  #onOpened({ epoch, credit, last_t }: ReplyOf<"opened">): boolean {
+    this.#epoch ??= epoch;
+    if (epoch !== this.#epoch && this.#lastT !== null) {
+      const cause = `the server no longer has the earlier frames of "${this.#stream}"; is it on another data folder?`;
+      this.#fail(new CellwireError("stream_mismatch", cause));
+      return false;
+    }
+    this.#epoch = epoch;
+    this.#opened = true;
+    this.#endSent = false;
+    this.#answered = false;
+    this.#sent = 0;
+    this.#credit = credit;
+    this.#lastT = last_t;
+    if (this.#dispatcher) this.#dispatcher.earlierRunT ??= last_t ?? -1;
+    if (this.#queue.length === 0) this.#socket.markAccepted();
+    for (const { resolve } of this.#opening.splice(0)) resolve(last_t);
+    return true;
+  }
+
+  #onAck(t: number): void {
+    this.#socket.markAccepted();
+    this.#lastT = Math.max(t, this.#lastT ?? 0);
+    this.#removeFromQueue(0).resolve();
+  }
+
+  #onTracked(t: number): void {
+    this.#trackedT = Math.max(this.#trackedT, t);
+    for (const waiter of this.#awaited.splice(0)) {
+      if (waiter.t <= this.#trackedT) waiter.resolve();
+      else this.#awaited.push(waiter);
+    }
+  }
+
+  #onFinished(): void {
+    for (const { resolve } of this.#ending.splice(0)) resolve();
+    this.#fail(new CellwireError("stream_ended", `the stream "${this.#stream}" has ended`));
+  }
+
+  #onError(error: ReplyOf<"error">): void {
+    // If we have never opened the stream, "busy" means another producer, and not our own lost connection.
+    const hasOtherProducer = error.code === "stream_busy" && !this.#epoch;
+    if (error.retry && !hasOtherProducer) this.#socket.restart(error.message);
+    else if (error.request === "frame") this.#removeFromQueue(0).reject(errorFrom(error));
+    else this.#fail(errorFrom(error));
   }
 
   #receive(message: ServerMessage): void {
     if (message.type === "opened") {
-      this.#epoch ??= message.epoch;
-      if (message.epoch !== this.#epoch && this.#lastT !== null) {
-        const cause = `the server no longer has the earlier frames of "${this.#stream}"; is it on another data folder?`;
-        this.#fail(new CellwireError("stream_mismatch", cause));
-        return;
-      }
-      this.#epoch = message.epoch;
-      this.#opened = true;
-      this.#endSent = false;
-      this.#answered = false;
-      this.#sent = 0;
-      this.#credit = message.credit;
-      this.#lastT = message.last_t;
-      if (this.#desk) this.#desk.inherited ??= message.last_t ?? -1;
-      if (this.#queue.length === 0) this.#link.settle();
-      for (const { resolve } of this.#opening.splice(0)) resolve(message.last_t);
+      const isSameStream = this.#onOpened(message);
+      if (!isSameStream) return;
     } else if (message.type === "credit") this.#credit += message.frames;
-    else if (message.type === "ack") {
-      this.#link.settle();
-      this.#lastT = Math.max(message.t, this.#lastT ?? 0);
-      this.#take(0).resolve();
-    } else if (message.type === "command") this.#desk?.receive(message);
+    else if (message.type === "ack") this.#onAck(message.t);
+    else if (message.type === "command") this.#dispatcher?.receive(message);
     else if (message.type === "provisional") this.#provisional = message;
-    else if (message.type === "tracked") {
-      this.#trackedT = Math.max(this.#trackedT, message.t);
-      for (const waiter of this.#awaited.splice(0)) {
-        if (waiter.t <= this.#trackedT) waiter.resolve();
-        else this.#awaited.push(waiter);
-      }
-    } else if (message.type === "ended") void this.#finish();
-    else if (message.type === "pong" && this.#finishing) {
-      for (const { resolve } of this.#ending.splice(0)) resolve();
-      this.#fail(new CellwireError("stream_ended", `the stream "${this.#stream}" has ended`));
-    } else if (message.type === "error") {
-      // Before the first frame, a busy stream is somebody else's, not our own lost connection.
-      if (message.retry && (message.code !== "stream_busy" || this.#epoch))
-        this.#link.restart(message.message);
-      else if (message.request === "frame") this.#take(0).reject(errorFrom(message));
-      else this.#fail(errorFrom(message));
-    }
-    this.#pump();
+    else if (message.type === "tracked") this.#onTracked(message.t);
+    else if (message.type === "ended") void this.#finish();
+    else if (message.type === "pong" && this.#finishing) this.#onFinished();
+    else if (message.type === "error") this.#onError(message);
+    this.#sendPending();
   }
 }

@@ -12,19 +12,22 @@ import {
   type QueryName,
 } from "../../protocol/queries.js";
 import type { Charts, View, ViewParameters } from "../../protocol/view.js";
-import { checkToken, checkUrl } from "./link.js";
+import { checkToken, checkUrl } from "./reconnecting-socket.js";
 
-/** A link that has died in silence must not hold a reader for ever. */
+/**
+ * A read gives up after this long, so that a dead connection cannot block it for ever. A minute is chosen to
+ * allow for slow networks.
+ */
 const MAX_READ_MS = 60_000;
 
 export interface RemoteOptions {
   /** Where the server needs one. */
   token?: string;
-  /** The name that edits are made under, beside the token's. */
+  /** The name that edits are recorded under, in addition to the token's name. */
   author?: string;
 }
 
-/** An edit, whose mask may be given as an event or a query has it. */
+/** An edit whose mask may also be given as bytes, as events and queries return it. */
 type GivenEdit = Edit extends infer One
   ? One extends unknown
     ? { [Key in keyof One]: Key extends "mask" ? One[Key] | Uint8Array : One[Key] }
@@ -102,20 +105,20 @@ export class RemoteStream extends Queryable {
     await this.#request("POST", "/reopen");
   }
 
-  /** Removes the stream and its files from the server, for good. */
+  /** Permanently removes the stream and its files from the server. */
   async delete(): Promise<void> {
     await this.#request("DELETE", "");
   }
 
   /** The URL of a route below the stream, such as `/export/csv`. */
   urlOf(path: string, parameters: object = {}): string {
-    // URLs swallow the names "." and "..".
-    const swallowed = /^\.\.?$/.test(this.#stream);
-    const given = Object.entries({ ...parameters, stream: swallowed ? this.#stream : undefined });
+    // URL parsers remove the path segments "." and "..", so those names go in the query string.
+    const inQuery = /^\.\.?$/.test(this.#stream);
+    const given = Object.entries({ ...parameters, stream: inQuery ? this.#stream : undefined });
     const search = new URLSearchParams(
       given.filter(([, value]) => value !== undefined) as string[][],
     ).toString();
-    return `${this.#base}/streams/${swallowed ? "-" : encodeURIComponent(this.#stream)}${path}${search && `?${search}`}`;
+    return `${this.#base}/streams/${inQuery ? "-" : encodeURIComponent(this.#stream)}${path}${search && `?${search}`}`;
   }
 
   /** One frame, cut down to what a screen shows. */
@@ -124,7 +127,7 @@ export class RemoteStream extends Queryable {
     return decode(new Uint8Array(await response.arrayBuffer().catch(this.#unreachable))) as unknown as View;
   }
 
-  /** Counts over the whole movie, and the paths of some tracks that live at `t`. */
+  /** Counts over the whole movie, and the paths of some tracks that exist at `t`. */
   charts(t?: number): Promise<Charts> {
     return this.#request("GET", "/charts", undefined, { t });
   }

@@ -1,7 +1,7 @@
 import { Observable, type Observer } from "rxjs";
 import { eventSchemas, type ServerMessage, type StreamEvent } from "../../protocol/events.js";
 import type { Cursor, Topic } from "../../protocol/requests.js";
-import { type ConnectionOptions, errorFrom, Link } from "./link.js";
+import { type ConnectionOptions, errorFrom, ReconnectingSocket } from "./reconnecting-socket.js";
 
 export interface SubscribeOptions extends ConnectionOptions {
   /** Streams by name. They need not exist yet. */
@@ -18,13 +18,18 @@ export interface SubscribeOptions extends ConnectionOptions {
   pastEnd?: boolean;
 }
 
-/** An iterator that falls this far behind disconnects, and resumes from its cursors once it has caught up. */
+/**
+ * An iterator with this many unread events disconnects, and resumes from its cursors once it has caught up.
+ * The limit is chosen to bound memory while making such reconnects rare.
+ */
 const MAX_UNREAD = 256;
+/** For these types, a new event replaces an unread one of the same stream. */
 const LATEST_ONLY = ["provisional", "preview", "status"];
 
 /**
- * The events of some streams, as an Observable and as an async iterable. It reconnects and resumes with no hole
- * and no repeat, and completes when all named streams have ended. Each use opens a connection of its own.
+ * The events of some streams, as an Observable and as an async iterable. It reconnects and resumes without
+ * losing or repeating an event, and completes when all named streams have ended. Each use opens a connection
+ * of its own.
  *
  * @example
  * for await (const event of subscribe(url, { streams: ["well-1"] })) if (event.type === "commit") draw(event);
@@ -34,13 +39,13 @@ export function subscribe(
   options: SubscribeOptions,
 ): Observable<StreamEvent> & AsyncIterable<StreamEvent> {
   const events = new Observable<StreamEvent>((observer) => {
-    const link = follow(url, options, observer);
-    return () => link.stop();
+    const socket = follow(url, options, observer);
+    return () => socket.stop();
   });
   return Object.assign(events, { [Symbol.asyncIterator]: () => iterate(url, options) });
 }
 
-function follow(url: string, options: SubscribeOptions, observer: Observer<StreamEvent>): Link {
+function follow(url: string, options: SubscribeOptions, observer: Observer<StreamEvent>): ReconnectingSocket {
   const { streams, prefix, topics = ["tracks"], snapshot, pastEnd, token, onConnection } = options;
   const cursors = new Map(
     options.cursors?.map(({ stream, epoch, offset }) => [stream, { stream, epoch, offset }]),
@@ -53,9 +58,12 @@ function follow(url: string, options: SubscribeOptions, observer: Observer<Strea
     if ("offset" in event) cursors.set(stream, { stream, epoch: event.epoch, offset: event.offset });
     if (event.type === "stream" && event.after !== undefined && topics.includes("commands"))
       cursors.set(stream, { stream, epoch: event.epoch, offset: event.after });
-    const once = event.type === "stream" ? announced : event.type === "finished" ? finished : undefined;
-    if (once?.has(stream)) return;
-    once?.add(stream);
+    if (event.type === "stream" || event.type === "finished") {
+      // The server repeats these after a reconnect, and the observer should get them only once.
+      const delivered = event.type === "stream" ? announced : finished;
+      if (delivered.has(stream)) return;
+      delivered.add(stream);
+    }
     if (event.type === "reopen" || event.type === "stream") finished.delete(stream);
     if (event.type === "deleted") {
       cursors.delete(stream);
@@ -64,24 +72,29 @@ function follow(url: string, options: SubscribeOptions, observer: Observer<Strea
     }
     observer.next(event);
     if (!pastEnd && prefix === undefined && streams?.every((name) => finished.has(name))) {
-      link.stop();
+      socket.stop();
       observer.complete();
     }
   };
   const onMessage = (message: ServerMessage): void => {
     if (Object.hasOwn(eventSchemas, message.type)) onEvent(message as StreamEvent);
-    else if (message.type === "subscribed") link.settle();
-    else if (message.type === "error" && message.retry) link.restart(message.message);
+    else if (message.type === "subscribed") socket.markAccepted();
+    else if (message.type === "error" && message.retry) socket.restart(message.message);
     else if (message.type === "error") {
-      link.stop();
+      socket.stop();
       observer.error(errorFrom(message));
     }
   };
   const onWelcome = (): void =>
-    link.send({ type: "subscribe", streams, prefix, topics, snapshot, cursors: [...cursors.values()] });
-  const link: Link = new Link(url, { token, onConnection, onWelcome, onMessage });
-  link.start();
-  return link;
+    socket.send({ type: "subscribe", streams, prefix, topics, snapshot, cursors: [...cursors.values()] });
+  const socket: ReconnectingSocket = new ReconnectingSocket(url, {
+    token,
+    onConnection,
+    onWelcome,
+    onMessage,
+  });
+  socket.start();
+  return socket;
 }
 
 function iterate(url: string, options: SubscribeOptions): AsyncIterableIterator<StreamEvent> {
@@ -95,14 +108,16 @@ function iterate(url: string, options: SubscribeOptions): AsyncIterableIterator<
     outcome ??= { error };
     wake();
   };
-  const link = follow(url, options, {
+  const socket = follow(url, options, {
     next(event) {
       const stale = LATEST_ONLY.includes(event.type)
         ? unread.findIndex(({ type, stream }) => type === event.type && stream === event.stream)
         : -1;
       if (stale >= 0) unread.splice(stale, 1);
-      // Only commits count, since a reconnect sends every stream's status again.
-      if (unread.push(event) >= MAX_UNREAD && event.type === "commit") link.stop();
+      unread.push(event);
+      // Disconnect only at a commit. A reconnect sends every stream's status again, which could fill the
+      // queue before any progress was made.
+      if (unread.length >= MAX_UNREAD && event.type === "commit") socket.stop();
       wake();
     },
     error: finish,
@@ -111,7 +126,7 @@ function iterate(url: string, options: SubscribeOptions): AsyncIterableIterator<
   return {
     async next() {
       while (unread.length === 0 && !outcome) {
-        link.start();
+        socket.start();
         await new Promise<void>((resolve) => wakers.push(resolve));
       }
       const value = unread.shift();
@@ -120,7 +135,7 @@ function iterate(url: string, options: SubscribeOptions): AsyncIterableIterator<
       return { value: undefined, done: true };
     },
     async return() {
-      link.stop();
+      socket.stop();
       unread.length = 0;
       finish();
       return { value: undefined, done: true };

@@ -8,7 +8,10 @@ import type { Request } from "../../protocol/requests.js";
 export interface ConnectionOptions {
   /** Where the server needs one. */
   token?: string;
-  /** Hears when the server is reached, and why it is not. Reconnecting needs no help. */
+  /**
+   * Is called when the server is reached, and with the reason when it is not. The client reconnects by
+   * itself.
+   */
   onConnection?(state: { connected: true } | { connected: false; reason: string }): void;
 }
 
@@ -17,9 +20,16 @@ interface Handlers extends ConnectionOptions {
   onMessage(message: ServerMessage): void;
 }
 
-const FIRST_PAUSE_MS = 50;
+// The pause before a reconnect doubles from the first of these to the second. They are chosen so that a brief
+// break costs little time, and a server that is down is not flooded.
+const MIN_PAUSE_MS = 50;
 const MAX_PAUSE_MS = 2000;
+// A silent server is pinged at each heartbeat. These are chosen to notice a dead connection in 80 s, and to
+// tolerate a slow one.
 const HEARTBEAT_MS = 20_000;
+const MAX_SILENT_BEATS = 3;
+/** The `readyState` of an open WebSocket, from the WebSocket standard. */
+const OPEN = 1;
 const LOOPBACK = ["127.0.0.1", "localhost", "[::1]"];
 const IN_NODE = globalThis.process?.versions?.node !== undefined;
 
@@ -27,7 +37,7 @@ export function errorFrom({ code, message, retry }: ReplyOf<"error">): CellwireE
   return new CellwireError(code as ErrorCode, message, retry);
 }
 
-/** Returns a server's URL as a WebSocket's. */
+/** Validates a server's URL, and returns it with the scheme ws or wss. */
 export function checkUrl(url: string): string {
   if (!/^(ws|http)s?:\/\//.test(url) || !URL.canParse(url)) {
     throw new CellwireError("bad_message", `"${url}" is not a server's URL, such as ws://127.0.0.1:8765`);
@@ -40,14 +50,15 @@ export function checkToken(token: string): string {
   throw new CellwireError("unauthorized", "a token has only letters, digits, - and _");
 }
 
-/** A WebSocket to a server that comes back by itself. */
-export class Link {
+/** A WebSocket to a server that reconnects whenever the connection is lost. */
+export class ReconnectingSocket {
   readonly #url: string;
   readonly #protocols: string[];
   readonly #handlers: Handlers;
   #socket?: WebSocket;
   #timer?: ReturnType<typeof setTimeout>;
-  #pause = FIRST_PAUSE_MS;
+  #pause = MIN_PAUSE_MS;
+  /** Why the last connection failed. It is the empty string while the server has accepted the current one. */
   #reason?: string;
   #silentBeats = 0;
   #welcomed = false;
@@ -65,7 +76,8 @@ export class Link {
       ? (new NodeWebSocket(this.#url, this.#protocols, {
           maxPayload: 0,
           perMessageDeflate: false,
-          // Masking protects proxies, and costs two copies of each frame. On loopback there is none.
+          // Masking protects proxies, and costs two copies of each frame. A loopback connection has no proxy,
+          // so its mask is zero.
           generateMask: LOOPBACK.includes(new URL(this.#url).hostname) ? (mask) => mask.fill(0) : undefined,
         }) as unknown as WebSocket)
       : new WebSocket(this.#url, this.#protocols);
@@ -76,10 +88,15 @@ export class Link {
     socket.onerror = (event) => {
       cause = (event as ErrorEvent).message || "the connection failed";
     };
-    socket.onclose = () => this.#socket === socket && this.restart(cause);
-    socket.onmessage = ({ data }) => this.#socket === socket && this.#receive(data);
+    // Events of a socket that has since been replaced are ignored.
+    socket.onclose = () => {
+      if (this.#socket === socket) this.restart(cause);
+    };
+    socket.onmessage = ({ data }) => {
+      if (this.#socket === socket) this.#receive(data);
+    };
     this.#silentBeats = 0;
-    this.#watch(socket, 0);
+    this.#scheduleHeartbeat(socket, 0);
   }
 
   stop(): void {
@@ -91,33 +108,32 @@ export class Link {
     else socket?.close();
   }
 
-  /** Drops the connection, and tries again after a pause that grows until `settle` is called. */
+  /** Drops the connection, and tries again after a pause. The pause grows until `markAccepted` is called. */
   restart(reason: string): void {
     this.stop();
-    this.#timer = setTimeout(
-      () => {
-        this.#timer = undefined;
-        this.start();
-      },
-      this.#pause * (0.5 + Math.random() / 2),
-    );
+    // A random 50 to 100% of the pause keeps many clients from reconnecting at the same moment.
+    const delay = this.#pause * (0.5 + Math.random() / 2);
+    this.#timer = setTimeout(() => {
+      this.#timer = undefined;
+      this.start();
+    }, delay);
     this.#pause = Math.min(MAX_PAUSE_MS, 2 * this.#pause);
     const repeated = reason === this.#reason;
     this.#reason = reason;
     if (!repeated) this.#handlers.onConnection?.({ connected: false, reason });
   }
 
-  /** Says that the server has accepted what the connection is for. */
-  settle(): void {
+  /** Call this once the server has accepted the subscription or the stream. It resets the pause. */
+  markAccepted(): void {
     if (this.#reason === "") return;
-    this.#pause = FIRST_PAUSE_MS;
+    this.#pause = MIN_PAUSE_MS;
     this.#reason = "";
     this.#handlers.onConnection?.({ connected: true });
   }
 
   send(message: Request | Uint8Array): void {
-    // Nothing goes out before the welcome, at which the connection's owner says what it is for.
-    if (this.#socket?.readyState !== 1 || !this.#welcomed) return;
+    // Messages before the welcome are dropped, because the owner must first send its `open` or `subscribe`.
+    if (this.#socket?.readyState !== OPEN || !this.#welcomed) return;
     this.#socket.send((message instanceof Uint8Array ? message : encode(message)) as Uint8Array<ArrayBuffer>);
   }
 
@@ -135,13 +151,17 @@ export class Link {
     else this.#handlers.onMessage(message);
   }
 
-  /** A link that has died in silence looks open for ever, so it is tested. An upload that moves counts as life. */
-  #watch(socket: WebSocket, unsent: number): void {
+  /**
+   * Pings the server, because a connection that has died silently would look open for ever. An upload that
+   * makes progress also shows that it is alive.
+   */
+  #scheduleHeartbeat(socket: WebSocket, unsent: number): void {
     this.#timer = setTimeout(() => {
       if (socket.bufferedAmount !== unsent) this.#silentBeats = 0;
-      if (++this.#silentBeats > 3) return this.restart("the server does not answer");
+      this.#silentBeats++;
+      if (this.#silentBeats > MAX_SILENT_BEATS) return this.restart("the server does not answer");
       if (socket.bufferedAmount === 0) this.send({ type: "ping" });
-      this.#watch(socket, socket.bufferedAmount);
+      this.#scheduleHeartbeat(socket, socket.bufferedAmount);
     }, HEARTBEAT_MS);
   }
 }

@@ -1,8 +1,8 @@
 import type { JSX } from "preact";
+import { counted, healthOf } from "./common/text.js";
 import { grant, signIn } from "./state/access.js";
 import { field } from "./state/address.js";
 import { connection, type Status, streams } from "./state/connection.js";
-import { counted, healthOf } from "./words.js";
 
 export function Health({ status }: { status: Status | undefined }): JSX.Element {
   const { tone, words } =

@@ -2,18 +2,27 @@ import { useComputed, useSignal } from "@preact/signals";
 import type { JSX } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import type { View } from "../../protocol/view.js";
+import { Notice } from "./common/notices.js";
+import { counted } from "./common/text.js";
 import { Health } from "./header.js";
-import { Layers } from "./image/layers.js";
+import { ViewRasters } from "./image/layers.js";
 import { pixelOf, TRACK_COLOURS } from "./image/palette.js";
-import { Notice } from "./notices.js";
 import { SERVER } from "./state/access.js";
 import { linkTo } from "./state/address.js";
 import { connection, type StreamInfo, streams } from "./state/connection.js";
 import { useLatest } from "./state/latest.js";
-import { counted } from "./words.js";
 
+// These sizes, in pixels, are chosen to suit the cards in overview.css.
 const THUMBNAIL_SIDE = 280;
+const THUMBNAIL_MARGIN = 10;
+const DOT_SIDE = 3;
+/**
+ * The time between two loads of a thumbnail. Chosen so that a page of many streams adds little load to the
+ * server.
+ */
 const THUMBNAIL_PAUSE_MS = 2000;
+/** Prevents a division by zero when all points coincide. */
+const MIN_EXTENT = 1e-9;
 
 export function Overview(): JSX.Element {
   const all = [...streams.value.values()].sort((a, b) =>
@@ -31,13 +40,13 @@ export function Overview(): JSX.Element {
   return (
     <main class="overview">
       {all.map((stream) => (
-        <Tile key={`${stream.epoch} ${stream.stream}`} stream={stream} />
+        <StreamCard key={`${stream.epoch} ${stream.stream}`} stream={stream} />
       ))}
     </main>
   );
 }
 
-function Tile({ stream }: { stream: StreamInfo }): JSX.Element {
+function StreamCard({ stream }: { stream: StreamInfo }): JSX.Element {
   const status = stream.status.value;
   return (
     <a class="tile" href={linkTo(stream.stream)}>
@@ -52,7 +61,7 @@ function Tile({ stream }: { stream: StreamInfo }): JSX.Element {
   );
 }
 
-/** Loads only while it is on the screen. */
+/** A stream's newest frame. It is loaded only while it is on the screen. */
 function Thumbnail({ stream }: { stream: StreamInfo }): JSX.Element {
   const canvas = useRef<HTMLCanvasElement>(null);
   const onScreen = useSignal(false);
@@ -81,21 +90,29 @@ function drawThumbnail(canvas: HTMLCanvasElement, view: View): undefined {
   const { cells, columns, rows } = view;
   const colourOf = (row: number): string => TRACK_COLOURS[cells.track_id[row] % TRACK_COLOURS.length];
   if (view.channels.length || view.runs.length) {
-    const layers = new Layers();
+    const layers = new ViewRasters();
     layers.update(view);
-    const inks = cells.track_id.map((_, row) => pixelOf(colourOf(row)));
-    const pixels = layers.colours.map((colour, at) => inks[layers.labels[at] - 1] ?? colour);
-    [canvas.width, canvas.height] = [columns, rows];
+    const cellColours = cells.track_id.map((_, row) => pixelOf(colourOf(row)));
+    const pixels = layers.colours.map((colour, at) => cellColours[layers.labels[at] - 1] ?? colour);
+    canvas.width = columns;
+    canvas.height = rows;
     context.putImageData(new ImageData(new Uint8ClampedArray(pixels.buffer), columns), 0, 0);
     return;
   }
-  [canvas.width, canvas.height] = [THUMBNAIL_SIDE, THUMBNAIL_SIDE];
-  const [top, left] = [cells.y, cells.x].map((values) => values.reduce((a, b) => Math.min(a, b), Infinity));
-  const zoom =
-    (THUMBNAIL_SIDE - 23) /
-    cells.y.reduce((far, y, row) => Math.max(far, y - top, cells.x[row] - left), 1e-9);
+  // A stream of points has no image, so its points are drawn as dots and scaled to fit.
+  canvas.width = THUMBNAIL_SIDE;
+  canvas.height = THUMBNAIL_SIDE;
+  const top = cells.y.reduce((a, b) => Math.min(a, b), Infinity);
+  const left = cells.x.reduce((a, b) => Math.min(a, b), Infinity);
+  const extent = cells.y.reduce((far, y, row) => Math.max(far, y - top, cells.x[row] - left), MIN_EXTENT);
+  const zoom = (THUMBNAIL_SIDE - 2 * THUMBNAIL_MARGIN - DOT_SIDE) / extent;
   for (const [row, y] of cells.y.entries()) {
     context.fillStyle = colourOf(row);
-    context.fillRect(10 + zoom * (cells.x[row] - left), 10 + zoom * (y - top), 3, 3);
+    context.fillRect(
+      THUMBNAIL_MARGIN + zoom * (cells.x[row] - left),
+      THUMBNAIL_MARGIN + zoom * (y - top),
+      DOT_SIDE,
+      DOT_SIDE,
+    );
   }
 }

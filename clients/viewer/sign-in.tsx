@@ -1,5 +1,5 @@
 import type { JSX } from "preact";
-import { Notice } from "./notices.js";
+import { Notice } from "./common/notices.js";
 import { signIn, TOKEN } from "./state/access.js";
 
 export function SignIn(): JSX.Element {

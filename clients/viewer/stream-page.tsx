@@ -22,6 +22,9 @@ const TABS = {
   control: ControlPanel,
   export: ExportPanel,
 };
+/**
+ * The shortest time between two loads of the rules. Each command causes a load, so this limits their rate.
+ */
 const RULES_PAUSE_MS = 500;
 
 export function StreamPage({ stream }: { stream: StreamInfo }): JSX.Element {

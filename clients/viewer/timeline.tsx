@@ -1,7 +1,7 @@
 import type { JSX } from "preact";
+import { clockText } from "./common/text.js";
 import { field } from "./state/address.js";
 import type { Session } from "./state/session.js";
-import { clockText } from "./words.js";
 
 const ICONS = {
   play: "M4 2v12l10-6z",
@@ -32,7 +32,8 @@ export function Timeline({ session }: { session: Session }): JSX.Element {
   const { view, playing, stream } = session;
   const status = stream.status.value;
   const live = field.t.value === undefined;
-  const [first, last] = [view?.times.first ?? 0, Math.max(view?.times.last ?? 0, status?.t ?? 0)];
+  const first = view?.times.first ?? 0;
+  const last = Math.max(view?.times.last ?? 0, status?.t ?? 0);
   const moving = playing.value || (live && status?.state === "live");
   return (
     <div class="timeline">

@@ -15,25 +15,29 @@ export function hiddenIn(text = ""): number[] {
 }
 
 /** A view's rasters. Their buffers are reused from one view to the next. */
-export class Layers {
-  /** RGBA. */
+export class ViewRasters {
+  /** The blended image, as RGBA pixels. */
   colours = new Uint32Array(0);
-  /** Each pixel's row in the view's cells, plus one; 0 for none. */
+  /** For each pixel, its cell's row in the view plus one, or 0 for the background. */
   labels = new Uint32Array(0);
   /** Whether each cell has pixels in the raster. */
   outlined = new Uint8Array(0);
   #view?: View;
-  #look = "";
+  /** The limits and hidden channels that `colours` was blended with. */
+  #blendKey = "";
 
   update(view: View, limits?: string, hide?: string): void {
     const size = view.rows * view.columns;
-    if (this.colours.length < size)
-      [this.colours, this.labels] = [new Uint32Array(size), new Uint32Array(size)];
+    if (this.colours.length < size) {
+      this.colours = new Uint32Array(size);
+      this.labels = new Uint32Array(size);
+    }
+    const blendKey = `${limits} ${hide}`;
     if (view !== this.#view) this.#label(view);
-    if (view !== this.#view || `${limits} ${hide}` !== this.#look)
+    if (view !== this.#view || blendKey !== this.#blendKey)
       this.#blend(view, limitsIn(limits), hiddenIn(hide));
     this.#view = view;
-    this.#look = `${limits} ${hide}`;
+    this.#blendKey = blendKey;
   }
 
   #label(view: View): void {
@@ -46,7 +50,10 @@ export class Layers {
     }
   }
 
-  /** New limits show at once, on the pixels at hand, until the server has sent them anew. */
+  /**
+   * Adds up the visible channels. New contrast limits are applied to the pixels already loaded, so that they
+   * show before the server's next image arrives.
+   */
   #blend({ channels }: View, limits: ReturnType<typeof limitsIn>, hidden: number[]): void {
     const { colours } = this;
     const bytes = new Uint8ClampedArray(colours.buffer);
@@ -55,9 +62,11 @@ export class Layers {
     for (const [order, [channel, { pixels, low, high }]] of shown.entries()) {
       const [from, to] = limits[channel] ?? [low, high];
       const colour = channelColour(channel, channels.length);
-      const table = new Uint32Array(256).map((_, level) =>
-        pixelOf(colour, Math.max(0, Math.min(1, (low + (level * (high - low)) / 255 - from) / (to - from)))),
-      );
+      // This table maps each of the server's 256 levels to a colour.
+      const table = new Uint32Array(256).map((_, level) => {
+        const intensity = low + (level * (high - low)) / 255;
+        return pixelOf(colour, Math.max(0, Math.min(1, (intensity - from) / (to - from))));
+      });
       for (let at = 0; at < pixels.length; at++) {
         const added = table[pixels[at]];
         if (order === 0) colours[at] = added;

@@ -1,14 +1,34 @@
 import { viewAs } from "../../../protocol/arrays.js";
 import type { View } from "../../../protocol/view.js";
-import type { Placement } from "./camera.js";
+import type { Placement } from "../state/camera.js";
 import { colourIndexOf, TRACK_COLOURS } from "./palette.js";
 
 type Context = CanvasRenderingContext2D;
 
+// The values below are choices about how the marks look. Sizes are in CSS pixels.
 export const POINT_RADIUS = 4;
-/** A tail's point that is nearer than this to the last adds nothing to see. */
+export const LINE_WIDTH = 1.5;
+const PROVISIONAL_DASH = [3, 2];
+/** With more cells than this in view, tails are drawn at half the width. */
+const MAX_CELLS_FOR_WIDE_TAILS = 500;
+/**
+ * A point of a tail is skipped if it is nearer than this to the previous one, because it would not be
+ * visible.
+ */
 const MIN_SEGMENT = 3;
+/** A division's diamond grows with the distance between the sisters, and its mark fades with each frame. */
+const DIVISION = { lineWidth: 1.25, minSize: 2.5, maxSize: 6, sizePerDistance: 1 / 16, fadePerFrame: 0.25 };
+/** The reticle's corners are `radii` cell radii plus `gap` from the centre, and their arms are `arm` long. */
+const RETICLE = { lineWidth: 2, radii: 1.4, gap: 7, arm: 6 };
 
+function toScreen(y: number, x: number, { zoomY, zoomX, top, left }: Placement): [y: number, x: number] {
+  return [y * zoomY + top, x * zoomX + left];
+}
+
+/**
+ * Strokes one path for each colour, which is much faster than one for each cell. `trace` adds a cell to the
+ * path.
+ */
 function byColour(context: Context, { cells }: View, trace: (row: number) => void): void {
   const groups = TRACK_COLOURS.map((): number[] => []);
   for (const [row, track] of cells.track_id.entries())
@@ -24,57 +44,53 @@ function byColour(context: Context, { cells }: View, trace: (row: number) => voi
 export function drawTails(context: Context, view: View, { zoomY, zoomX, top, left }: Placement): void {
   const tails = viewAs("float32", view.tails);
   const length = tails.length / 2 / view.cells.y.length;
-  context.lineWidth = view.cells.y.length > 500 ? 0.75 : 1.5;
+  context.lineWidth = view.cells.y.length > MAX_CELLS_FOR_WIDE_TAILS ? LINE_WIDTH / 2 : LINE_WIDTH;
   context.lineJoin = "round";
   byColour(context, view, (row) => {
-    let [lastY, lastX] = [view.cells.y[row] * zoomY + top, view.cells.x[row] * zoomX + left];
+    let lastY = view.cells.y[row] * zoomY + top;
+    let lastX = view.cells.x[row] * zoomX + left;
     context.moveTo(lastX, lastY);
     for (let at = 2 * row * length; at < 2 * (row + 1) * length; at += 2) {
-      const [y, x] = [tails[at] * zoomY + top, tails[at + 1] * zoomX + left];
+      const y = tails[at] * zoomY + top;
+      const x = tails[at + 1] * zoomX + left;
+      // The test is negated so that it also skips NaN, which marks a frame without this cell.
       if (!(Math.abs(y - lastY) + Math.abs(x - lastX) >= MIN_SEGMENT)) continue;
       context.lineTo(x, y);
-      [lastY, lastX] = [y, x];
+      lastY = y;
+      lastX = x;
     }
   });
 }
 
-/** Rings for the cells that have no outline. */
-export function drawPoints(
-  context: Context,
-  view: View,
-  outlined: Uint8Array,
-  { zoomY, zoomX, top, left }: Placement,
-): void {
-  context.lineWidth = 1.5;
-  context.setLineDash(view.committed ? [] : [3, 2]);
+/** Draws a ring for each cell that has no outline. */
+export function drawPoints(context: Context, view: View, outlined: Uint8Array, placement: Placement): void {
+  context.lineWidth = LINE_WIDTH;
+  context.setLineDash(view.committed ? [] : PROVISIONAL_DASH);
   byColour(context, view, (row) => {
     if (outlined[row]) return;
-    const [y, x] = [view.cells.y[row] * zoomY + top, view.cells.x[row] * zoomX + left];
+    const [y, x] = toScreen(view.cells.y[row], view.cells.x[row], placement);
     context.moveTo(x + POINT_RADIUS, y);
     context.arc(x, y, POINT_RADIUS, 0, 2 * Math.PI);
   });
   context.setLineDash([]);
 }
 
-/** A bar between sisters, with a diamond where they parted. It fades over a few frames. */
-export function drawDivisions(
-  context: Context,
-  { cells }: View,
-  { zoomY, zoomX, top, left }: Placement,
-): void {
+/** Draws a bar between sisters, with a diamond at its middle. The mark fades over a few frames. */
+export function drawDivisions(context: Context, { cells }: View, placement: Placement): void {
   const sisterOf = new Map<number, number>();
-  context.lineWidth = 1.25;
+  context.lineWidth = DIVISION.lineWidth;
   for (const [row, born] of cells.born.entries()) {
     if (born < 0) continue;
     const sister = sisterOf.get(cells.parent_track_id[row]);
     sisterOf.set(cells.parent_track_id[row], row);
     if (sister === undefined) continue;
-    const [[y0, x0], [y1, x1]] = [row, sister].map((one) => [
-      cells.y[one] * zoomY + top,
-      cells.x[one] * zoomX + left,
-    ]);
-    const [y, x, size] = [(y0 + y1) / 2, (x0 + x1) / 2, Math.min(6, 2.5 + Math.hypot(y1 - y0, x1 - x0) / 16)];
-    context.globalAlpha = 1 - 0.25 * born;
+    const [y0, x0] = toScreen(cells.y[row], cells.x[row], placement);
+    const [y1, x1] = toScreen(cells.y[sister], cells.x[sister], placement);
+    const y = (y0 + y1) / 2;
+    const x = (x0 + x1) / 2;
+    const distance = Math.hypot(y1 - y0, x1 - x0);
+    const size = Math.min(DIVISION.maxSize, DIVISION.minSize + DIVISION.sizePerDistance * distance);
+    context.globalAlpha = 1 - DIVISION.fadePerFrame * born;
     context.strokeStyle = "#fff";
     context.stroke(new Path2D(`M${x0} ${y0}L${x1} ${y1}`));
     const diamond = new Path2D(`M${x - size} ${y}l${size} ${-size}l${size} ${size}l${-size} ${size}z`);
@@ -86,19 +102,21 @@ export function drawDivisions(
   context.globalAlpha = 1;
 }
 
-/** Four corners around a cell, so that it is found in a crowd. `radius` is in pixels of the image. */
+/** Draws four corners around a cell, so that it stands out in a crowd. `radius` is in pixels of the image. */
 export function drawReticle(
   context: Context,
   cell: { y: number; x: number },
   radius: number,
-  { zoomY, zoomX, top, left }: Placement,
+  placement: Placement,
   colour: string,
 ): void {
-  const [y, x, reach] = [cell.y * zoomY + top, cell.x * zoomX + left, 1.4 * radius * zoomX + 7];
+  const { lineWidth, radii, gap, arm } = RETICLE;
+  const [y, x] = toScreen(cell.y, cell.x, placement);
+  const reach = radii * radius * placement.zoomX + gap;
   const corners = [-1, 1].flatMap((down) =>
-    [-1, 1].map((right) => `M${x + right * reach} ${y + down * (reach - 6)}v${6 * down}h${-6 * right}`),
+    [-1, 1].map((right) => `M${x + right * reach} ${y + down * (reach - arm)}v${arm * down}h${-arm * right}`),
   );
-  context.lineWidth = 2;
+  context.lineWidth = lineWidth;
   context.strokeStyle = colour;
   context.stroke(new Path2D(corners.join("")));
 }

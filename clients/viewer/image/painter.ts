@@ -1,22 +1,35 @@
 import type { View } from "../../../protocol/view.js";
 import type { Rule } from "../../typescript/index.js";
 import { field } from "../state/address.js";
+import { type Placement, pixelRatio } from "../state/camera.js";
 import type { Session } from "../state/session.js";
-import { type Placement, pixelRatio } from "./camera.js";
-import { Layers } from "./layers.js";
-import { drawDivisions, drawPoints, drawReticle, drawTails, POINT_RADIUS, pathOf } from "./marks.js";
+import { ViewRasters } from "./layers.js";
+import {
+  drawDivisions,
+  drawPoints,
+  drawReticle,
+  drawTails,
+  LINE_WIDTH,
+  POINT_RADIUS,
+  pathOf,
+} from "./marks.js";
 import { colourIndexOf, pixelOf, TRACK_COLOURS } from "./palette.js";
-import { drawRaster, type Inks } from "./raster.js";
+import { type CellColours, drawRaster } from "./raster.js";
 
+// The values below are choices about how the viewer looks and feels.
 const REGION_COLOUR = "#f0e442";
-/** How far from a cell's centre a click beside any outline still picks it, in CSS pixels. */
+const PAINT_COLOUR = "#ffffff99";
+const ERASE_COLOUR = "#e8701a99";
+/** Above this zoom, outlines are two canvas pixels thick instead of one. */
+const MAX_THIN_OUTLINE_ZOOM = 1.4;
+/** A click outside every outline picks the nearest cell whose centre is within this many CSS pixels. */
 const PICK_REACH = 3 * POINT_RADIUS;
 
-/** Draws a session on its canvas, and says what is under a point of it. */
+/** Draws a session on its canvas, and finds the cell under a point of the canvas. */
 export class Painter {
   readonly #session: Session;
   readonly #canvas: HTMLCanvasElement;
-  readonly #layers = new Layers();
+  readonly #layers = new ViewRasters();
   #image?: ImageData;
 
   constructor(session: Session, canvas: HTMLCanvasElement) {
@@ -35,29 +48,41 @@ export class Painter {
       [canvas.width, canvas.height] = size;
       this.#image = new ImageData(...size);
     }
-    const place = camera.placement;
-    const fine = {
-      zoomY: place.zoomY * ratio,
-      zoomX: place.zoomX * ratio,
-      top: place.top * ratio,
-      left: place.left * ratio,
+    const placement = camera.placement;
+    const canvasPlacement = {
+      zoomY: placement.zoomY * ratio,
+      zoomX: placement.zoomX * ratio,
+      top: placement.top * ratio,
+      left: placement.left * ratio,
     };
     this.#layers.update(view, field.limits.value, field.hide.value);
-    drawRaster(this.#image, view, this.#layers, fine, this.#inks(view, fine.zoomX));
+    drawRaster(
+      this.#image,
+      view,
+      this.#layers,
+      canvasPlacement,
+      this.#cellColours(view, canvasPlacement.zoomX),
+    );
     const context = canvas.getContext("2d") as CanvasRenderingContext2D;
     context.putImageData(this.#image, 0, 0);
     context.setTransform(ratio, 0, 0, ratio, 0, 0);
 
-    if (field.tail.value !== 0) drawTails(context, view, place);
+    if (field.tail.value !== 0) drawTails(context, view, placement);
     if (field.outlines.value !== "off") {
-      drawPoints(context, view, this.#layers.outlined, place);
-      drawDivisions(context, view, place);
+      drawPoints(context, view, this.#layers.outlined, placement);
+      drawDivisions(context, view, placement);
     }
     const joining = tool.value === "link" || tool.value === "swap";
     const marked = joining ? origin.value : selected.value;
     if (marked)
-      drawReticle(context, marked, this.#session.radiusOf(marked), place, joining ? REGION_COLOUR : "#fff");
-    this.#drawRegions(context, rules, place);
+      drawReticle(
+        context,
+        marked,
+        this.#session.radiusOf(marked),
+        placement,
+        joining ? REGION_COLOUR : "#fff",
+      );
+    this.#drawRegions(context, rules, placement);
     canvas.dataset.t = String(view.t);
     canvas.dataset.cells = String(view.cells.y.length);
   }
@@ -81,35 +106,40 @@ export class Painter {
     return distances.indexOf(distances.reduce((least, distance) => Math.min(least, distance), PICK_REACH));
   }
 
-  /** The selected cell's lineage is tinted. So is every cell where there is no image. */
-  #inks({ cells, channels, committed }: View, zoom: number): Inks {
+  /**
+   * Chooses each cell's colours. The cells of the selected lineage are tinted, and all cells are if there is
+   * no image.
+   */
+  #cellColours({ cells, channels, committed }: View, zoom: number): CellColours {
     const colours = TRACK_COLOURS.map((colour) => pixelOf(colour));
     const lineage = this.#session.selected.value?.lineage_id ?? this.#session.lineage.value;
-    const [outline, wash] = [0, 1].map(() => new Uint32Array(cells.y.length + 1));
-    for (const [row, track] of field.outlines.value === "off" ? [] : cells.track_id.entries()) {
+    const outline = new Uint32Array(cells.y.length + 1);
+    const tint = new Uint32Array(cells.y.length + 1);
+    const outlinedTracks = field.outlines.value === "off" ? [] : cells.track_id;
+    for (const [row, track] of outlinedTracks.entries()) {
       const colour = colours[colourIndexOf(track, cells.lineage_id[row])];
       outline[row + 1] = track === field.track.value ? pixelOf("#ffffff") : colour;
-      if (channels.length === 0 || cells.lineage_id[row] === lineage) wash[row + 1] = colour;
+      if (channels.length === 0 || cells.lineage_id[row] === lineage) tint[row + 1] = colour;
     }
-    return { outline, wash, dashed: !committed, thickness: zoom > 1.4 ? 2 : 1 };
+    return { outline, tint, dashed: !committed, thickness: zoom > MAX_THIN_OUTLINE_ZOOM ? 2 : 1 };
   }
 
-  #drawRegions(context: CanvasRenderingContext2D, rules: Rule[], place: Placement): void {
+  #drawRegions(context: CanvasRenderingContext2D, rules: Rule[], placement: Placement): void {
     const { sketch, tool, brush } = this.#session;
     const drawn = tool.value === "region" && sketch.value.length ? [sketch.value] : [];
     context.strokeStyle = REGION_COLOUR;
-    context.lineWidth = 1.5;
+    context.lineWidth = LINE_WIDTH;
     context.lineCap = "round";
     for (const region of [
       ...rules.flatMap((rule) => (rule.kind === "trigger" && rule.region ? [rule.region] : [])),
       ...drawn,
     ])
-      context.stroke(pathOf(region, place, true));
+      context.stroke(pathOf(region, placement, true));
     if (tool.value !== "region" && sketch.value.length) {
-      context.strokeStyle = tool.value === "paint" ? "#ffffff99" : "#e8701a99";
-      context.lineWidth = 2 * brush.value * place.zoomX;
+      context.strokeStyle = tool.value === "paint" ? PAINT_COLOUR : ERASE_COLOUR;
+      context.lineWidth = 2 * brush.value * placement.zoomX;
       context.lineJoin = "round";
-      context.stroke(pathOf(sketch.value, place, false));
+      context.stroke(pathOf(sketch.value, placement, false));
     }
     context.lineCap = "butt";
   }

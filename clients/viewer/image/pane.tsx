@@ -2,18 +2,20 @@ import { effect, type ReadonlySignal } from "@preact/signals";
 import type { JSX } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import type { Rule } from "../../typescript/index.js";
-import { Notice } from "../notices.js";
+import { Notice } from "../common/notices.js";
+import { lengthUnit, shortNumber } from "../common/text.js";
 import { field } from "../state/address.js";
+import { ZOOM_STEP } from "../state/camera.js";
 import { connection } from "../state/connection.js";
 import type { Session } from "../state/session.js";
-import { lengthUnit, shortNumber } from "../words.js";
 import { Painter } from "./painter.js";
 import { listenToPointer } from "./pointer.js";
 import { ToolBar } from "./tool-bar.js";
 
-const MAX_BAR = 120;
+/** The longest scale bar, in CSS pixels. Chosen to fit beside the zoom buttons on a phone. */
+const MAX_SCALE_BAR = 120;
 
-/** The image, with what lies over it. */
+/** The image, with its captions, tool bar and zoom buttons. */
 export function ImagePane({
   session,
   rules,
@@ -31,7 +33,7 @@ export function ImagePane({
     resizing.observe(element);
     let frame = 0;
     const stopDrawing = effect(() => {
-      // Reading a signal is what asks for a redraw when it changes.
+      // Reading these signals subscribes to them, so that a change to any of them causes a redraw.
       const { camera, sketch, tool, feed, lineage } = session;
       for (const watched of [...Object.values(field), camera.size, sketch, tool, lineage, feed.value, rules])
         watched.value;
@@ -56,10 +58,10 @@ export function ImagePane({
       {view ? <Captions session={session} /> : <Waiting session={session} />}
       <ToolBar session={session} />
       <div class="zoom">
-        <button type="button" title="Zoom out (−)" onClick={() => camera.zoomBy(1 / 1.5)}>
+        <button type="button" title="Zoom out (−)" onClick={() => camera.zoomBy(1 / ZOOM_STEP)}>
           −
         </button>
-        <button type="button" title="Zoom in (+)" onClick={() => camera.zoomBy(1.5)}>
+        <button type="button" title="Zoom in (+)" onClick={() => camera.zoomBy(ZOOM_STEP)}>
           +
         </button>
         <button type="button" title="Fit the image (0)" onClick={() => camera.fit()}>
@@ -80,8 +82,9 @@ function Waiting({ session: { stream, feed } }: { session: Session }): JSX.Eleme
 
 function Captions({ session: { view, camera, stream, coarseness } }: { session: Session }): JSX.Element {
   const perPixel = (stream.scale?.at(-1) ?? 1) / camera.placement.zoomX;
-  const power = 10 ** Math.floor(Math.log10(MAX_BAR * perPixel));
-  const length = power * ([5, 2].find((times) => times * power <= MAX_BAR * perPixel) ?? 1);
+  // The scale bar is the longest that fits and whose length is 1, 2 or 5 times a power of ten.
+  const power = 10 ** Math.floor(Math.log10(MAX_SCALE_BAR * perPixel));
+  const length = power * ([5, 2].find((times) => times * power <= MAX_SCALE_BAR * perPixel) ?? 1);
   const plane = field.z.value === undefined ? "projection" : `plane ${field.z.value}`;
   return (
     <>

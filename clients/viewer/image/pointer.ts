@@ -1,14 +1,27 @@
-import { tell } from "../notices.js";
 import { edit, joinTo } from "../state/actions.js";
 import { field } from "../state/address.js";
 import type { Session } from "../state/session.js";
+import { showError } from "../state/toast.js";
 import type { Painter } from "./painter.js";
 import { runsOfStroke } from "./stroke.js";
 
-/** A press that moves less than this, in CSS pixels, is a click. */
-const CLICK_SLACK = 5;
+/**
+ * A press that moves no further than this, in CSS pixels, is a click. Chosen to allow for an unsteady hand.
+ */
+const MAX_CLICK_TRAVEL = 5;
+/**
+ * The change in the logarithm of the zoom for each unit of a wheel event. The rates are chosen so that the
+ * three kinds of input feel alike.
+ */
+const WHEEL_ZOOM_RATE = { line: 0.05, pinch: 0.01, pixel: 0.002 };
 
-/** Pans, pinches, clicks and strokes on the canvas. Returns a function that stops listening. */
+function zoomRateOf(event: WheelEvent): number {
+  if (event.deltaMode !== WheelEvent.DOM_DELTA_PIXEL) return WHEEL_ZOOM_RATE.line;
+  // Browsers report a pinch on a trackpad as a wheel event with Ctrl held.
+  return event.ctrlKey ? WHEEL_ZOOM_RATE.pinch : WHEEL_ZOOM_RATE.pixel;
+}
+
+/** Handles pans, pinches, clicks and brush strokes on the canvas. Returns a function that stops listening. */
 export function listenToPointer(canvas: HTMLCanvasElement, session: Session, painter: Painter): () => void {
   const { camera, tool, sketch } = session;
   const pressed = new Map<number, [y: number, x: number]>();
@@ -27,33 +40,28 @@ export function listenToPointer(canvas: HTMLCanvasElement, session: Session, pai
   const onMove = ({ pointerId, offsetY: y, offsetX: x }: PointerEvent): void => {
     const last = pressed.get(pointerId);
     if (!last) return;
-    const [other] = [...pressed].flatMap(([id, place]) => (id === pointerId ? [] : [place]));
+    const [other] = [...pressed].flatMap(([id, point]) => (id === pointerId ? [] : [point]));
     travelled += Math.hypot(y - last[0], x - last[1]);
     pressed.set(pointerId, [y, x]);
     if (brushing) sketch.value = [...sketch.value, camera.toImage(y, x)];
     else if (other) {
-      camera.zoomBy(
-        Math.hypot(y - other[0], x - other[1]) / (Math.hypot(last[0] - other[0], last[1] - other[1]) || 1),
-        y,
-        x,
-      );
+      // Two fingers pinch. Their midpoint moves half as far as this finger.
+      const apart = Math.hypot(y - other[0], x - other[1]);
+      const apartBefore = Math.hypot(last[0] - other[0], last[1] - other[1]) || 1;
+      camera.zoomBy(apart / apartBefore, y, x);
       camera.pan((y - last[0]) / 2, (x - last[1]) / 2);
-    } else if (travelled > CLICK_SLACK) camera.pan(y - last[0], x - last[1]);
+    } else if (travelled > MAX_CLICK_TRAVEL) camera.pan(y - last[0], x - last[1]);
   };
   const onUp = ({ type, pointerId, offsetY, offsetX }: PointerEvent): void => {
     if (!pressed.delete(pointerId)) return;
     if (brushing && type === "pointerup") void finishStroke(session);
     else if (brushing) sketch.value = [];
-    else if (type === "pointerup" && travelled <= CLICK_SLACK) click(session, painter, offsetY, offsetX);
+    else if (type === "pointerup" && travelled <= MAX_CLICK_TRAVEL) click(session, painter, offsetY, offsetX);
     brushing = false;
   };
   const onWheel = (event: WheelEvent): void => {
     event.preventDefault();
-    camera.zoomBy(
-      Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : event.ctrlKey ? 0.01 : 0.002)),
-      event.offsetY,
-      event.offsetX,
-    );
+    camera.zoomBy(Math.exp(-event.deltaY * zoomRateOf(event)), event.offsetY, event.offsetX);
   };
 
   const listening = new AbortController();
@@ -89,7 +97,7 @@ async function finishStroke(session: Session): Promise<void> {
   const stroke = sketch.value;
   const mask = runsOfStroke(stroke, brush.value, stream.shape ?? [], field.z.value);
   if (stream.shape?.length === 3 && stream.shape[0] > 1 && field.z.value === undefined)
-    tell("Choose a plane to paint in, under Display.", undefined, true);
+    showError("Choose a plane to paint in, under Display.");
   else if (view && mask.length && tool.value === "erase")
     await edit(session, { action: "erase", t: view.t, mask }, "Erased.");
   else if (view && mask.length)

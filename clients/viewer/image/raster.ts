@@ -1,13 +1,26 @@
 import type { View } from "../../../protocol/view.js";
-import type { Placement } from "./camera.js";
-import type { Layers } from "./layers.js";
+import type { Placement } from "../state/camera.js";
+import type { ViewRasters } from "./layers.js";
 
-export interface Inks {
-  /** By label: the outline's colour, and a colour that is mixed into the inside; 0 for none. */
+/** The alpha byte of an opaque little-endian RGBA pixel. */
+const OPAQUE = 0xff000000;
+/** One in this many segments of a dashed outline is a gap. */
+const DASH_PERIOD = 3;
+
+/**
+ * Divides a pixel's red, green and blue by four, in one step. The mask drops the bits that were shifted into
+ * a neighbouring byte.
+ */
+function quarter(pixel: number): number {
+  return (pixel >>> 2) & 0x3f3f3f;
+}
+
+export interface CellColours {
+  /** For each label, the colour of its outline and a colour that is mixed into its inside. 0 means none. */
   outline: Uint32Array;
-  wash: Uint32Array;
+  tint: Uint32Array;
   dashed: boolean;
-  /** In canvas pixels. */
+  /** The outline's thickness, in canvas pixels. */
   thickness: number;
 }
 
@@ -26,28 +39,30 @@ function lookUp(
   });
 }
 
-/** Draws the image and the outlines in one pass over the canvas, so the cost does not grow with the cells, and lines stay thin at any zoom. */
+/**
+ * Draws the image and the outlines in one pass over the canvas. So the cost does not grow with the number of
+ * cells, and outlines stay thin at any zoom.
+ */
 export function drawRaster(
   target: ImageData,
   view: View,
-  { colours, labels }: Layers,
-  place: Placement,
-  inks: Inks,
+  { colours, labels }: ViewRasters,
+  placement: Placement,
+  cellColours: CellColours,
 ): void {
   const { width, height } = target;
-  const { outline, wash, dashed, thickness } = inks;
+  const { outline, tint, dashed, thickness } = cellColours;
   const out = new Uint32Array(target.data.buffer).fill(0);
-  const rowAt = lookUp(height, place.zoomY, place.top, view.top, view.step, view.rows);
-  const columnAt = lookUp(width, place.zoomX, place.left, view.left, view.step, view.columns);
+  const rowAt = lookUp(height, placement.zoomY, placement.top, view.top, view.step, view.rows);
+  const columnAt = lookUp(width, placement.zoomX, placement.left, view.left, view.step, view.columns);
   const beside = (table: Int32Array, by: number): Int32Array =>
     table.map((own, at) => (table[at + by] >= 0 ? table[at + by] : own));
-  const [above, below] = [beside(rowAt, -thickness), beside(rowAt, thickness)];
-  const [before, after] = [beside(columnAt, -thickness), beside(columnAt, thickness)];
-  const [first, last] = [
-    columnAt.findIndex((column) => column >= 0),
-    columnAt.findLastIndex((column) => column >= 0),
-  ];
-  const dash = thickness;
+  const above = beside(rowAt, -thickness);
+  const below = beside(rowAt, thickness);
+  const before = beside(columnAt, -thickness);
+  const after = beside(columnAt, thickness);
+  const first = columnAt.findIndex((column) => column >= 0);
+  const last = columnAt.findLastIndex((column) => column >= 0);
   for (let y = 0; y < height && first >= 0; y++) {
     if (rowAt[y] < 0) continue;
     const row = rowAt[y] * view.columns;
@@ -63,12 +78,11 @@ export function drawRaster(
           labels[row + after[x]] !== label ||
           labels[up + column] !== label ||
           labels[down + column] !== label;
-        // The gaps between dashes keep a trace of the line, or a pixelated outline would fall to pieces.
-        const gap = dashed && ((x + y) >> dash) % 3 === 0;
-        if (edge && outline[label] !== 0)
-          colour = gap ? ((outline[label] >>> 2) & 0x3f3f3f) | 0xff000000 : outline[label];
-        else if (wash[label] !== 0)
-          colour = colour - ((colour >>> 2) & 0x3f3f3f) + ((wash[label] >>> 2) & 0x3f3f3f);
+        // Dashes are diagonal stripes, 2 ** thickness pixels wide. The gaps are dimmed and not left out, so
+        // that a jagged outline still looks connected.
+        const gap = dashed && ((x + y) >> thickness) % DASH_PERIOD === 0;
+        if (edge && outline[label] !== 0) colour = gap ? quarter(outline[label]) | OPAQUE : outline[label];
+        else if (tint[label] !== 0) colour = colour - quarter(colour) + quarter(tint[label]);
       }
       out[at] = colour;
     }

@@ -5,10 +5,8 @@ export function runsOfStroke(path: [number, number][], radius: number, shape: nu
   const stamp = (centreY: number, centreX: number): void => {
     for (let y = Math.max(0, Math.ceil(centreY - radius)); y <= Math.min(height - 1, centreY + radius); y++) {
       const half = Math.sqrt(radius ** 2 - (y - centreY) ** 2);
-      const [first, last] = [
-        Math.max(0, Math.ceil(centreX - half)),
-        Math.min(width - 1, Math.floor(centreX + half)),
-      ];
+      const first = Math.max(0, Math.ceil(centreX - half));
+      const last = Math.min(width - 1, Math.floor(centreX + half));
       const start = (plane * height + y) * width + first;
       if (first <= last) runs.set(start, Math.max(runs.get(start) ?? 0, last - first + 1));
     }

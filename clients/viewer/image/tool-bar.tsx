@@ -1,8 +1,14 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
-import { changeRule, takeTool } from "../state/actions.js";
+import { MAX_NAME_LENGTH } from "../../../protocol/fields.js";
+import { changeRule, toggleTool } from "../state/actions.js";
 import { field } from "../state/address.js";
 import type { Session } from "../state/session.js";
+
+/**
+ * The range of the brush's radius, in pixels of the image. Chosen to reach from one pixel to a typical cell.
+ */
+const BRUSH_RADIUS = { min: 0.5, max: 20, step: 0.5 };
 
 const OCCURRENCES = {
   enter: "a cell enters",
@@ -12,7 +18,7 @@ const OCCURRENCES = {
   loss: "a cell is lost",
 };
 
-/** Says what the tool in hand does, and holds its options. */
+/** Says what the active tool does, and shows its options. */
 export function ToolBar({ session }: { session: Session }): JSX.Element | null {
   const { tool, brush, origin } = session;
   if (tool.value === "select") return null;
@@ -34,9 +40,9 @@ export function ToolBar({ session }: { session: Session }): JSX.Element | null {
           Brush
           <input
             type="range"
-            min={0.5}
-            max={20}
-            step={0.5}
+            min={BRUSH_RADIUS.min}
+            max={BRUSH_RADIUS.max}
+            step={BRUSH_RADIUS.step}
             value={brush.value}
             onInput={({ currentTarget }) => {
               brush.value = currentTarget.valueAsNumber;
@@ -45,7 +51,7 @@ export function ToolBar({ session }: { session: Session }): JSX.Element | null {
         </label>
       )}
       {tool.value === "region" && <RegionForm session={session} />}
-      <button type="button" onClick={() => takeTool(session, "select")}>
+      <button type="button" onClick={() => toggleTool(session, "select")}>
         {tool.value === "paint" || tool.value === "erase" ? "Done" : "Cancel"}
       </button>
     </div>
@@ -56,6 +62,7 @@ function RegionForm({ session }: { session: Session }): JSX.Element {
   const [when, setWhen] = useState<keyof typeof OCCURRENCES>("enter");
   const [name, setName] = useState("");
   const save = async (): Promise<void> => {
+    // The corners are rounded to a tenth of a pixel, which keeps the rule readable.
     const region = session.sketch.value.map(
       (corner) => corner.map((at) => Math.round(10 * at) / 10) as [number, number],
     );
@@ -67,7 +74,7 @@ function RegionForm({ session }: { session: Session }): JSX.Element {
       name: name.trim() || when,
     };
     await changeRule(session, rule, "Trigger set.");
-    takeTool(session, "select");
+    toggleTool(session, "select");
   };
   return (
     <>
@@ -87,7 +94,7 @@ function RegionForm({ session }: { session: Session }): JSX.Element {
         aria-label="The trigger's name"
         placeholder="Name"
         size={10}
-        maxLength={200}
+        maxLength={MAX_NAME_LENGTH}
         value={name}
         onInput={({ currentTarget }) => setName(currentTarget.value)}
       />

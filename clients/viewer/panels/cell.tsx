@@ -2,21 +2,24 @@ import { useComputed } from "@preact/signals";
 import type { JSX } from "preact";
 import { useEffect } from "preact/hooks";
 import type { TimedCell } from "../../typescript/index.js";
+import { shortNumber } from "../common/text.js";
 import { colourOf } from "../image/palette.js";
-import { tell } from "../notices.js";
 import { may } from "../state/access.js";
-import { deleteCell, follow, redo, takeTool, undo, unlink } from "../state/actions.js";
+import { deleteCell, follow, redo, toggleTool, undo, unlink } from "../state/actions.js";
 import { field, linkToFrame } from "../state/address.js";
 import { useLatest } from "../state/latest.js";
 import type { Selected, Session } from "../state/session.js";
-import { shortNumber } from "../words.js";
+import { showMessage } from "../state/toast.js";
 import { Chart } from "./chart.js";
 import { Action, PANEL_PAUSE_MS, type PanelProps, Section } from "./parts.js";
 import { Findings } from "./plots.js";
 import { Tree } from "./tree.js";
 
-/** A long track's features are loaded for a stretch of about three times this, around the frame in view. */
-const STRETCH = 200;
+/**
+ * A track's features are loaded for the block of this many frames that is in view, and for the block on each
+ * side. Chosen to keep the query small for a long track.
+ */
+const BLOCK_FRAMES = 200;
 
 export function CellPanel({ session }: PanelProps): JSX.Element {
   const track = field.track.value;
@@ -37,11 +40,11 @@ export function CellPanel({ session }: PanelProps): JSX.Element {
 
 function TrackDetails({ session, track }: { session: Session; track: number }): JSX.Element {
   const { remote } = session.stream;
-  const stretch = useComputed(() => Math.floor((session.view?.t ?? 0) / STRETCH));
+  const block = useComputed(() => Math.floor((session.view?.t ?? 0) / BLOCK_FRAMES));
   const answer = useLatest(() => {
-    const from = Math.max(0, (stretch.value - 1) * STRETCH);
+    const from = Math.max(0, (block.value - 1) * BLOCK_FRAMES);
     return session.version.value
-      ? () => remote.query("track", { id: track, from, to: from + 3 * STRETCH })
+      ? () => remote.query("track", { id: track, from, to: from + 3 * BLOCK_FRAMES })
       : undefined;
   }, PANEL_PAUSE_MS);
   const cell = session.selected.value;
@@ -58,7 +61,7 @@ function TrackDetails({ session, track }: { session: Session; track: number }): 
       () => true,
       () => false,
     );
-    tell(copied ? "A link to this cell is copied." : "The address bar has the link to this cell.");
+    showMessage(copied ? "A link to this cell is copied." : "The address bar has the link to this cell.");
   };
   return (
     <>
@@ -92,7 +95,7 @@ function TrackDetails({ session, track }: { session: Session; track: number }): 
           <Tree session={session} lineage={known.lineage_id} />
         </Section>
       )}
-      {answer?.items.length ? <Course session={session} cells={answer.items} /> : null}
+      {answer?.items.length ? <FeatureChart session={session} cells={answer.items} /> : null}
     </>
   );
 }
@@ -120,7 +123,7 @@ function Facts({ session, cell }: { session: Session; cell: Selected }): JSX.Ele
   );
 }
 
-function Course({ session, cells }: { session: Session; cells: TimedCell[] }): JSX.Element {
+function FeatureChart({ session, cells }: { session: Session; cells: TimedCell[] }): JSX.Element {
   const names = [
     ...(cells[0].area ? ["area"] : []),
     ...Object.keys(cells[0].features),
@@ -175,10 +178,10 @@ function Corrections({ session }: { session: Session }): JSX.Element {
       hint={hint}
       disabled={disabled && tool.value !== name}
       pressed={tool.value === name}
-      run={() => takeTool(session, name)}
+      run={() => toggleTool(session, name)}
     />
   );
-  const flat = !stream.shape || session.view?.times.committed === null;
+  const cannotPaint = !stream.shape || session.view?.times.committed === null;
   return (
     <Section title="Correct">
       <div class="actions">
@@ -196,8 +199,13 @@ function Corrections({ session }: { session: Session }): JSX.Element {
           disabled={!cell?.id}
           run={() => deleteCell(session)}
         />
-        {toolButton("paint", "Paint", "Add pixels to the selected track, or paint a new cell (P)", flat)}
-        {toolButton("erase", "Erase", "Erase pixels (E)", flat)}
+        {toolButton(
+          "paint",
+          "Paint",
+          "Add pixels to the selected track, or paint a new cell (P)",
+          cannotPaint,
+        )}
+        {toolButton("erase", "Erase", "Erase pixels (E)", cannotPaint)}
         <Action label="Undo" hint="Ctrl Z" disabled={!history?.undoable} run={() => undo(session)} />
         <Action label="Redo" hint="Ctrl Y" disabled={!history?.redoable} run={() => redo(session)} />
       </div>

@@ -1,9 +1,9 @@
 import type { JSX } from "preact";
-import { shortNumber } from "../words.js";
+import { shortNumber } from "../common/text.js";
 
 interface ChartProps {
   label: string;
-  /** `[t, value]`, by time. */
+  /** Pairs of `[t, value]`, sorted by time. */
   points: number[][];
   /** A frame to mark. */
   now?: number;
@@ -13,21 +13,31 @@ interface ChartProps {
   onPick?(t: number): void;
 }
 
-const [WIDTH, HEIGHT, LEFT, BOTTOM, TOP] = [320, 84, 44, 16, 6];
+// The chart's size and margins, in SVG units. They are chosen to fit the side panel, with room for the
+// labels.
+const WIDTH = 320;
+const HEIGHT = 84;
+const LEFT = 44;
+const RIGHT = 2;
+const TOP = 6;
+const BOTTOM = 16;
+const PLOT_WIDTH = WIDTH - LEFT - RIGHT;
 
 export function Chart({ label, points, now, fromZero, colour = "#56b4e9", onPick }: ChartProps): JSX.Element {
   const known = points.filter(([, value]) => Number.isFinite(value));
   if (known.length === 0) return <p class="quiet">Nothing to plot yet.</p>;
   const values = known.map(([, value]) => value);
-  const [first, last] = [known[0][0], known[known.length - 1][0]];
+  const first = known[0][0];
+  const last = known[known.length - 1][0];
   const low = Math.min(...values, fromZero ? 0 : Infinity);
   const high = Math.max(...values) > low ? Math.max(...values) : low + 1;
-  const xOf = (t: number): number => LEFT + ((WIDTH - LEFT - 2) * (t - first)) / (last - first || 1);
+  const xOf = (t: number): number => LEFT + (PLOT_WIDTH * (t - first)) / (last - first || 1);
   const yOf = (value: number): number =>
     HEIGHT - BOTTOM - ((HEIGHT - BOTTOM - TOP) * (value - low)) / (high - low);
   const pick = ({ currentTarget, clientX }: PointerEvent & { currentTarget: SVGSVGElement }): void => {
     const { left, width } = currentTarget.getBoundingClientRect();
-    const share = Math.max(0, Math.min(1, (((clientX - left) * WIDTH) / width - LEFT) / (WIDTH - LEFT - 2)));
+    const clickedX = ((clientX - left) * WIDTH) / width;
+    const share = Math.max(0, Math.min(1, (clickedX - LEFT) / PLOT_WIDTH));
     onPick?.(Math.round(first + share * (last - first)));
   };
   const line = known.map(([t, value]) => `${xOf(t).toFixed(1)} ${yOf(value).toFixed(1)}`);

@@ -1,13 +1,14 @@
 import type { JSX } from "preact";
 import type { Command, Rule } from "../../typescript/index.js";
+import { counted, shortNumber } from "../common/text.js";
 import { may } from "../state/access.js";
-import { changeRule, follow, takeTool } from "../state/actions.js";
+import { changeRule, follow, toggleTool } from "../state/actions.js";
 import { field } from "../state/address.js";
 import { useLatest } from "../state/latest.js";
-import { counted, shortNumber } from "../words.js";
 import { Action, PANEL_PAUSE_MS, type PanelProps, Section } from "./parts.js";
 
-const LISTED = 50;
+/** Chosen to fill a few screens of the panel. */
+const MAX_LISTED = 50;
 
 function describeRule(rule: Rule): string {
   if (rule.kind === "follow")
@@ -33,7 +34,7 @@ function describeCommand(command: Command): string {
 export function ControlPanel({ session, rules }: PanelProps): JSX.Element {
   const { remote, feedback } = session.stream;
   const log = useLatest(
-    () => (feedback.value < 0 ? undefined : () => remote.query("commands", { limit: LISTED })),
+    () => (feedback.value < 0 ? undefined : () => remote.query("commands", { limit: MAX_LISTED })),
     PANEL_PAUSE_MS,
   );
   return (
@@ -60,7 +61,7 @@ export function ControlPanel({ session, rules }: PanelProps): JSX.Element {
             <Action
               label="Draw trigger region"
               pressed={session.tool.value === "region"}
-              run={() => takeTool(session, "region")}
+              run={() => toggleTool(session, "region")}
             />
           </div>
         )}

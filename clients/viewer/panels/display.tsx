@@ -1,13 +1,23 @@
 import type { JSX } from "preact";
-import type { Shades } from "../../../protocol/view.js";
+import { MAX_TAIL_FRAMES, type Shades } from "../../../protocol/view.js";
+import { shortNumber } from "../common/text.js";
 import { hiddenIn, limitsIn } from "../image/layers.js";
 import { channelColour } from "../image/palette.js";
 import { may } from "../state/access.js";
 import { field } from "../state/address.js";
 import { SHORTCUTS } from "../state/keys.js";
-import { USUAL_TAIL } from "../state/session.js";
-import { shortNumber } from "../words.js";
+import { DEFAULT_TAIL_FRAMES } from "../state/session.js";
 import { Action, type PanelProps, Section } from "./parts.js";
+
+/**
+ * A contrast slider reaches above the frame's highest value by this share of its range, so that an image can
+ * be dimmed.
+ */
+const SLIDER_HEADROOM = 0.25;
+/** Chosen to be finer than the slider's width in pixels. */
+const SLIDER_STEPS = 500;
+/** The limits are kept in the address. Rounding them to this many digits keeps it short. */
+const LIMIT_DIGITS = 6;
 
 function Slider({
   label,
@@ -71,7 +81,7 @@ export function DisplayPanel({ session: { view, stream } }: PanelProps): JSX.Ele
             <Action
               label="Slice"
               pressed={field.z.value !== undefined}
-              run={setter(field.z, field.z.value ?? depth >> 1)}
+              run={setter(field.z, field.z.value ?? Math.floor(depth / 2))}
             />
           </div>
           {field.z.value !== undefined && (
@@ -97,9 +107,9 @@ export function DisplayPanel({ session: { view, stream } }: PanelProps): JSX.Ele
         </div>
         <Slider
           label="Tails"
-          value={field.tail.value ?? USUAL_TAIL}
+          value={field.tail.value ?? DEFAULT_TAIL_FRAMES}
           min={0}
-          max={50}
+          max={MAX_TAIL_FRAMES}
           set={(tail) => setter(field.tail, tail)()}
         />
         <p class="quiet">Dashed outlines are provisional, and solid ones committed. ◆ marks a division.</p>
@@ -130,16 +140,15 @@ function Channel({
   const hidden = hiddenIn(field.hide.value);
   const all = limitsIn(field.limits.value);
   const [low, high] = all[channel] ?? [shades.low, shades.high];
-  const [min, max] = [
-    Math.min(low, shades.least),
-    Math.max(high, shades.most + 0.25 * (shades.most - shades.least)),
-  ];
-  const step = (max - min) / 500 || 1;
+  const min = Math.min(low, shades.least);
+  const max = Math.max(high, shades.most + SLIDER_HEADROOM * (shades.most - shades.least));
+  const step = (max - min) / SLIDER_STEPS || 1;
   const setLimits = (limits?: number[]): void => {
     const texts = Array.from(
       { length: count },
       (_, one) =>
-        (one === channel ? limits : all[one])?.map((at) => Number(at.toPrecision(6))).join(",") ?? "",
+        (one === channel ? limits : all[one])?.map((at) => Number(at.toPrecision(LIMIT_DIGITS))).join(",") ??
+        "",
     );
     field.limits.value = texts.some(Boolean) ? texts.join(";") : undefined;
   };

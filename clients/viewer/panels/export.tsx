@@ -1,11 +1,11 @@
 import { useComputed } from "@preact/signals";
 import type { JSX } from "preact";
 import { messageOf } from "../../../protocol/errors.js";
-import { tell } from "../notices.js";
+import { counted } from "../common/text.js";
 import { may, TOKEN } from "../state/access.js";
 import { useLatest } from "../state/latest.js";
-import { counted } from "../words.js";
-import { Action, PANEL_PAUSE_MS, type PanelProps, Section } from "./parts.js";
+import { showError } from "../state/toast.js";
+import { Action, type PanelProps, QUICK_PANEL_PAUSE_MS, Section } from "./parts.js";
 
 const TABLES = {
   csv: "Table of cells (CSV)",
@@ -21,18 +21,16 @@ export function ExportPanel({ session: { stream } }: PanelProps): JSX.Element {
   const version = useComputed(() => `${status.value?.revision} ${status.value?.t === null}`);
   const answer = useLatest(
     () => (version.value ? () => remote.query("features") : undefined),
-    PANEL_PAUSE_MS / 4,
+    QUICK_PANEL_PAUSE_MS,
   );
   const masked = answer?.features.some(({ name }) => name === "size");
   const toggle = (name: string, on: boolean): Promise<unknown> =>
-    remote
-      .switchFeatures({ [name]: on })
-      .catch((error) => tell(`Refused: ${messageOf(error)}.`, undefined, true));
+    remote.switchFeatures({ [name]: on }).catch((error) => showError(`Refused: ${messageOf(error)}.`));
   const download = (event: MouseEvent, format: string): void => {
     event.preventDefault();
     remote.exportUrl(format).then(
       (href) => Object.assign(document.createElement("a"), { href, download: "" }).click(),
-      (error) => tell(messageOf(error), undefined, true),
+      (error) => showError(messageOf(error)),
     );
   };
   return (

@@ -8,8 +8,13 @@ export interface PanelProps {
   rules: ReadonlySignal<Rule[] | undefined>;
 }
 
-/** How often a panel asks the server while frames come in. */
+// These are the shortest times between two requests of a panel. They are chosen to keep panels current at
+// little cost to the server.
 export const PANEL_PAUSE_MS = 1000;
+/** This is for lists that should respond at once to the user's own changes. */
+export const QUICK_PANEL_PAUSE_MS = 250;
+/** This is for the charts, whose query reads the whole movie. */
+export const SLOW_PANEL_PAUSE_MS = 2000;
 
 export function Section({
   title,

@@ -1,19 +1,27 @@
 import type { JSX } from "preact";
 import type { Charts } from "../../../protocol/view.js";
+import { findingsOf, lengthUnit, shortNumber } from "../common/text.js";
 import { colourOf } from "../image/palette.js";
 import { field } from "../state/address.js";
 import type { Status, StreamInfo } from "../state/connection.js";
 import { useLatest } from "../state/latest.js";
-import { findingsOf, lengthUnit, shortNumber } from "../words.js";
 import { Chart } from "./chart.js";
-import { PANEL_PAUSE_MS, type PanelProps, Section } from "./parts.js";
+import { type PanelProps, Section, SLOW_PANEL_PAUSE_MS } from "./parts.js";
+
+/** The radius of the displacement plot, in SVG units. It is chosen to fill the plot's height. */
+const PLOT_RADIUS = 84;
+
+/** The solver's gap in percent, rounded to four decimals. */
+function gapPercent({ solver }: Status): number {
+  return solver ? Math.round(1e6 * solver.gap) / 1e4 : Number.NaN;
+}
 
 export function PlotsPanel({ session }: PanelProps): JSX.Element {
   const { stream, view } = session;
   const charts = useLatest(() => {
     const t = field.t.value;
     return session.version.value ? () => stream.remote.charts(t) : undefined;
-  }, 2 * PANEL_PAUSE_MS);
+  }, SLOW_PANEL_PAUSE_MS);
   const overMovie = (title: string, of: "cells" | "divisions"): JSX.Element => (
     <Section title={title}>
       <Chart
@@ -44,24 +52,24 @@ export function PlotsPanel({ session }: PanelProps): JSX.Element {
       {overMovie("Cells", "cells")}
       {overMovie("Divisions so far", "divisions")}
       <Section title="Displacement from a common origin">
-        <Rose paths={charts?.paths ?? []} unit={lengthUnit(stream)} />
+        <DisplacementPlot paths={charts?.paths ?? []} unit={lengthUnit(stream)} />
       </Section>
       {stream.status.value && recent("Latency, ms", ({ latency }) => latency ?? Number.NaN)}
       {recent("Backlog, frames", ({ backlog }) => backlog)}
-      {recent("Solver gap, %", ({ solver }) => (solver ? Math.round(1e6 * solver.gap) / 1e4 : Number.NaN))}
+      {recent("Solver gap, %", gapPercent)}
       <Findings stream={stream} />
     </>
   );
 }
 
-function Rose({ paths, unit }: { paths: Charts["paths"]; unit: string }): JSX.Element {
+function DisplacementPlot({ paths, unit }: { paths: Charts["paths"]; unit: string }): JSX.Element {
   const reach = Math.max(...paths.flatMap(({ points }) => points.map(([y, x]) => Math.hypot(y, x))));
   if (!(reach > 0)) return <p class="quiet">Nothing to plot yet.</p>;
-  const zoom = 84 / reach;
+  const zoom = PLOT_RADIUS / reach;
   return (
     <svg class="chart" viewBox="-160 -90 320 180" role="img" aria-label="Tracks moved to a common origin">
-      <circle class="rule" r={84} />
-      <path class="rule" d="M-84 0H84M0 -84V84" />
+      <circle class="rule" r={PLOT_RADIUS} />
+      <path class="rule" d={`M${-PLOT_RADIUS} 0H${PLOT_RADIUS}M0 ${-PLOT_RADIUS}V${PLOT_RADIUS}`} />
       <text x={90} y={3}>
         {shortNumber(reach)} {unit}
       </text>

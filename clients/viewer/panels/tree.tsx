@@ -6,14 +6,25 @@ import { useLatest } from "../state/latest.js";
 import type { Session } from "../state/session.js";
 import { PANEL_PAUSE_MS } from "./parts.js";
 
-const [WIDTH, MARGIN, AXIS] = [320, 8, 16];
-const TALLEST = 260;
+// The tree's sizes, in SVG units. They are chosen to fit the side panel.
+const WIDTH = 320;
+const MARGIN = 8;
+const AXIS_HEIGHT = 16;
+const LABEL_WIDTH = 34;
+const MAX_TREE_HEIGHT = 260;
+const MAX_ROW_HEIGHT = 22;
+/** Lower rows have no room for the track's ID. */
+const MIN_LABELLED_ROW_HEIGHT = 11;
+/** Chosen to keep the drawing fast. A larger tree would be unreadable at this size anyway. */
 const MAX_TRACKS = 2000;
 
-/** A branch goes on to `open_t` where the cell is seen in a frame that is not committed yet. */
+/**
+ * A track in the tree. If its cell is in the provisional frame on show, `open_t` is that frame, and the
+ * branch extends to it.
+ */
 type Branch = Track & { open_t?: number };
 
-/** Each track's row: leaves one below the other, and a mother midway between her daughters. */
+/** Gives each track a row. Each leaf has its own, and a mother lies midway between her daughters. */
 function layOut(branches: Branch[]): { rowOf: Map<number, number>; leaves: number } {
   const known = new Set(branches.map(({ track_id }) => track_id));
   const daughtersOf = new Map<number, Branch[]>();
@@ -23,19 +34,22 @@ function layOut(branches: Branch[]): { rowOf: Map<number, number>; leaves: numbe
   }
   const rowOf = new Map<number, number>();
   let leaves = 0;
-  const place = ({ track_id }: Branch): number => {
-    const rows = (daughtersOf.get(track_id) ?? []).map(place);
-    rowOf.set(track_id, rows.length ? (rows[0] + rows[rows.length - 1]) / 2 : leaves++);
-    return rowOf.get(track_id) as number;
+  const assignRow = ({ track_id }: Branch): number => {
+    const rows = (daughtersOf.get(track_id) ?? []).map(assignRow);
+    const row = rows.length ? (rows[0] + rows[rows.length - 1]) / 2 : leaves;
+    if (rows.length === 0) leaves++;
+    rowOf.set(track_id, row);
+    return row;
   };
-  daughtersOf.get(-1)?.forEach(place);
+  daughtersOf.get(-1)?.forEach(assignRow);
   return { rowOf, leaves };
 }
 
 function withOpenCells(tracks: Track[], { view }: Session, lineage: number): Branch[] {
+  if (!view || view.committed) return tracks;
   const branches = new Map<number, Branch>(tracks.map((track) => [track.track_id, track]));
-  for (const [row, track_id] of view && !view.committed ? view.cells.track_id.entries() : []) {
-    if (!view || view.cells.lineage_id[row] !== lineage) continue;
+  for (const [row, track_id] of view.cells.track_id.entries()) {
+    if (view.cells.lineage_id[row] !== lineage) continue;
     const start = Math.max(view.times.first, view.t - Math.max(0, view.cells.born[row]));
     const fresh = {
       track_id,
@@ -49,7 +63,7 @@ function withOpenCells(tracks: Track[], { view }: Session, lineage: number): Bra
   return [...branches.values()];
 }
 
-/** Time runs to the right. A click on a branch shows that cell at that time. */
+/** A lineage's tree, with time running to the right. A click on a branch shows that cell at that time. */
 export function Tree({ session, lineage }: { session: Session; lineage: number }): JSX.Element {
   const { remote } = session.stream;
   const answer = useLatest(
@@ -64,11 +78,12 @@ export function Tree({ session, lineage }: { session: Session; lineage: number }
   const lastOf = new Map(branches.map(({ track_id, last_t }) => [track_id, last_t]));
   const first = Math.min(...branches.map(({ first_t }) => first_t));
   const last = Math.max(...branches.map(({ last_t, open_t }) => open_t ?? last_t));
-  const pitch = Math.min(22, TALLEST / leaves);
-  const right = WIDTH - (pitch >= 11 ? 34 : MARGIN);
-  const height = leaves * pitch + MARGIN + AXIS;
+  const rowHeight = Math.min(MAX_ROW_HEIGHT, MAX_TREE_HEIGHT / leaves);
+  const labelled = rowHeight >= MIN_LABELLED_ROW_HEIGHT;
+  const right = WIDTH - (labelled ? LABEL_WIDTH : MARGIN);
+  const height = leaves * rowHeight + MARGIN + AXIS_HEIGHT;
   const xOf = (t: number): number => MARGIN + ((right - MARGIN) * (t - first)) / (last - first || 1);
-  const yOf = (track: number): number => MARGIN / 2 + pitch * ((rowOf.get(track) as number) + 0.5);
+  const yOf = (track: number): number => MARGIN / 2 + rowHeight * ((rowOf.get(track) as number) + 0.5);
   const mothers = new Set(branches.map(({ parent_track_id }) => parent_track_id));
   const now = session.view?.t ?? -1;
 
@@ -95,7 +110,7 @@ export function Tree({ session, lineage }: { session: Session; lineage: number }
         role="img"
         aria-label={`The tree of lineage ${lineage}`}
       >
-        {now >= first && now <= last && <path class="now" d={`M${xOf(now)} 0V${height - AXIS}`} />}
+        {now >= first && now <= last && <path class="now" d={`M${xOf(now)} 0V${height - AXIS_HEIGHT}`} />}
         {branches.map((branch) => {
           const { track_id, parent_track_id: mother, first_t, last_t, open_t } = branch;
           const y = yOf(track_id);
@@ -116,11 +131,11 @@ export function Tree({ session, lineage }: { session: Session; lineage: number }
               {open_t !== undefined && <path class="line open" d={`M${xOf(last_t)} ${y}H${xOf(open_t)}`} />}
               <rect
                 x={xOf(first_t) - 3}
-                y={y - pitch / 2}
+                y={y - rowHeight / 2}
                 width={xOf(open_t ?? last_t) - xOf(first_t) + 6}
-                height={pitch}
+                height={rowHeight}
               />
-              {pitch >= 11 && !mothers.has(track_id) && (
+              {labelled && !mothers.has(track_id) && (
                 <text x={xOf(open_t ?? last_t) + 5} y={y + 3.5}>
                   {track_id}
                 </text>

@@ -4,19 +4,22 @@ import { allows, type Grant, type Role } from "../../../protocol/access.js";
 export const SERVER = `${location.origin}${location.pathname.replace(/\/[^/]*$/, "")}`;
 const KEY = "cellwire token";
 
-/** A link may bring a token as `#token=…`. It is kept in this browser, and not in the address. */
+/**
+ * A link may carry a token as `#token=…`. The token is saved in this browser, and later removed from the
+ * address.
+ */
 const linked = new URLSearchParams(location.hash.slice(1)).get("token");
 if (linked) localStorage.setItem(KEY, linked);
 export const TOKEN = localStorage.getItem(KEY)?.match(/^[\w-]+$/)?.[0];
 
-/** `refused` where the server wants a token, or another one. */
+/** What this page may do. It is `refused` if the server needs a token and has not been given a valid one. */
 export const grant = signal<Grant | "refused">();
 
 export function may(role: Role): boolean {
   return typeof grant.value === "object" && allows(grant.value, role);
 }
 
-export async function learnGrant(): Promise<void> {
+export async function loadGrant(): Promise<void> {
   const response = await fetch(`${SERVER}/access`, {
     headers: TOKEN ? { authorization: `Bearer ${TOKEN}` } : {},
   });

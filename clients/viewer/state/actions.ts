@@ -1,13 +1,16 @@
 import { batch } from "@preact/signals";
 import { messageOf } from "../../../protocol/errors.js";
 import type { Edit, Rule } from "../../typescript/index.js";
-import { tell } from "../notices.js";
 import { field } from "./address.js";
 import type { Selected, Session, Tool } from "./session.js";
+import { showError, showMessage } from "./toast.js";
 
 const FORCE_HINT = /; with `force`.*/;
 
-/** The offset of each page's own last edit, which its next edit may build on before the picture has caught up. */
+/**
+ * The offset of each session's last edit. The next edit is based on it, even if the view does not show it
+ * yet.
+ */
 const ownOffset = new WeakMap<Session, number>();
 
 /** Resolves with whether the edit was made. The selection stays on its cell. */
@@ -20,12 +23,12 @@ export async function edit(session: Session, change: Edit, done: string): Promis
     const created = change.action === "paint" && field.track.value === undefined ? repainted[0] : chosen;
     field.track.value = cells.find(({ id }) => id === created)?.track_id ?? field.track.value;
     const undoable = !/^(undo|redo|pin_link|forbid_link)$/.test(change.action);
-    tell(done, undoable ? { label: "Undo", run: () => undo(session) } : undefined);
+    showMessage(done, undoable ? { label: "Undo", run: () => undo(session) } : undefined);
     return true;
   } catch (error) {
     const reason = messageOf(error);
     const force = { label: "Replace", run: () => edit(session, { ...change, force: true } as Edit, done) };
-    tell(`Refused: ${reason.replace(FORCE_HINT, "")}.`, FORCE_HINT.test(reason) ? force : undefined, true);
+    showError(`Refused: ${reason.replace(FORCE_HINT, "")}.`, FORCE_HINT.test(reason) ? force : undefined);
     return false;
   }
 }
@@ -44,8 +47,11 @@ export function deleteCell(session: Session): void {
   if (id) void edit(session, { action: "delete_cell", cell: id }, "Cell deleted.");
 }
 
-/** Every tool but selection works on a frame that holds still. */
-export function takeTool(session: Session, tool: Tool): void {
+/**
+ * Switches to a tool, or back to selection if that tool is active. Tools that edit cells also stop the view
+ * on one frame.
+ */
+export function toggleTool(session: Session, tool: Tool): void {
   const { view } = session;
   const origin = session.selected.value;
   if (!view || (tool === "link" && !origin) || (tool === "swap" && !origin?.id)) return;
@@ -59,19 +65,19 @@ export function takeTool(session: Session, tool: Tool): void {
   });
 }
 
-/** Finishes a link or a swap at the second cell. In the window, a link is pinned. */
+/** Finishes a link or a swap at the second cell. If either cell is not committed yet, the link is pinned. */
 export function joinTo(session: Session, other: Pick<Selected, "id" | "t" | "z" | "y" | "x">): void {
   const origin = session.origin.value as Selected;
   const swapping = session.tool.value === "swap";
   if (!swapping && other.t === origin.t) {
-    tell("A link joins two frames: step to another one first.", undefined, true);
+    showError("A link joins two frames: step to another one first.");
     return;
   }
   session.tool.value = "select";
   const [source, target] = origin.t < other.t ? [origin, other] : [other, origin];
   if (swapping && origin.id && other.id)
     void edit(session, { action: "swap", cells: [origin.id, other.id] }, "Predecessors swapped.");
-  else if (swapping) tell("That cell is not committed yet.", undefined, true);
+  else if (swapping) showError("That cell is not committed yet.");
   else if (source.id && target.id)
     void edit(session, { action: "add_link", source: source.id, target: target.id }, "Linked.");
   else void edit(session, { action: "pin_link", source, target }, "Link pinned.");
@@ -81,18 +87,18 @@ export async function changeRule(session: Session, rule: Rule | string, done: st
   const { remote } = session.stream;
   try {
     await (typeof rule === "string" ? remote.removeRule(rule) : remote.setRule(rule));
-    tell(done);
+    showMessage(done);
   } catch (error) {
-    tell(`Refused: ${messageOf(error)}.`, undefined, true);
+    showError(`Refused: ${messageOf(error)}.`);
   }
 }
 
-/** A follow rule that is there keeps its limits, and takes this track. */
+/** Makes the stage follow the selected track. An existing follow rule keeps its other settings. */
 export async function follow(session: Session): Promise<void> {
   const track = field.track.value;
   if (track === undefined) return;
   const rules = await session.stream.remote.rules().catch(() => undefined);
-  if (!rules) return tell("The server cannot be reached.", undefined, true);
+  if (!rules) return showError("The server cannot be reached.");
   const rule = rules.find((one) => one.kind === "follow") ?? { id: "follow", kind: "follow" as const };
   await changeRule(session, { ...rule, track }, `The stage is to follow track ${track}.`);
 }

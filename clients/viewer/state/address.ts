@@ -1,20 +1,31 @@
-// It reads a token from the address, before this module rewrites that.
+// That module must read the token from the address before this one rewrites the address.
 import "./access.js";
 import { batch, effect, type Signal, signal } from "@preact/signals";
 
 const NUMBERS = ["t", "track", "y", "x", "zoom", "z", "tail"] as const;
 const TEXTS = ["stream", "tab", "colour", "hide", "limits", "outlines", "feature"] as const;
-/** Browsers refuse to rewrite the address many times a second. */
+/** The address is rewritten at most this often, because browsers refuse many rewrites in a short time. */
 const WRITE_MS = 300;
+/** Fractions are rounded to this many digits, which keeps links short. */
+const ADDRESS_DIGITS = 5;
 
 type Fields = Record<(typeof NUMBERS)[number], Signal<number | undefined>> &
   Record<(typeof TEXTS)[number], Signal<string | undefined>>;
 
-/** The view, as the URL holds it. Without `t` it is live, and without `zoom` the image is fitted. */
+/**
+ * The state of the view that is kept in the URL. Without `t` the view is live, and without `zoom` the image
+ * is fitted.
+ */
 export const field = Object.fromEntries([...NUMBERS, ...TEXTS].map((name) => [name, signal()])) as Fields;
 
 export function linkTo(stream: string): string {
   return `#${new URLSearchParams({ stream })}`;
+}
+
+function isValid(name: (typeof NUMBERS)[number], value: number): boolean {
+  if (name === "y" || name === "x") return Number.isFinite(value);
+  if (name === "zoom") return Number.isFinite(value) && value > 0;
+  return Number.isSafeInteger(value) && value >= 0;
 }
 
 function read(): void {
@@ -23,25 +34,23 @@ function read(): void {
     for (const name of TEXTS) field[name].value = given.get(name) ?? undefined;
     for (const name of NUMBERS) {
       const value = Number.parseFloat(given.get(name) ?? "");
-      const whole = !["y", "x", "zoom"].includes(name);
-      const sound = whole
-        ? Number.isSafeInteger(value) && value >= 0
-        : Number.isFinite(value) && (name !== "zoom" || value > 0);
-      field[name].value = sound ? value : undefined;
+      field[name].value = isValid(name, value) ? value : undefined;
     }
   });
 }
 
 function hashOf(): string {
   const text = (value: string | number): string =>
-    typeof value === "number" && value % 1 ? String(Number(value.toPrecision(5))) : String(value);
+    typeof value === "number" && value % 1
+      ? String(Number(value.toPrecision(ADDRESS_DIGITS)))
+      : String(value);
   const given = [...TEXTS, ...NUMBERS].flatMap((name) =>
     field[name].value === undefined ? [] : [[name, text(field[name].value)]],
   );
   return `#${new URLSearchParams(given)}`;
 }
 
-/** A link to exactly this frame, also while it is live. */
+/** A link to frame `t` of this view, even if the view is live. */
 export function linkToFrame(t: number): string {
   const given = new URLSearchParams(hashOf().slice(1));
   given.set("t", String(t));
@@ -52,6 +61,7 @@ read();
 addEventListener("hashchange", read);
 let writing = false;
 effect(() => {
+  // Reading the fields makes this effect run whenever one of them changes.
   hashOf();
   if (writing) return;
   writing = true;

@@ -6,7 +6,7 @@ import {
   type StreamEvent,
   subscribe,
 } from "../../typescript/index.js";
-import { grant, learnGrant, SERVER, TOKEN } from "./access.js";
+import { grant, loadGrant, SERVER, TOKEN } from "./access.js";
 
 export type Status = EventOf<"status">;
 
@@ -20,13 +20,23 @@ export interface StreamInfo extends EventOf<"stream"> {
   history: Status[];
 }
 
-const KEPT_STATUSES = 240;
-const RETRY_MS = 2000;
+/** Chosen to be about one status for each pixel of a chart's width. */
+const MAX_KEPT_STATUSES = 240;
+/** The pause before a reconnect. Chosen to be short enough that a person hardly waits. */
+const RECONNECT_MS = 1000;
+/**
+ * After a connect, a stream that is not announced within this time counts as deleted. Chosen to allow for a
+ * slow network.
+ */
+const ANNOUNCE_MS = 2000;
 
 export const connection = signal<"connecting" | "connected" | "lost">("connecting");
 export const streams = signal(new Map<string, StreamInfo>());
 
-/** Only statuses and commands are pushed. Pictures are fetched when one is wanted, so none can queue up on a slow link. */
+/**
+ * Subscribes to statuses and commands only. Images are fetched on demand, so that they cannot queue up on a
+ * slow connection.
+ */
 export function connect(): void {
   const present = new Set<string>();
   const events = subscribe(SERVER, {
@@ -35,19 +45,20 @@ export function connect(): void {
     topics: ["status", "commands"],
     snapshot: true,
     onConnection({ connected }) {
-      // A fresh subscription announces every stream again, so those that have gone meanwhile are noticed.
+      // Start a new subscription, which announces every stream again. That reveals which were deleted
+      // meanwhile.
       if (!connected) reconnect();
       else {
         connection.value = "connected";
-        learnGrant().catch(() => {});
-        setTimeout(() => keepOnly((name) => present.has(name) || subscription.closed), RETRY_MS);
+        loadGrant().catch(() => {});
+        setTimeout(() => keepOnly((name) => present.has(name) || subscription.closed), ANNOUNCE_MS);
       }
     },
   });
   const reconnect = (): void => {
     connection.value = "lost";
     queueMicrotask(() => subscription.unsubscribe());
-    setTimeout(connect, RETRY_MS / 2);
+    setTimeout(connect, RECONNECT_MS);
   };
   const subscription = events.subscribe({
     next(event) {
@@ -81,11 +92,9 @@ function receive(event: StreamEvent): void {
   if (known && (event.type === "rules" || event.type === "command" || event.type === "receipt"))
     known.feedback.value = event.offset;
   if (event.type !== "status" || !known) return;
-  if (
-    event.latency !== null &&
-    event.t !== known.history.at(-1)?.t &&
-    known.history.push(event) > KEPT_STATUSES
-  )
-    known.history.shift();
+  if (event.latency !== null && event.t !== known.history.at(-1)?.t) {
+    known.history.push(event);
+    if (known.history.length > MAX_KEPT_STATUSES) known.history.shift();
+  }
   known.status.value = event;
 }

@@ -1,8 +1,9 @@
 import type { Role } from "../../../protocol/access.js";
 import { may } from "./access.js";
-import { deleteCell, redo, takeTool, undo, unlink } from "./actions.js";
+import { deleteCell, redo, toggleTool, undo, unlink } from "./actions.js";
 import { field } from "./address.js";
-import { type Session, USUAL_TAIL } from "./session.js";
+import { ZOOM_STEP } from "./camera.js";
+import { DEFAULT_TAIL_FRAMES, type Session } from "./session.js";
 
 interface Shortcut {
   keys: string[];
@@ -14,7 +15,8 @@ interface Shortcut {
 
 function stepPlane({ stream: { shape } }: Session, key: string): void {
   if (shape?.length !== 3) return;
-  const z = field.z.value === undefined ? shape[0] >> 1 : field.z.value + (key === "ArrowUp" ? 1 : -1);
+  const step = key === "ArrowUp" ? 1 : -1;
+  const z = field.z.value === undefined ? Math.floor(shape[0] / 2) : field.z.value + step;
   field.z.value = Math.max(0, Math.min(shape[0] - 1, z));
 }
 
@@ -22,12 +24,21 @@ function toggle<T>(setting: { value: T | undefined }, on: T): void {
   setting.value = setting.value === on ? undefined : on;
 }
 
-function leave(session: Session): void {
-  if (session.tool.value === "select") field.track.value = undefined;
-  takeTool(session, "select");
+function toggleTails(): void {
+  const shown = (field.tail.value ?? DEFAULT_TAIL_FRAMES) > 0;
+  field.tail.value = shown ? 0 : undefined;
 }
 
-/** Following has no key, since it moves the stage. */
+function showShortcuts(): void {
+  field.tab.value = "display";
+}
+
+function leave(session: Session): void {
+  if (session.tool.value === "select") field.track.value = undefined;
+  toggleTool(session, "select");
+}
+
+/** Following a cell has no shortcut, so that a stray key cannot move the stage. */
 export const SHORTCUTS: Shortcut[] = [
   { keys: [" "], shown: "Space", does: "Play or pause", run: (session) => session.togglePlay() },
   {
@@ -47,16 +58,11 @@ export const SHORTCUTS: Shortcut[] = [
     keys: ["+", "=", "-"],
     shown: "+ −",
     does: "Zoom",
-    run: ({ camera }, key) => camera.zoomBy(key === "-" ? 1 / 1.5 : 1.5),
+    run: ({ camera }, key) => camera.zoomBy(key === "-" ? 1 / ZOOM_STEP : ZOOM_STEP),
   },
   { keys: ["0"], shown: "0", does: "Fit the image", run: ({ camera }) => camera.fit() },
   { keys: ["o"], shown: "O", does: "Outlines", run: () => toggle(field.outlines, "off") },
-  {
-    keys: ["t"],
-    shown: "T",
-    does: "Tails",
-    run: () => (field.tail.value = (field.tail.value ?? USUAL_TAIL) ? 0 : undefined),
-  },
+  { keys: ["t"], shown: "T", does: "Tails", run: toggleTails },
   { keys: ["c"], shown: "C", does: "Colour by track or lineage", run: () => toggle(field.colour, "lineage") },
   { keys: ["Escape"], shown: "Esc", does: "Leave the tool; deselect", run: leave },
   {
@@ -64,7 +70,7 @@ export const SHORTCUTS: Shortcut[] = [
     shown: "L S",
     does: "Link; swap",
     role: "edit",
-    run: (session, key) => takeTool(session, key === "l" ? "link" : "swap"),
+    run: (session, key) => toggleTool(session, key === "l" ? "link" : "swap"),
   },
   { keys: ["u"], shown: "U", does: "Unlink", role: "edit", run: unlink },
   { keys: ["Delete"], shown: "Del", does: "Delete the cell", role: "edit", run: deleteCell },
@@ -73,24 +79,22 @@ export const SHORTCUTS: Shortcut[] = [
     shown: "P E",
     does: "Paint; erase",
     role: "edit",
-    run: (session, key) => takeTool(session, key === "p" ? "paint" : "erase"),
+    run: (session, key) => toggleTool(session, key === "p" ? "paint" : "erase"),
   },
   { keys: ["ctrl z"], shown: "Ctrl Z", does: "Undo", role: "edit", run: undo },
   { keys: ["ctrl Z", "ctrl y"], shown: "Ctrl Y", does: "Redo", role: "edit", run: redo },
-  { keys: ["?"], shown: "?", does: "This list", run: () => (field.tab.value = "display") },
+  { keys: ["?"], shown: "?", does: "This list", run: showShortcuts },
 ];
 
 export function onKey(session: Session, event: KeyboardEvent): void {
   const target = event.target as HTMLElement;
   const typing = target.matches("input:not([type=range], [type=checkbox]), select");
-  const own =
+  const usedByControl =
     (target.matches("button, a, summary, input") && event.key === " ") ||
     (target.matches("input:not(.scrubber)") && /^(Arrow|Home|End)/.test(event.key));
-  if (typing || own || event.altKey) return;
-  const key =
-    event.ctrlKey || event.metaKey
-      ? `ctrl ${event.shiftKey ? event.key.toUpperCase() : event.key}`
-      : event.key;
+  if (typing || usedByControl || event.altKey) return;
+  const letter = event.shiftKey ? event.key.toUpperCase() : event.key;
+  const key = event.ctrlKey || event.metaKey ? `ctrl ${letter}` : event.key;
   const shortcut = SHORTCUTS.find(({ keys, role }) => keys.includes(key) && (!role || may(role)));
   if (!shortcut) return;
   event.preventDefault();

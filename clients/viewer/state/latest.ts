@@ -3,6 +3,7 @@ import { useEffect, useMemo } from "preact/hooks";
 import { CellwireError } from "../../typescript/index.js";
 import { connection } from "./connection.js";
 
+/** The pause before a failed request is tried again. Chosen so that a server in trouble is not flooded. */
 const RETRY_MS = 1500;
 
 export interface Latest<T> {
@@ -16,9 +17,11 @@ export interface Latest<T> {
  * One request is under way at a time, and only the last plan is carried out, at least `pauseMs` after the one before.
  */
 export function latest<T>(plan: () => (() => Promise<T>) | undefined, pauseMs = 0): Latest<T> {
-  const [value, error] = [signal<T>(), signal<Error>()];
+  const value = signal<T>();
+  const error = signal<Error>();
   let wanted: (() => Promise<T>) | undefined;
-  let [running, stopped] = [false, false];
+  let running = false;
+  let stopped = false;
   const work = async (): Promise<void> => {
     running = true;
     while (wanted && !stopped) {
@@ -31,7 +34,10 @@ export function latest<T>(plan: () => (() => Promise<T>) | undefined, pauseMs = 
       } catch (failure) {
         error.value = failure as Error;
         if (failure instanceof CellwireError && !failure.retry) value.value = undefined;
-        else [wanted, pause] = [wanted ?? request, RETRY_MS];
+        else {
+          wanted ??= request;
+          pause = RETRY_MS;
+        }
       }
       if (pause) await new Promise((resolve) => setTimeout(resolve, pause));
     }

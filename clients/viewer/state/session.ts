@@ -1,20 +1,30 @@
 import { batch, computed, effect, type ReadonlySignal, signal } from "@preact/signals";
-import type { View, ViewParameters } from "../../../protocol/view.js";
-import { Camera } from "../image/camera.js";
+import { MAX_TAIL_FRAMES, type View, type ViewParameters } from "../../../protocol/view.js";
 import { field } from "./address.js";
+import { Camera } from "./camera.js";
 import type { StreamInfo } from "./connection.js";
 import { type Latest, latest } from "./latest.js";
 
 export type Tool = "select" | "link" | "swap" | "paint" | "erase" | "region";
 export type Selected = NonNullable<View["selected"]> & { t: number };
 
-export const USUAL_TAIL = 10;
+// The values below are choices about how the viewer looks and feels.
+/** How many frames a tail goes back by default. */
+export const DEFAULT_TAIL_FRAMES = 10;
+/** The brush's first radius, in pixels of the image. */
+const DEFAULT_BRUSH_RADIUS = 3;
+/** The pause between two frames in playback. */
 const PLAY_MS = 100;
-/** A picture that takes longer than this is asked for coarser next time, and one that is quick finer. */
-const [SLOW_MS, QUICK_MS] = [700, 150];
-const COARSEST = 8;
-/** When nothing has been asked for this long, a coarse picture is made sharp. */
+/** After an image that took longer than this to load, the next is requested at half the resolution. */
+const SLOW_MS = 700;
+/** After an image that loaded faster than this, the next is requested at twice the resolution. */
+const QUICK_MS = 150;
+const MAX_COARSENESS = 8;
+/** When nothing has been requested for this long, a coarse image is loaded again at full resolution. */
 const SHARPEN_MS = 1500;
+
+/** A ball's radius cubed, divided by its volume. This is 3 / 4π, rounded. */
+const CUBED_RADIUS_PER_VOLUME = 0.24;
 
 /** One stream as this page shows it. */
 export class Session {
@@ -28,10 +38,10 @@ export class Session {
   /** The selected track's lineage, also in frames that lack the track. */
   readonly lineage = signal<number>();
   /** The brush's radius, in pixels of the image. */
-  readonly brush = signal(3);
+  readonly brush = signal(DEFAULT_BRUSH_RADIUS);
   /** The stroke or region that is being drawn, as `[y, x]`. */
   readonly sketch = signal<[number, number][]>([]);
-  /** How many times coarser than the screen the pictures are, to suit the link. */
+  /** How many times coarser than the screen the images are requested, to suit the connection's speed. */
   readonly coarseness = signal(1);
   /** Changes when more is committed, or what was committed changes. */
   readonly version: ReadonlySignal<string>;
@@ -47,16 +57,15 @@ export class Session {
     this.stream = stream;
     this.camera = new Camera(stream);
     this.version = computed(() => `${status.value?.committed} ${status.value?.revision}`);
-    // A committed frame changes only by an edit.
-    const news = computed(() => {
+    // This changes whenever the view must be loaded again. For a committed frame, that is only after an edit.
+    const reloadKey = computed(() => {
       const settled = this.view?.committed && field.t.value !== undefined;
       return `${status.value?.revision} ${settled ? "" : `${status.value?.t} ${this.version.value}`}`;
     });
     const feed = signal<Latest<View>>();
     this.#view = computed(() => feed.value?.value.value);
-    this.feed = feed.value = latest(() =>
-      news.value && status.peek()?.t !== null ? this.#request() : undefined,
-    );
+    this.feed = latest(() => (reloadKey.value && status.peek()?.t !== null ? this.#request() : undefined));
+    feed.value = this.feed;
     this.selected = computed(() => {
       const { view } = this;
       return view?.selected && view.selected.track_id === field.track.value
@@ -65,7 +74,7 @@ export class Session {
     });
     this.#stops = [
       this.feed.stop,
-      effect(() => this.#playOn()),
+      effect(() => this.#scheduleNextFrame()),
       effect(() => this.camera.learnExtent(this.view)),
     ];
   }
@@ -76,7 +85,7 @@ export class Session {
     return this.#view?.value;
   }
 
-  /** Undefined goes live. */
+  /** Shows frame `t`, or the live view if `t` is undefined. */
   goTo(t: number | undefined): void {
     batch(() => {
       field.t.value = t;
@@ -113,10 +122,12 @@ export class Session {
     });
   }
 
-  /** Of a disc or ball of the cell's size, in pixels along x; 0 for a point. */
+  /** The radius of a disc or ball of the cell's size, in pixels along x. It is 0 for a point. */
   radiusOf({ area = 0 }: { area?: number }): number {
     const { dimensions, scale = [1, 1, 1] } = this.stream;
-    return dimensions === 2 ? Math.sqrt(area / Math.PI) : Math.cbrt((0.24 * area * scale[0]) / scale[2]);
+    return dimensions === 2
+      ? Math.sqrt(area / Math.PI)
+      : Math.cbrt((CUBED_RADIUS_PER_VOLUME * area * scale[0]) / scale[2]);
   }
 
   stop(): void {
@@ -132,7 +143,7 @@ export class Session {
       z: field.z.value,
       track: field.track.value,
       limits: field.limits.value,
-      tail: Math.min(50, field.tail.value ?? USUAL_TAIL),
+      tail: Math.min(MAX_TAIL_FRAMES, field.tail.value ?? DEFAULT_TAIL_FRAMES),
     };
     if (!window) return undefined;
     return async () => {
@@ -142,19 +153,22 @@ export class Session {
       const began = performance.now();
       const view = await this.stream.remote.view({ ...asked, ...window, step: window.step * coarseness });
       const took = performance.now() - began;
-      if (coarseness === this.coarseness.peek() && (took > SLOW_MS || took < QUICK_MS))
-        this.coarseness.value =
-          took > SLOW_MS ? Math.min(COARSEST, 2 * coarseness) : Math.max(1, coarseness / 2);
+      if (coarseness === this.coarseness.peek()) {
+        if (took > SLOW_MS) this.coarseness.value = Math.min(MAX_COARSENESS, 2 * coarseness);
+        else if (took < QUICK_MS) this.coarseness.value = Math.max(1, coarseness / 2);
+      }
       if (coarseness > 1) this.#sharpenTimer = setTimeout(() => this.#sharpening.value++, SHARPEN_MS);
-      // A restarted server goes through its window again, which is no reason to go back in time.
-      const older = asked.t === undefined && view.t < (this.#live ?? -1);
-      this.#live = older || asked.t !== undefined ? this.#live : view.t;
-      return older ? (this.#view.peek() ?? view) : view;
+      if (asked.t !== undefined) return view;
+      // A restarted server tracks its open frames again. The live view should not jump back in time
+      // meanwhile.
+      if (view.t < (this.#live ?? -1)) return this.#view.peek() ?? view;
+      this.#live = view.t;
+      return view;
     };
   }
 
   /** Playback asks for the next frame once this one is shown, and ends by going live. */
-  #playOn(): (() => void) | undefined {
+  #scheduleNextFrame(): (() => void) | undefined {
     const { view } = this;
     if (!this.playing.value || !view || view.t !== field.t.value) return undefined;
     const timer = setTimeout(() => {

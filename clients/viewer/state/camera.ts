@@ -1,7 +1,7 @@
 import { batch, signal } from "@preact/signals";
 import type { View } from "../../../protocol/view.js";
-import { field } from "../state/address.js";
-import type { StreamInfo } from "../state/connection.js";
+import { field } from "./address.js";
+import type { StreamInfo } from "./connection.js";
 
 /** An image's pixel (y, x) has its centre at `y * zoomY + top`, `x * zoomX + left` on the canvas, in CSS pixels. */
 export interface Placement {
@@ -11,11 +11,40 @@ export interface Placement {
   left: number;
 }
 
+// The values below are choices about how the viewer looks and feels.
+/** The factor by which a key or a button zooms. */
+export const ZOOM_STEP = 1.5;
+/**
+ * The closest zoom, in CSS pixels per image pixel. A tiny image may go further, up to `MAX_ZOOM_OVER_FIT`
+ * times its fitted size.
+ */
 const MAX_ZOOM = 64;
-/** Beyond the screen, this share of it is fetched too, so that a small pan shows no edge. */
+const MAX_ZOOM_OVER_FIT = 8;
+const MIN_ZOOM_OVER_FIT = 0.25;
+/** The share of the canvas that a fitted image fills. */
+const FIT_SHARE = 0.97;
+/** This share of the screen is also fetched beyond each side, so that a small pan shows no edge. */
 const MARGIN = 0.15;
-/** How many cell radii a close look is wide. */
+/** The width of a close-up of a cell, in cell radii. */
 const CLOSE_RADII = 24;
+/**
+ * Around a stream's points, this share of their range is left free, or this many pixels if they have no
+ * range.
+ */
+const POINTS_MARGIN_SHARE = 0.1;
+const POINTS_MARGIN_PIXELS = 50;
+/** This is used until the real extent is known. */
+const DEFAULT_EXTENT = { top: 0, left: 0, height: 100, width: 100 };
+/** A dense screen gets no more canvas pixels than this, because the time to draw grows with their number. */
+const MAX_CANVAS_PIXELS = 2_500_000;
+
+/** The range that holds all the coordinates, with a margin on each side. */
+function paddedRange(values: number[]): [start: number, length: number] {
+  const low = values.reduce((a, b) => Math.min(a, b));
+  const high = values.reduce((a, b) => Math.max(a, b));
+  const margin = POINTS_MARGIN_SHARE * (high - low) || POINTS_MARGIN_PIXELS;
+  return [low - margin, high - low + 2 * margin];
+}
 
 /** Which part of the image is on the canvas. */
 export class Camera {
@@ -32,21 +61,18 @@ export class Camera {
     if (stream.shape) this.#extent.value = { top: -0.5, left: -0.5, height, width };
   }
 
-  /** Bare points have no image, so the first ones seen set the extent. */
+  /** A stream of points has no image, so the first points that are seen set the extent. */
   learnExtent(view: View | undefined): void {
     if (this.#extent.peek() || !view?.cells.y.length) return;
-    const [[top, height], [left, width]] = [view.cells.y, view.cells.x].map((values) => {
-      const [low, high] = [values.reduce((a, b) => Math.min(a, b)), values.reduce((a, b) => Math.max(a, b))];
-      const rim = 0.1 * (high - low) || 50;
-      return [low - rim, high - low + 2 * rim];
-    });
+    const [top, height] = paddedRange(view.cells.y);
+    const [left, width] = paddedRange(view.cells.x);
     this.#extent.value = { top, left, height, width };
   }
 
   get #fitted(): { y: number; x: number; zoom: number } {
-    const { top, left, height, width } = this.#extent.value ?? { top: 0, left: 0, height: 100, width: 100 };
+    const { top, left, height, width } = this.#extent.value ?? DEFAULT_EXTENT;
     const zoom =
-      0.97 * Math.min(this.size.value.height / (height * this.#aspect), this.size.value.width / width);
+      FIT_SHARE * Math.min(this.size.value.height / (height * this.#aspect), this.size.value.width / width);
     return { y: top + height / 2, x: left + width / 2, zoom };
   }
 
@@ -68,7 +94,7 @@ export class Camera {
     return [(screenY - top) / zoomY, (screenX - left) / zoomX];
   }
 
-  /** What to fetch; undefined until the canvas has a size. */
+  /** The part of the image to fetch. It is undefined until the canvas has a size. */
   window(): { top?: number; left?: number; height?: number; width?: number; step: number } | undefined {
     const { width, height } = this.size.value;
     if (width === 0 || height === 0) return undefined;
@@ -89,22 +115,26 @@ export class Camera {
 
   pan(screenY: number, screenX: number): void {
     const { width, height } = this.size.value;
-    this.#look(...this.toImage(height / 2 - screenY, width / 2 - screenX), this.placement.zoomX);
+    this.#centreOn(...this.toImage(height / 2 - screenY, width / 2 - screenX), this.placement.zoomX);
   }
 
-  /** The given point of the canvas stays where it is. */
+  /** Zooms around a point of the canvas, which stays where it is. */
   zoomBy(factor: number, screenY = this.size.value.height / 2, screenX = this.size.value.width / 2): void {
     const { width, height } = this.size.value;
     const [y, x] = this.toImage(screenY, screenX);
     const fitted = this.#fitted.zoom;
     const zoom = Math.min(
-      Math.max(MAX_ZOOM, 8 * fitted),
-      Math.max(fitted / 4, factor * this.placement.zoomX),
+      Math.max(MAX_ZOOM, MAX_ZOOM_OVER_FIT * fitted),
+      Math.max(MIN_ZOOM_OVER_FIT * fitted, factor * this.placement.zoomX),
     );
-    this.#look(y + (height / 2 - screenY) / (zoom * this.#aspect), x + (width / 2 - screenX) / zoom, zoom);
+    this.#centreOn(
+      y + (height / 2 - screenY) / (zoom * this.#aspect),
+      x + (width / 2 - screenX) / zoom,
+      zoom,
+    );
   }
 
-  /** Pans to a place that is out of view. With a cell's radius in pixels, it also comes close. */
+  /** Pans to a point if it is out of view. Given a cell's radius in pixels, it also zooms in on the cell. */
   reveal({ y, x }: { y: number; x: number }, radius: number): void {
     const { zoomY, zoomX, top, left } = this.placement;
     const { width, height } = this.size.value;
@@ -112,10 +142,10 @@ export class Camera {
       (share) => share > 0 && share < 1,
     );
     const close = radius && Math.min(width, height) / (CLOSE_RADII * radius);
-    if (radius || !inView) this.#look(y, x, Math.max(zoomX, close));
+    if (radius || !inView) this.#centreOn(y, x, Math.max(zoomX, close));
   }
 
-  #look(y: number, x: number, zoom: number): void {
+  #centreOn(y: number, x: number, zoom: number): void {
     batch(() => {
       field.y.value = y;
       field.x.value = x;
@@ -124,9 +154,9 @@ export class Camera {
   }
 }
 
-const MAX_CANVAS_PIXELS = 2_500_000;
-
-/** Canvas pixels per CSS pixel: the screen's, as far as that stays quick to draw. */
+/**
+ * Canvas pixels per CSS pixel. It is the screen's own ratio, reduced if the canvas would be too slow to draw.
+ */
 export function pixelRatio(width: number, height: number): number {
   return Math.max(1, Math.min(devicePixelRatio, Math.sqrt(MAX_CANVAS_PIXELS / (width * height))));
 }

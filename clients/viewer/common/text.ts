@@ -1,8 +1,19 @@
-import type { Status, StreamInfo } from "./state/connection.js";
+import type { Status, StreamInfo } from "../state/connection.js";
 
+/** As a Unix time, this is in 2001. As a duration, it is over 31 years, which no experiment lasts. */
+const MIN_UNIX_SECONDS = 1e9;
+/** A longer backlog, in frames, is shown as a warning. Chosen so that a brief delay is not. */
+const MAX_HEALTHY_BACKLOG = 5;
+// Above these values of persistence, cells are said to keep their course, or to keep it partly. They affect
+// only the wording.
+const HIGH_PERSISTENCE = 0.5;
+const SOME_PERSISTENCE = 0.2;
+
+/** Formats a number with three significant digits, or as a whole number from 100 up. */
 export function shortNumber(value: number): string {
   if (!Number.isFinite(value)) return "–";
   const digits = Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 };
+  // Adding 0 turns −0 into 0.
   return (value + 0).toLocaleString("en-US", digits);
 }
 
@@ -14,17 +25,14 @@ export function lengthUnit({ scale, unit }: StreamInfo): string {
   return scale ? (unit ?? "units") : "px";
 }
 
-/** A date where the time is a Unix time, and otherwise time since the start. */
+/** Formats a Unix time as a date, and any other time as the hours, minutes and seconds since the start. */
 export function clockText(seconds: number): string {
-  if (seconds > 1e9) return new Date(1000 * seconds).toLocaleString();
+  if (seconds > MIN_UNIX_SECONDS) return new Date(1000 * seconds).toLocaleString();
   const parts = [seconds / 3600, (seconds / 60) % 60, seconds % 60].map((part) =>
     String(Math.floor(Math.abs(part))).padStart(2, "0"),
   );
   return parts.join(":");
 }
-
-/** More frames than this waiting is worth a word. */
-const LONG_BACKLOG = 5;
 
 export function healthOf(status: Status | undefined): {
   tone: "good" | "quiet" | "warn" | "bad";
@@ -35,22 +43,27 @@ export function healthOf(status: Status | undefined): {
   if (state === "failed") return { tone: "bad", words: "Tracking stopped" };
   if (state === "paused") return { tone: "bad", words: "Disk full" };
   if (state === "ended") return { tone: "quiet", words: "Ended" };
-  if (backlog > LONG_BACKLOG) return { tone: "warn", words: `${counted(backlog, "frame")} behind` };
+  if (backlog > MAX_HEALTHY_BACKLOG) return { tone: "warn", words: `${counted(backlog, "frame")} behind` };
   const words = state === "live" ? "Live" : "No microscope";
   if (warnings.length) return { tone: "warn", words: `${words} · ${counted(warnings.length, "warning")}` };
   return { tone: state === "live" ? "good" : "quiet", words };
+}
+
+function describePersistence(persistence: number): string {
+  if (persistence > HIGH_PERSISTENCE) return "keep their course";
+  return persistence > SOME_PERSISTENCE ? "partly keep their course" : "wander";
 }
 
 export function findingsOf({ calibration }: Status, stream: StreamInfo): string[] {
   if (!calibration) return [];
   const { cell_radius, step, max_distance, persistence, drift, polarity, noise } = calibration;
   const length = (value: number): string => `${shortNumber(value)} ${lengthUnit(stream)}`;
-  const look = polarity ? `, ${polarity} on a ${polarity === "bright" ? "dark" : "bright"} ground` : "";
-  const course =
-    persistence > 0.5 ? "keep their course" : persistence > 0.2 ? "partly keep their course" : "wander";
+  const background = polarity === "bright" ? "dark" : "bright";
+  const contrast = polarity ? `, ${polarity} on a ${background} ground` : "";
+  const course = describePersistence(persistence);
   const shift = Math.hypot(...drift);
   return [
-    cell_radius !== null && `Cells are about ${length(2 * cell_radius)} across${look}.`,
+    cell_radius !== null && `Cells are about ${length(2 * cell_radius)} across${contrast}.`,
     step !== null && `They ${course}, and are usually found ${length(step)} from where they are expected.`,
     max_distance !== null && `A cell is looked for up to ${length(max_distance)} away.`,
     shift > (cell_radius ?? 0) && `The sample has shifted by ${length(shift)} since the start.`,

@@ -45,7 +45,7 @@ def server(tmp_path):
 
 @pytest.fixture(scope="session")
 def shared_server(tmp_path_factory):
-    """Spares a start for tests that leave the server running, and name their stream by `stream`."""
+    """A server shared by tests, to save starting one. They must leave it running, and use `stream` names."""
     running = Server(tmp_path_factory.mktemp("shared") / "data")
     yield running
     running.kill()
@@ -73,7 +73,7 @@ class GuardedServer(Server):
         )
 
     def grant(self, name, *roles):
-        """Makes or changes a token, sooner than a command could start. Without roles, it is revoked."""
+        """Makes or changes a token by writing the file, which is faster than the CLI. No roles revokes it."""
         token = f"cw_secret-of-{name}"
         digest = hashlib.sha256(token.encode()).hexdigest()
         self._grants[name] = {"name": name, "roles": roles, "sha256": digest, "created": ""}

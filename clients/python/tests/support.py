@@ -49,7 +49,7 @@ def until(condition, seconds=20):
 
 
 class Relay:
-    """Stands between a client and the test's own server. It swallows what goes in a `muted` direction."""
+    """A proxy between a client and the test's own server. It drops the data of each direction in `muted`."""
 
     def __init__(self, server):
         self._port = server.port

@@ -33,7 +33,7 @@ def follow(producer, **options):
 
 def until_tracked(producer, t):
     """Unlike `wait`, this leaves the commands waiting."""
-    until(lambda: producer._uplink.tracked_t >= t)
+    until(lambda: producer._session.tracked_t >= t)
 
 
 def test_rules_are_set_listed_and_removed(shared_server):

@@ -145,7 +145,7 @@ def test_removing_the_layers_closes_the_view(shared_server, stream):
     update_until(view, lambda: shows(view, 1))
     viewer.layers.clear()
     view.update()
-    until(lambda: not view._events._downlink.link._reader.is_alive())
+    until(lambda: not view._events._receiver.socket._reader.is_alive())
     with pytest.raises(TypeError, match="napari viewer"):
         LiveView(shared_server.url, stream, viewer)
 

@@ -84,7 +84,7 @@ def test_a_refused_frame_surfaces_later_and_costs_no_other(shared_server, stream
     with Producer(shared_server.url, stream) as producer:
         producer.send(labels=scene(0))
         producer.send(labels=scene(1)[:10])
-        until(lambda: producer._uplink.refusals)
+        until(lambda: producer._session.refusals)
         with pytest.raises(CellwireError) as raised:
             producer.send(labels=scene(2))
         assert (raised.value.code, raised.value.t, raised.value.retry) == ("bad_frame", 1, False)
@@ -129,7 +129,7 @@ def test_cut_connections_lose_and_double_nothing(shared_server, stream):
 
 
 def test_a_link_that_falls_silent_is_replaced(shared_server, stream, monkeypatch):
-    monkeypatch.setattr("cellwire._link.HEARTBEAT", 0.1)
+    monkeypatch.setattr("cellwire._socket.HEARTBEAT", 0.1)
     with Relay(shared_server) as relay, Producer(relay.url, stream) as producer:
         producer.wait(producer.send(labels=scene(0)), 20)
         relay.muted = {"up", "down"}

@@ -3,7 +3,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 from support import DIVISION_T, scene
 
-from cellwire import CellwireError, Producer, RemoteStream, Tracks, _pages
+from cellwire import CellwireError, Producer, RemoteStream, Tracks
+from cellwire._remote import pages
 
 FRAMES = 10
 
@@ -19,7 +20,7 @@ def recorded(shared_server):
 
 @pytest.fixture
 def remote(recorded, monkeypatch):
-    monkeypatch.setattr(_pages, "PAGE", 4)
+    monkeypatch.setattr(pages, "PAGE_SIZE", 4)
     return recorded[0]
 
 

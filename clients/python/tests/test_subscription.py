@@ -22,9 +22,9 @@ def test_a_slow_reader_holds_little_and_misses_nothing_across_cuts(shared_server
         producer.end(30)
     with Relay(shared_server) as relay:
         events = subscribe(relay.url, stream)
-        until(lambda: len(events._downlink.unread) == MAX_UNREAD)
+        until(lambda: len(events._receiver.unread) == MAX_UNREAD)
         time.sleep(0.1)
-        assert len(events._downlink.unread) == MAX_UNREAD
+        assert len(events._receiver.unread) == MAX_UNREAD
         relay.cut()
         assert outline(events) == ["stream", *range(1, frames + 2), "finished"]
 
@@ -102,7 +102,7 @@ def test_only_the_newest_preview_waits_and_it_is_an_array(shared_server, stream)
         assert events.poll(20)["type"] == "stream"
         for t in range(3):
             producer.wait(producer.send(labels=scene(t), image=scene(t)), 20)
-        until(lambda: [event["t"] for event in list(events._downlink.unread)] == [2])
+        until(lambda: [event["t"] for event in list(events._receiver.unread)] == [2])
         pixels = events.poll()["channels"][0]["pixels"]
     assert pixels.dtype == np.uint8
     assert np.array_equal(pixels > 0, scene(2) > 0)
@@ -120,7 +120,7 @@ def test_waiting_is_ended_by_ctrl_c_and_by_close(shared_server, stream):
 def test_an_abandoned_subscription_disconnects(shared_server, stream):
     send_scene(shared_server.url, stream, range(1), end=False)
     events = subscribe(shared_server.url, stream)
-    reader = events._downlink.link._reader
+    reader = events._receiver.socket._reader
     assert next(events)["type"] == "stream"
     del events
     until(lambda: not reader.is_alive())

@@ -7,7 +7,7 @@ import pytest
 from websockets.sync.client import connect
 
 from cellwire import CellwireError, Command, Tracks, paint_labels
-from cellwire._frames import frame_fields
+from cellwire._producer.frames import frame_fields
 from cellwire._wire import decode, encode, to_wire_array
 
 VECTORS = json.loads(

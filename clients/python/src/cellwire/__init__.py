@@ -1,9 +1,9 @@
 """The client for cellwire, a real-time cell tracker."""
 
-from ._command import Command
 from ._errors import CellwireError
-from ._producer import Producer, Result
-from ._remote import RemoteStream
+from ._producer.command import Command
+from ._producer.producer import Producer, Result
+from ._remote.remote import RemoteStream
 from ._subscription import Subscription, subscribe
 from ._tracks import Tracks
 from ._wire import paint_labels

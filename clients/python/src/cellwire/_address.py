@@ -6,10 +6,10 @@ from ._errors import CellwireError
 
 
 class Address:
-    """A server's URL, in the forms that its two sides need, and the token that goes with it."""
+    """A server's URL, in its WebSocket and HTTP forms, and the token that goes with it."""
 
     def __init__(self, url: str, token: str | None = None) -> None:
-        # URLs are logged and quoted in errors.
+        # Refuse a token in the URL, because URLs are logged and quoted in errors.
         if re.match(r"([^/]*//)?[^/]*@|.*[#?&]token=", str(url)):
             raise CellwireError("bad_message", "a server's URL must not hold a token; give it as `token`")
         self.token = _checked(token)
@@ -34,7 +34,10 @@ class Address:
 
 
 def _checked(token: object) -> str | None:
-    """Libraries would quote a malformed header in their errors. A token from a file ends in a newline."""
+    """Validates a token, because libraries would quote a malformed header, and so the token, in errors.
+
+    Surrounding white space is removed, since a token that is read from a file ends in a newline.
+    """
     if token is None:
         return None
     if not isinstance(token, str) or not re.fullmatch(r"[!-~]*", token.strip()):

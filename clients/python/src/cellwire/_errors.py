@@ -5,7 +5,7 @@ from typing import Any
 class CellwireError(Exception):
     """A failure with a stable `code`. `retry` says whether the same request may succeed later.
 
-    `t` is the frame that was refused, where it is about one.
+    If the error is about a refused frame, `t` is that frame.
     """
 
     def __init__(self, code: str, message: str, retry: bool = False, t: int | None = None) -> None:

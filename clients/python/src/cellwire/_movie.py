@@ -1,4 +1,4 @@
-"""A stream's labels as an array that is painted only where it is looked at."""
+"""A stream's labels as a lazy array: a frame is painted only when it is read."""
 
 import operator
 import zlib
@@ -12,6 +12,9 @@ from numpy.typing import DTypeLike, NDArray
 from ._table import cells_of
 from ._wire import paint
 
+# The fastest level is chosen, because frames are packed on the GUI thread.
+ZLIB_LEVEL = 1
+
 
 class PackedFrame:
     def __init__(self, cells: Sequence[Mapping[str, Any]], masks: Sequence[bytes]) -> None:
@@ -20,7 +23,7 @@ class PackedFrame:
         self._ids = np.array(ids, np.int64)
         self._track_ids = np.array([cell["track_id"] for cell in cells], np.uint32)
         self._bounds = np.cumsum([0, *map(len, masks)])
-        self._runs = zlib.compress(b"".join(masks), 1)
+        self._runs = zlib.compress(b"".join(masks), ZLIB_LEVEL)
 
     def paint_on(self, canvas: NDArray[np.uint32]) -> None:
         paint(canvas, self._masks(), self._track_ids.tolist())
@@ -45,7 +48,7 @@ def _centroid(cell: Mapping[str, Any]) -> tuple[float | None, ...]:
 
 
 class LabelMovie:
-    """Axes `[t, [z,] y, x]`; values are track IDs. It keeps compressed runs, and one painted frame."""
+    """Track IDs on the axes `[t, [z,] y, x]`. It keeps compressed runs, and only one painted frame."""
 
     dtype = np.dtype(np.uint32)
 
@@ -73,7 +76,7 @@ class LabelMovie:
     def _edit(self, event: Mapping[str, Any]) -> None:
         removed = {int(id) for id in event["removed"]}
         repainted = dict(zip(event["repainted"], event.get("masks") or (), strict=False))
-        # A removed cell comes without its `t`.
+        # The event does not say which frame a removed cell was in, so its ID is looked up in every frame.
         changed: dict[int, list[Mapping[str, Any]]] = {
             t: [] for t, frame in self._committed.items() if any(id in frame.id_range for id in removed)
         }
@@ -83,7 +86,7 @@ class LabelMovie:
             self._committed[t] = self._committed[t].edited(changed[t], removed, repainted)
 
     def _revise_window(self, newest_t: int, event: Mapping[str, Any]) -> None:
-        # The window's earlier frames come without masks, so their cells are known again by their centroids.
+        # The window's earlier frames come without masks, so their masks from before are matched by centroid.
         known = self._masks_in_window
         known[newest_t] = dict(zip(map(_centroid, event["cells"]), event["masks"], strict=True))
         frames = {int(e["t"]): list(cells_of(e)) for e in event["earlier"]} | {newest_t: event["cells"]}
@@ -113,7 +116,10 @@ class LabelMovie:
     def __getitem__(self, key: Any) -> Any:
         first, *rest = (key if isinstance(key, tuple) else (key,)) or (Ellipsis,)
         if first is Ellipsis:
-            first, rest = (slice(None), [Ellipsis, *rest]) if len(rest) < self.ndim else (rest[0], rest[1:])
+            if len(rest) < self.ndim:
+                first, rest = slice(None), [Ellipsis, *rest]
+            else:
+                first, *rest = rest
         if isinstance(first, int | np.integer):
             return self._frame(range(self._length)[operator.index(first)])[tuple(rest)].copy()
         times = np.array(range(self._length)[first]) if isinstance(first, slice) else np.asarray(first)
@@ -123,8 +129,8 @@ class LabelMovie:
             for index, t in enumerate(times):
                 parts[index] = self[(t, *rest)]
             return parts
-        wanted, places = np.unique(times, return_inverse=True)
-        return np.array([self[t] for t in wanted], self.dtype)[(places.reshape(times.shape), *rest)]
+        wanted, indices = np.unique(times, return_inverse=True)
+        return np.array([self[t] for t in wanted], self.dtype)[(indices.reshape(times.shape), *rest)]
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.asarray(self[:], dtype)
@@ -136,5 +142,6 @@ class LabelMovie:
             canvas = np.zeros(self._frame_shape, np.uint32)
             if packed:
                 packed.paint_on(canvas)
-            self._painted = painted = packed, canvas
+            painted = packed, canvas
+            self._painted = painted
         return painted[1]

@@ -6,16 +6,21 @@ from typing import Any
 
 from ._address import Address
 from ._errors import CellwireError, error_from
-from ._link import Link
+from ._socket import ReconnectingSocket
 from ._waiting import wait_until
 from ._wire import Message, encode
 
+# Reading pauses at this many unread events. Chosen to keep memory small when the consumer is slow.
 MAX_UNREAD = 64
+# For these types, a new event replaces an unread one of the same stream.
 LATEST_ONLY = ("provisional", "preview", "status")
 
 
-class Downlink:
-    """Reads ahead a little, and then waits. A server that drops it meanwhile is resumed like any other."""
+class EventReceiver:
+    """Reads a few events ahead, and then waits for the consumer.
+
+    If the server drops the connection during that wait, the subscription resumes from its cursors.
+    """
 
     def __init__(
         self, address: Address, request: Message, cursors: Iterable[Mapping[str, Any]], endless: bool
@@ -33,14 +38,15 @@ class Downlink:
             if not isinstance(cursor, Mapping) or not {"stream", "offset"} <= cursor.keys():
                 raise CellwireError("bad_cursor", "`cursors` must be a list of {stream, epoch, offset}")
             self._note_cursor(cursor)
-        self._subscribe_message()  # refuses now what the reader could not send later
-        self.link = Link(address, self._on_message)
-        self.link.start()
+        # Encode the request now, so that a bad one raises in the caller and not on the reading thread.
+        self._subscribe_message()
+        self.socket = ReconnectingSocket(address, self._on_message)
+        self.socket.start()
 
     def stop(self) -> None:
         with self.changed:
             self.stopped = True
-            self.link.stop()
+            self.socket.stop()
             self.changed.notify_all()
 
     def _subscribe_message(self) -> memoryview:
@@ -52,9 +58,9 @@ class Downlink:
 
     def _on_message(self, message: Message) -> None:
         if message["type"] == "welcome":
-            self.link.send(self._subscribe_message())
+            self.socket.send(self._subscribe_message())
         elif message["type"] == "subscribed":
-            self.link.settle()
+            self.socket.mark_accepted()
         elif message["type"] == "error" and message["retry"]:
             raise error_from(message)
         elif message["type"] == "error":
@@ -95,32 +101,33 @@ class Downlink:
 class Subscription:
     """What `subscribe` returns: a blocking iterator of events, and a context manager that closes it."""
 
-    def __init__(self, downlink: Downlink) -> None:
-        self._downlink = downlink
+    def __init__(self, downlink: EventReceiver) -> None:
+        # The parameter keeps the name that it was released with.
+        self._receiver = downlink
         weakref.finalize(self, downlink.stop)
 
     @property
     def trouble(self) -> CellwireError | None:
         """Why the subscription waits and tries again; None while it does not."""
-        return None if self._downlink.stopped else self._downlink.link.trouble
+        return None if self._receiver.stopped else self._receiver.socket.trouble
 
     def poll(self, timeout: float | None = 0) -> dict[str, Any] | None:
         """The next event; None if there is none within `timeout` seconds, or none is left."""
-        downlink = self._downlink
-        with downlink.changed:
-            wait_until(downlink.changed, lambda: downlink.unread or downlink.stopped, timeout)
-            if downlink.unread:
-                downlink.changed.notify_all()
-                return downlink.unread.popleft()
-            if downlink.failure:
-                raise downlink.failure
+        receiver = self._receiver
+        with receiver.changed:
+            wait_until(receiver.changed, lambda: receiver.unread or receiver.stopped, timeout)
+            if receiver.unread:
+                receiver.changed.notify_all()
+                return receiver.unread.popleft()
+            if receiver.failure:
+                raise receiver.failure
             return None
 
     def close(self) -> None:
         """Disconnects and ends the iteration. Any thread may call it."""
-        with self._downlink.changed:
-            self._downlink.stop()
-            self._downlink.unread.clear()
+        with self._receiver.changed:
+            self._receiver.stop()
+            self._receiver.unread.clear()
 
     def __iter__(self) -> "Subscription":
         return self
@@ -151,10 +158,10 @@ def subscribe(
 ) -> Subscription:
     """The events of the named streams, and of all whose names start with `prefix`, now and later.
 
-    It reconnects and resumes with no hole and no repeat. It stops when all have ended or are deleted,
-    unless it has a `prefix`, or `past_end` keeps it going for later edits and frames.
-    `cursors` resumes after earlier events; those events themselves will do. With `snapshot`, a stream that
-    has no cursor starts from its present state.
+    It reconnects and resumes without losing or repeating an event. It stops when all streams have ended or
+    are deleted, unless it has a `prefix`, or `past_end` keeps it going for later edits and frames.
+    `cursors` resumes after earlier events, and the events themselves can be given as cursors. With
+    `snapshot`, a stream that has no cursor starts from its present state.
 
         for event in subscribe("ws://127.0.0.1:8765", "well-1"):
             if event["type"] == "commit":
@@ -164,7 +171,9 @@ def subscribe(
     if not names and prefix is None:
         raise CellwireError("bad_message", 'subscribe needs `streams` or `prefix` ("" is every stream)')
     request = {"streams": names, "prefix": prefix, "topics": _listed(topics), "snapshot": snapshot}
-    return Subscription(Downlink(Address(url, token), request, cursors or (), past_end or prefix is not None))
+    return Subscription(
+        EventReceiver(Address(url, token), request, cursors or (), past_end or prefix is not None)
+    )
 
 
 def _listed(names: str | Iterable[str]) -> list[str]:

@@ -76,7 +76,8 @@ def _text(value: object) -> object:
 
 
 def data_frame(columns: Mapping[str, Any], attrs: Mapping[str, Any] = NOTHING) -> "pd.DataFrame":
-    import pandas as pd  # slow to import, and most producers never need it
+    # pandas is imported here because it is slow to import, and most producers never need it.
+    import pandas as pd
 
     table = pd.DataFrame(dict(columns))
     table.attrs.update(attrs.items())
@@ -86,7 +87,7 @@ def data_frame(columns: Mapping[str, Any], attrs: Mapping[str, Any] = NOTHING) -
 def napari_tracks(
     data: NDArray[np.float64], parents: Mapping[int, int]
 ) -> tuple[NDArray[np.float64], dict[int, list[int]]]:
-    # napari refuses a graph that names a track without rows, as one from before a snapshot is.
+    # napari refuses a graph that names a track without rows, such as a parent that ended before a snapshot.
     shown = set(data[:, 0].tolist())
     graph = {track: [parent] for track, parent in parents.items() if parent in shown}
     return data[np.lexsort((data[:, 1], data[:, 0]))], graph

@@ -7,19 +7,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import CellwireError
-from ._remote import RemoteStream
+from ._remote.remote import RemoteStream
 from ._subscription import subscribe
 from ._table import Row, cells_of, columns_of, data_frame, napari_tracks, note_attributes, row_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
-PATIENCE = 30.0
-PROVISIONAL_PATIENCE = 1.0
+# `read` gives up if no event arrives for this long. Chosen to allow for a reconnect.
+MAX_EVENT_WAIT_SECONDS = 30.0
+# `read` waits this long for the provisional result. The wait is short, because the result is optional.
+MAX_PROVISIONAL_WAIT_SECONDS = 1.0
 
 
 class Tracks:
-    """One stream's tracks, kept up from its events. `cursor` is where to resume, once there is one.
+    """One stream's tracks, updated from its events. `cursor`, once set, is where a subscription can resume.
 
     For example, `Tracks.read("ws://127.0.0.1:8765", "well-1").to_dataframe()`.
     """
@@ -33,8 +35,9 @@ class Tracks:
         self.ended = False
         self._dimensions: int | None = None
         self._cells: dict[int, Row] = {}
-        # Edited tracks' parents and lineages are laid over the rows on reading, so that an edit is quick.
-        self._kin: dict[int, tuple[int, int]] = {}
+        # The parent and lineage of each edited track. They are applied when rows are read, so that an edit is
+        # fast.
+        self._ancestry: dict[int, tuple[int, int]] = {}
         self._features: list[str] = []
         self._attributes: dict[str, bool] = {}
         self._first_t = 0
@@ -52,7 +55,7 @@ class Tracks:
             url, stream, token=token, topics=("tracks", "provisional"), cursors=[cursor]
         ) as events:
             while (tracks.cursor or cursor)["offset"] < status["offset"]:
-                event = events.poll(PATIENCE)
+                event = events.poll(MAX_EVENT_WAIT_SECONDS)
                 if event is None:
                     cause = f'the server stopped sending "{stream}"'
                     raise events.trouble or CellwireError("unavailable", cause, retry=True)
@@ -60,7 +63,7 @@ class Tracks:
                     raise CellwireError("not_found", f'"{stream}" was deleted while it was being read')
                 tracks.apply(event)
             in_window = status["received"] - status["backlog"] - status["skipped"] - status["committed"]
-            deadline = time.monotonic() + PROVISIONAL_PATIENCE
+            deadline = time.monotonic() + MAX_PROVISIONAL_WAIT_SECONDS
             while in_window > 0 and not tracks._provisional and time.monotonic() < deadline:
                 if (event := events.poll(deadline - time.monotonic())) is None:
                     break
@@ -68,7 +71,7 @@ class Tracks:
         return tracks
 
     def apply(self, event: Mapping[str, Any]) -> None:
-        """Events of other streams, and those that say nothing of tracks, are ignored."""
+        """Applies an event. Events of other streams, and those that do not concern tracks, are ignored."""
         if event.get("stream") != self.stream:
             return
         if "offset" in event:
@@ -82,7 +85,7 @@ class Tracks:
                 self.ended = True
             case "snapshot":
                 self._cells.clear()
-                self._kin.clear()
+                self._ancestry.clear()
                 self._first_t = event["t"] or 0
                 self._commit(event)
             case "commit":
@@ -113,9 +116,12 @@ class Tracks:
     def to_napari(self, *, provisional: bool = False) -> tuple[NDArray[np.float64], dict[int, list[int]]]:
         """Rows of `track_id, t, [z,] y, x` by track and time, and a graph from each track to its parent."""
         rows = self._rows(provisional)
-        data = np.array([row[:5] for row in rows], np.float64).reshape(-1, 5)
+        data = np.array([(row.track_id, row.t, row.z, row.y, row.x) for row in rows], np.float64).reshape(
+            -1, 5
+        )
         if not self._has_z(rows):
-            data = np.delete(data, 2, axis=1)
+            z_column = 2
+            data = np.delete(data, z_column, axis=1)
         return napari_tracks(data, {int(row.track_id): int(row.parent_track_id) for row in rows})
 
     def _commit(self, event: Mapping[str, Any]) -> None:
@@ -127,13 +133,13 @@ class Tracks:
         for id in event["removed"]:
             self._cells.pop(id, None)
         for id in event["removed_tracks"]:
-            self._kin.pop(id, None)
-        # Frames before a snapshot are unknown, and stay so.
+            self._ancestry.pop(id, None)
+        # Ignore edits to frames before the snapshot, because the other cells of those frames are unknown.
         rows = [row_of(cell["t"], cell) for cell in event["cells"] if cell["t"] >= self._first_t]
         self._cells.update((row.id, row) for row in rows)
         note_attributes(self._attributes, rows)
         for track in event["tracks"]:
-            self._kin[track["track_id"]] = track["parent_track_id"], track["lineage_id"]
+            self._ancestry[track["track_id"]] = track["parent_track_id"], track["lineage_id"]
 
     def _switch(self, columns: Iterable[str]) -> None:
         self._features = list(columns)
@@ -148,15 +154,15 @@ class Tracks:
                 measured = {name: column[index] for name, column in values.items()}
                 self._cells[id] = row._replace(features={**row.features, **measured})
 
-    def _with_kin(self, row: Row) -> Row:
-        kin = self._kin.get(row.track_id)
-        return row._replace(parent_track_id=kin[0], lineage_id=kin[1]) if kin else row
+    def _with_ancestry(self, row: Row) -> Row:
+        ancestry = self._ancestry.get(row.track_id)
+        return row._replace(parent_track_id=ancestry[0], lineage_id=ancestry[1]) if ancestry else row
 
     def _has_z(self, rows: list[Row]) -> bool:
         return self._dimensions == 3 or (bool(rows) and not math.isnan(rows[0].z))
 
     def _rows(self, provisional: bool) -> list[Row]:
-        rows = list(map(self._with_kin, self._cells.values()))
+        rows = list(map(self._with_ancestry, self._cells.values()))
         if provisional and self._provisional and not self.ended:
             newest = self._provisional
             frames = [*((e["t"], cells_of(e)) for e in newest["earlier"]), (newest["t"], newest["cells"])]

@@ -11,7 +11,11 @@ from ._errors import CellwireError
 
 Message = dict[str, Any]
 
+# A larger message is not copied after encoding, and is sent in fragments of this size. 1 MiB is chosen
+# because copying or masking that much holds the GIL only briefly.
 LARGE_BYTES = 2**20
+# A run of a mask is two uint32 values: its start and its length.
+RUN_BYTES = 8
 
 
 def plain(value: object) -> Any:
@@ -22,21 +26,21 @@ def plain(value: object) -> Any:
 
 
 def encode(message: Mapping[str, Any]) -> memoryview:
-    """The result shares no memory with the message."""
+    """Encodes a message. The result shares no memory with it."""
     packer = msgpack.Packer(default=plain, autoreset=False)
     try:
         packer.pack(message)
     except (TypeError, ValueError, OverflowError) as error:
         raise CellwireError("bad_message", f"bad {message['type']} message: {error}") from error
     packed: memoryview = packer.getbuffer()
-    # A large message is spared a second copy; a small one lets go of the packer's buffer.
+    # A large message is not copied again. A small one is, so that the packer's larger buffer can be freed.
     return packed if len(packed) > LARGE_BYTES else memoryview(bytes(packed))
 
 
 def decode(data: bytes) -> Message:
-    """Wire arrays come out as NumPy arrays."""
+    """Decodes a message. Its arrays become NumPy arrays."""
     try:
-        message = msgpack.unpackb(data, object_hook=_revive)
+        message = msgpack.unpackb(data, object_hook=_decode_array)
     except (TypeError, ValueError, msgpack.UnpackException) as error:
         raise CellwireError("bad_message", f"a message is not valid MessagePack: {error!r}") from error
     if not isinstance(message, dict) or not isinstance(message.get("type"), str):
@@ -44,7 +48,7 @@ def decode(data: bytes) -> Message:
     return message
 
 
-def _revive(fields: Message) -> Any:
+def _decode_array(fields: Message) -> Any:
     if "dtype" not in fields or not isinstance(fields.get("data"), bytes):
         return fields
     values = np.frombuffer(fields["data"], np.dtype(fields["dtype"]).newbyteorder("<"))
@@ -52,7 +56,7 @@ def _revive(fields: Message) -> Any:
 
 
 def to_wire_array(values: ArrayLike, name: str) -> Message:
-    """Its `data` may be a view of `values`."""
+    """Converts an array to the protocol's form. The result's `data` may be a view of `values`."""
     try:
         array = np.asarray(values)
     except (TypeError, ValueError) as error:
@@ -61,6 +65,7 @@ def to_wire_array(values: ArrayLike, name: str) -> Message:
     if kind not in "buif":
         raise CellwireError("bad_frame", f"`{name}` must hold real numbers, not {array.dtype}")
     if kind == "f":
+        # The protocol has only float32 and float64.
         size = min(max(size, 4), 8)
     dtype = np.dtype(f"<{'u' if kind == 'b' else kind}{size}")
     data = np.ascontiguousarray(array, dtype).reshape(-1).view(np.uint8).data
@@ -75,8 +80,10 @@ def paint(canvas: NDArray[Any], masks: Sequence[bytes], values: Sequence[int]) -
         raise CellwireError("bad_frame", f"the masks do not fit the shape {canvas.shape}")
     if len(runs) == 0:
         return
-    run_values = np.repeat(np.asarray(values, canvas.dtype), [len(mask) // 8 for mask in masks])
-    pixels = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
+    run_values = np.repeat(np.asarray(values, canvas.dtype), [len(mask) // RUN_BYTES for mask in masks])
+    # Number the pixels of all runs consecutively, then shift each run's numbers to where the run starts.
+    pixels_before = np.cumsum(lengths) - lengths
+    pixels = np.arange(lengths.sum()) + np.repeat(starts - pixels_before, lengths)
     canvas.reshape(-1)[pixels] = np.repeat(run_values, lengths)
 
 

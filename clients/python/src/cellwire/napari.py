@@ -11,15 +11,19 @@ from ._tracks import Tracks
 
 __all__ = ["LiveView"]
 
-_LEAST_PAUSE = 0.1
-_LONGEST_PAUSE = 2.0
-_READING_SECONDS = 0.05
+# These times, in seconds, are chosen to keep napari responsive. The pause between two updates is a multiple
+# of the time that the last one took, within two bounds.
 _PAUSE_PER_WORK = 3
+_MIN_PAUSE = 0.1
+_MAX_PAUSE = 2.0
+# One update reads events for at most the first of these times, and waits the second for each further event.
+_MAX_READING_SECONDS = 0.05
+_NEXT_EVENT_SECONDS = 0.002
 _COLORMAPS = ("green", "magenta", "cyan", "yellow", "red", "blue")
 
 
 class LiveView:
-    """Adds a stream's labels, tracks and newest image to a napari viewer, and keeps them up.
+    """Adds a stream's labels, tracks and newest image to a napari viewer, and keeps them up to date.
 
     Make it on the GUI thread, where a Qt timer then calls `update`. Without Qt, call `update` yourself.
     `labels_layer` and `tracks_layer` are None until there is something to show. The time slider follows
@@ -53,17 +57,22 @@ class LiveView:
         layers = self._layers()
         if layers and not any(layer in self._viewer.layers for layer in layers):
             return self.close()
-        shown_t, preview, changed = self._newest_t, None, False
+        shown_t = self._newest_t
+        preview = None
+        changed = False
         event = self._events.poll(timeout)
-        deadline = time.monotonic() + _READING_SECONDS
+        deadline = time.monotonic() + _MAX_READING_SECONDS
         while event:
             self._apply(event)
             changed |= event["type"] in ("commit", "provisional", "edit", "end")
-            preview = event if event["type"] == "preview" else preview
+            if event["type"] == "preview":
+                preview = event
             if event["type"] == "deleted":
-                shown_t, preview = -1, None
-            # A short wait lets the reader keep up with a long history, which is then drawn in few steps.
-            event = self._events.poll(0.002) if time.monotonic() < deadline else None
+                shown_t = -1
+                preview = None
+            # A short wait gives the reading thread time to deliver more, so a long history is drawn in few
+            # updates.
+            event = self._events.poll(_NEXT_EVENT_SECONDS) if time.monotonic() < deadline else None
         if preview:
             self._show_preview(preview)
         if changed and self._newest_t >= 0:
@@ -85,8 +94,8 @@ class LiveView:
         start = time.monotonic()
         self.update()
         work = time.monotonic() - start
-        # napari rebuilds a tracks layer whole, so a long movie is redrawn less often.
-        self._schedule(min(max(_LEAST_PAUSE, _PAUSE_PER_WORK * work), _LONGEST_PAUSE))
+        # napari rebuilds the whole tracks layer at each update, so a long movie is redrawn less often.
+        self._schedule(min(max(_MIN_PAUSE, _PAUSE_PER_WORK * work), _MAX_PAUSE))
 
     def _layers(self) -> list[Any]:
         return [layer for layer in (self.labels_layer, self.tracks_layer, *self.preview_layers) if layer]
@@ -137,7 +146,8 @@ class LiveView:
 
     def _show_tracks(self) -> None:
         data, graph = self.tracks.to_napari(provisional=True)
-        if len(data) == 0:  # which napari cannot hold
+        if len(data) == 0:
+            # napari cannot hold an empty tracks layer.
             if self.tracks_layer is not None and self.tracks_layer in self._viewer.layers:
                 self._viewer.layers.remove(self.tracks_layer)
             self.tracks_layer = None
@@ -145,7 +155,8 @@ class LiveView:
             name = f"{self.tracks.stream} tracks"
             self.tracks_layer = self._viewer.add_tracks(data, graph=graph, name=name, scale=[1, *self._scale])
         else:
-            self.tracks_layer.data = data  # this clears the graph
+            # Setting the data clears the graph, so the graph is set afterwards.
+            self.tracks_layer.data = data
             self.tracks_layer.graph = graph
 
     def _show_preview(self, preview: Mapping[str, Any]) -> None:

@@ -4,16 +4,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from time import monotonic
 from typing import Any
 
-from ._command import Command
+from ._microscope.options import Segment, Settings, StreamOptions
 from ._microscope.planes import Frame, Pixels, Planned, Slot
 from ._microscope.stream import Stream
-from ._microscope.streams import Segment, Settings, Streams
-from ._producer import Producer
+from ._microscope.streams import DEFAULT_CLOSE_SECONDS, Streams
+from ._producer.command import Command
+from ._producer.producer import Producer
 
 __all__ = ["Tracker"]
 
 _Axes = Mapping[str, Any]
-_Place = tuple[tuple[str, Any], ...]
+# The name and value of every axis other than time, channel and z.
+_PositionKey = tuple[tuple[str, Any], ...]
 
 
 class Tracker:
@@ -42,9 +44,11 @@ class Tracker:
     ) -> None:
         if not isinstance(events, Sequence) or not events:
             raise ValueError("`events` must be a list with the events of at least one time point")
-        self._streams = Streams(url, name, settings, channels, segment, pixel_size, feedback, token)
-        self._by_place = {
-            place: self._streams.add(_label(place), planned) for place, planned in _plan(events).items()
+        self._streams = Streams(
+            StreamOptions(url, name, settings, channels, segment, pixel_size, feedback, token)
+        )
+        self._by_position = {
+            key: self._streams.add(_label(key), planned) for key, planned in _plan(events).items()
         }
 
     @property
@@ -54,11 +58,11 @@ class Tracker:
 
     @property
     def errors(self) -> list[str]:
-        return list(self._streams.errors)
+        return list(self._streams.errors.messages)
 
     def image_process_fn(self, image: Pixels, metadata: dict[str, Any]) -> tuple[Pixels, dict[str, Any]]:
-        """Takes a copy, and passes both on as they are."""
-        with self._streams.reporting(self._streams.name):
+        """Copies the image for tracking, and returns both arguments unchanged."""
+        with self._streams.errors.reporting(self._streams.options.name):
             axes = metadata["Axes"]
             stream = self._stream(axes)
             if stream.measured_pixel_size is None:
@@ -85,13 +89,14 @@ class Tracker:
         stream = self._stream(axes)
         if wait:
             deadline = monotonic() + wait
-            # Pycro-Manager runs its hooks ahead of its image processor.
+            # Pycro-Manager runs its hooks ahead of its image processor, so the previous frame may not have
+            # arrived yet.
             arrived = stream.await_frame(int(axes.get("time", 0)) - 1, wait)
             if not (arrived and stream.wait(max(deadline - monotonic(), 0))):
                 stream.report(f"no result within {wait} s; the acquisition goes on without it")
         return stream.commands()
 
-    def close(self, timeout: float = 30) -> None:
+    def close(self, timeout: float = DEFAULT_CLOSE_SECONDS) -> None:
         """Ends the streams. The server has `timeout` seconds for that."""
         self._streams.close(timeout)
 
@@ -102,23 +107,23 @@ class Tracker:
         self.close()
 
     def _stream(self, axes: _Axes) -> Stream:
-        place = _place(axes)
-        if place not in self._by_place:
-            raise ValueError(f"the position {dict(place)} is not among the Tracker's `events`")
-        return self._by_place[place]
+        key = _position_key(axes)
+        if key not in self._by_position:
+            raise ValueError(f"the position {dict(key)} is not among the Tracker's `events`")
+        return self._by_position[key]
 
 
-def _place(axes: _Axes) -> _Place:
+def _position_key(axes: _Axes) -> _PositionKey:
     return tuple(
         sorted((axis, value) for axis, value in axes.items() if axis not in ("time", "channel", "z"))
     )
 
 
-def _label(place: _Place) -> str:
-    parts = [
-        value if isinstance(value, str) else f"{'p' if axis == 'position' else axis}{value}"
-        for axis, value in sorted(place, key=lambda item: item[0] != "position")
-    ]
+def _label(key: _PositionKey) -> str:
+    parts = []
+    for axis, value in sorted(key, key=lambda item: item[0] != "position"):
+        prefix = "p" if axis == "position" else axis
+        parts.append(value if isinstance(value, str) else f"{prefix}{value}")
     return "-".join(parts) or "p0"
 
 
@@ -126,12 +131,12 @@ def _slot(axes: _Axes) -> Slot:
     return Slot(axes.get("channel"), axes.get("z"))
 
 
-def _plan(events: Iterable[Mapping[str, Any]]) -> dict[_Place, list[Planned]]:
-    places: dict[_Place, list[Planned]] = {}
+def _plan(events: Iterable[Mapping[str, Any]]) -> dict[_PositionKey, list[Planned]]:
+    positions: dict[_PositionKey, list[Planned]] = {}
     for event in events:
         if not isinstance(event, Mapping) or "axes" not in event:
             raise ValueError(f"each event must be a dict with `axes`, but one is {event!r}")
         axes = event["axes"]
         planned = Planned(axes.get("time", 0), _slot(axes), str(axes.get("channel", "image")), event.get("z"))
-        places.setdefault(_place(axes), []).append(planned)
-    return places
+        positions.setdefault(_position_key(axes), []).append(planned)
+    return positions

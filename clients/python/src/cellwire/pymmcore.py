@@ -9,14 +9,28 @@ from useq import MDAEvent, MDASequence
 
 from ._microscope import hardware
 from ._microscope.engine import SteeredEngine, first_of
-from ._microscope.plan import Place, label_of, place_of, plan, position_z, slot_of, takes_image, time_of
+from ._microscope.options import Segment, Settings, StreamOptions
+from ._microscope.plan import (
+    PositionKey,
+    label_of,
+    plan,
+    position_key,
+    position_z,
+    slot_of,
+    takes_image,
+    time_of,
+)
 from ._microscope.planes import Frame, Pixels, Planned
 from ._microscope.position import OnTrigger, Position
 from ._microscope.steering import Steering
-from ._microscope.streams import Segment, Settings, Streams
-from ._producer import Producer
+from ._microscope.streams import DEFAULT_CLOSE_SECONDS, Streams
+from ._producer.producer import Producer
 
 __all__ = ["Tracker"]
+
+# The seconds that the server gets to end the streams after an interruption. It is short, because the user
+# wants to stop.
+_INTERRUPTED_CLOSE_SECONDS = 5
 
 
 class Tracker:
@@ -52,12 +66,14 @@ class Tracker:
             raise RuntimeError("this core has a Tracker already; close that first")
         self._core = core
         self._streams = Streams(
-            url, name, settings, channels, segment, pixel_size, feedback, token, goes_dark=True
+            StreamOptions(
+                url, name, settings, channels, segment, pixel_size, feedback, token, clears_masks=True
+            )
         )
         self._engine: Any = core.mda.engine
         self._steering = Steering(core, self._engine, wait, on_trigger, stimulus)
-        self._plans: dict[Place, list[Planned]] = {}
-        self._positions: dict[Place, Position | None] = {}
+        self._plans: dict[PositionKey, list[Planned]] = {}
+        self._positions: dict[PositionKey, Position | None] = {}
         self._finished = False
         steered: Any = SteeredEngine(self._engine, self._on_events, self._steer, self._on_end)
         core.mda.set_engine(steered)
@@ -70,9 +86,9 @@ class Tracker:
 
     @property
     def errors(self) -> list[str]:
-        return list(self._streams.errors)
+        return list(self._streams.errors.messages)
 
-    def close(self, timeout: float = 30) -> None:
+    def close(self, timeout: float = DEFAULT_CLOSE_SECONDS) -> None:
         """Gives the core its engine back, and ends the streams. The server has `timeout` seconds for that."""
         if self._streams.closed:
             return
@@ -86,33 +102,34 @@ class Tracker:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        # After Ctrl-C the runner never returns to idle, and `close` would hide the interruption.
+        # After Ctrl-C the runner never returns to idle, so `close` would raise an error that hides the
+        # interruption.
         if kind is not None and self._core.mda.status.phase != "idle":
             self._finished = True
-            self._streams.close(5)
+            self._streams.close(_INTERRUPTED_CLOSE_SECONDS)
         self.close()
 
     def _on_events(self, events: Iterable[MDAEvent]) -> bool:
         """Returns whether commands may change these events."""
         if not self._finished and isinstance(events, MDASequence | Sequence):
-            with self._streams.reporting(self._streams.name):
+            with self._streams.errors.reporting(self._streams.options.name):
                 self._plans = plan(events, self._core.getNumberOfCameraChannels())
-        return self._streams.feedback and not self._finished
+        return self._streams.options.feedback and not self._finished
 
     def _position(self, event: MDAEvent) -> Position | None:
-        place = place_of(event)
-        if place not in self._positions and (place in self._plans or takes_image(event)):
-            self._positions[place] = None
-            if place not in self._plans:
-                self._plans.update(plan(self._stand_in(event), self._core.getNumberOfCameraChannels()))
-            stream = self._streams.add(label_of(place), self._plans[place])
+        key = position_key(event)
+        if key not in self._positions and (key in self._plans or takes_image(event)):
+            self._positions[key] = None
+            if key not in self._plans:
+                self._plans.update(plan(self._events_to_plan(event), self._core.getNumberOfCameraChannels()))
+            stream = self._streams.add(label_of(key), self._plans[key])
             given_z = position_z(event)
-            self._positions[place] = Position(stream, stream.layout.middle_z if given_z is None else given_z)
-        return self._positions.get(place)
+            self._positions[key] = Position(stream, stream.layout.middle_z if given_z is None else given_z)
+        return self._positions.get(key)
 
     @staticmethod
-    def _stand_in(event: MDAEvent) -> Iterable[MDAEvent]:
-        """An iterator cannot be read ahead, so its frames are told from its first event."""
+    def _events_to_plan(event: MDAEvent) -> Iterable[MDAEvent]:
+        """An iterator cannot be read ahead, so a position is planned from its first event."""
         if event.sequence is not None:
             return event.sequence
         if "c" in event.index or "z" in event.index:
@@ -121,13 +138,15 @@ class Tracker:
 
     def _steer(self, event: MDAEvent) -> MDAEvent:
         first = first_of(event)
-        with self._streams.reporting(f"{self._streams.name}/{label_of(place_of(first))}"):
+        with self._streams.errors.reporting(f"{self._streams.options.name}/{label_of(position_key(first))}"):
             if self._finished:
                 raise RuntimeError("a Tracker serves one acquisition; make another, with another name")
             if position := self._position(first):
-                # Where time is an inner axis, a time point comes round again, and must not move.
-                if self._streams.feedback and time_of(first) > position.latest_t:
-                    position.latest, position.latest_t = first, time_of(first)
+                # If time is not the outermost axis, a time point is visited several times. Act only on the
+                # first visit.
+                if self._streams.options.feedback and time_of(first) > position.latest_t:
+                    position.latest = first
+                    position.latest_t = time_of(first)
                     self._steering.act(position, first)
                 return position.moved(event)
         return event
@@ -135,7 +154,7 @@ class Tracker:
     def _on_frame(self, image: Pixels, event: MDAEvent, metadata: dict[str, Any]) -> None:
         if self._finished or "cellwire" in event.metadata:
             return
-        with self._streams.reporting(self._streams.name):
+        with self._streams.errors.reporting(self._streams.options.name):
             if (position := self._position(event)) is None:
                 return
             stream = position.stream
@@ -151,7 +170,7 @@ class Tracker:
             return
         if self._steering.wait and self._core.mda.status.finish_reason == "completed":
             for position in filter(None, self._positions.values()):
-                with self._streams.reporting(position.stream.name):
+                with self._streams.errors.reporting(position.stream.name):
                     if position.latest:
                         self._steering.act(position, position.latest)
         self._finished = True

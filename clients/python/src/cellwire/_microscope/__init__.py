@@ -1,1 +1,1 @@
-"""What the microscope adapters are made of."""
+"""The parts that the microscope adapters are built from."""

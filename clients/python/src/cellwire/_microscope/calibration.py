@@ -3,14 +3,24 @@
 import math
 from collections.abc import Sequence
 
+# Micro-Manager's affine is a 2×3 matrix, row by row.
+AFFINE_LENGTH = 6
+# The affine's scale may differ from the pixel size by this share. Chosen to allow for an imprecise
+# calibration, but not for another objective.
+MAX_SCALE_ERROR = 0.1
+
 
 def pixel_to_stage(affine: Sequence[float], pixel_size: float | None) -> list[list[float]] | None:
-    """Micro-Manager centres a pixel by moving the stage by this affine times the pixel's offset, as we do."""
-    if len(affine) != 6 or not pixel_size:
+    """The affine as the `pixel_to_stage` setting, or None if it is not needed or cannot be trusted.
+
+    Both Micro-Manager and cellwire centre a pixel by moving the stage by this matrix times its offset.
+    """
+    if len(affine) != AFFINE_LENGTH or not pixel_size:
         return None
     xx, xy, _, yx, yy, _ = affine
-    says_nothing_new = xy == yx == 0 and xx == yy > 0
+    is_plain_scaling = xy == yx == 0 and xx == yy > 0
+    scale = math.sqrt(abs(xx * yy - xy * yx))
     # An affine that was never calibrated, or is out of date, disagrees with the pixel size.
-    if says_nothing_new or not math.isclose(math.sqrt(abs(xx * yy - xy * yx)), pixel_size, rel_tol=0.1):
+    if is_plain_scaling or not math.isclose(scale, pixel_size, rel_tol=MAX_SCALE_ERROR):
         return None
     return [[xx, xy], [yx, yy]]

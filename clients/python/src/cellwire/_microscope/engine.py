@@ -1,7 +1,7 @@
 """An acquisition engine that acts on commands, and leaves the rest to the one that it wraps.
 
-A generator of events would not do: the runner draws an event before it waits for its start time, so a move
-would be chosen before its frame had been tracked, and made after it had expired.
+A generator of events would not work. The runner takes the next event before it waits for that event's start
+time, so a move would be chosen before its frame had been tracked, and made after it had expired.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -11,7 +11,7 @@ from typing import Any
 from pymmcore_plus.core import SequencedEvent
 from useq import MDAEvent, MDASequence
 
-from .plan import place_of, time_of
+from .plan import position_key, time_of
 
 
 class SteeredEngine:
@@ -22,6 +22,7 @@ class SteeredEngine:
         steer: Callable[[MDAEvent], MDAEvent],
         on_end: Callable[[], None],
     ) -> None:
+        # Write to `vars`, because `__setattr__` forwards to the wrapped engine.
         vars(self).update(_engine=engine, _on_events=on_events, _steer=steer, _on_end=on_end, _running=None)
 
     def __getattr__(self, name: str) -> Any:
@@ -39,7 +40,7 @@ class SteeredEngine:
             yield from combine(events)
             return
         # A hardware sequence cannot be changed once it runs, so none may reach into the next frame.
-        for _, visit in groupby(events, lambda event: (place_of(event), time_of(event))):
+        for _, visit in groupby(events, lambda event: (position_key(event), time_of(event))):
             yield from combine(visit)
 
     def setup_event(self, event: MDAEvent) -> None:

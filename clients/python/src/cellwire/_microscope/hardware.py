@@ -12,6 +12,8 @@ from pymmcore_plus import CMMCorePlus
 from pymmcore_plus.mda import PMDAEngine
 from useq import CustomAction, MDAEvent, SLMImage
 
+# A move has failed if the stage ends further than this from its target. Chosen to be well above a stage's
+# usual error.
 STAGE_TOLERANCE_UM = 5.0
 NO_IMAGE = CustomAction(name="cellwire")
 
@@ -24,14 +26,14 @@ def stage_xy(core: CMMCorePlus) -> tuple[float, float] | None:
 
 
 def image_xy(core: CMMCorePlus, event: MDAEvent, metadata: dict[str, Any]) -> tuple[float, float] | None:
-    """Where the stage was measured to be. A hardware sequence has only where it was told to be."""
+    """The stage's measured position. A hardware sequence records none, so its planned position is used."""
     measured = metadata.get("position", {})
     x, y = measured.get("x", event.x_pos), measured.get("y", event.y_pos)
     return stage_xy(core) if x is None or y is None else (x, y)
 
 
 def connect_directly(signal: Any, slot: Callable[..., None]) -> None:
-    """Qt would queue the call for the GUI thread, and the next time point could begin before it."""
+    """Connects without Qt's queue to the GUI thread, where a call could wait until after the next frame."""
     binding = type(signal).__module__
     if binding.startswith(("PyQt", "PySide")):
         signal.connect(slot, sys.modules[binding].Qt.ConnectionType.DirectConnection)
@@ -40,7 +42,7 @@ def connect_directly(signal: Any, slot: Callable[..., None]) -> None:
 
 
 def check_arrival(core: CMMCorePlus, target: tuple[float, float] | None) -> None:
-    """The engine only logs a move that the stage refuses."""
+    """Raises if the stage has not arrived. The engine only logs a move that the stage refuses."""
     reached = stage_xy(core)
     if reached is None:
         raise RuntimeError("there is no XY stage")
@@ -49,11 +51,12 @@ def check_arrival(core: CMMCorePlus, target: tuple[float, float] | None) -> None
 
 
 def check_slm(core: CMMCorePlus, image: SLMImage) -> None:
-    """The engine only logs a mask that it cannot load, and would then expose with the one before."""
+    """Raises if the mask cannot be loaded. The engine would only log that, and expose the previous mask."""
     device = image.device or core.getSLMDevice()
     if not device:
         raise RuntimeError("there is no SLM device")
-    shape, wanted = np.shape(image.data)[:2], (core.getSLMHeight(device), core.getSLMWidth(device))
+    shape = np.shape(image.data)[:2]
+    wanted = (core.getSLMHeight(device), core.getSLMWidth(device))
     if len(shape) == 2 and shape != wanted:
         raise ValueError(f"the mask's shape is {shape}, but {device}'s is {wanted}; give the rule a `shape`")
 
@@ -65,7 +68,7 @@ def show(core: CMMCorePlus, engine: PMDAEngine, image: SLMImage) -> None:
 
 @contextmanager
 def restoring(core: CMMCorePlus, extra: MDAEvent, planned: MDAEvent) -> Iterator[None]:
-    """Undoes what an extra event sets, where the planned event would inherit it."""
+    """Restores the settings that an extra event changes, so that the planned event does not inherit them."""
     with ExitStack() as undo:
         undo.callback(core.waitForSystem)
         undo.callback(core.setExposure, core.getExposure())
@@ -89,7 +92,7 @@ def restoring(core: CMMCorePlus, extra: MDAEvent, planned: MDAEvent) -> Iterator
 def expose(core: CMMCorePlus, engine: PMDAEngine, event: MDAEvent) -> int:
     """Runs an event that has been set up, and counts its images.
 
-    They bypass the runner, whose output file has room for the planned images alone.
+    The images bypass the runner, because its output file has room only for the planned ones.
     """
     event.metadata["runner_t0"] = time.perf_counter() - core.mda.seconds_elapsed()
     payloads = [payload for payload in engine.exec_event(event) or () if payload is not None]

@@ -6,15 +6,16 @@ from useq import AcquireImage, MDAEvent, MDASequence, TIntervalLoops
 
 from .planes import Planned, Slot
 
-Place = tuple[int | None, int | None, str | None]
+# The indices of the position and the grid tile, and the position's name.
+PositionKey = tuple[int | None, int | None, str | None]
 
 
-def place_of(event: MDAEvent) -> Place:
+def position_key(event: MDAEvent) -> PositionKey:
     return event.index.get("p"), event.index.get("g"), event.pos_name
 
 
-def label_of(place: Place) -> str:
-    position, tile, name = place
+def label_of(key: PositionKey) -> str:
+    position, tile, name = key
     label = name or f"p{position or 0}"
     return label if tile is None else f"{label}-g{tile}"
 
@@ -31,16 +32,17 @@ def takes_image(event: MDAEvent) -> bool:
     return isinstance(event.action, AcquireImage)
 
 
-def plan(events: Iterable[MDAEvent], cameras: int) -> dict[Place, list[Planned]]:
+def plan(events: Iterable[MDAEvent], cameras: int) -> dict[PositionKey, list[Planned]]:
     if isinstance(events, MDASequence) and events.sizes.get("t", 0) > 2:
-        # Two time points show every plane, and which channels skip some. Listing all could take minutes.
+        # Two time points are enough to show every plane, and which channels skip time points. Listing all of
+        # them could take minutes.
         events = events.model_copy(
             update={"time_plan": TIntervalLoops.model_validate({"interval": 0, "loops": 2})}
         )
-    places: dict[Place, list[Planned]] = {}
+    positions: dict[PositionKey, list[Planned]] = {}
     for event in filter(takes_image, events):
-        places.setdefault(place_of(event), []).extend(_images(event, cameras))
-    return places
+        positions.setdefault(position_key(event), []).extend(_images(event, cameras))
+    return positions
 
 
 def _images(event: MDAEvent, cameras: int) -> Iterator[Planned]:
@@ -50,7 +52,7 @@ def _images(event: MDAEvent, cameras: int) -> Iterator[Planned]:
 
 
 def position_z(event: MDAEvent) -> float | None:
-    """The z that the event's stack is laid around, where its position gives one."""
+    """The z around which the event's stack is centred, if its position gives one."""
     if event.sequence is None or "p" not in event.index:
         return None
     position = event.sequence.stage_positions[event.index["p"]]

@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 Pixels = NDArray[Any]
+# The steps of a stack may differ from their mean by this share. Chosen to allow for rounded z positions.
+MAX_Z_STEP_ERROR = 0.1
 
 
 class Slot(NamedTuple):
-    """An image's place in its frame, in the acquisition's own indices."""
+    """Which channel and plane of its frame an image is, in the acquisition's own indices."""
 
     channel: Hashable
     plane: Hashable
@@ -50,9 +52,9 @@ class Layout:
             heights.setdefault(slot.channel, {}).setdefault(slot, np.nan if z is None else z)
             times[slot.channel].add(t)
 
-        most = max(map(len, times.values()))
-        # Every frame has the same channels, so one that is taken less often would hold up the rest.
-        self.channels = list(channels or (name for name, key in keys.items() if len(times[key]) == most))
+        max_times = max(map(len, times.values()))
+        # Every frame must have the same channels, so by default those that are taken less often are left out.
+        self.channels = list(channels or (name for name, key in keys.items() if len(times[key]) == max_times))
         if unknown := [name for name in self.channels if name not in keys]:
             raise ValueError(f"`channels` names {unknown}, but the acquisition has {list(keys)}")
         chosen = [heights[keys[name]] for name in self.channels]
@@ -68,7 +70,8 @@ class Layout:
         levels = np.sort(list(deepest.values()))
         self.middle_z = None if np.isnan(levels).any() else float(levels[0] + levels[-1]) / 2
         self.z_step = float(levels[-1] - levels[0]) / max(self.depth - 1, 1)
-        if self.depth > 1 and not (self.z_step > 0 and np.allclose(np.diff(levels), self.z_step, rtol=0.1)):
+        is_even = self.z_step > 0 and np.allclose(np.diff(levels), self.z_step, rtol=MAX_Z_STEP_ERROR)
+        if self.depth > 1 and not is_even:
             raise ValueError(
                 f"a stack's planes need evenly spaced z positions, but they are {levels.tolist()}"
             )
@@ -118,7 +121,7 @@ class Assembler:
         self._last_t = -1
 
     def add(self, header: Frame, slot: Slot, pixels: Pixels, z: float | None = None) -> Frame | None:
-        """The header of a frame's first image becomes the frame."""
+        """Adds an image, and returns its frame once complete. A frame keeps its first image's `header`."""
         t = header.t
         if slot not in self._layout.all_slots:
             raise ValueError(f"time point {t} has an image that is not among the planned events: {slot}")
@@ -127,7 +130,7 @@ class Assembler:
         if t <= self._last_t or slot in self._unfinished.get(t, header).planes:
             raise ValueError(f"time point {t} came twice or too late; give the events a rising time index")
         frame = self._unfinished.setdefault(t, header)
-        # The camera's buffer, or the next image processor, may write to the original.
+        # Copy the pixels, because the camera's buffer or the next image processor may overwrite them.
         frame.planes[slot] = np.array(pixels)
         if z is not None:
             frame.heights[slot] = z

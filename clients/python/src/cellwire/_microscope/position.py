@@ -7,7 +7,7 @@ from typing import Any
 from pymmcore_plus.core import SequencedEvent
 from useq import MDAEvent, SLMImage
 
-from .._command import Command
+from .._producer.command import Command
 from .stream import Stream
 
 OnTrigger = Callable[[str, Command], Iterable[MDAEvent] | None]
@@ -58,8 +58,8 @@ class Position:
             own = self.latest.sequence.stage_positions[self.latest.index["p"]].properties
             update["properties"] = [*(own or ()), *(event.properties or ())] or None
         # The engine looks up its autofocus correction by this index.
-        place = {axis: index for axis, index in self.latest.index.items() if axis in ("p", "g")}
-        return event.model_copy(update={**update, "index": {**place, **event.index}})
+        position_index = {axis: index for axis, index in self.latest.index.items() if axis in ("p", "g")}
+        return event.model_copy(update={**update, "index": {**position_index, **event.index}})
 
 
 def extra_events(

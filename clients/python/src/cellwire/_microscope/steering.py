@@ -10,13 +10,16 @@ from typing import Any
 from pymmcore_plus import CMMCorePlus
 from useq import MDAEvent, SLMImage
 
-from .._command import Command
+from .._producer.command import Command
 from . import hardware
+from .errors import describe
 from .plan import takes_image
 from .position import OnTrigger, Position, extra_events
-from .stream import describe
 
 log = logging.getLogger("cellwire")
+# While waiting for a result, check this often whether the acquisition was cancelled. Chosen to feel
+# immediate.
+CANCEL_CHECK_SECONDS = 0.05
 
 
 class Expired(Exception):
@@ -34,7 +37,7 @@ class Steering:
     stimulus: MDAEvent | None
 
     def act(self, position: Position, event: MDAEvent) -> None:
-        """`event` is the planned one that follows."""
+        """Carries out the waiting commands. `event` is the planned event that comes next."""
         self._await_result(position)
         moves = []
         for command in position.stream.commands():
@@ -54,7 +57,7 @@ class Steering:
 
     def _await_result(self, position: Position) -> None:
         deadline = time.monotonic() + self.wait
-        while self.wait and not self._cancelled() and not position.stream.wait(0.05):
+        while self.wait and not self._cancelled() and not position.stream.wait(CANCEL_CHECK_SECONDS):
             if time.monotonic() > deadline:
                 position.stream.report(f"no result within {self.wait} s; the acquisition goes on without it")
                 return
@@ -105,7 +108,8 @@ class Steering:
                 after.callback(getattr(self.engine, "teardown_event", lambda event: None), event)
                 self.engine.setup_event(event)
                 if command.kind == "stimulate":
-                    # Getting there takes time, and late light falls on the wrong cells.
+                    # Check again, because the setup takes time, and light that comes late falls on the wrong
+                    # cells.
                     self._check_wanted(command)
                 if not hardware.expose(self.core, self.engine, event) and takes_image(event):
                     raise RuntimeError("the camera gave no image")

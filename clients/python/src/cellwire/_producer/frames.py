@@ -8,8 +8,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._errors import CellwireError
-from ._wire import Message, to_wire_array
+from .._errors import CellwireError
+from .._wire import Message, to_wire_array
 
 Layers = ArrayLike | Sequence[ArrayLike]
 Stage = Sequence[float] | Mapping[str, float]
@@ -32,7 +32,7 @@ def moment_taken(taken: object) -> float:
 
 
 def frame_fields(given: Mapping[str, Any], dimensions: int | None) -> Message:
-    """`dimensions` is the stream's, where that is known."""
+    """Validates and converts a frame's arguments. `dimensions` is the stream's, if that is known."""
     fields: Message = {}
     for name, value in given.items():
         if value is None:
@@ -60,7 +60,7 @@ def frame_fields(given: Mapping[str, Any], dimensions: int | None) -> Message:
 
 
 def geometry_of(fields: Message) -> Message:
-    """What a stream's first frame says of its declaration."""
+    """The `shape` or `dimensions` to declare for a stream, taken from its first frame."""
     pixels = fields.get("labels") or fields.get("image") or [fields.get("foreground")]
     return {"shape": pixels[0]["shape"]} if pixels[0] else {"dimensions": fields["points"]["shape"][1]}
 

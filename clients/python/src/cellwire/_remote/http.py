@@ -2,18 +2,20 @@
 
 import json
 from collections.abc import Mapping
+from http import HTTPStatus
 from http.client import HTTPException
 from typing import Any
 from urllib.error import HTTPError
 from urllib.parse import quote, urlencode
 from urllib.request import ProxyHandler, Request, build_opener
 
-from ._address import Address
-from ._errors import CellwireError
-from ._wire import Message, plain
+from .._address import Address
+from .._errors import CellwireError
+from .._wire import Message, plain
 
+# The seconds that a request may take. Chosen to allow for a large page on a slow network.
 TIMEOUT = 30.0
-PASSING = ("unavailable", "over_limit", "disk_full", "stream_busy")
+RETRYABLE_CODES = ("unavailable", "over_limit", "disk_full", "stream_busy")
 
 
 def to_json(body: Mapping[str, Any], code: str, what: str) -> bytes:
@@ -28,7 +30,7 @@ class Http:
         if not isinstance(stream, str) or not stream:
             raise CellwireError("bad_message", f"a stream's name must be some text, not {stream!r}")
         self.stream = stream
-        # URLs swallow these names, so they go in the query.
+        # URL parsers remove the path segments "." and "..", so those names go only in the query string.
         self.fits_path = stream not in (".", "..")
         self.url = f"{address.http}/streams/{quote(stream, safe='') if self.fits_path else '-'}"
         self.address = address
@@ -65,8 +67,8 @@ class Http:
 def _refusal(error: HTTPError, server: str) -> CellwireError:
     try:
         body = json.load(error)
-        return CellwireError(body["code"], body["message"], body["code"] in PASSING)
+        return CellwireError(body["code"], body["message"], body["code"] in RETRYABLE_CODES)
     except (OSError, HTTPException, KeyError, TypeError, ValueError):
-        passing = error.code >= 500
+        retry = error.code >= HTTPStatus.INTERNAL_SERVER_ERROR
         cause = f"{server} answered {error.code} {error.reason}"
-        return CellwireError("unavailable" if passing else "bad_message", cause, passing)
+        return CellwireError("unavailable" if retry else "bad_message", cause, retry)

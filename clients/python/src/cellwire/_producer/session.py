@@ -1,32 +1,33 @@
-"""The producer's side of the protocol: opening, credit, and sending again what has no answer."""
+"""The producer's side of the protocol: opening the stream, credit, and resending unanswered frames."""
 
 import secrets
 import threading
 from collections import deque
 from typing import NamedTuple
 
-from ._address import Address
-from ._errors import CellwireError, error_from
-from ._inbox import Inbox
-from ._link import Link, log
-from ._wire import Message, encode
+from .._address import Address
+from .._errors import CellwireError, error_from
+from .._socket import ReconnectingSocket, log
+from .._wire import Message, encode
+from .command_queue import CommandQueue
 
 
-class Frame(NamedTuple):
+class QueuedFrame(NamedTuple):
     t: int
     data: memoryview
 
 
-class Uplink:
+class ProducerSession:
     """Nothing here blocks. Callers hold the lock of `changed`, which is notified of every change."""
 
     def __init__(self, address: Address, stream: str, declaration: Message) -> None:
         self.changed = threading.Condition()
-        self.link = Link(address, self._on_message, self._on_lost)
-        self.inbox = Inbox(stream, self.link, self.changed)
+        self.socket = ReconnectingSocket(address, self._on_message, self._on_lost)
+        self.command_queue = CommandQueue(stream, self.socket, self.changed)
         self.stream = stream
         self.opening = {"type": "open", "stream": stream, "producer": secrets.token_hex(16), **declaration}
-        encode(self.opening)  # refuses now what the reader could not send later
+        # Encode the request now, so that a bad one raises in the caller and not on the reading thread.
+        encode(self.opening)
         self.opened = False
         self.epoch: str | None = None
         self.last_t: int | None = None
@@ -38,8 +39,8 @@ class Uplink:
         self.ending = False
         self.ended = False
         self.failure: CellwireError | None = None
-        self._unsent: deque[Frame] = deque()
-        self._sent: deque[Frame] = deque()
+        self._unsent: deque[QueuedFrame] = deque()
+        self._sent: deque[QueuedFrame] = deque()
         self._credit = 0
         self._message_limit = 0
         self._answered = False
@@ -49,39 +50,40 @@ class Uplink:
     def queued(self) -> int:
         return len(self._sent) + len(self._unsent)
 
-    def enqueue(self, frame: Frame) -> None:
+    def enqueue(self, frame: QueuedFrame) -> None:
         self._unsent.append(frame)
         self.queued_bytes += len(frame.data)
-        self.pump()
+        self.send_pending()
 
     def fail(self, error: CellwireError) -> None:
         self.failure = self.failure or error
         self.opened = False
-        self.inbox.disconnect()
-        self.inbox.waiting.clear()
-        self.link.stop()
+        self.command_queue.disconnect()
+        self.command_queue.waiting.clear()
+        self.socket.stop()
         self._sent.clear()
         self._unsent.clear()
         self.queued_bytes = 0
         self.changed.notify_all()
 
-    def pump(self) -> None:
-        self.link.start()
-        # On a link that keeps breaking, a burst of frames could crowd out every answer.
+    def send_pending(self) -> None:
+        self.socket.start()
+        # Send only one frame until this connection has had an answer. If it keeps breaking, a burst of frames
+        # could otherwise use it up before any answer arrives.
         while self.opened and self._credit > 0 and self._unsent and (self._answered or not self._sent):
             frame = self._unsent.popleft()
             if len(frame.data) > self._message_limit:
                 cause = f"its {len(frame.data)} bytes are over the server's limit of {self._message_limit}"
                 self._retire(frame, CellwireError("bad_frame", cause))
                 continue
-            self.link.send(frame.data)
+            self.socket.send(frame.data)
             self._sent.append(frame)
             self._credit -= 1
         if self.opened and self.ending and not (self.queued or self._end_sent or self.ended):
             self._end_sent = True
-            self.link.send({"type": "end", "stream": self.stream})
+            self.socket.send({"type": "end", "stream": self.stream})
 
-    def _retire(self, frame: Frame, refusal: CellwireError | None = None) -> None:
+    def _retire(self, frame: QueuedFrame, refusal: CellwireError | None = None) -> None:
         self.queued_bytes -= len(frame.data)
         if refusal is None:
             self.last_t = max(frame.t, self.last_t or 0)
@@ -89,15 +91,15 @@ class Uplink:
         cause = f"frame {frame.t} was refused: {refusal.message}"
         self.refusals.append(CellwireError(refusal.code, cause, t=frame.t))
         if self.last_t is None or frame.t > self.last_t:
-            self.inbox.forget_frame(frame.t)
+            self.command_queue.forget_frame(frame.t)
 
     def _on_lost(self) -> None:
         with self.changed:
             self.opened = False
-            self.inbox.disconnect()
+            self.command_queue.disconnect()
             self._unsent.extendleft(reversed(self._sent))
             self._sent.clear()
-            if self.ended and not (self.inbox.unanswered or self.inbox.undelivered):
+            if self.ended and not (self.command_queue.unanswered or self.command_queue.undelivered):
                 self.fail(CellwireError("stream_ended", f'the stream "{self.stream}" has ended'))
             self.changed.notify_all()
 
@@ -106,14 +108,14 @@ class Uplink:
             if self.failure:
                 return
             self._handle(message)
-            self.pump()
+            self.send_pending()
             self.changed.notify_all()
 
     def _handle(self, message: Message) -> None:
         match message["type"]:
             case "welcome":
                 self._message_limit = message["limits"]["message_bytes"]
-                self.link.send(self.opening)
+                self.socket.send(self.opening)
             case "opened":
                 self._on_opened(message)
             case "credit":
@@ -121,19 +123,19 @@ class Uplink:
             case "ack":
                 self._on_answer()
             case "command":
-                self.inbox.receive(message)
+                self.command_queue.receive(message)
             case "provisional":
                 self.provisional = message
             case "tracked":
                 self.tracked_t = max(self.tracked_t, int(message["t"]))
-                self.inbox.note_tracked(self.tracked_t)
+                self.command_queue.note_tracked(self.tracked_t)
             case "ended":
                 self.ended = True
             case "error":
                 self._on_error(error_from(message), message.get("request"))
 
     def _on_answer(self, refusal: CellwireError | None = None) -> None:
-        self.link.settle()
+        self.socket.mark_accepted()
         self._answered = True
         self._retire(self._sent.popleft(), refusal)
 
@@ -153,12 +155,12 @@ class Uplink:
         self.opened = True
         self._answered = self._end_sent = False
         self._credit = opened["credit"]
-        self.inbox.connect(last_t)
+        self.command_queue.connect(last_t)
         if not self.queued:
-            self.link.settle()
+            self.socket.mark_accepted()
 
     def _on_error(self, error: CellwireError, request: str | None) -> None:
-        # Before the first `opened`, a busy stream is somebody else's, not our own lost connection.
+        # If we have never opened the stream, "busy" means another producer, and not our own lost connection.
         if error.retry and (error.code != "stream_busy" or self.epoch):
             raise error
         if request == "frame":

@@ -1,4 +1,4 @@
-"""A WebSocket to a server that comes back by itself."""
+"""A WebSocket to a server that reconnects whenever the connection is lost."""
 
 import logging
 import random
@@ -17,28 +17,34 @@ from ._address import Address
 from ._errors import CellwireError
 from ._wire import LARGE_BYTES, Message, decode, encode
 
-FIRST_PAUSE = 0.05
-LONGEST_PAUSE = 2.0
+# The pause before a reconnect doubles from the first of these to the second, in seconds. They are chosen so
+# that a brief break costs little time, and a server that is down is not flooded.
+MIN_PAUSE = 0.05
+MAX_PAUSE = 2.0
+# A silent server is pinged at each heartbeat, in seconds. These are chosen to notice a dead connection in 80
+# s, and to tolerate a slow one.
 HEARTBEAT = 20.0
 MAX_SILENT_BEATS = 3
+# The library buffers this many incoming frames. It is kept low so that a slow reader holds the server back.
+MAX_BUFFERED_FRAMES = 4
 REFUSALS = {401: "unauthorized", 403: "forbidden"}
 
 log = logging.getLogger("cellwire")
 
 
 class Reconnect(Exception):
-    """Drops the connection to try again. A message handler may raise a `CellwireError` to the same end."""
+    """Drops the connection and tries again. A `CellwireError` from a message handler has the same effect."""
 
 
 class _WithoutDebug(logging.LoggerAdapter):  # type: ignore[type-arg]  # not generic in Python 3.10
-    """The library's debug log has the handshake's headers, and so the token."""
+    """Suppresses the library's debug log, which holds the handshake's headers and so the token."""
 
     def isEnabledFor(self, level: int) -> bool:
         return level > logging.DEBUG and super().isEnabledFor(level)
 
 
-class Link:
-    """One thread reads and calls the handlers, and another writes. So `send` never blocks."""
+class ReconnectingSocket:
+    """One thread reads and calls the handlers, and another writes, so that `send` never blocks."""
 
     def __init__(
         self,
@@ -54,10 +60,10 @@ class Link:
         self._connection: ClientConnection | None = None
         self._outbox: SimpleQueue[memoryview | None] = SimpleQueue()
         self._awaiting_pong: deque[Callable[[], object]] = deque()
-        self._pause = FIRST_PAUSE
+        self._pause = MIN_PAUSE
         self._silent_beats = 0
         self.trouble: CellwireError | None = None
-        """Why the server is not reached, or turns the connection away for now."""
+        """Why the server cannot be reached, or why it refuses the connection for now."""
 
     def explain(self, message: str) -> str:
         trouble = self.trouble
@@ -70,17 +76,17 @@ class Link:
     def stop(self) -> None:
         self._stopped.set()
         if connection := self._connection:
-            _cut(connection)
+            _shut_down(connection)
 
-    def settle(self) -> None:
-        """Says that the server has accepted what the connection is for."""
+    def mark_accepted(self) -> None:
+        """Call this once the server has accepted the subscription or the stream. It resets the pause."""
         if self.trouble:
             log.info("reached %s", self._address.websocket)
-        self._pause = FIRST_PAUSE
+        self._pause = MIN_PAUSE
         self.trouble = None
 
     def send(self, message: Message | memoryview) -> None:
-        """What is not written when the connection is lost is dropped."""
+        """Queues a message. If the connection is lost before the message is written, it is dropped."""
         self._outbox.put(message if isinstance(message, memoryview) else encode(message))
 
     def confirm(self, on_arrival: Callable[[], object]) -> None:
@@ -91,7 +97,7 @@ class Link:
     def _run(self) -> None:
         while not self._stopped.is_set():
             try:
-                self._converse()
+                self._run_connection()
             except CellwireError as error:
                 self._report(error.message, error.code)
             except InvalidStatus as error:
@@ -101,8 +107,10 @@ class Link:
             except Exception as error:
                 self._report(f"a message could not be handled: {error!r}")
             self._on_lost()
-            pause, self._pause = self._pause, min(LONGEST_PAUSE, 2 * self._pause)
-            self._stopped.wait(pause * random.uniform(0.5, 1))
+            # A random 50 to 100% of the pause keeps many clients from reconnecting at the same moment.
+            delay = self._pause * random.uniform(0.5, 1)
+            self._pause = min(MAX_PAUSE, 2 * self._pause)
+            self._stopped.wait(delay)
 
     def _on_refused_handshake(self, error: InvalidStatus) -> None:
         response = error.response
@@ -120,7 +128,7 @@ class Link:
             log.warning("%s: %s; trying again", self._address.websocket, cause)
         self.trouble = CellwireError(code, cause, retry=True)
 
-    def _converse(self) -> None:
+    def _run_connection(self) -> None:
         with connect(
             self._address.websocket,
             subprotocols=[Subprotocol("cellwire.v1")],
@@ -129,7 +137,7 @@ class Link:
             proxy=None if self._address.is_loopback else True,
             compression=None,
             max_size=None,
-            max_queue=4,
+            max_queue=MAX_BUFFERED_FRAMES,
             # The library's own pings would time out behind a long upload, or a slow reader.
             ping_interval=None,
         ) as connection:
@@ -149,14 +157,14 @@ class Link:
             finally:
                 self._connection = None
                 outbox.put(None)
-                _cut(connection)
+                _shut_down(connection)
                 _drain(connection)
 
     def _read(self, connection: ClientConnection) -> None:
         try:
             data = connection.recv(HEARTBEAT, decode=False)
         except TimeoutError:
-            # A link that has died in silence looks open for ever, so it is tested.
+            # Ping the server, because a connection that has died silently would look open for ever.
             self._silent_beats += 1
             if self._silent_beats > MAX_SILENT_BEATS:
                 raise Reconnect("the server does not answer") from None
@@ -174,23 +182,23 @@ class Link:
             while (data := outbox.get()) is not None:
                 connection.send(self._fragments(data) if len(data) > LARGE_BYTES else data)
         except (OSError, WebSocketException):
-            _cut(connection)
+            _shut_down(connection)
 
     def _fragments(self, data: memoryview) -> Iterator[memoryview]:
-        """Masking a whole frame at once would hold the GIL, and so the acquisition thread, for long."""
+        """Splits a large message. Masking it all at once would hold the GIL, and stall the acquisition."""
         for start in range(0, len(data), LARGE_BYTES):
             self._silent_beats = 0
             yield data[start : start + LARGE_BYTES]
 
 
-def _cut(connection: ClientConnection) -> None:
-    """Unlike a closing handshake, this wakes a blocked writer and needs no answer."""
+def _shut_down(connection: ClientConnection) -> None:
+    """Shuts the socket down. Unlike a closing handshake, this wakes a blocked writer and needs no answer."""
     with suppress(OSError):
         socket.socket.shutdown(connection.socket, socket.SHUT_RDWR)
 
 
 def _drain(connection: ClientConnection) -> None:
-    """The library notices the cut only once its queue has room."""
+    """Discards unread messages, because the library notices the shutdown only once its queue has room."""
     with suppress(ConnectionClosed, TimeoutError):
         while True:
             connection.recv(1, decode=False)

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._wire import paint
+from .._wire import paint
 
 
 class Command:
     """What a rule asks of the microscope. Answer with `done` or `fail`, or act inside `with command:`.
 
-    It has only the attributes of its `kind`. `fields` has all of them as they came, for any kind.
+    It has only the attributes of its `kind`. For any kind, `fields` holds all of them as they were received.
     """
 
     id: int
@@ -23,13 +23,13 @@ class Command:
     fields: Mapping[str, Any]
 
     position: dict[str, float]
-    """move: the absolute `x`, `y` and perhaps `z`, in the terms of the frames' `stage`."""
+    """For move: the absolute `x`, `y` and perhaps `z`, in the coordinates of the frames' `stage`."""
     tracks: list[int]
-    """move, stimulate: what is followed or lit."""
+    """For move and stimulate: the tracks that are followed or lit."""
     name: str
-    """trigger, withdraw."""
+    """For trigger and withdraw: the trigger's name."""
     when: str
-    """trigger, as are the six below."""
+    """For trigger: what happened. The next six attributes also belong to a trigger."""
     cause_t: int
     track_id: int
     z: float | None
@@ -37,11 +37,11 @@ class Command:
     x: float
     confidence: float | None
     withdraws: int
-    """withdraw: the `id` of the trigger whose cause did not hold."""
+    """For withdraw: the `id` of the trigger whose cause turned out to be wrong."""
     shape: list[int]
-    """stimulate: the device's height and width."""
+    """For stimulate: the device's height and width."""
     code: str
-    """notice, as is `message`."""
+    """For notice: a stable code, which `message` explains."""
     message: str
 
     def __init__(
@@ -57,7 +57,8 @@ class Command:
         self._deadline = deadline
         self._answer = answer
 
-    if not TYPE_CHECKING:  # so that a type checker still notices a misspelt attribute
+    # This is hidden from type checkers, so that they still notice a misspelt attribute.
+    if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any:
             fields = vars(self).get("fields", {})
@@ -67,7 +68,7 @@ class Command:
 
     @cached_property
     def mask(self) -> NDArray[np.bool_]:
-        """stimulate: the device's pixels to light. It replaces the rule's last mask."""
+        """For stimulate: the device's pixels to light. It replaces the rule's last mask."""
         runs = self.fields.get("mask")
         if runs is None:
             raise AttributeError("mask")
@@ -77,7 +78,7 @@ class Command:
 
     @property
     def expired(self) -> bool:
-        """Whether it is too late to act. It was not when the command was handed out."""
+        """Whether it is too late to act. A command is never expired at the moment that it is handed out."""
         return time.monotonic() >= self._deadline
 
     def done(self, detail: str | None = None) -> None:

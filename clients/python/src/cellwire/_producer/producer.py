@@ -8,17 +8,21 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._address import Address
-from ._command import Command
-from ._dispatcher import Dispatcher
-from ._errors import CellwireError
-from ._frames import Layers, Stage, frame_index, moment_taken
-from ._intake import Intake
-from ._remote import RemoteStream
-from ._uplink import Uplink
-from ._waiting import wait_until
+from .._address import Address
+from .._errors import CellwireError
+from .._remote.remote import RemoteStream
+from .._waiting import wait_until
+from .command import Command
+from .dispatcher import Dispatcher
+from .frames import Layers, Stage, frame_index, moment_taken
+from .intake import Intake
+from .session import ProducerSession
 
-PARTING_SECONDS = 5.0
+# How long closing waits for the last frames and answers to be delivered. Chosen so that a script whose server
+# is gone still exits soon.
+MAX_CLOSE_SECONDS = 5.0
+# 2 GiB is chosen to outlast a server's restart without using up a workstation's memory.
+DEFAULT_MAX_QUEUED_BYTES = 2**31
 
 
 @dataclass(frozen=True)
@@ -57,29 +61,29 @@ class Producer:
         settings: Mapping[str, Any] | None = None,
         feedback: bool = True,
         on_command: Callable[[Command], object] | None = None,
-        max_queued_bytes: int = 2**31,
+        max_queued_bytes: int = DEFAULT_MAX_QUEUED_BYTES,
     ) -> None:
         if on_command and not feedback:
             raise CellwireError("bad_message", "`on_command` needs feedback=True")
         self.remote = RemoteStream(url, stream, token=token)
         declaration = dict(shape=shape, dimensions=dimensions, scale=scale, unit=unit, channels=channels)
         options = dict(settings=None if settings is None else dict(settings), feedback=feedback or None)
-        self._uplink = Uplink(Address(url, token), stream, {**declaration, **options})
-        self._dispatcher = Dispatcher(self._uplink, on_command) if on_command else None
+        self._session = ProducerSession(Address(url, token), stream, {**declaration, **options})
+        self._dispatcher = Dispatcher(self._session, on_command) if on_command else None
         self._feedback = feedback
-        self._intake = Intake(self._uplink, max_queued_bytes)
+        self._intake = Intake(self._session, max_queued_bytes)
         self._closed = CellwireError("not_open", f'the producer of "{stream}" is closed')
-        atexit.register(self._abandon)
+        atexit.register(self._close_promptly)
 
     def open(self, timeout: float | None = None) -> int | None:
         """Waits for the server, and returns the `t` of the stream's last stored frame, if it has one.
 
         A new stream needs `shape`, `dimensions` or a first frame.
         """
-        uplink = self._uplink
-        with uplink.changed:
-            self._wait(lambda: uplink.opened, timeout, "the stream to open")
-            return uplink.last_t
+        session = self._session
+        with session.changed:
+            self._wait(lambda: session.opened, timeout, "the stream to open")
+            return session.last_t
 
     def send(
         self,
@@ -98,14 +102,14 @@ class Producer:
         """Copies and queues a frame, and returns its `t` without waiting for the server.
 
         `t` defaults to one more than the last sent. The first is 0, or after `open` the one after the
-        stream's last. An error with a `t` is an earlier frame's refusal: this frame is queued all the same.
+        stream's last. An error that has a `t` is about an earlier frame, and this frame is still queued.
         `taken` is the `time.monotonic()` of the exposure, from which a command's `ttl` counts; default: now.
         """
         taken = moment_taken(taken)
         t = None if t is None else frame_index(t)
         given = dict(time=time, stage=stage, image=image, labels=labels, foreground=foreground)
         fields = self._intake.fields_of(dict(given, contours=contours, points=points, features=features))
-        with self._uplink.changed:
+        with self._session.changed:
             t = self._intake.admit(t, fields, taken)
             self._raise_refusal()
             return t
@@ -115,85 +119,85 @@ class Producer:
         if not self._feedback:
             raise CellwireError("bad_message", "`wait` needs feedback=True")
         t = frame_index(t)
-        uplink = self._uplink
+        session = self._session
 
         def is_tracked() -> bool:
-            return uplink.tracked_t >= t and (not self._dispatcher or self._dispatcher.has_finished(t))
+            return session.tracked_t >= t and (not self._dispatcher or self._dispatcher.has_finished(t))
 
         def is_missing() -> bool:
             was_sent = t < (self._intake.next_t or 0)
-            is_stored = uplink.last_t is not None and uplink.last_t >= t
-            return (was_sent or uplink.ended) and not (is_stored or uplink.queued or uplink.failure)
+            is_stored = session.last_t is not None and session.last_t >= t
+            return (was_sent or session.ended) and not (is_stored or session.queued or session.failure)
 
-        with uplink.changed:
-            self._wait(lambda: is_tracked() or uplink.refusals or is_missing(), timeout, f"frame {t}")
+        with session.changed:
+            self._wait(lambda: is_tracked() or session.refusals or is_missing(), timeout, f"frame {t}")
             self._raise_refusal()
             if not is_tracked():
-                raise CellwireError("not_found", f'"{uplink.stream}" has no frame {t} to wait for')
-            newest = uplink.provisional or {"t": uplink.tracked_t, "cells": []}
+                raise CellwireError("not_found", f'"{session.stream}" has no frame {t} to wait for')
+            newest = session.provisional or {"t": session.tracked_t, "cells": []}
             return Result(int(newest["t"]), newest["cells"], self.commands())
 
     def commands(self) -> list[Command]:
         """Takes the waiting commands, oldest first. Expired and superseded ones are never among them."""
-        with self._uplink.changed:
-            return [] if self._dispatcher else self._uplink.inbox.take_all()
+        with self._session.changed:
+            return [] if self._dispatcher else self._session.command_queue.take_all()
 
     @property
     def expired(self) -> dict[str, int]:
         """By rule, how many commands have expired before they could be handed out."""
-        with self._uplink.changed:
-            return dict(self._uplink.inbox.expired)
+        with self._session.changed:
+            return dict(self._session.command_queue.expired)
 
     @property
     def trouble(self) -> CellwireError | None:
         """Why the producer waits and tries again, such as `disk_full`; None while it does not."""
-        return None if self._uplink.failure else self._uplink.link.trouble
+        return None if self._session.failure else self._session.socket.trouble
 
     def set_rule(self, rule: Mapping[str, Any], timeout: float | None = None) -> list[dict[str, Any]]:
-        """Waits for the stream to open, then does as `RemoteStream.set_rule`."""
+        """Waits for the stream to open, then calls `RemoteStream.set_rule`."""
         self.open(timeout)
         return self.remote.set_rule(rule)
 
     def remove_rule(self, id: str, timeout: float | None = None) -> list[dict[str, Any]]:
-        """Waits for the stream to open, then does as `RemoteStream.remove_rule`."""
+        """Waits for the stream to open, then calls `RemoteStream.remove_rule`."""
         self.open(timeout)
         return self.remote.remove_rule(id)
 
     def flush(self, timeout: float | None = None) -> None:
         """Waits until the server has stored or refused every frame."""
-        uplink = self._uplink
-        with uplink.changed:
-            self._wait(lambda: not uplink.queued and not uplink.failure, timeout, "the frames to be stored")
+        session = self._session
+        with session.changed:
+            self._wait(lambda: not session.queued and not session.failure, timeout, "the frames to be stored")
             self._raise_refusal()
 
     def end(self, timeout: float | None = None) -> None:
-        """Ends the stream, and waits until every frame is committed. Its last commands may wait."""
-        uplink = self._uplink
-        with uplink.changed:
-            uplink.ending = True
-            self._wait(lambda: uplink.ended, timeout, "the stream to end")
+        """Ends the stream, and waits until every frame is committed. Some commands may still be waiting."""
+        session = self._session
+        with session.changed:
+            session.ending = True
+            self._wait(lambda: session.ended, timeout, "the stream to end")
             self._raise_refusal()
 
     def close(self) -> None:
         """Disconnects, and leaves the stream to a later producer. It warns if it drops queued frames."""
-        atexit.unregister(self._abandon)
-        uplink = self._uplink
+        atexit.unregister(self._close_promptly)
+        session = self._session
 
         def has_answered() -> bool:
             idle = not self._dispatcher or self._dispatcher.has_finished(math.inf)
-            return not uplink.opened or (idle and not uplink.inbox.undelivered)
+            return not session.opened or (idle and not session.command_queue.undelivered)
 
-        with uplink.changed:
+        with session.changed:
             try:
-                wait_until(uplink.changed, has_answered, PARTING_SECONDS)
+                wait_until(session.changed, has_answered, MAX_CLOSE_SECONDS)
             finally:
-                dropped = uplink.queued
-                uplink.fail(self._closed)
-            refusals = [uplink.refusals.popleft() for _ in range(len(uplink.refusals))]
+                dropped = session.queued
+                session.fail(self._closed)
+            refusals = [session.refusals.popleft() for _ in range(len(session.refusals))]
         for refusal in refusals:
             warnings.warn(str(refusal), RuntimeWarning, stacklevel=2)
         if dropped:
-            cause = f'the server has not confirmed the last {dropped} frames of "{uplink.stream}"'
+            cause = f'the server has not confirmed the last {dropped} frames of "{session.stream}"'
             warnings.warn(cause, RuntimeWarning, stacklevel=2)
 
     def __enter__(self) -> "Producer":
@@ -203,31 +207,31 @@ class Producer:
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
         if error is not None:
-            return self._abandon()
+            return self._close_promptly()
         try:
-            if self._uplink.failure is not self._closed and not self._uplink.ended:
+            if self._session.failure is not self._closed and not self._session.ended:
                 self.flush()
         finally:
             self.close()
 
-    def _abandon(self) -> None:
-        """After an exception, or at exit: saves the queued frames if that is quick."""
-        uplink = self._uplink
+    def _close_promptly(self) -> None:
+        """Closes after an exception or at exit, with a short wait for the queued frames to be stored."""
+        session = self._session
         try:
-            with uplink.changed:
-                wait_until(uplink.changed, lambda: not uplink.queued, PARTING_SECONDS)
+            with session.changed:
+                wait_until(session.changed, lambda: not session.queued, MAX_CLOSE_SECONDS)
         finally:
             self.close()
 
     def _raise_refusal(self) -> None:
-        if self._uplink.refusals:
-            raise self._uplink.refusals.popleft()
+        if self._session.refusals:
+            raise self._session.refusals.popleft()
 
     def _wait(self, ready: Callable[[], object], timeout: float | None, awaited: str) -> None:
-        uplink = self._uplink
+        session = self._session
         if not ready():
-            uplink.pump()
-        if not wait_until(uplink.changed, lambda: ready() or uplink.failure, timeout):
-            raise TimeoutError(uplink.link.explain(f"waited {timeout} s for {awaited}"))
-        if uplink.failure and not ready():
-            raise uplink.failure
+            session.send_pending()
+        if not wait_until(session.changed, lambda: ready() or session.failure, timeout):
+            raise TimeoutError(session.socket.explain(f"waited {timeout} s for {awaited}"))
+        if session.failure and not ready():
+            raise session.failure

@@ -1,26 +1,29 @@
 import threading
 from collections.abc import Callable
 
-from ._command import Command
-from ._link import log
-from ._uplink import Uplink
+from .._socket import log
+from .command import Command
+from .session import ProducerSession
 
 
 class Dispatcher:
-    """Calls `on_command` on its own thread. Commands are taken one by one, so none ages in a second queue."""
+    """Calls `on_command` on a thread of its own.
 
-    def __init__(self, uplink: Uplink, on_command: Callable[[Command], object]) -> None:
-        self._uplink = uplink
+    It takes one command at a time, so the others stay in the queue, where they can expire or be superseded.
+    """
+
+    def __init__(self, session: ProducerSession, on_command: Callable[[Command], object]) -> None:
+        self._session = session
         self._on_command = on_command
         self._running: Command | None = None
         self._thread = threading.Thread(target=self._run, name="cellwire-commands", daemon=True)
         self._thread.start()
 
     def has_finished(self, t: float) -> bool:
-        """Whether no command up to frame `t` is left to wait for. The caller holds the uplink's lock."""
+        """Whether every command up to frame `t` has been handled. The caller holds the session's lock."""
         if threading.current_thread() is self._thread:
             return True
-        left = (self._running, *self._uplink.inbox.waiting.values())
+        left = (self._running, *self._session.command_queue.waiting.values())
         return not any(command and command.t <= t for command in left)
 
     def _run(self) -> None:
@@ -32,12 +35,12 @@ class Dispatcher:
                 log.exception("on_command failed for %r", command)
 
     def _next(self) -> Command | None:
-        uplink = self._uplink
-        with uplink.changed:
+        session = self._session
+        with session.changed:
             self._running = None
-            uplink.changed.notify_all()
-            while not uplink.failure and not self._running:
-                self._running = uplink.inbox.take()
+            session.changed.notify_all()
+            while not session.failure and not self._running:
+                self._running = session.command_queue.take()
                 if not self._running:
-                    uplink.changed.wait()
+                    session.changed.wait()
             return self._running

@@ -1,21 +1,22 @@
-"""Asks a stream's queries page by page, and remembers which state the user has seen."""
+"""Runs a stream's queries page by page, and remembers which state of the stream the user has seen."""
 
 from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
-from ._errors import CellwireError
-from ._http import Http
-from ._wire import Message
+from .._errors import CellwireError
+from .._wire import Message
+from .http import Http
 
-PAGE = 10_000
+# Chosen large, to save round trips, and within the server's limit of 20,000.
+PAGE_SIZE = 10_000
 
 Times = int | tuple[int | None, int | None] | None
 Bounds = tuple[float | None, float | None] | None
 
 
 def whole(value: Any, name: str) -> int:
-    """A row of a DataFrame turns its IDs into floats, so those count too."""
+    """Converts to an int. Whole floats are accepted, because a DataFrame's row turns its IDs into floats."""
     if not isinstance(value, Real) or not (isinstance(value, Integral) or float(value).is_integer()):
         raise CellwireError("bad_message", f"`{name}` must be a whole number, not {value!r}")
     return int(float(value))
@@ -49,14 +50,14 @@ class Pages:
     def all(
         self, path: str, parameters: Mapping[str, Any] | None = None, limit: int | None = None
     ) -> tuple[list[Any], Message]:
-        """Every item, and the first page's other fields: no item is older than its `offset`."""
+        """Returns all items, and the first page's other fields. No item is older than its `offset`."""
         if limit is not None and whole(limit, "limit") < 1:
             raise CellwireError("bad_message", f"`limit` must be at least 1, not {limit}")
         items: list[Any] = []
         about: Message = {}
         after = None
         while True:
-            size = PAGE if limit is None else min(PAGE, limit - len(items))
+            size = PAGE_SIZE if limit is None else min(PAGE_SIZE, limit - len(items))
             given = {**(parameters or {}), "limit": size, "after": after}
             page = self._http.request("GET", path, parameters=given)
             items += page.pop("items")
@@ -67,7 +68,7 @@ class Pages:
                 return items, self.note(about)
 
     def declaration(self) -> Message:
-        """Leaves `seen` alone, or an edit would pass for being based on a state that nobody looked at."""
+        """Does not update `seen`, or a later edit would claim to be based on a state the user never saw."""
         return self._http.request("GET", "")
 
     def shape(self, code: str) -> Sequence[int]:

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import CellwireError
-from ._masks import cropped, packed
-from ._pages import Bounds, Pages, Times, during, span, whole
-from ._table import columns_of, data_frame, napari_tracks, row_of
-from ._wire import Message, paint_labels
+from .._errors import CellwireError
+from .._table import columns_of, data_frame, napari_tracks, row_of
+from .._wire import Message, paint_labels
+from .masks import cropped, packed
+from .pages import Bounds, Pages, Times, during, span, whole
 
 if TYPE_CHECKING:
     import pandas as pd

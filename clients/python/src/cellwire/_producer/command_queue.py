@@ -1,25 +1,27 @@
-"""The producer's four duties: no command is handed out twice, late, or after a newer one of its kind."""
+"""Queues a producer's commands. None is handed out twice, late, or after a newer one has superseded it."""
 
 import math
 import threading
 from collections import Counter, OrderedDict
 
-from ._command import Command
-from ._link import Link
-from ._wire import Message
+from .._socket import ReconnectingSocket
+from .._wire import Message
+from .command import Command
 
 SUPERSEDABLE = ("move", "stimulate")
-KEPT_ANSWERS = 10_000
-KEPT_FRAME_TIMES = 1000
-DETAIL_UNITS = 1000
+# These two are chosen far above the number of commands and frames that are in flight at once.
+MAX_KEPT_ANSWERS = 10_000
+MAX_KEPT_FRAME_TIMES = 1000
+# The protocol's limit on the `detail` of an answer, in UTF-16 code units.
+MAX_DETAIL_UNITS = 1000
 
 
-class Inbox:
-    """Callers hold the lock of `changed`. Only `_answer`, which commands call, takes it itself."""
+class CommandQueue:
+    """Callers must hold the lock of `changed`. Only `_answer`, which commands call, takes the lock itself."""
 
-    def __init__(self, stream: str, link: Link, changed: threading.Condition) -> None:
+    def __init__(self, stream: str, socket: ReconnectingSocket, changed: threading.Condition) -> None:
         self._stream = stream
-        self._link = link
+        self._socket = socket
         self._changed = changed
         self._connected = False
         self._highest_id = 0
@@ -38,7 +40,7 @@ class Inbox:
         self._frame_times.pop(t, None)
 
     def note_tracked(self, t: int) -> None:
-        while len(self._frame_times) > KEPT_FRAME_TIMES and next(iter(self._frame_times)) < t:
+        while len(self._frame_times) > MAX_KEPT_FRAME_TIMES and next(iter(self._frame_times)) < t:
             self._frame_times.popitem(last=False)
 
     def connect(self, last_t: int | None) -> None:
@@ -86,6 +88,7 @@ class Inbox:
     def _deadline(self, fields: Message) -> float:
         if fields.get("ttl") is None:
             return math.inf
+        # If this run did not take the frame, the command's age is unknown, so it counts as expired.
         if self._earlier_run_t is None or fields["t"] <= self._earlier_run_t:
             return -math.inf
         return self._frame_times.get(fields["t"], -math.inf) + float(fields["ttl"])
@@ -93,8 +96,8 @@ class Inbox:
     def _answer(self, id: int, status: str, detail: str | None = None) -> None:
         answer = {"type": "acknowledge", "stream": self._stream, "id": id, "status": status}
         if detail is not None:
-            # The server counts UTF-16 units.
-            units = str(detail).encode("utf-16-le", "replace")[: 2 * DETAIL_UNITS]
+            # The server measures the length in UTF-16 code units, so cut the text in that encoding.
+            units = str(detail).encode("utf-16-le", "replace")[: 2 * MAX_DETAIL_UNITS]
             answer["detail"] = units.decode("utf-16-le", "ignore")
         with self._changed:
             if id not in self.unanswered:
@@ -102,7 +105,7 @@ class Inbox:
             self.unanswered.remove(id)
             self.waiting.pop(id, None)
             self._answers[id] = self.undelivered[id] = answer
-            if len(self._answers) > KEPT_ANSWERS:
+            if len(self._answers) > MAX_KEPT_ANSWERS:
                 self._answers.popitem(last=False)
             self._deliver(answer)
             self._changed.notify_all()
@@ -114,5 +117,5 @@ class Inbox:
                 self._changed.notify_all()
 
         if self._connected:
-            self._link.send(answer)
-            self._link.confirm(on_arrival)
+            self._socket.send(answer)
+            self._socket.confirm(on_arrival)

@@ -3,22 +3,23 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import quote
 
-from ._address import Address
-from ._errors import CellwireError
-from ._http import Http, to_json
-from ._masks import runs_of
-from ._pages import Pages
-from ._queries import Queries
+from .._address import Address
+from .._errors import CellwireError
+from .http import Http, to_json
+from .masks import runs_of
+from .pages import Pages
+from .queries import Queries
 
+# How often `switch_features` asks whether past frames are filled in. Chosen to add little delay.
 POLL_SECONDS = 0.05
 
 
 class RemoteStream(Queries):
     """One stream on a server, over HTTP: its queries, edits, features and rules. No request is tried again.
 
-    Queries see the committed frames, and fetch every page. Where they take `t`, it is one frame, or a pair
-    `(first, last)` of which both count and either may be None. Edits are made under the name `author`,
-    beside that of the `token`.
+    Queries see the committed frames, and fetch every page. Where they take `t`, it is one frame, or an
+    inclusive range `(first, last)` in which either may be None. Edits are recorded under the name `author`,
+    in addition to the name of the `token`.
 
         stream = RemoteStream("ws://127.0.0.1:8765", "well-1", author="night shift")
         link = stream.doubtful_links(limit=1).iloc[0]
@@ -53,12 +54,12 @@ class RemoteStream(Queries):
         answer. If someone has changed the same cells since, it is refused as `stale_edit`. A `mask` is a
         boolean array of a frame's shape, a pair `(array, corner)` as `mask()` gives, or an event's mask.
         """
-        # To `set_attribute`, None is a value.
+        # Fields that are None are left out, except the `value` of `set_attribute`, where None has a meaning.
         edit = {name: value for name, value in fields.items() if value is not None or name == "value"}
         if "mask" in edit:
             edit["mask"] = runs_of(edit["mask"], self._pages.shape("bad_edit"))
         for end in ("source", "target"):
-            # A whole cell may stand for its place, and has NaNs that JSON cannot hold.
+            # A whole cell may be given. Keep only its frame and position, because JSON cannot hold its NaNs.
             if hasattr(edit.get(end), "keys"):
                 edit[end] = {key: edit[end][key] for key in "tzyx" if key in edit[end]}
         if base is None:
@@ -114,7 +115,7 @@ class RemoteStream(Queries):
         self._pages.note(self._http.request("POST", "/reopen", timeout=None))
 
     def delete(self) -> None:
-        """Removes the stream and its files for good. It is refused while the stream is being produced."""
+        """Permanently removes the stream and its files. It is refused while the stream is being produced."""
         self._http.request("DELETE", "", timeout=None)
         self._pages.seen = None
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import CellwireError
-from ._wire import paint
+from .._errors import CellwireError
+from .._wire import RUN_BYTES, paint
 
 
 def packed(runs: Sequence[int]) -> bytes:
@@ -28,7 +28,7 @@ def cropped(runs: Sequence[int], shape: Sequence[int]) -> tuple[NDArray[np.bool_
 
 def runs_of(given: Any, shape: Sequence[int]) -> list[int]:
     """Takes a whole frame's boolean array, a pair as `cropped` gives it, or an event's mask."""
-    if isinstance(given, bytes) and len(given) % 8 == 0:
+    if isinstance(given, bytes) and len(given) % RUN_BYTES == 0:
         return list(np.frombuffer(given, "<u4").tolist())
     mask, corner = given if isinstance(given, tuple) and len(given) == 2 else (given, None)
     if not isinstance(mask, np.ndarray) or mask.dtype != np.bool_:
@@ -45,6 +45,8 @@ def runs_of(given: Any, shape: Sequence[int]) -> list[int]:
     if (start < 0).any() or (start + mask.shape > shape).any():
         cause = f"a mask of the shape {mask.shape} at {corner!r} does not fit in the frames {tuple(shape)}"
         raise CellwireError("bad_edit", cause)
+    # Along each row the mask changes value at the start of a run and just after its end, so edges come in
+    # pairs.
     edges = np.argwhere(np.diff(mask, prepend=False, append=False)) + start
     if len(edges) == 0:
         raise CellwireError("bad_edit", "`mask` has no pixel set")

@@ -1,0 +1,1 @@
+"""`Producer` and its parts: sending frames and receiving commands over a WebSocket."""

@@ -1,0 +1,1 @@
+"""`RemoteStream` and its parts: queries, edits and rules over HTTP."""

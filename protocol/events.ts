@@ -123,7 +123,7 @@ export const eventSchemas = {
   status: z.object({
     type: z.literal("status"),
     stream,
-    state: z.enum(["live", "idle", "paused", "ended", "failed"]),
+    state: z.enum(["live", "idle", "paused", "ended", "failed", "damaged"]),
     received: z.int(),
     committed: z.int(),
     skipped: z.int(),

@@ -18,8 +18,12 @@ export interface Session extends Buckets {
   manager: JetStreamManager;
 }
 
+/** The pause between attempts to connect. */
 const RETRY_MS = 500;
+/** Three times the client's default, since a request may wait behind the pixels of several frames. */
 const REQUEST_MS = 15_000;
+/** For connecting, and between pings. A dead NATS is thus noticed in seconds, where the defaults take minutes. */
+const LIVENESS_MS = 5000;
 
 function connectionOptions({ url, creds, ca, cert, key }: NatsOptions): ConnectionOptions {
   const urls = url.split(",").map((part) => (part.includes("://") ? part.trim() : `nats://${part.trim()}`));
@@ -40,12 +44,19 @@ function connectionOptions({ url, creds, ca, cert, key }: NatsOptions): Connecti
     ...(creds && { authenticator: credsAuthenticator(new TextEncoder().encode(creds)) }),
     ...((protocol === "tls:" || ca || cert) && { tls }),
     reconnect: false,
-    timeout: 5000,
-    pingInterval: 5000,
+    timeout: LIVENESS_MS,
+    pingInterval: LIVENESS_MS,
   };
 }
 
-/** Keeps a session with NATS, and starts its users afresh on each new one. */
+/** Whether NATS is there but will not have us. The client gives such failures no codes, so its own words are read. */
+function isRefusal(error: unknown): boolean {
+  // The operating system's errors quote the host's name, which may hold any of those words.
+  for (let cause = error; cause instanceof Error; cause = cause.cause) if ("syscall" in cause) return false;
+  return /authoriz|authentic|certificate|tls|ssl|jetstream/i.test(messageOf(error));
+}
+
+/** Keeps a session with NATS, and restarts the work that uses it on each new one. */
 export class Bus {
   session?: Session;
   readonly #options: ConnectionOptions;
@@ -53,7 +64,7 @@ export class Bus {
   readonly #users: ((session: Session) => Promise<unknown>)[] = [];
   readonly #closing = new AbortController();
   #running?: Promise<void>;
-  #trouble?: string;
+  #lastFailure?: string;
 
   constructor(options: NatsOptions, logger: Logger) {
     this.#options = connectionOptions(options);
@@ -68,15 +79,14 @@ export class Bus {
   /** Throws where NATS refuses us. Where it is only absent, it is waited for in the background. */
   async start(): Promise<void> {
     const first = await this.#open().catch((error) => {
-      if (!/authoriz|authentic|certificate|tls|ssl|jetstream/i.test(messageOf(error)))
-        return this.#note(error);
+      if (!isRefusal(error)) return this.#noteLost(error);
       throw new CellwireError(
         "unavailable",
         `NATS at ${this.#options.servers} cannot be used: ${messageOf(error)}`,
         false,
       );
     });
-    this.#running = this.#keep(first);
+    this.#running = this.#keepConnected(first);
   }
 
   async close(): Promise<void> {
@@ -97,9 +107,9 @@ export class Bus {
     }
   }
 
-  async #keep(first: Session | undefined): Promise<void> {
+  async #keepConnected(first: Session | undefined): Promise<void> {
     const { signal } = this.#closing;
-    for (let session = first; ; session = await this.#open().catch((error) => this.#note(error))) {
+    for (let session = first; ; session = await this.#open().catch((error) => this.#noteLost(error))) {
       if (session && !signal.aborted) await this.#serve(session);
       await session?.connection.close();
       await setTimeout(RETRY_MS, undefined, { signal }).catch(() => {});
@@ -109,12 +119,12 @@ export class Bus {
 
   async #serve(session: Session): Promise<void> {
     const { connection } = session;
-    this.#logger[this.#trouble ? "warn" : "info"](
+    this.#logger[this.#lastFailure ? "warn" : "info"](
       { event: "nats_connected" },
       `connected to NATS at ${connection.getServer()}`,
     );
     this.session = session;
-    this.#trouble = undefined;
+    this.#lastFailure = undefined;
     let cause: unknown = "the connection was closed";
     for (const work of this.#users) {
       work(session).catch((error) => {
@@ -124,16 +134,16 @@ export class Bus {
     }
     const error = await connection.closed();
     this.session = undefined;
-    if (!this.#closing.signal.aborted) this.#note(error ?? cause);
+    if (!this.#closing.signal.aborted) this.#noteLost(error ?? cause);
   }
 
-  #note(error: unknown): undefined {
-    if (this.#trouble !== messageOf(error))
+  #noteLost(error: unknown): undefined {
+    if (this.#lastFailure !== messageOf(error))
       this.#logger.warn(
         { event: "nats_lost" },
         `waiting for NATS at ${this.#options.servers}: ${messageOf(error)}`,
       );
-    this.#trouble = messageOf(error);
+    this.#lastFailure = messageOf(error);
     return undefined;
   }
 }

@@ -6,12 +6,13 @@ import { decode, encode } from "../../protocol/codec.js";
 /** Bytes in a message, or where that would be too large, the name of an object that holds them. */
 type Payload = { bytes: Uint8Array } | { object: string };
 
+/** Half of NATS's default limit on a message. */
 const CHUNK_BYTES = 2 ** 19;
-/** Of a message, for headers and the wrapping. */
+/** The room that is left in a message for its headers and the wrapping. */
 const SPARE_BYTES = 1024;
 
 export async function putObject(store: ObjectStore, name: string, bytes: Uint8Array): Promise<void> {
-  // In pieces, since the client copies all that it holds for each chunk that it sends.
+  // It is handed over in pieces, since the client copies all that it holds for each chunk that it sends.
   const pieces = Array.from({ length: Math.ceil(bytes.length / CHUNK_BYTES) }, (_, i) =>
     bytes.subarray(i * CHUNK_BYTES, (i + 1) * CHUNK_BYTES),
   );

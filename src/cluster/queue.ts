@@ -18,14 +18,15 @@ import { HEARTBEATS, LEFTOVER_MS, ROLL_CALL, SILENCE_MS, WORK } from "./resource
 import {
   HEARTBEAT_MS,
   type Heartbeat,
-  type Load,
   type Outcome,
-  type ShippedModel,
+  type SharedModel,
   type Task,
+  type TaskInput,
 } from "./tasks.js";
 
 /** Tasks in the queue for each of the workers' threads, so that none waits for the next. */
-const DEPTH = 2;
+const TASKS_PER_THREAD = 2;
+/** How long the status warns after a task that the workers could not do. */
 const FAILURE_SHOWN_MS = 60_000;
 
 /** Hands segmentation to workers. What they cannot do, for whatever reason, is done here. */
@@ -35,11 +36,11 @@ export class QueueSegmenter implements Segmenter {
   readonly #logger: Logger;
   readonly #workers = new Map<string, Heartbeat & { heard: number }>();
   readonly #changed = new Condition();
-  /** Ends each task that is out, with its outcome or without. */
-  readonly #out = new Set<(outcome?: Outcome) => void>();
+  /** For each task that the workers have, the function that ends the wait for it. */
+  readonly #unanswered = new Set<(outcome?: Outcome) => void>();
   /** Objects that could not be removed while NATS was away. */
-  readonly #litter = new Set<string>();
-  readonly #models = new WeakMap<Session, Map<string, Promise<ShippedModel>>>();
+  readonly #leftovers = new Set<string>();
+  readonly #models = new WeakMap<Session, Map<string, Promise<SharedModel>>>();
   #sending = 0;
   #threads?: number;
   #failure?: { message: string; at: number };
@@ -61,7 +62,7 @@ export class QueueSegmenter implements Segmenter {
         code: "no_workers",
         message: "No worker is alive, so this server segments the frames itself.",
       };
-    if (!this.#failure || Date.now() - this.#failure.at > FAILURE_SHOWN_MS) return undefined;
+    if (!this.#failure || performance.now() - this.#failure.at > FAILURE_SHOWN_MS) return undefined;
     return {
       code: "worker_failed",
       message: `This server has done a task that the workers could not: ${this.#failure.message}`,
@@ -74,7 +75,8 @@ export class QueueSegmenter implements Segmenter {
     header: Header,
     calibration: TileContext,
   ): Promise<ResultOf<Name>> {
-    const mustWait = (): boolean => Boolean(this.#threads) && this.#sending >= DEPTH * this.concurrency;
+    const mustWait = (): boolean =>
+      Boolean(this.#threads) && this.#sending >= TASKS_PER_THREAD * this.concurrency;
     while (mustWait()) await this.#changed.until(() => !mustWait());
     const { session } = this.#bus;
     if (session && this.#threads) {
@@ -108,7 +110,7 @@ export class QueueSegmenter implements Segmenter {
     const ended = new Promise<Outcome | undefined>((resolve) => {
       end = resolve;
     });
-    this.#out.add(end);
+    this.#unanswered.add(end);
     const replies = connection.subscribe(task.reply, {
       callback: (_, { data }) =>
         void unwrap(frames, data, true)
@@ -118,11 +120,11 @@ export class QueueSegmenter implements Segmenter {
     const timer = setTimeout(end, LEFTOVER_MS, { failure: "no worker answered" }).unref();
     const queued = (async () => {
       const frame = "path" in source ? await readFile(source.path) : source.bytes;
-      const load: Load = {
+      const load: TaskInput = {
         frame,
         header,
         calibration,
-        model: model && (await this.#ship(session, model.path)),
+        model: model && (await this.#shareModel(session, model.path)),
       };
       await putObject(frames, task.load, serialize(load));
       return js.publish(WORK.subject, serialize(task));
@@ -131,22 +133,23 @@ export class QueueSegmenter implements Segmenter {
 
     const outcome = await ended;
     clearTimeout(timer);
-    this.#out.delete(end);
+    this.#unanswered.delete(end);
     replies.unsubscribe();
     queued
-      .then(
-        ({ seq }) =>
-          outcome !== undefined || manager.streams.deleteMessage(WORK.stream, seq, false).catch(() => false),
-      )
+      .then(async ({ seq }) => {
+        // A task that was given up is taken out of the queue, so that no worker does it in vain.
+        if (outcome === undefined)
+          await manager.streams.deleteMessage(WORK.stream, seq, false).catch(() => {});
+      })
       .finally(() => frames.delete(task.load))
-      .catch(() => this.#litter.add(task.load));
+      .catch(() => this.#leftovers.add(task.load));
     return outcome;
   }
 
   /** Puts a model's weights where workers find them, once for each session. */
-  #ship(session: Session, path: string): Promise<ShippedModel> {
-    const shipped = this.#models.get(session) ?? new Map<string, Promise<ShippedModel>>();
-    const put = async (): Promise<ShippedModel> => {
+  #shareModel(session: Session, path: string): Promise<SharedModel> {
+    const shared = this.#models.get(session) ?? new Map<string, Promise<SharedModel>>();
+    const put = async (): Promise<SharedModel> => {
       const { weights, description } = locateModel(path);
       const bytes = await readFile(weights);
       const sha256 = createHash("sha256").update(bytes).digest("hex");
@@ -154,9 +157,9 @@ export class QueueSegmenter implements Segmenter {
         await putObject(session.kept, `model-${sha256}`, bytes);
       return { sha256, description };
     };
-    const model = shipped.get(path) ?? put();
-    this.#models.set(session, shipped.set(path, model));
-    model.catch(() => shipped.delete(path));
+    const model = shared.get(path) ?? put();
+    this.#models.set(session, shared.set(path, model));
+    model.catch(() => shared.delete(path));
     return model;
   }
 
@@ -164,10 +167,10 @@ export class QueueSegmenter implements Segmenter {
     const heartbeats = connection.subscribe(HEARTBEATS);
     connection.publish(ROLL_CALL);
     const timer = setInterval(() => this.#count(), HEARTBEAT_MS);
-    for (const name of this.#litter)
+    for (const name of this.#leftovers)
       frames
         .delete(name)
-        .finally(() => this.#litter.delete(name))
+        .finally(() => this.#leftovers.delete(name))
         .catch(() => {});
     try {
       for await (const message of heartbeats) {
@@ -198,7 +201,7 @@ export class QueueSegmenter implements Segmenter {
         `workers are segmenting, on ${threads} threads`,
       );
     this.#threads = threads;
-    if (threads === 0) for (const end of this.#out) end();
+    if (threads === 0) for (const end of this.#unanswered) end();
     this.#changed.notify();
   }
 
@@ -208,6 +211,6 @@ export class QueueSegmenter implements Segmenter {
         { event: "worker_failed" },
         `the workers could not do a task, so this server does: ${message}`,
       );
-    this.#failure = { message, at: Date.now() };
+    this.#failure = { message, at: performance.now() };
   }
 }

@@ -12,12 +12,15 @@ import { nanos } from "@nats-io/transport-node";
 export const WORK = { stream: "CELLWIRE_WORK", subject: "cellwire.work", consumer: "workers" };
 export const EVENTS = { stream: "CELLWIRE_EVENTS", prefix: "cellwire.events" };
 export const LATEST = { stream: "CELLWIRE_LATEST", prefix: "cellwire.latest" };
+/** Plain messages, by a stream's epoch, that say why its server cannot publish it. */
+export const PUBLISH_FAILURES = "cellwire.failures";
 export const HEARTBEATS = "cellwire.workers.alive";
+/** A server that has just connected asks here for heartbeats at once. */
 export const ROLL_CALL = "cellwire.workers.call";
 
 /** A task goes to another worker when its own has been silent for this long. */
 export const SILENCE_MS = 4000;
-/** What a crash leaves of tasks and their pixels goes after this long. */
+/** Tasks and pixels that a crash has left behind are removed after an hour. */
 export const LEFTOVER_MS = 3_600_000;
 
 export interface Buckets {
@@ -35,7 +38,7 @@ function isAbsent(error: unknown): boolean {
   return codes.includes((error as { code?: number }).code);
 }
 
-/** Makes what is missing. What is there stays as its operator has set it. */
+/** Creates the streams and buckets that are missing. Those that exist stay as their operator has set them. */
 export async function ensureResources(
   js: JetStreamClient,
   { streams, consumers }: JetStreamManager,
@@ -59,6 +62,7 @@ export async function ensureResources(
       ack_policy: AckPolicy.Explicit,
       ack_wait: nanos(SILENCE_MS),
       max_ack_pending: -1,
+      // Each thread of each worker has one request waiting, and the default allows only 512.
       max_waiting: 10_000,
     }),
   );

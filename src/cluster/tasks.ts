@@ -8,21 +8,21 @@ import type { TileContext } from "../pipeline/segmenting.js";
 export interface Task {
   version: string;
   name: StatelessTask;
-  /** The object that holds its `Load`. */
+  /** The name of the object that holds its `TaskInput`. */
   load: string;
   /** The subject for its outcome. */
   reply: string;
 }
 
-export interface Load {
+export interface TaskInput {
   frame: Uint8Array;
   /** Without its model, whose path means nothing elsewhere. */
   header: Header;
-  model?: ShippedModel;
+  model?: SharedModel;
   calibration: TileContext;
 }
 
-export interface ShippedModel {
+export interface SharedModel {
   /** Of the weights, in hex. Their object is `model-SHA256`. */
   sha256: string;
   description?: ModelDescription;

@@ -14,10 +14,11 @@ import { Bus, type Session } from "./bus.js";
 import type { NatsOptions } from "./options.js";
 import { getObject, wrap } from "./payloads.js";
 import { HEARTBEATS, ROLL_CALL, WORK } from "./resources.js";
-import { HEARTBEAT_MS, type Heartbeat, type Load, type Outcome, type Task } from "./tasks.js";
+import { HEARTBEAT_MS, type Heartbeat, type Outcome, type Task, type TaskInput } from "./tasks.js";
 
 /** A task that has been given out this often may be what kills workers, and goes back to its server. */
 const MAX_DELIVERIES = 3;
+/** How long one request for a task waits. It is the shortest that the client allows, so that a worker stops soon. */
 const PULL_MS = 1000;
 
 export interface WorkerOptions {
@@ -108,7 +109,11 @@ export class Worker {
       );
       if ("failure" in outcome)
         this.#options.logger.warn({ event: "failed" }, `a task goes back to its server: ${outcome.failure}`);
-      connection.publish(task.reply, await wrap(connection, frames, randomUUID(), serialize(outcome)));
+      // A large result cannot be stored while NATS is full. The server is told so, and does the task itself.
+      const reply = await wrap(connection, frames, randomUUID(), serialize(outcome)).catch((error) =>
+        wrap(connection, frames, randomUUID(), serialize({ failure: messageOf(error) } satisfies Outcome)),
+      );
+      connection.publish(task.reply, reply);
       message.ack();
     } finally {
       clearInterval(timer);
@@ -120,7 +125,9 @@ export class Worker {
       throw new Error(`a worker runs version ${VERSION}, and the server ${version}`);
     if (delivery > MAX_DELIVERIES)
       throw new Error(`${MAX_DELIVERIES} workers have stopped while they had it`);
-    const { frame, header, model, calibration }: Load = deserialize(await getObject(session.frames, load));
+    const { frame, header, model, calibration }: TaskInput = deserialize(
+      await getObject(session.frames, load),
+    );
     const own = model && {
       path: await this.#weightsOf(session, model.sha256),
       provider: this.#options.provider,

@@ -40,7 +40,7 @@ export function gridOf({
 }
 
 /** A cell's position as a vector. */
-export function placeOf({ z = 0, y, x }: { z?: number; y: number; x: number }): Vector {
+export function positionOf({ z = 0, y, x }: { z?: number; y: number; x: number }): Vector {
   return [z, y, x];
 }
 

@@ -1,6 +1,6 @@
 import type { Cell } from "../../protocol/cells.js";
 import type { EditOf, Sighting } from "../../protocol/edits.js";
-import { distanceBetween, type Grid, placeOf } from "../core/grid.js";
+import { distanceBetween, type Grid, positionOf } from "../core/grid.js";
 import type { Pin } from "../lineage/pins.js";
 import { refuse } from "./draft.js";
 import { FORCE_HINT } from "./links.js";
@@ -36,7 +36,7 @@ export function repin(pins: Pin[], edit: PinEdit, view: WindowView): Pin[] {
   const source = snap(edit.source, view.frames[from], view);
   const target = snap(edit.target, view.frames[to], view);
   const same = (a: Sighting, b: Sighting): boolean =>
-    a.t === b.t && distanceBetween(placeOf(a), placeOf(b), view.grid) < view.reach / SAME_CELL_DIVISOR;
+    a.t === b.t && distanceBetween(positionOf(a), positionOf(b), view.grid) < view.reach / SAME_CELL_DIVISOR;
   const others = pins.filter((pin) => !(same(pin.source, source) && same(pin.target, target)));
   if (edit.action === "release_link")
     return others.length < pins.length ? others : refuse("that link is neither pinned nor forbidden");
@@ -61,7 +61,7 @@ function snap(
   { grid, reach }: WindowView,
 ): Sighting {
   const distanceTo = (cell: (typeof cells)[0]): number =>
-    distanceBetween(placeOf(cell), placeOf(given), grid);
+    distanceBetween(positionOf(cell), positionOf(given), grid);
   const [nearest] = cells
     .filter((cell) => distanceTo(cell) <= reach)
     .sort((a, b) => distanceTo(a) - distanceTo(b));

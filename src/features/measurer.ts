@@ -2,7 +2,7 @@ import type { NumberArray } from "../../protocol/arrays.js";
 import type { Cell } from "../../protocol/cells.js";
 import { maskRuns } from "../../protocol/masks.js";
 import { type Acquisition, clockOf } from "../core/acquisition.js";
-import { type Grid, gridOf, placeOf, type Vector } from "../core/grid.js";
+import { type Grid, gridOf, positionOf, type Vector } from "../core/grid.js";
 import type { Header } from "../core/header.js";
 import { intensityNames, type Layout } from "../core/layout.js";
 import type { FeatureName } from "../core/settings.js";
@@ -78,7 +78,7 @@ export class FeatureMeasurer {
     };
     const ratio = (round: number, actual: number): number[] => [actual > 0 ? round / actual : Number.NaN];
 
-    put("position", () => physical(placeOf(own.cell)));
+    put("position", () => physical(positionOf(own.cell)));
     put("size", () => [size]);
     put("bbox", () => Object.values(boundsOf(runs, grid)).flatMap(physical));
     put("perimeter", () => [boundary()]);
@@ -95,8 +95,8 @@ export class FeatureMeasurer {
     put("speed", () => {
       const elapsed = parent ? clockOf(own.acquisition) - clockOf(parent.acquisition) : 0;
       if (!parent || elapsed <= 0) return [Number.NaN];
-      const from = placeOf(parent.cell);
-      const step = placeOf(own.cell).map((at, axis) => at - from[axis] - shift[axis]) as Vector;
+      const from = positionOf(parent.cell);
+      const step = positionOf(own.cell).map((at, axis) => at - from[axis] - shift[axis]) as Vector;
       return [Math.hypot(...physical(step)) / elapsed];
     });
     return values;
@@ -112,7 +112,7 @@ export class FeatureMeasurer {
     const meanOf = (values: NumberArray): number => {
       const { shape = [] } = this.#header;
       if (runs.length === 0)
-        return sampleAt(Float64Array.from(placeOf(cell).slice(-shape.length)), shape, values)[0];
+        return sampleAt(Float64Array.from(positionOf(cell).slice(-shape.length)), shape, values)[0];
       let sum = 0;
       for (let run = 0; run < runs.length; run += 2) {
         for (let pixel = runs[run]; pixel < runs[run] + runs[run + 1]; pixel++) sum += values[pixel] || 0;

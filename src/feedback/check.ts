@@ -2,6 +2,7 @@ import { CellwireError } from "../../protocol/errors.js";
 import type { Rule } from "../../protocol/feedback.js";
 import type { Header } from "../core/header.js";
 
+/** Every rule runs on every frame, on the thread that stores all streams' results. */
 const MAX_RULES = 100;
 
 /** Refuses rules that cannot work on this stream, or together. */

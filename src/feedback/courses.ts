@@ -1,5 +1,5 @@
 import type { Stage } from "../../protocol/requests.js";
-import { placeOf, type Vector } from "../core/grid.js";
+import { positionOf, type Vector } from "../core/grid.js";
 import type { StageAxes } from "../core/stage-axes.js";
 import type { RuleCell, RuleFrame } from "./scene.js";
 
@@ -12,10 +12,10 @@ export interface Course {
   velocity: Vector;
 }
 
-/** The weight of the newest step. */
+/** The weight of the newest step in a velocity. A half follows a turn within two or three frames. */
 const PACE = 0.5;
 
-/** One course for each of `cells`. A daughter keeps her mother's velocity, since the leap apart does not go on. */
+/** One course for each of `cells`. A daughter keeps her mother's velocity, since the daughters move apart only once. */
 export function updateCourses(
   before: Course[],
   cells: RuleCell[],
@@ -24,7 +24,7 @@ export function updateCourses(
 ): Course[] {
   const known = new Map(before.map((course) => [course.track, course]));
   return cells.map((cell) => {
-    const place = placeOf(cell);
+    const place = positionOf(cell);
     const last = known.get(cell.track_id);
     let velocity = (last ?? known.get(cell.parent_track_id))?.velocity ?? [0, 0, 0];
     if (last && t > last.t) {

@@ -5,6 +5,7 @@ import type { Stage } from "../../protocol/requests.js";
 import { isSupersedable } from "../../protocol/supersede.js";
 import { gridOf } from "../core/grid.js";
 import type { Header } from "../core/header.js";
+import { type Instant, secondsBetween } from "../core/instant.js";
 import { checkRules } from "./check.js";
 import { type FollowMemory, follow } from "./follow.js";
 import { type Renaming, renameIn } from "./rename.js";
@@ -15,30 +16,34 @@ import { type TriggerMemory, triggerOnCommit, triggerOnWindow } from "./trigger.
 /** A stream's rules with all that they remember, as it is stored. */
 export interface FeedbackState {
   nextCommand: number;
-  active: Active[];
+  active: ActiveRule[];
   /** The newest frame that the rules have seen. */
-  now: Scene["now"] & { arrived: number; stage?: Stage };
+  now: Scene["now"] & { arrived: number; monotonic?: Instant["monotonic"]; stage?: Stage };
   /** The longer of the recent pauses between frames, in seconds. */
   pause: number;
 }
 
-interface Active {
+interface ActiveRule {
   rule: Rule;
   memory: FollowMemory & TriggerMemory & StimulateMemory;
 }
 
-/** What one frame, or the stream's end, brought. `arrived` is the frame's Unix time at the server. */
+/** The results of one frame, or of the stream's end. */
 export interface Results {
   provisional?: Body<"provisional">;
+  /** When the frame reached the server, in Unix seconds and by the monotonic clock. */
   arrived: number;
+  monotonic?: Instant["monotonic"];
   commits: Body<"commit">[];
   ended: boolean;
 }
 
-/** A command outlives this many pauses between frames, and this many seconds, unless its rule has a `ttl`. */
+/** Unless its rule has a `ttl`, a command holds for this many pauses between frames, and at least this many seconds. */
 const TTL_PAUSES = 5;
 const MIN_TTL = 30;
-/** The pause that is assumed until one has been seen. */
+/** The share of a long pause that is still remembered one frame later. */
+const PAUSE_DECAY = 0.9;
+/** The pause that is assumed until one has been seen, in seconds: that of a usual time-lapse. */
 const FIRST_PAUSE = 300;
 
 /** Turns a stream's results into commands. */
@@ -60,14 +65,13 @@ export class Feedback {
   set(rule: Rule, since: number, withDescendants: (tracks: number[]) => number[]): Body<"command">[] {
     checkRules([rule, ...this.rules.filter(({ id }) => id !== rule.id)], this.#header);
     const commands = this.remove(rule.id);
-    const [tracks = [], roots = []] =
-      rule.kind === "follow" ? [[], rule.track ? [rule.track] : []] : [rule.tracks, rule.lineages];
+    const tracks = rule.kind === "follow" ? [] : (rule.tracks ?? []);
+    const roots = rootsOf(rule);
     const family = [...new Set([...roots, ...withDescendants(roots)])];
-    // A move comes first, since masks allow for it.
-    this.state.active[rule.kind === "follow" ? "unshift" : "push"]({
-      rule,
-      memory: { since, tracks, family },
-    });
+    const active = { rule, memory: { since, tracks, family } };
+    // The follow rule runs first, since light masks allow for its move.
+    if (rule.kind === "follow") this.state.active.unshift(active);
+    else this.state.active.push(active);
     return commands;
   }
 
@@ -84,16 +88,16 @@ export class Feedback {
     return JSON.stringify(this.rules) !== before;
   }
 
-  react({ provisional, arrived, commits, ended }: Results): Body<"command">[] {
+  react({ provisional, arrived, monotonic, commits, ended }: Results): Body<"command">[] {
     // After a restart the newest frame is tracked again, and must not be acted on again.
     const fresh = provisional && provisional.t > this.state.now.t ? provisional : undefined;
-    if (fresh) this.#advanceClock(fresh, arrived);
+    if (fresh) this.#advanceClock(fresh, { unix: arrived, monotonic });
     const window = fresh && openFramesOf(fresh);
     let nextStage = this.state.now.stage;
     for (const active of this.state.active) {
       const { rule, memory } = active;
-      const steer = (shots: RuleFrame[]): void => {
-        const scene = this.#scene(rule, shots, nextStage);
+      const steer = (frames: RuleFrame[]): void => {
+        const scene = this.#scene(rule, frames, nextStage);
         if (rule.kind === "follow") nextStage = follow(rule, memory, scene) ?? nextStage;
         if (rule.kind === "stimulate") stimulate(rule, memory, scene);
       };
@@ -116,20 +120,24 @@ export class Feedback {
     );
   }
 
-  #advanceClock({ t, time, stage }: Body<"provisional">, arrived: number): void {
+  #advanceClock({ t, time, stage }: Body<"provisional">, arrived: Instant): void {
     const { now, pause } = this.state;
-    if (now.t >= 0) this.state.pause = Math.max(arrived - now.arrived, 0.9 * pause);
-    this.state.now = { t, seconds: time ?? arrived, arrived, stage };
+    // The time across a restart is not measured, since the server may have been down or its clock set.
+    const elapsed = secondsBetween({ unix: now.arrived, monotonic: now.monotonic }, arrived);
+    if (elapsed !== undefined) this.state.pause = Math.max(elapsed, PAUSE_DECAY * pause);
+    const { unix, monotonic } = arrived;
+    this.state.now = { t, seconds: time ?? monotonic?.seconds ?? unix, arrived: unix, monotonic, stage };
   }
 
-  #darken({ rule, memory }: Active): void {
+  #darken({ rule, memory }: ActiveRule): void {
     if (rule.kind === "stimulate") darken(rule, memory, this.#scene(rule, []));
   }
 
-  #scene(rule: Rule, shots: RuleFrame[], nextStage?: Stage): Scene {
+  #scene(rule: Rule, frames: RuleFrame[], nextStage?: Stage): Scene {
     const { t, seconds, arrived } = this.state.now;
-    const issue = (draft: PendingCommand): number => {
-      const alwaysSafe = draft.kind === "withdraw" || (draft.kind === "stimulate" && draft.mask.length === 0);
+    const issue = (command: PendingCommand): number => {
+      const alwaysSafe =
+        command.kind === "withdraw" || (command.kind === "stimulate" && command.mask.length === 0);
       const ttl = alwaysSafe
         ? null
         : (rule.ttl ?? Math.ceil(Math.max(MIN_TTL, TTL_PAUSES * (this.state.pause || FIRST_PAUSE))));
@@ -141,11 +149,17 @@ export class Feedback {
         t,
         ttl,
         expires: ttl && arrived + ttl,
-        ...draft,
+        ...command,
       });
       return id;
     };
     const { settings } = this.#header;
-    return { shots, grid: gridOf(this.#header), settings, now: { t, seconds }, nextStage, issue };
+    return { frames, grid: gridOf(this.#header), settings, now: { t, seconds }, nextStage, issue };
   }
+}
+
+/** The tracks that a rule takes together with their descendants. */
+function rootsOf(rule: Rule): number[] {
+  if (rule.kind !== "follow") return rule.lineages ?? [];
+  return rule.track ? [rule.track] : [];
 }

@@ -1,5 +1,5 @@
 import type { RuleOf } from "../../protocol/feedback.js";
-import { distanceBetween, type Grid, placeOf, radiusOf, type Vector } from "../core/grid.js";
+import { distanceBetween, type Grid, positionOf, radiusOf, type Vector } from "../core/grid.js";
 import {
   familyIn,
   type Memory,
@@ -10,7 +10,7 @@ import {
   type Scene,
 } from "./scene.js";
 
-/** What a follow rule knows of whom it follows. */
+/** What a follow rule remembers of the cell that it follows. */
 export interface FollowTargetMemory extends Memory {
   /** The followed cell, where it was last seen. */
   sighting?: Pick<RuleCell, "track_id" | "parent_track_id" | "z" | "y" | "x" | "area"> & { t: number };
@@ -65,40 +65,41 @@ export function findFollowTarget(
 }
 
 function relativesIn({ family }: Memory, scene: Scene): RuleCell[] {
-  const members = familyIn(family, scene.shots);
+  const members = familyIn(family, scene.frames);
   return newestOf(scene).cells.filter((cell) => members.has(cell.track_id));
 }
 
 function traceCell(rule: RuleOf<"follow">, memory: FollowTargetMemory, scene: Scene): RuleCell[] {
-  const { shots, grid } = scene;
+  const { frames, grid } = scene;
   const { cells } = newestOf(scene);
   const descends = rule.on_division !== "stop";
   if (!memory.sighting) {
     const own = cells.filter((cell) => cell.track_id === memory.family[0]);
     return descends ? nearest(relativesIn(memory, scene), centreOf(grid), grid) : own;
   }
-  let track = presentName(memory.sighting, shots, grid);
-  for (const shot of descends ? shots : []) {
-    const daughters = shot.cells.filter((cell) => cell.parent_track_id === track);
+  let track = presentTrackOf(memory.sighting, frames, grid);
+  for (const frame of descends ? frames : []) {
+    const daughters = frame.cells.filter((cell) => cell.parent_track_id === track);
     track = nearest(daughters, centreOf(grid), grid)[0]?.track_id ?? track;
   }
   return cells.filter((cell) => cell.track_id === track);
 }
 
-/** A provisional ID may be withdrawn. The cell is then its supposed mother, or whoever has its place in that frame. */
-function presentName(
+/** A provisional ID may be withdrawn. The cell then belongs to its supposed mother's track, or to the track that is now at its position. */
+function presentTrackOf(
   sighting: NonNullable<FollowTargetMemory["sighting"]>,
-  shots: RuleFrame[],
+  frames: RuleFrame[],
   grid: Grid,
 ): number {
   const { t, track_id, parent_track_id, area = 0 } = sighting;
   const has = (track: number, among: RuleFrame[]): boolean =>
     among.some(({ cells }) => cells.some((cell) => cell.track_id === track));
-  const then = shots.findIndex((shot) => shot.t === t);
-  if (then < 0 || has(track_id, shots)) return track_id;
-  if (has(parent_track_id, shots.slice(then))) return parent_track_id;
+  const then = frames.findIndex((frame) => frame.t === t);
+  if (then < 0 || has(track_id, frames)) return track_id;
+  if (has(parent_track_id, frames.slice(then))) return parent_track_id;
   return (
-    nearest(shots[then].cells, placeOf(sighting), grid, 2 * radiusOf(grid, area + 1))[0]?.track_id ?? track_id
+    nearest(frames[then].cells, positionOf(sighting), grid, 2 * radiusOf(grid, area + 1))[0]?.track_id ??
+    track_id
   );
 }
 
@@ -107,7 +108,7 @@ function nearest(cells: RuleCell[], place: Vector, grid: Grid, reach = Infinity)
   let best: RuleCell[] = [];
   let least = reach;
   for (const cell of cells) {
-    const distance = distanceBetween(placeOf(cell), place, grid);
+    const distance = distanceBetween(positionOf(cell), place, grid);
     if (distance < least) [best, least] = [[cell], distance];
   }
   return best;

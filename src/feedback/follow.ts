@@ -17,21 +17,27 @@ export interface FollowMemory extends FollowTargetMemory {
   lag?: number;
 }
 
+/** The defaults of `damping` and `dead_band`, which keep the stage from chasing the noise in a cell's centre. */
 const DAMPING = 0.2;
 const DEAD_BAND_PIXELS = 2;
-/** The default limits, in fields of view. Along z there is an objective to run into. */
+/** The default limits, in fields of view. The travel along z is shorter, since the sample could hit the objective. */
 const STEP_FIELDS = 0.25;
 const TRAVEL_FIELDS = 5;
 const TRAVEL_STACKS = 1;
+/** In frames: the longest delay of a move that is recognised, and the longest that is assumed before one is seen. */
 const MAX_LAG = 16;
 const FIRST_LAG = 3;
+/** In pixels. A shorter move is only rounding error. */
+const MIN_MOVE = 1e-6;
+/** The stage has obeyed a move if it is this near to the target, as a share of the distance that it went. */
+const OBEYED_WITHIN = 0.25;
 const AXES = ["x", "y", "z"] as const;
 
 /** Issues the move that centres the followed cells, and returns its position. */
 export function follow(rule: RuleOf<"follow">, memory: FollowMemory, scene: Scene): Stage | undefined {
   const { grid, settings } = scene;
-  const shot = newestOf(scene);
-  const { t, stage } = shot;
+  const frame = newestOf(scene);
+  const { t, stage } = frame;
   const cells = findFollowTarget(rule, memory, scene);
   if (!stage)
     return void notify(memory, scene, "no_stage", "frames need a `stage` for a cell to be followed");
@@ -39,7 +45,7 @@ export function follow(rule: RuleOf<"follow">, memory: FollowMemory, scene: Scen
   if (cells.length === 0) return undefined;
 
   const axes = new StageAxes(grid, rule.pixel_to_stage ?? settings.pixel_to_stage);
-  const courses = updateCourses(memory.courses ?? [], cells, shot, axes);
+  const courses = updateCourses(memory.courses ?? [], cells, frame, axes);
   memory.courses = courses;
   memory.home ??= stage;
   // Until a move is seen to be made, the delay is at least the age of the first.
@@ -62,11 +68,12 @@ export function follow(rule: RuleOf<"follow">, memory: FollowMemory, scene: Scen
   const focuses = grid.dimensions === 3 && stage.z !== undefined;
   if (Math.hypot(error.x, error.y, focuses ? error.z : 0) <= deadBand) return undefined;
 
-  // Were the lead damped too, the stage would trail a steady mover for good.
+  // Only the offset is damped. With a damped lead, the stage would never catch up with a cell that moves steadily.
   const step = offsetWith(1 - (rule.damping ?? DAMPING));
   const wanted: Stage = { x: stage.x + step.x, y: stage.y + step.y };
   if (focuses) wanted.z = (stage.z as number) + step.z;
-  const [field, stack] = [Math.max(grid.height, grid.width) * pixelLength, grid.depth * pixel.z];
+  const field = Math.max(grid.height, grid.width) * pixelLength;
+  const stack = grid.depth * pixel.z;
   const allowed = within(
     wanted,
     memory.home,
@@ -87,7 +94,7 @@ export function follow(rule: RuleOf<"follow">, memory: FollowMemory, scene: Scen
     rule.max_step ?? STEP_FIELDS * field,
     rule.max_step_z ?? STEP_FIELDS * stack,
   );
-  if (distance(position, stage) < 1e-6 * pixelLength) return undefined;
+  if (distance(position, stage) < MIN_MOVE * pixelLength) return undefined;
   if (AXES.some((axis) => isOutside(position[axis], rule.limits?.[axis])))
     return void notify(memory, scene, "limit", "the stage is more than a step outside the rule's limits");
   memory.moves = [...(memory.moves ?? []), { t, position }].slice(-MAX_LAG);
@@ -123,5 +130,6 @@ function learnLag(memory: FollowMemory, t: number, stage: Stage): void {
   const [obeyed] = (memory.moves ?? []).toSorted(
     (a, b) => distance(a.position, stage) - distance(b.position, stage) || b.t - a.t,
   );
-  if (obeyed && distance(obeyed.position, stage) < moved / 4) memory.lag = Math.min(MAX_LAG, t - obeyed.t);
+  if (obeyed && distance(obeyed.position, stage) < OBEYED_WITHIN * moved)
+    memory.lag = Math.min(MAX_LAG, t - obeyed.t);
 }

@@ -24,14 +24,14 @@ export interface Occurrence extends Pick<RuleCell, "track_id" | "z" | "y" | "x" 
   shownAt: number;
 }
 
-/** What a frame shows that the rule waits for. The first frame (without `before`) only sets the scene. */
+/** What a frame shows that the rule waits for. The first frame (without `before`) shows no appearances. */
 export function observe(
   rule: Trigger,
   before: Watched[] | undefined,
-  shot: RuleFrame,
+  frame: RuleFrame,
   maxGap: number,
 ): { watched: Watched[]; occurrences: Occurrence[] } {
-  const { t } = shot;
+  const { t } = frame;
   const waiting = new Map(before?.map((track) => [track.track_id, track]));
   const daughtersOf = new Map<number, RuleCell[]>();
   const occurrences: Occurrence[] = [];
@@ -40,7 +40,7 @@ export function observe(
     if (when === rule.when) occurrences.push({ track_id, z, y, x, confidence, ordinal, cause_t, shownAt: t });
   };
 
-  const watched = shot.cells.map((cell): Watched => {
+  const watched = frame.cells.map((cell): Watched => {
     const { track_id, parent_track_id, z, y, x, confidence } = cell;
     const last = waiting.get(track_id);
     const mother = last ? undefined : waiting.get(parent_track_id);
@@ -52,13 +52,13 @@ export function observe(
     const crossings = (last?.crossings ?? 0) + Number(crossed);
     const now = { track_id, z, y, x, confidence, t, missed: 0, fresh, holds, crossings };
     if (crossed) note(rule.when, now, crossings);
-    // A first cell has no link to be sure of, so a least confidence asks for the next one.
+    // A track's first cell has no link and so no confidence. With `min_confidence`, the rule waits for the second.
     if (fresh && !rule.min_confidence) note("appearance", now);
     if (last?.fresh && rule.min_confidence) note("appearance", last, 0, confidence);
     return now;
   });
 
-  for (const { track_id } of shot.cells) waiting.delete(track_id);
+  for (const { track_id } of frame.cells) waiting.delete(track_id);
   for (const track of waiting.values()) {
     const daughters = daughtersOf.get(track.track_id);
     if (daughters) {

@@ -15,8 +15,8 @@ export interface Renaming {
 }
 
 /**
- * Keeps a rule on its cells through an edit. A cell is the one that was chosen when the rule was set, along its
- * corrected links. Where those now end early, it is the one that the rule had come to.
+ * Keeps a rule on its cells through an edit. The rule follows the corrected links from the cell that was chosen when it
+ * was set. If those links now end early, it stays with the cell that it had reached before the edit.
  */
 export function renameIn(rule: Rule, memory: FollowMemory & TriggerMemory, renaming: Renaming): Rule {
   const { trackAt, withDescendants, looseEnds, anchorTimes } = renaming;

@@ -16,7 +16,7 @@ export interface RuleFrame {
   masks?: Uint8Array[];
 }
 
-/** A command, less what all commands have. */
+/** A command without the fields that are added when it is issued. */
 export type PendingCommand = Without<
   Command,
   "type" | "stream" | "epoch" | "offset" | "id" | "rule" | "t" | "ttl" | "expires"
@@ -24,7 +24,7 @@ export type PendingCommand = Without<
 
 /** What a rule is shown: one commit, or the open frames of the window, oldest first. */
 export interface Scene {
-  shots: RuleFrame[];
+  frames: RuleFrame[];
   grid: Grid;
   settings: Settings;
   /** The newest frame that has a result, and its clock time. */
@@ -32,7 +32,7 @@ export interface Scene {
   /** Where the stage is expected to be for the next frame. */
   nextStage?: Stage;
   /** Returns the command's ID. */
-  issue(draft: PendingCommand): number;
+  issue(command: PendingCommand): number;
 }
 
 /** What every rule remembers. All that rules remember is plain data, and part of the stored format. */
@@ -52,19 +52,19 @@ export function notify(memory: Memory, scene: Scene, code: string, message: stri
 }
 
 /** The family with the descendants that it has in these frames. */
-export function familyIn(family: number[], shots: RuleFrame[]): Set<number> {
+export function familyIn(family: number[], frames: RuleFrame[]): Set<number> {
   const members = new Set(family);
-  for (const { cells } of family.length ? shots : []) {
+  for (const { cells } of family.length ? frames : []) {
     for (const cell of cells) if (members.has(cell.parent_track_id)) members.add(cell.track_id);
   }
   return members;
 }
 
 /** Every track that the rule has chosen, in these frames. */
-export function chosenTracks({ tracks, family }: Memory, shots: RuleFrame[]): Set<number> {
-  return new Set([...tracks, ...familyIn(family, shots)]);
+export function chosenTracks({ tracks, family }: Memory, frames: RuleFrame[]): Set<number> {
+  return new Set([...tracks, ...familyIn(family, frames)]);
 }
 
-export function newestOf({ shots }: Scene): RuleFrame {
-  return shots[shots.length - 1];
+export function newestOf({ frames }: Scene): RuleFrame {
+  return frames[frames.length - 1];
 }

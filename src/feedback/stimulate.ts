@@ -23,20 +23,20 @@ const IDENTITY = [
 /** Issues the mask of the chosen cells, where they will be in the next frame. */
 export function stimulate(rule: Stimulate, memory: StimulateMemory, scene: Scene): void {
   const { grid, settings, nextStage } = scene;
-  const shot = newestOf(scene);
-  const chosen = chosenTracks(memory, scene.shots);
-  const targets = shot.cells.flatMap((cell, index) => (chosen.has(cell.track_id) ? [{ cell, index }] : []));
+  const frame = newestOf(scene);
+  const chosen = chosenTracks(memory, scene.frames);
+  const targets = frame.cells.flatMap((cell, index) => (chosen.has(cell.track_id) ? [{ cell, index }] : []));
   const axes = new StageAxes(grid, settings.pixel_to_stage);
   const cells = targets.map(({ cell }) => cell);
-  const courses = updateCourses(memory.courses ?? [], cells, shot, axes);
+  const courses = updateCourses(memory.courses ?? [], cells, frame, axes);
   memory.courses = courses;
 
-  const lead = rule.lead ?? scene.now.t - shot.t + 1;
-  const shift = axes.pixelsBetween(shot.stage, nextStage);
+  const lead = rule.lead ?? scene.now.t - frame.t + 1;
+  const shift = axes.pixelsBetween(frame.stage, nextStage);
   const shape = deviceShape(rule, grid);
   const spans = targets.flatMap(({ cell, index }, i) => {
     const [, dy, dx] = courses[i].velocity.map((speed, axis) => lead * speed - shift[axis]);
-    const own = outlineOf(shot.masks?.[index], cell, grid);
+    const own = outlineOf(frame.masks?.[index], cell, grid);
     return project(own, dy, dx, rule.affine ?? IDENTITY, shape);
   });
   if (spans.length === 0) {

@@ -17,8 +17,8 @@ export interface TriggerMemory extends Memory {
 /** Fires for what the window shows beyond the last commit. */
 export function triggerOnWindow(rule: Trigger, memory: TriggerMemory, scene: Scene): void {
   let { watched } = memory;
-  const found = withFeature(rule, memory, scene).flatMap((shot) => {
-    const seen = observe(rule, watched, shot, scene.settings.max_gap);
+  const found = withFeature(rule, memory, scene).flatMap((frame) => {
+    const seen = observe(rule, watched, frame, scene.settings.max_gap);
     watched = seen.watched;
     return seen.occurrences;
   });
@@ -32,10 +32,10 @@ export function triggerOnWindow(rule: Trigger, memory: TriggerMemory, scene: Sce
   }
 }
 
-/** Fires for what has not fired yet. A cause is withdrawn only here, so one that flickers fires once. */
+/** Fires for what has not fired yet. A trigger is withdrawn only here, so a cause that comes and goes fires once. */
 export function triggerOnCommit(rule: Trigger, memory: TriggerMemory, scene: Scene): void {
-  const shot = newestOf(scene);
-  const { watched, occurrences } = observe(rule, memory.watched, shot, scene.settings.max_gap);
+  const frame = newestOf(scene);
+  const { watched, occurrences } = observe(rule, memory.watched, frame, scene.settings.max_gap);
   const open = memory.open ?? [];
   for (const occurrence of ofInterest(rule, memory, scene, occurrences)) {
     if (!open.some((entry) => isSame(entry, occurrence)) && isSure(rule, occurrence))
@@ -43,15 +43,15 @@ export function triggerOnCommit(rule: Trigger, memory: TriggerMemory, scene: Sce
   }
   const unconfirmed = open.filter((entry) => !occurrences.some((occurrence) => isSame(entry, occurrence)));
   for (const { shownAt, command } of unconfirmed) {
-    if (shownAt <= shot.t && command)
+    if (shownAt <= frame.t && command)
       scene.issue({ kind: "withdraw", name: nameOf(rule), withdraws: command });
   }
-  memory.open = unconfirmed.filter(({ shownAt }) => shownAt > shot.t);
+  memory.open = unconfirmed.filter(({ shownAt }) => shownAt > frame.t);
   memory.watched = watched;
 
   const { feature } = rule;
-  const [cell] = shot.cells;
-  if (feature && cell && shot.t > memory.since && featureOf(cell, feature) === undefined) {
+  const [cell] = frame.cells;
+  if (feature && cell && frame.t > memory.since && featureOf(cell, feature) === undefined) {
     const names = ["area", ...Object.keys(cell.features ?? {})].join(", ");
     notify(memory, scene, "no_feature", `cells have no feature "${feature}"; they have ${names}`);
   }
@@ -70,7 +70,7 @@ function isSure({ min_confidence = 0 }: Trigger, { confidence }: Occurrence): bo
 }
 
 function ofInterest(rule: Trigger, memory: Memory, scene: Scene, found: Occurrence[]): Occurrence[] {
-  const chosen = (rule.tracks || rule.lineages) && chosenTracks(memory, scene.shots);
+  const chosen = (rule.tracks || rule.lineages) && chosenTracks(memory, scene.frames);
   return found.filter(({ track_id, shownAt }) => shownAt > memory.since && (!chosen || chosen.has(track_id)));
 }
 
@@ -81,8 +81,10 @@ function fire(
   occurrence: Occurrence,
 ): number | undefined {
   const { cooldown = 0, cooldown_seconds = 0, when } = rule;
-  const [{ now }, { lastFired }] = [scene, memory];
-  const cooling = (elapsed: number, pause: number): boolean => pause > 0 && elapsed < pause;
+  const { now } = scene;
+  const { lastFired } = memory;
+  // Time runs backwards only where a clock was set, which must not silence the rule.
+  const cooling = (elapsed: number, pause: number): boolean => elapsed >= 0 && elapsed < pause;
   if (lastFired && cooling(now.t - lastFired.t, cooldown)) return undefined;
   if (lastFired && cooling(now.seconds - lastFired.seconds, cooldown_seconds)) return undefined;
   memory.lastFired = now;
@@ -92,19 +94,19 @@ function fire(
 }
 
 function withFeature({ feature }: Trigger, memory: TriggerMemory, scene: Scene): RuleFrame[] {
-  if (feature === undefined) return scene.shots;
+  if (feature === undefined) return scene.frames;
   const { t, cells } = newestOf(scene);
   const byTrack = cells.map((cell): [number, number] => [
     cell.track_id,
     featureOf(cell, feature) ?? Number.NaN,
   ]);
-  const values = [...(memory.values ?? []), { t, byTrack }].filter((frame) => frame.t >= scene.shots[0].t);
+  const values = [...(memory.values ?? []), { t, byTrack }].filter((frame) => frame.t >= scene.frames[0].t);
   memory.values = values;
-  return scene.shots.map((shot) => {
-    const known = new Map(values.find((frame) => frame.t === shot.t)?.byTrack);
+  return scene.frames.map((frame) => {
+    const known = new Map(values.find((stored) => stored.t === frame.t)?.byTrack);
     const featuresOf = (track: number): Record<string, number> => ({
       [feature]: known.get(track) ?? Number.NaN,
     });
-    return { ...shot, cells: shot.cells.map((cell) => ({ ...cell, features: featuresOf(cell.track_id) })) };
+    return { ...frame, cells: frame.cells.map((cell) => ({ ...cell, features: featuresOf(cell.track_id) })) };
   });
 }

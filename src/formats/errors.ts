@@ -1,4 +1,5 @@
 import { CellwireError, messageOf } from "../../protocol/errors.js";
+import { causedBy } from "../runtime/system-errors.js";
 
 export function fileError(path: string, cause: string): CellwireError {
   return new CellwireError("bad_file", `cannot read ${path}: ${cause}`);
@@ -16,7 +17,6 @@ export function errorCodeOf(error: unknown): string {
 }
 
 export function unreadable(path: string, error: unknown): CellwireError {
-  return error instanceof CellwireError
-    ? error
-    : fileError(path, CAUSES[errorCodeOf(error)] ?? messageOf(error));
+  if (error instanceof CellwireError) return error;
+  return causedBy(error, fileError(path, CAUSES[errorCodeOf(error)] ?? messageOf(error)));
 }

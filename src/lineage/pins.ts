@@ -1,5 +1,5 @@
 import type { Sighting } from "../../protocol/edits.js";
-import { type Grid, placeOf } from "../core/grid.js";
+import { type Grid, positionOf } from "../core/grid.js";
 import { listAt, range } from "../core/numeric.js";
 import { NeighbourIndex } from "../link/neighbours.js";
 import type { Transition } from "../link/transitions.js";
@@ -69,7 +69,7 @@ export function obeyPins(
 /** The candidate whose centre is nearest, or −1. A pin names a provisional cell by its centre. */
 function candidateAt({ position, count }: Candidates, sighting: Sighting, { spacing }: Grid): number {
   const index = new NeighbourIndex(position, range(count), 1);
-  const [z, y, x] = placeOf(sighting).map((at, axis) => at * spacing[axis]);
+  const [z, y, x] = positionOf(sighting).map((at, axis) => at * spacing[axis]);
   return index.query(z, y, x, Infinity) ? index.found[0] : -1;
 }
 

@@ -1,7 +1,7 @@
 import { bytesOf, viewAs } from "../../protocol/arrays.js";
 import type { TimedCell } from "../../protocol/cells.js";
 import { maskRuns } from "../../protocol/masks.js";
-import { type Grid, placeOf } from "../core/grid.js";
+import { type Grid, positionOf } from "../core/grid.js";
 import { median } from "../core/numeric.js";
 import { AREA, CHANNELS, emptyMoments, FIRST, measureMask } from "../segment/candidates/measure.js";
 import { columnWidth, type SavedFrame } from "./checkpoint.js";
@@ -40,7 +40,7 @@ export function reanchor(saved: SavedFrame, ends: LooseEnd[], grid: Grid, measur
     else {
       if (saved.points) {
         cellSums[AREA] = 1;
-        cellSums.set(placeOf(cell), FIRST);
+        cellSums.set(positionOf(cell), FIRST);
       } else cellSums.set(measureMask(maskRuns(mask), grid).sums);
       for (const [channel, name] of measured.entries()) {
         const mean = Number.isFinite(cell.features[name]) ? cell.features[name] : usualMean(channel);

@@ -37,7 +37,7 @@ export type Solver = (problem: Problem, duals: Duals, budget: Budget) => Solutio
 export interface SegmentedFrame extends Segmentation {
   acquisition: Acquisition;
   /** The stream's calibration, updated with this frame. */
-  appearance: Appearance;
+  calibration: Appearance;
 }
 
 export interface Findings {
@@ -97,13 +97,13 @@ export class Tracker {
     return this.#openFrames.map(({ acquisition, candidates, calibration }) => ({
       acquisition,
       candidates,
-      appearance: calibration,
+      calibration,
       frameCalibration: this.#frameCalibration,
     }));
   }
 
   /** Adds a frame to the window, with the transitions that lead to it. */
-  link({ acquisition, candidates, appearance: calibration, frameCalibration }: SegmentedFrame): void {
+  link({ acquisition, candidates, calibration, frameCalibration }: SegmentedFrame): void {
     const { motion, origin } = this.#estimateMotion(acquisition, candidates);
     const context = this.#context(motion);
     const costs = this.#objective.nodeCosts(candidates, context);

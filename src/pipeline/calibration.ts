@@ -1,4 +1,4 @@
-import { type Appearance, adapt } from "../segment/appearance.js";
+import { type Appearance, updateCalibration } from "../segment/appearance.js";
 
 /**
  * A frame is segmented with the calibration as it stood this many frames earlier. That many frames can therefore be
@@ -36,7 +36,7 @@ export class CalibrationHistory {
   /** Adds what the next frame has shown, and returns the new calibration. A frame that failed has shown nothing. */
   add(frameCalibration?: Appearance): Appearance {
     const latest = this.#recent.at(-1) ?? {};
-    const calibration = frameCalibration ? adapt(latest, frameCalibration) : latest;
+    const calibration = frameCalibration ? updateCalibration(latest, frameCalibration) : latest;
     this.#recent.push(calibration);
     if (this.#recent.length > CALIBRATION_LAG) {
       this.#recent.shift();

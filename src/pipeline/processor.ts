@@ -117,9 +117,9 @@ export class FrameProcessor {
     await this.#calibrationAdded.until(() => calibrations.forFrame(number) !== undefined);
     const result = await this.#segmentWith(job, calibrations.forFrame(number) as Appearance);
     await this.#calibrationAdded.until(() => calibrations.count === number);
-    const appearance = calibrations.add("reason" in result ? undefined : result.frameCalibration);
+    const calibration = calibrations.add("reason" in result ? undefined : result.frameCalibration);
     this.#calibrationAdded.notify();
-    return "reason" in result ? result : { ...result, appearance };
+    return "reason" in result ? result : { ...result, calibration };
   }
 
   async #segmentWith({ t, source }: FrameJob, calibration: Appearance): Promise<TimedSegmentation | Skipped> {

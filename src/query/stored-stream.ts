@@ -7,9 +7,8 @@ import {
   type QueryName,
 } from "../../protocol/queries.js";
 import { validate } from "../../protocol/validate.js";
-import { NO_LAYERS } from "../core/layout.js";
-import { StreamDatabase } from "../store/db/stream-database.js";
-import { findStreams } from "../store/recording.js";
+import type { StreamDatabase } from "../store/db/stream-database.js";
+import { findStreams, openForReading } from "../store/recording.js";
 import { answerQuery } from "./answers.js";
 
 /**
@@ -31,11 +30,7 @@ export class StoredStream extends Queryable {
       const names = found.map((stream) => `"${stream.manifest.name}"`).join(", ");
       throw new CellwireError("not_found", `"${name}" has several positions; open one of ${names}`);
     }
-    const { header, layout = NO_LAYERS, epoch } = manifest;
-    return new StoredStream(new StreamDatabase({ folder, header, layout }, "reading"), {
-      stream: name,
-      epoch,
-    });
+    return new StoredStream(await openForReading(folder, manifest), { stream: name, epoch: manifest.epoch });
   }
 
   private constructor(database: StreamDatabase, address: object) {

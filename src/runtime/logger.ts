@@ -1,6 +1,6 @@
 type Log = (fields: { event: string; [name: string]: unknown }, message: string) => void;
 
-/** Where a server tells what happens. A pino logger fits. */
+/** Where a server writes its log. A pino logger fits. */
 export interface Logger {
   info: Log;
   warn: Log;

@@ -1,18 +1,24 @@
 import { createRequire } from "node:module";
 import { move, Piscina, transferableSymbol, valueSymbol } from "piscina";
 import { asCellwireError, CellwireError, type ErrorCode, messageOf } from "../../protocol/errors.js";
+import { causedBy, systemCodeOf } from "./system-errors.js";
 
 // biome-ignore lint/suspicious/noExplicitAny: any function may be a task
 type Tasks = Record<string, (...args: any[]) => unknown>;
 type Call = { task: string; args: unknown[] };
-type Outcome = { value: unknown } | { code: ErrorCode; message: string };
+type Outcome = { value: unknown } | { code: ErrorCode; message: string; systemCode: string };
+
+/** Is told of each task that throws, with the task's arguments. */
+type FailureListener = (error: CellwireError, args: unknown[]) => void;
 
 /** Runs the tasks of a worker module on a pool of threads. A thread that dies is replaced. */
 export class Threads<T extends Tasks> {
   readonly #pool: Piscina<Call, Outcome>;
+  readonly #onFailure?: FailureListener;
 
   /** `module` is a subpath import of the package. Tasks on a single thread run in order, and may keep state. */
-  constructor(module: string, count: number) {
+  constructor(module: string, count: number, onFailure?: FailureListener) {
+    this.#onFailure = onFailure;
     this.#pool = new Piscina({
       filename: createRequire(import.meta.url).resolve(module),
       minThreads: count,
@@ -20,7 +26,7 @@ export class Threads<T extends Tasks> {
       atomics: "disabled",
       recordTiming: false,
     });
-    // A death is reported to the task that it interrupts.
+    // A thread's crash also rejects the task that it was running, which is where it is handled.
     this.#pool.on("error", () => {});
   }
 
@@ -32,8 +38,10 @@ export class Threads<T extends Tasks> {
     const outcome = await this.#pool.run({ task, args }, { transferList: buffersIn(args) }).catch((error) => {
       throw new CellwireError("unavailable", `a worker thread stopped: ${messageOf(error)}`);
     });
-    if ("code" in outcome) throw new CellwireError(outcome.code, outcome.message);
-    return outcome.value as Awaited<ReturnType<T[K]>>;
+    if ("value" in outcome) return outcome.value as Awaited<ReturnType<T[K]>>;
+    const error = causedBy({ code: outcome.systemCode }, new CellwireError(outcome.code, outcome.message));
+    this.#onFailure?.(error, args);
+    throw error;
   }
 
   close(): Promise<void> {
@@ -49,12 +57,12 @@ export function serveTasks(tasks: Tasks): (call: Call) => Promise<unknown> {
       return move({ [transferableSymbol]: buffersIn(value), [valueSymbol]: { value } });
     } catch (error) {
       const { code, message } = asCellwireError(error);
-      return { code, message };
+      return { code, message, systemCode: systemCodeOf(error) };
     }
   };
 }
 
-/** A view of part of a buffer is left to be copied, since the rest is not ours to give away. */
+/** The buffers that can be moved. A view of part of a buffer is copied instead, since others may use the rest. */
 function buffersIn(value: unknown): ArrayBuffer[] {
   const buffers = new Set<ArrayBuffer>();
   const visit = (part: unknown): void => {

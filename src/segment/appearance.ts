@@ -28,7 +28,7 @@ function follow(estimate: number | undefined, value: number | undefined): number
 }
 
 /** Updates the stream's calibration with one frame's, so that it follows slow changes. */
-export function adapt(calibration: Appearance, frameCalibration: Appearance): Appearance {
+export function updateCalibration(calibration: Appearance, frameCalibration: Appearance): Appearance {
   const measuredRadius = follow(calibration.measuredRadius, frameCalibration.radius);
   const keepRadius =
     calibration.radius &&

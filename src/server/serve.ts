@@ -1,6 +1,7 @@
 import type { NatsOptions } from "../cluster/options.js";
 import { type Config, checkConfig } from "../formats/config.js";
 import { Workers } from "../pipeline/workers.js";
+import { SerialQueue } from "../runtime/serial-queue.js";
 import { listen } from "./listen.js";
 import type { HostOptions, Server } from "./options.js";
 import type { Membership } from "./relay/member.js";
@@ -22,28 +23,28 @@ export interface ServerOptions extends HostOptions, Config {
 export async function serve(options: ServerOptions): Promise<Server> {
   checkConfig(options);
   return listen(options, ({ data, logger, limits, disk }) => {
-    const [workers, store] = [new Workers(), new Store()];
-    const registry = new Registry(data, options, { workers, store, disk, logger }, limits.streams);
+    const workers = new Workers();
+    const store = new Store();
+    const services = { workers, store, disk, logger, suspectFrames: new SerialQueue() };
+    const registry = new Registry(data, options, services, limits.streams);
     let cluster: Membership | undefined;
     const catalogue: Catalogue = {
       added: registry.added,
       all: () => registry.all(),
+      list: () => registry.list(),
       find: (name) => registry.find(name),
       health: () => registry.health(),
       async load() {
         await registry.load();
-        if (options.nats)
-          cluster = await (await import("./relay/member.js")).joinCluster(
-            options.nats,
-            registry,
-            workers,
-            logger,
-          );
+        if (!options.nats) return;
+        // The NATS client takes a while to load, and most servers do not need it.
+        const { joinCluster } = await import("./relay/member.js");
+        cluster = await joinCluster(options.nats, registry, workers, logger);
       },
       async drain(milliseconds) {
-        const deadline = Date.now() + milliseconds;
+        const deadline = performance.now() + milliseconds;
         await registry.drain(milliseconds);
-        await cluster?.drain(deadline - Date.now());
+        await cluster?.drain(deadline - performance.now());
       },
       async close() {
         await cluster?.close();

@@ -1,25 +1,31 @@
 import type { EditRequest } from "../../protocol/edits.js";
 import type { Body } from "../../protocol/events.js";
 import type { Rule } from "../../protocol/feedback.js";
-import type { StreamLocation } from "../core/location.js";
+import type { Instant } from "../core/instant.js";
 import { numbersOf } from "../core/numeric.js";
 import { decodeEvent, type EncodedEvent, encodeAlone, encodeEvent, type Step } from "../pipeline/steps.js";
 import { serveTasks } from "../runtime/threads.js";
 import { StreamDatabaseCache } from "./db/cache.js";
 import { Editor } from "./db/editor.js";
-import type { Archived, Selection, StoredEvent } from "./db/log.js";
+import type { ArchivedFrame, Selection, StoredEvent } from "./db/log.js";
 import type { Bookmark } from "./db/stream-database.js";
+import type { Manifest } from "./files/folder.js";
 import { readChannels } from "./frames/pixels.js";
+import { openForReading } from "./recording.js";
 
 const databases = new StreamDatabaseCache("durable");
 
 /** The one thread that writes the streams' SQLite files. */
 const tasks = {
+  /** Throws where a stream is damaged. It opens the database for reading only, so that a damaged one stays as it is. */
+  async check(folder: string, manifest: Manifest): Promise<void> {
+    (await openForReading(folder, manifest)).sqlite.close();
+  },
   summary: databases.task(({ log }) => log.summary()),
   settledFrom: databases.task(({ log }, t: number) => log.settledFrom(t)),
   read: databases.task(({ log }, offset: number, selection: Selection) => log.read(offset, selection)),
   frame: databases.task(({ log }, t: number) => log.frame(t)),
-  addFrames: databases.task(({ log }, frames: Archived[]) => log.addFrames(frames)),
+  addFrames: databases.task(({ log }, frames: ArchivedFrame[]) => log.addFrames(frames)),
   expireFrames: databases.task(({ log }, time: number, below: number) => log.expireFrames(time, below)),
   mirror: databases.task((database, event: EncodedEvent, bookmark: Bookmark) =>
     database.mirror(event, bookmark),
@@ -32,12 +38,16 @@ const tasks = {
   /** What a tracker starts from. */
   trackerStart: databases.task((database) => {
     const point = database.restorePoint();
-    return { restorePoint: point && encodeAlone(point), features: database.features.enabled() };
+    return {
+      restorePoint: point && encodeAlone(point),
+      features: database.features.enabled(),
+      lastResultT: point?.checkpoint.newest ?? -1,
+    };
   }),
 
-  /** Hands the provisional result back, since it was moved here. */
+  /** Returns the provisional result too, because its buffers were moved to this thread. */
   record: databases.task(
-    (database, step: Pick<Step, "events" | "checkpoint" | "provisional">, arrived: number) => ({
+    (database, step: Pick<Step, "events" | "checkpoint" | "provisional">, arrived: Instant) => ({
       stored: database.record(step, arrived),
       provisional: step.provisional,
     }),
@@ -48,21 +58,22 @@ const tasks = {
     return { ...encodeEvent(event), offset: database.log.head() };
   }),
 
-  async edit(
-    location: StreamLocation,
-    request: EditRequest,
-    window: { provisional?: Uint8Array; radius?: number },
-  ): Promise<StoredEvent[]> {
-    const database = databases.open(location);
-    const editor = database.sqlite.transaction(() => new Editor(database, request));
-    const { paintedT } = editor;
-    const channels =
-      paintedT === undefined ? undefined : (await readChannels(database, paintedT))?.map(numbersOf);
-    const provisional =
-      window.provisional &&
-      decodeEvent<Body<"provisional">>({ type: "provisional", body: window.provisional });
-    return database.sqlite.transaction(() => editor.apply({ ...window, provisional }, channels));
-  },
+  edit: databases.asyncTask(
+    async (
+      database,
+      request: EditRequest,
+      window: { provisional?: Uint8Array; radius?: number },
+    ): Promise<StoredEvent[]> => {
+      const editor = database.sqlite.transaction(() => new Editor(database, request));
+      const { paintedT } = editor;
+      const channels =
+        paintedT === undefined ? undefined : (await readChannels(database, paintedT))?.map(numbersOf);
+      const provisional =
+        window.provisional &&
+        decodeEvent<Body<"provisional">>({ type: "provisional", body: window.provisional });
+      return database.sqlite.transaction(() => editor.apply({ ...window, provisional }, channels));
+    },
+  ),
 
   switchFeatures: databases.task(({ features }, switches: Record<string, boolean>) =>
     features.switch(switches),
@@ -72,8 +83,8 @@ const tasks = {
     return features.nextToFill();
   }),
   /** Values that were measured before an edit or a switch are dropped, and measured again. */
-  addMeasured: databases.task(({ log }, event: EncodedEvent, seen: number) =>
-    ["edit", "features"].some((type) => log.lastOffset(type) > seen) ? [] : log.append([event]),
+  addMeasured: databases.task(({ log }, event: EncodedEvent, offset: number) =>
+    ["edit", "features"].some((type) => log.lastOffset(type) > offset) ? [] : log.append([event]),
   ),
 
   rules: databases.task(({ rules }) => rules.list()),
@@ -82,7 +93,7 @@ const tasks = {
   acknowledge: databases.task(({ rules }, receipt: Omit<Body<"receipt">, "type">) =>
     rules.acknowledge(receipt),
   ),
-  waitingCommands: databases.task(({ rules }) => rules.waiting(Date.now() / 1000)),
+  waitingCommands: databases.task(({ rules }, present: Instant) => rules.waiting(present)),
 };
 
 export type LogTasks = typeof tasks;

@@ -1,12 +1,21 @@
 import { existsSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { CellwireError } from "../../protocol/errors.js";
 import { NO_LAYERS } from "../core/layout.js";
 import type { Recording } from "../formats/write/recording.js";
+import { checkStream } from "./check.js";
 import { StreamDatabase } from "./db/stream-database.js";
-import { folderName, listFolders, type Manifest, readManifest } from "./files/folder.js";
+import {
+  DATABASE_FILE,
+  folderName,
+  isDeleted,
+  listFolders,
+  type Manifest,
+  readablePartOf,
+  readManifest,
+} from "./files/folder.js";
 
-/** The lineage with its edits. Every pass sees the same, as long as the ledger does not change. */
+/** The lineage with its edits. Every pass over it sees the same, as long as the database does not change. */
 export function recordingOf(database: StreamDatabase): Recording {
   const { location, log, index, sqlite } = database;
   // Commits are quicker to read than the index, and are the same where nothing has revised them.
@@ -24,19 +33,36 @@ export function recordingOf(database: StreamDatabase): Recording {
   };
 }
 
-/** Runs `work` on what a stream's folder holds now. A server may still be writing. */
+/** Opens a stream's database for reading, and throws where it is damaged. A server may still be writing it. */
+export async function openForReading(
+  folder: string,
+  { header, layout = NO_LAYERS }: Manifest,
+): Promise<StreamDatabase> {
+  const database = new StreamDatabase({ folder, header, layout }, "reading");
+  try {
+    await checkStream(database);
+  } catch (error) {
+    database.sqlite.close();
+    throw error;
+  }
+  return database;
+}
+
+/** Runs `work` on what a stream's folder holds now. */
 export async function withRecording<T>(
   folder: string,
   work: (recording: Recording) => Promise<T>,
 ): Promise<T> {
-  const { header } = (await readManifest(folder)) as Manifest;
-  const database = new StreamDatabase({ folder, header, layout: NO_LAYERS }, "reading");
+  const database = await openForReading(folder, (await readManifest(folder)) as Manifest);
   try {
     database.sqlite.freeze();
+    // The first read is what fixes the state.
     database.log.head();
-    // Read once the state is fixed, since the first frame may have come in meanwhile.
+    // The first frame may have come in since the manifest was read.
     database.location.layout = (await readManifest(folder))?.layout ?? NO_LAYERS;
-    return await work(recordingOf(database));
+    const result = await work(recordingOf(database));
+    database.sqlite.checkUnchanged();
+    return result;
   } finally {
     database.sqlite.close();
   }
@@ -49,24 +75,26 @@ export interface StreamFolder {
   manifest: Manifest;
 }
 
-/** The stream of this name or, where there is none, its positions. */
+/** The stream of this name or, where there is none, its positions. A damaged one is never left out in silence. */
 export async function findStreams(data: string, name: string): Promise<StreamFolder[]> {
-  const all: { folder: string; manifest: Manifest }[] = [];
+  const all: StreamFolder[] = [];
+  let unreadablePosition: unknown;
   for (const folder of await listFolders(data)) {
+    if (isDeleted(folder)) continue;
     const manifest = await readManifest(folder).catch((error) => {
       if (folder === join(data, folderName(name))) throw error;
+      if (basename(folder).startsWith(readablePartOf(`${name}/`)) && basename(folder).includes("~"))
+        unreadablePosition = error;
     });
-    if (manifest && existsSync(join(folder, "events.sqlite"))) all.push({ folder, manifest });
+    // A stream that is just being created has no database yet.
+    if (manifest && (manifest.layout || existsSync(join(folder, DATABASE_FILE))))
+      all.push({ folder, manifest, position: manifest.name.slice(name.length + 1) });
   }
   const exact = all.filter(({ manifest }) => manifest.name === name);
-  const found = exact.length ? exact : all.filter(({ manifest }) => manifest.name.startsWith(`${name}/`));
-  if (found.length === 0) {
-    const names = all.map(({ manifest }) => `"${manifest.name}"`).join(", ");
-    throw new CellwireError("not_found", `${data} has no stream "${name}"; it has ${names || "none"}`);
-  }
-  return found.map(({ folder, manifest }) => ({
-    position: manifest.name.slice(name.length + 1),
-    folder,
-    manifest,
-  }));
+  if (exact.length > 0) return exact;
+  if (unreadablePosition) throw unreadablePosition;
+  const positions = all.filter(({ manifest }) => manifest.name.startsWith(`${name}/`));
+  if (positions.length > 0) return positions;
+  const names = all.map(({ manifest }) => `"${manifest.name}"`).join(", ");
+  throw new CellwireError("not_found", `${data} has no stream "${name}"; it has ${names || "none"}`);
 }

@@ -39,7 +39,7 @@ function hold(id) {
 
 const noSpace = () => Object.assign(new Error("ENOSPC: no space left on device, write"), { code: "ENOSPC" });
 
-// "writing PATH" is half way through a file; "renamed PATH" and "removing PATH" are beside those calls.
+// "writing PATH" is half way through a file; "renaming PATH", "renamed PATH" and "removing PATH" are beside those calls.
 const { open, rename, rm, statfs } = fs.promises;
 fs.promises.open = async (path, ...rest) => {
   const file = await open(path, ...rest);
@@ -56,12 +56,19 @@ fs.writeFileSync = (path, bytes, options) => {
   if (pass(`writing ${path}`)) throw noSpace();
   writeFileSync(path, bytes, options);
 };
+const inUse = () => Object.assign(new Error("EBUSY: resource busy or locked"), { code: "EBUSY" });
+const { renameSync } = fs;
+fs.renameSync = (from, to) => {
+  if (pass(`renaming ${from}`)) throw inUse();
+  renameSync(from, to);
+};
 fs.promises.rename = async (from, to) => {
+  if (pass(`renaming ${from}`)) throw inUse();
   await rename(from, to);
   pass(`renamed ${to}`);
 };
-fs.promises.rm = (path, options) => {
-  pass(`removing ${path}`);
+fs.promises.rm = async (path, options) => {
+  if (pass(`removing ${path}`)) throw inUse();
   return rm(path, options);
 };
 fs.promises.statfs = async (path) => ({ ...(await statfs(path)), ...(pass("statfs") && { bavail: 1 }) });

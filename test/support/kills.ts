@@ -15,7 +15,7 @@ const MOMENTS = {
     /^inside acknowledge/,
   ],
   recovering: [
-    /^before giveWay/,
+    /^before lowerPriority/,
     /^(before|inside) summary/,
     /^after settledFrom/,
     /^inside trackerStart/,

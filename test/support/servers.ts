@@ -24,7 +24,17 @@ export async function startServer(options = {}) {
 
 /** Starts the built command. The result resolves when it exits. */
 export function cellwire(...args) {
-  const child = spawn(process.execPath, [MAIN, ...args.map(String)]);
+  return cellwireUnder([], ...args);
+}
+
+/** Root may write to read-only files, unless it gives that right up. */
+export const WITHOUT_ROOT_POWERS =
+  process.getuid?.() === 0 ? ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"] : [];
+
+/** The same, started by another program and its arguments, such as one that sets a limit. */
+export function cellwireUnder(starter, ...args) {
+  const [program, ...rest] = [...starter, process.execPath, MAIN, ...args.map(String)];
+  const child = spawn(program, rest);
   const output = { stdout: "", stderr: "" };
   for (const name of ["stdout", "stderr"]) child[name].on("data", (chunk) => (output[name] += chunk));
   const exited = once(child, "close").then(([code]) => ({ code, ...output }));

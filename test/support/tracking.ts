@@ -3,7 +3,7 @@ import { declareFrom, fromWireFrame, toWireFrame } from "../../protocol/frames.j
 import { createHeader } from "../../src/core/header.js";
 import { Tracker } from "../../src/lineage/tracker.js";
 import { checkFrame } from "../../src/pipeline/intake.js";
-import { adapt } from "../../src/segment/appearance.js";
+import { updateCalibration } from "../../src/segment/appearance.js";
 import { segment } from "../../src/segment/segment.js";
 import { loadGlpk } from "../../src/solve/exact.js";
 import { solve } from "../../src/solve/solve.js";
@@ -20,8 +20,8 @@ export function segmentAll(frames, declaration = {}) {
   const segmented = wire.map((frame) => {
     checkFrame(frame, header, layout);
     const result = segment(fromWireFrame(frame), header, appearance);
-    appearance = adapt(appearance, result.frameCalibration);
-    return { ...result, appearance, acquisition: { t: frame.t, stage: frame.stage } };
+    appearance = updateCalibration(appearance, result.frameCalibration);
+    return { ...result, calibration: appearance, acquisition: { t: frame.t, stage: frame.stage } };
   });
   return { header, layout, segmented };
 }

@@ -1,7 +1,8 @@
-import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync } from "node:fs";
+import { existsSync, mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { CellwireError, messageOf } from "../../../protocol/errors.js";
 import { hasMasks } from "../../core/layout.js";
+import { renameWithRetrySync } from "../../runtime/rename.js";
 import type { Recording } from "./recording.js";
 
 interface Writer {
@@ -88,7 +89,7 @@ export class Export {
   publish(): string[] {
     const moves: [from: string, to: string][] = [];
     const move = (from: string, to: string): void => {
-      renameSync(from, to);
+      renameWithRetrySync(from, to);
       moves.push([from, to]);
     };
     try {
@@ -98,7 +99,7 @@ export class Export {
         move(staged, path);
       }
     } catch (error) {
-      for (const [from, to] of moves.reverse()) renameSync(to, from);
+      for (const [from, to] of moves.reverse()) renameWithRetrySync(to, from);
       throw new CellwireError("bad_file", `cannot write to ${this.#out}: ${messageOf(error)}`);
     }
     return this.#written.map(({ path }) => path);

@@ -21,7 +21,7 @@ export async function joinCluster(
 ): Promise<Membership> {
   const bus = new Bus(nats, logger);
   const queue = new QueueSegmenter(bus, workers.local, logger);
-  const publisher = new Publisher(bus, registry);
+  const publisher = new Publisher(bus, registry, logger);
   await bus.start();
   workers.segmenter = queue;
   return { drain: (milliseconds) => publisher.drain(milliseconds), close: () => bus.close() };

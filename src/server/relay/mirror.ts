@@ -1,7 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { ConsumerMessages } from "@nats-io/jetstream";
 import { decode } from "../../../protocol/codec.js";
-import type { EventOf } from "../../../protocol/events.js";
 import type { Session } from "../../cluster/bus.js";
 import { unwrap } from "../../cluster/payloads.js";
 import { EVENTS } from "../../cluster/resources.js";
@@ -16,6 +15,7 @@ import { savePreview } from "../../store/frames/previews.js";
 import type { ServedStream } from "../streams/catalogue.js";
 import { EventFeed } from "../streams/event-feed.js";
 import { Reader } from "../streams/reader.js";
+import { emptyStatus, type Status } from "../streams/status.js";
 import type { Store } from "../streams/store.js";
 import { REFRESH_MS } from "./publisher.js";
 
@@ -24,18 +24,10 @@ export interface Storage {
   disk: DiskMonitor;
 }
 
-const QUIET = {
-  received: 0,
-  committed: 0,
-  skipped: 0,
-  backlog: 0,
-  cells: 0,
-  calibration: null,
-  solver: null,
-  t: null,
-  revision: 0,
-  latency: null,
-};
+/** A server counts as silent after three refreshes have failed to come. */
+const SILENCE_MS = 3 * REFRESH_MS;
+/** How many messages are fetched from NATS ahead of their use. Each may be a megabyte. */
+export const PREFETCH = 16;
 
 /** A relay's copy of a stream: the same log under the same offsets, with an index of its own. */
 export class Mirror implements ServedStream {
@@ -46,9 +38,13 @@ export class Mirror implements ServedStream {
   readonly #folder: string;
   readonly #store: Store;
   readonly #writes = new SerialQueue();
-  #told?: { status: EventOf<"status">; at: number };
+  /** The server's last status, and when it came by `performance.now()`. */
+  #serverStatus?: { status: Status; at: number };
+  /** Why the server cannot publish the stream just now. */
+  publishFailure?: string;
   #messages?: ConsumerMessages;
-  #hole?: string;
+  /** Set where the next event is no longer in NATS. */
+  #eventsMissing?: string;
   #closed = false;
 
   static async open(folder: string, manifest: Manifest, storage: Storage): Promise<Mirror> {
@@ -76,40 +72,29 @@ export class Mirror implements ServedStream {
     };
   }
 
-  /** The server's, with the counts of what has arrived here. */
-  status(): EventOf<"status"> {
+  /** The server's status, with the counts of what has arrived here. */
+  status(): Status {
     const { committed, skipped, revision, lastT } = this.feed.summary;
-    const { status, at = 0 } = this.#told ?? {};
-    const silent = !this.feed.ended && Date.now() - at > 3 * REFRESH_MS;
-    return {
-      type: "status",
-      stream: this.manifest.name,
-      ...QUIET,
-      milliseconds: {},
-      ...status,
-      committed,
-      skipped,
-      revision,
-      state: this.feed.ended
-        ? "ended"
-        : silent || status?.state === "ended"
-          ? "idle"
-          : (status?.state ?? "idle"),
-      t: status?.t ?? (lastT < 0 ? null : lastT),
-      warnings: [
-        ...(status?.warnings ?? []),
-        ...(silent
-          ? [
-              {
-                code: "server_silent",
-                message:
-                  "This relay has not heard from the stream's server lately, so what it shows may be old.",
-              },
-            ]
-          : []),
-        ...(this.#hole ? [{ code: "events_missing", message: this.#hole }] : []),
-      ],
+    const { status = emptyStatus(this.manifest.name), at = -Infinity } = this.#serverStatus ?? {};
+    const isSilent = !this.feed.ended && !this.publishFailure && performance.now() - at > SILENCE_MS;
+    let { state } = status;
+    if (isSilent || state === "ended") state = "idle";
+    if (this.publishFailure) state = "failed";
+    if (this.feed.ended) state = "ended";
+
+    const warnings = [...status.warnings];
+    const warn = (code: string, message: string): void => {
+      if (!warnings.some((warning) => warning.code === code)) warnings.push({ code, message });
     };
+    if (isSilent)
+      warn(
+        "server_silent",
+        "This relay has not heard from the stream's server lately, so what it shows may be old.",
+      );
+    if (this.publishFailure) warn("not_published", this.publishFailure);
+    if (this.#eventsMissing) warn("events_missing", this.#eventsMissing);
+    const t = status.t ?? (lastT < 0 ? null : lastT);
+    return { ...status, committed, skipped, revision, state, t, warnings };
   }
 
   announceStatus(): void {
@@ -117,12 +102,12 @@ export class Mirror implements ServedStream {
     this.feed.announce(encodeEvent(status));
   }
 
-  /** `at` is when NATS got it. */
-  async update(manifest: Manifest, status: EventOf<"status">, at: number): Promise<void> {
+  /** `age` is how many milliseconds ago the server published this. */
+  async update(manifest: Manifest, status: Status, age: number): Promise<void> {
     if (!isDeepStrictEqual(manifest, this.manifest))
       await this.#writes.run(() => writeManifest(this.#folder, manifest));
     this.manifest = manifest;
-    this.#told = { status, at };
+    this.#serverStatus = { status, at: performance.now() - age };
     this.announceStatus();
   }
 
@@ -142,7 +127,7 @@ export class Mirror implements ServedStream {
       filter_subjects: `${EVENTS.prefix}.${this.manifest.epoch}`,
       ...(bookmark?.source === created && { opt_start_seq: bookmark.sequence + 1 }),
     });
-    this.#messages = await consumer.consume({ max_messages: 16 });
+    this.#messages = await consumer.consume({ max_messages: PREFETCH });
     if (this.#closed) this.#messages.stop();
     for await (const { data, seq, info } of this.#messages) {
       const event = decode(await unwrap(kept, data)) as unknown as StoredEvent;
@@ -166,10 +151,11 @@ export class Mirror implements ServedStream {
   async #append(event: StoredEvent, bookmark: { source: string; sequence: number }): Promise<void> {
     const { feed } = this;
     if (this.#closed || event.offset <= feed.head) return;
-    this.#hole =
+    this.#eventsMissing =
       event.offset > feed.head + 1
         ? `NATS no longer has the events after offset ${feed.head}, so this relay stops there.`
         : undefined;
-    if (!this.#hole) await feed.write(() => this.#store.logs.run("mirror", this.location, event, bookmark));
+    if (!this.#eventsMissing)
+      await feed.write(() => this.#store.logs.run("mirror", this.location, event, bookmark));
   }
 }

@@ -1,5 +1,5 @@
 import { mkdir } from "node:fs/promises";
-import { basename, join } from "node:path";
+import { join } from "node:path";
 import type { JsMsg } from "@nats-io/jetstream";
 import { Subject } from "rxjs";
 import { decode } from "../../../protocol/codec.js";
@@ -7,21 +7,21 @@ import { messageOf } from "../../../protocol/errors.js";
 import { Bus, type Session } from "../../cluster/bus.js";
 import type { NatsOptions } from "../../cluster/options.js";
 import { unwrap } from "../../cluster/payloads.js";
-import { LATEST } from "../../cluster/resources.js";
+import { LATEST, PUBLISH_FAILURES } from "../../cluster/resources.js";
 import type { EncodedEvent } from "../../pipeline/steps.js";
 import type { Logger } from "../../runtime/logger.js";
 import {
-  DELETED,
   deleteFolder,
   FORMAT_VERSION,
+  isDeleted,
   listFolders,
   readManifest,
 } from "../../store/files/folder.js";
 import type { ServerResources } from "../common/context.js";
-import type { Catalogue, Health } from "../streams/catalogue.js";
+import { type Catalogue, type Health, type ListedStream, listed } from "../streams/catalogue.js";
 import { Store } from "../streams/store.js";
-import { Mirror, type Storage } from "./mirror.js";
-import { REFRESH_MS, type State } from "./publisher.js";
+import { Mirror, PREFETCH, type Storage } from "./mirror.js";
+import { type PublishedState, REFRESH_MS } from "./publisher.js";
 
 /** A relay's streams: all that any server has published. */
 export class Mirrors implements Catalogue {
@@ -35,6 +35,8 @@ export class Mirrors implements Catalogue {
   readonly #byName = new Map<string, Mirror>();
   /** By epoch and kind: what came before its stream's state. */
   readonly #early = new Map<string, EncodedEvent>();
+  /** By epoch: the timer that ends a server's report that it cannot publish a stream. */
+  readonly #publishFailures = new Map<string, NodeJS.Timeout>();
   #timer?: NodeJS.Timeout;
   #receiving: Promise<unknown> = Promise.resolve();
 
@@ -49,10 +51,9 @@ export class Mirrors implements Catalogue {
   async load(): Promise<void> {
     await mkdir(this.#folder, { recursive: true });
     for (const folder of await listFolders(this.#folder)) {
-      const manifest = basename(folder).includes(DELETED)
-        ? undefined
-        : await readManifest(folder).catch(() => undefined);
-      if (manifest) this.#add(await Mirror.open(folder, manifest, this.#storage));
+      // A copy that cannot be opened is removed, and is then fetched from NATS again.
+      const mirror = isDeleted(folder) ? undefined : await this.#openCopy(folder).catch(() => undefined);
+      if (mirror) this.#add(mirror);
       else await deleteFolder(folder);
     }
     this.#bus.use((session) => this.#follow(session));
@@ -66,13 +67,17 @@ export class Mirrors implements Catalogue {
     return [...this.#byName.values()];
   }
 
+  list(): ListedStream[] {
+    return this.all().map(listed);
+  }
+
   find(name: string): Mirror | undefined {
     return this.#byName.get(name);
   }
 
   async health(): Promise<Health> {
     if (await this.#storage.disk.isLow()) return "disk_full";
-    return this.#bus.session ? "ok" : "failing";
+    return this.#bus.session && this.#publishFailures.size === 0 ? "ok" : "failing";
   }
 
   async drain(): Promise<void> {}
@@ -85,12 +90,42 @@ export class Mirrors implements Catalogue {
     await this.#storage.store.close();
   }
 
+  async #openCopy(folder: string): Promise<Mirror | undefined> {
+    const manifest = await readManifest(folder);
+    return manifest && Mirror.open(folder, manifest, this.#storage);
+  }
+
+  /** A server repeats its message while the failure lasts, and sends an empty one when it is over. */
+  #notePublishFailure(epoch: string, message: string): void {
+    clearTimeout(this.#publishFailures.get(epoch));
+    this.#publishFailures.delete(epoch);
+    if (message) {
+      const lapse = setTimeout(() => this.#notePublishFailure(epoch, ""), 2 * REFRESH_MS).unref();
+      this.#publishFailures.set(epoch, lapse);
+    }
+    const mirror = this.#byEpoch.get(epoch);
+    if (!mirror) return;
+    mirror.publishFailure = message || undefined;
+    mirror.announceStatus();
+  }
+
   async #follow(session: Session): Promise<void> {
+    session.connection.subscribe(`${PUBLISH_FAILURES}.*`, {
+      callback: (error, message) => {
+        if (!error)
+          this.#notePublishFailure(message.subject.slice(PUBLISH_FAILURES.length + 1), message.string());
+      },
+    });
+    const { last_seq: lastStored } = (await session.manager.streams.info(LATEST.stream)).state;
     for (const mirror of this.#byEpoch.values()) this.#copy(mirror, session);
-    const messages = await (await session.js.consumers.get(LATEST.stream)).consume({ max_messages: 16 });
+    const messages = await (await session.js.consumers.get(LATEST.stream)).consume({
+      max_messages: PREFETCH,
+    });
     for await (const message of messages) {
       if (session.connection.isClosed()) return;
-      this.#receiving = this.#receive(message, session);
+      // Only the age of a message from before this session has to be judged by the clocks of two computers.
+      const age = message.seq > lastStored ? 0 : Math.max(0, Date.now() - message.time.getTime());
+      this.#receiving = this.#receive(message, age, session);
       await this.#receiving;
     }
   }
@@ -106,9 +141,9 @@ export class Mirrors implements Catalogue {
     });
   }
 
-  async #receive({ subject, data, time }: JsMsg, session: Session): Promise<void> {
+  async #receive({ subject, data }: JsMsg, age: number, session: Session): Promise<void> {
     const [epoch, kind] = subject.split(".").slice(-2);
-    // A large one may have been replaced by a newer while it was read.
+    // A large payload lies in an object, which a newer one may have replaced meanwhile.
     const bytes = await unwrap(session.kept, data).catch(() => undefined);
     if (!bytes || !/^[0-9a-f]{1,64}$/.test(epoch)) return;
     let mirror = this.#byEpoch.get(epoch);
@@ -119,7 +154,7 @@ export class Mirrors implements Catalogue {
       return;
     }
 
-    const { manifest, status } = decode(bytes) as State;
+    const { manifest, status } = decode(bytes) as PublishedState;
     const early = ["preview", "provisional"].flatMap((one) => this.#early.get(`${epoch} ${one}`) ?? []);
     for (const { type } of early) this.#early.delete(`${epoch} ${type}`);
     if (!manifest || !status) return mirror && this.#remove(mirror);
@@ -130,7 +165,7 @@ export class Mirrors implements Catalogue {
       this.#copy(mirror, session);
     }
     for (const event of early) await mirror.show(event);
-    await mirror.update(manifest, status, time.getTime());
+    await mirror.update(manifest, status, age);
   }
 
   #add(mirror: Mirror): void {

@@ -16,6 +16,20 @@ export interface ServedStream {
   status(): EventOf<"status">;
 }
 
+/** What a list of streams shows of one. A stream that could not be opened may lack even its manifest. */
+export interface ListedStream {
+  readonly name: string;
+  readonly manifest?: Manifest;
+  /** Of the last event in its log. */
+  readonly offset: number;
+  status(): EventOf<"status">;
+}
+
+export function listed(stream: ServedStream): ListedStream {
+  const { manifest, feed } = stream;
+  return { name: manifest.name, manifest, offset: feed.head, status: () => stream.status() };
+}
+
 export type Health = "ok" | "disk_full" | "failing";
 
 /** The streams that a server or a relay offers. */
@@ -23,6 +37,8 @@ export interface Catalogue {
   readonly added: Observable<ServedStream>;
   load(): Promise<void>;
   all(): ServedStream[];
+  /** Every stream, those that cannot be opened included. */
+  list(): ListedStream[];
   /** Throws where the stream exists but cannot be opened. */
   find(name: string): ServedStream | undefined;
   health(): Promise<Health>;

@@ -2,17 +2,20 @@ import type { EditRequest } from "../../../protocol/edits.js";
 import { CellwireError, messageOf } from "../../../protocol/errors.js";
 import { SerialQueue } from "../../runtime/serial-queue.js";
 import type { StoredEvent } from "../../store/db/log.js";
-import type { Stream } from "./stream.js";
-import type { Services } from "./tracking.js";
+import type { EventFeed } from "./event-feed.js";
+import type { Services, StreamContext } from "./services.js";
+import type { Tracking } from "./tracking.js";
+
+type EditedStream = StreamContext & { readonly feed: EventFeed; readonly tracking: Tracking };
 
 /** Makes users' changes to a stream's lineage and features. */
 export class EditService {
-  readonly #stream: Stream;
+  readonly #stream: EditedStream;
   readonly #services: Services;
-  readonly #fillings = new SerialQueue();
-  #closed = false;
+  readonly #backgroundWork = new SerialQueue();
+  #suspended = false;
 
-  constructor(stream: Stream, services: Services) {
+  constructor(stream: EditedStream, services: Services) {
     this.#stream = stream;
     this.#services = services;
   }
@@ -45,27 +48,29 @@ export class EditService {
     const { store, logger } = this.#services;
     const { feed, manifest } = this.#stream;
     const fill = async (): Promise<void> => {
-      while (!this.#closed) {
+      while (!this.#suspended) {
         const { location } = this.#stream;
         const t = await store.logs.run("nextToFill", location);
         if (t === undefined) return;
-        const { event, seen } = await store.archive.run("measure", location, t);
-        await feed.write(() => store.logs.run("addMeasured", location, event, seen));
+        const { event, offset } = await store.archive.run("measure", location, t);
+        await feed.write(() => store.logs.run("addMeasured", location, event, offset));
         this.#stream.announceStatus();
       }
     };
-    this.#fillings
-      .run(fill)
-      .catch((error) =>
-        logger.error(
-          { event: "features", stream: manifest.name },
-          `features of "${manifest.name}" are not filled in: ${messageOf(error)}`,
-        ),
-      );
+    this.#backgroundWork.run(fill).catch((error) => {
+      const message = `features of "${manifest.name}" are not filled in: ${messageOf(error)}`;
+      logger.error({ event: "features", stream: manifest.name }, message);
+    });
   }
 
-  close(): Promise<void> {
-    this.#closed = true;
-    return this.#fillings.run(async () => {});
+  /** Resolves when the background work has stopped. */
+  suspend(): Promise<void> {
+    this.#suspended = true;
+    return this.#backgroundWork.drained();
+  }
+
+  resume(): void {
+    this.#suspended = false;
+    this.fillIn();
   }
 }

@@ -4,8 +4,9 @@ import { remember } from "../../../protocol/remember.js";
 import type { StreamLocation } from "../../core/location.js";
 import type { EncodedEvent } from "../../pipeline/steps.js";
 import { SerialQueue } from "../../runtime/serial-queue.js";
+import { isDiskFull } from "../../runtime/system-errors.js";
 import { type LogSummary, REVISING, type Selection, type StoredEvent } from "../../store/db/log.js";
-import { type DiskMonitor, isDiskFull } from "../../store/files/disk.js";
+import type { DiskMonitor } from "../../store/files/disk.js";
 import { Outgoing } from "./outgoing.js";
 import type { Store } from "./store.js";
 
@@ -27,8 +28,8 @@ export class EventFeed {
   #indexing = { through: -1, done: Promise.resolve() };
   #recent: Outgoing[] = [];
   readonly #writes = new SerialQueue();
-  /** The log may hold events whose answer was lost with the store's thread. */
-  #unsure = false;
+  /** Set when the log's thread has crashed, since it may have stored events and died before it answered. */
+  #mayHaveUnpublished = false;
 
   constructor(
     { store, disk }: { store: Store; disk: DiskMonitor },
@@ -53,6 +54,7 @@ export class EventFeed {
     this.summary = await this.#store.logs.run("summary", this.#stream.location);
   }
 
+  /** How many events the index has yet to take in. */
   get unindexed(): number {
     return this.head - this.#indexing.through;
   }
@@ -69,17 +71,17 @@ export class EventFeed {
     return this.#indexing.done;
   }
 
-  /** Runs work that adds to the log, and publishes what it has added, also where its answer is lost. */
+  /** Runs work that adds to the log, and publishes what it has added, even if its thread crashes afterwards. */
   write(work: () => Promise<StoredEvent[]>): Promise<StoredEvent[]> {
     return this.#writes.run(async () => {
-      if (this.#unsure) await this.#publishLost();
+      if (this.#mayHaveUnpublished) await this.#publishMissed();
       try {
         const stored = await work();
         this.#publish(stored);
         return stored;
       } catch (error) {
-        this.#unsure = asCellwireError(error).code === "unavailable";
-        if (this.#unsure) await this.#publishLost().catch(() => {});
+        this.#mayHaveUnpublished = asCellwireError(error).code === "unavailable";
+        if (this.#mayHaveUnpublished) await this.#publishMissed().catch(() => {});
         throw isDiskFull(error) ? this.#disk.fullError() : error;
       }
     });
@@ -90,11 +92,11 @@ export class EventFeed {
     await this.write(async () => []);
   }
 
-  async #publishLost(): Promise<void> {
-    while (this.#unsure) {
+  async #publishMissed(): Promise<void> {
+    while (this.#mayHaveUnpublished) {
       const stored = await this.#store.logs.run("read", this.#stream.location, this.head, { masks: true });
       this.#publish(stored);
-      this.#unsure = stored.length > 0;
+      this.#mayHaveUnpublished = stored.length > 0;
     }
   }
 
@@ -103,7 +105,10 @@ export class EventFeed {
     const events = stored.map((event) => this.addressed(event));
     for (const { type, offset, t } of stored) {
       summary.head = offset;
-      if (type === "commit") [summary.committed, summary.lastT] = [summary.committed + 1, t as number];
+      if (type === "commit") {
+        summary.committed++;
+        summary.lastT = t as number;
+      }
       if (REVISING.includes(type)) summary.revision = offset;
       if (type === "commit" || type === "skip") this.window.delete(t as number);
       if (type === "skip") summary.skipped++;
@@ -124,7 +129,7 @@ export class EventFeed {
     this.news.next(outgoing);
   }
 
-  /** The next few selected events after `offset`, and the offset up to which that is all of them. */
+  /** The next few selected events after `offset`, and the offset through which none is left out. */
   async eventsAfter(offset: number, selection: Selection): Promise<{ events: Outgoing[]; through: number }> {
     const { head } = this;
     const first = this.#recent.findIndex((event) => event.offset === offset + 1);

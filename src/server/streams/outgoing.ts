@@ -1,7 +1,7 @@
 import { encode, joinEncoded } from "../../../protocol/codec.js";
 import type { EncodedEvent } from "../../pipeline/steps.js";
 
-/** An event with its address, put together once for all who want it. */
+/** An event with its stream and offset added. Its message is built once, however many subscribers get it. */
 export class Outgoing {
   readonly type: string;
   readonly t?: number;

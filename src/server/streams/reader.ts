@@ -29,11 +29,9 @@ export class Reader {
     const { feed } = this.#stream;
     const window = [...feed.window.values()];
     await feed.indexed();
-    // Copies, since what goes to a thread is moved there.
-    const [newest, own] = [
-      window.at(-1),
-      window.slice(0, -1).findLast(({ t = 0 }) => t <= (parameters.t ?? -1)),
-    ].map((event) => structuredClone(event));
+    // These are copies, because buffers that are passed to a thread are moved there.
+    const newest = structuredClone(window.at(-1));
+    const own = structuredClone(window.slice(0, -1).findLast(({ t = 0 }) => t <= (parameters.t ?? -1)));
     const acquisitions = window.flatMap(({ acquisition }) => acquisition ?? []);
     return this.#store.reader.run(
       "view",

@@ -3,209 +3,251 @@ import { basename, join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import { Subject } from "rxjs";
-import { asCellwireError, CellwireError } from "../../../protocol/errors.js";
+import { CellwireError, messageOf } from "../../../protocol/errors.js";
 import type { Declaration } from "../../../protocol/requests.js";
 import { createHeader, type Header } from "../../core/header.js";
+import { now } from "../../core/instant.js";
 import { parseOverrides } from "../../core/settings.js";
 import { checkRules } from "../../feedback/check.js";
 import { type Config, settingsFor } from "../../formats/config.js";
 import { SerialQueue } from "../../runtime/serial-queue.js";
-import { type DiskMonitor, storageError } from "../../store/files/disk.js";
+import { isWritable, storageError } from "../../store/files/disk.js";
+import { remove } from "../../store/files/durable.js";
 import {
-  DELETED,
-  deleteFolder,
   FORMAT_VERSION,
   folderName,
+  isDeleted,
   listFolders,
+  type Manifest,
+  markDeleted,
   readManifest,
   writeManifest,
 } from "../../store/files/folder.js";
-import type { Health } from "./catalogue.js";
+import { type Health, type ListedStream, listed } from "./catalogue.js";
+import type { Services } from "./services.js";
 import { exporting } from "./store.js";
 import { Stream } from "./stream.js";
-import type { Services } from "./tracking.js";
+import { UnopenedStream } from "./unopened.js";
 
-const TEND_MS = 60_000;
+/** How often old frames are removed, and streams that could not be opened for a passing reason are tried again. */
+const MAINTENANCE_MS = 60_000;
+/** How often a server that is stopping looks whether its work is done. */
+export const DRAIN_POLL_MS = 20;
+const STOPPING = "the server is stopping";
 
 /** The streams of one data folder. */
 export class Registry {
   readonly added = new Subject<Stream>();
   readonly #streams = new Map<string, Stream>();
   readonly #creating = new Map<string, Promise<Stream>>();
-  /** By folder name: why a stream could not be opened. Such a folder is left untouched. */
-  readonly #broken = new Map<string, CellwireError>();
+  readonly #deleting = new Set<string>();
+  /** By folder name. Such a folder is left untouched. */
+  readonly #unopened = new Map<string, UnopenedStream>();
   readonly #data: string;
   readonly #config: Config;
   readonly #services: Services;
-  readonly #mostStreams: number;
+  readonly #maxStreams: number;
   readonly #retries = new SerialQueue();
   #draining = false;
-  #tending?: NodeJS.Timeout;
+  #maintenance?: NodeJS.Timeout;
   #model: Header["model"];
 
-  constructor(data: string, config: Config, services: Services, mostStreams: number) {
-    this.#mostStreams = mostStreams;
+  constructor(data: string, config: Config, services: Services, maxStreams: number) {
     this.#data = data;
     this.#config = config;
     this.#services = services;
+    this.#maxStreams = maxStreams;
   }
 
   async load(): Promise<void> {
     const { model } = this.#config;
     this.#model = model && (await this.#services.workers.segmenting.run("checkModel", model));
-    for (const folder of await listFolders(this.#data)) await this.#loadFolder(folder);
-    this.#tending = setInterval(() => {
+    for (const folder of await listFolders(this.#data)) {
+      if (isDeleted(folder)) await this.#removeDeleted(folder);
+      else await this.#loadFolder(folder);
+    }
+    this.#maintenance = setInterval(() => {
       this.#prune();
-      for (const name of this.#broken.keys()) void this.#retry(name);
-    }, TEND_MS).unref();
+      for (const folder of this.#unopened.keys()) void this.#retry(folder);
+    }, MAINTENANCE_MS).unref();
     this.#prune();
   }
 
-  async #loadFolder(folder: string): Promise<void> {
-    try {
-      if (basename(folder).includes(DELETED)) await deleteFolder(folder);
-      const manifest = await readManifest(folder);
-      if (!manifest) return;
-      if (this.#streams.has(manifest.name))
-        throw new CellwireError("bad_file", `another folder holds "${manifest.name}" too`);
-      const stream = await Stream.open(folder, manifest, this.#services);
-      this.#streams.set(manifest.name, stream);
-      this.#broken.delete(basename(folder));
-      this.added.next(stream);
-    } catch (cause) {
-      const { code, message } = asCellwireError(cause);
-      if (!this.#broken.has(basename(folder)))
-        this.#services.logger.error({ event: "unreadable", folder }, `left ${folder} alone: ${message}`);
-      // SQLite cannot open a file on a full disk, which may pass.
-      this.#broken.set(
-        basename(folder),
-        /disk I\/O|disk is full|ENOSPC/.test(message)
-          ? this.disk.fullError()
-          : new CellwireError(code, message),
-      );
-    }
-  }
-
-  #retry(folder: string): Promise<void> {
-    return this.#retries.run(async () => {
-      if (this.#broken.get(folder)?.code === "disk_full" && !this.#draining)
-        await this.#loadFolder(join(this.#data, folder));
-    });
-  }
-
-  get disk(): DiskMonitor {
-    return this.#services.disk;
-  }
-
   async health(): Promise<Health> {
-    const states = this.all().map((stream) => stream.status().state);
-    if (states.includes("paused") || (await this.disk.isLow())) return "disk_full";
-    return states.includes("failed") ? "failing" : "ok";
+    const streams = this.all();
+    const states = this.list().map((stream) => stream.status().state);
+    if (states.includes("paused") || (await this.#services.disk.isLow())) return "disk_full";
+    const unended = streams.filter(({ feed }) => !feed.ended);
+    // A damaged folder of an old experiment does not keep the server from working, and a restart would not mend it.
+    const isStuck =
+      unended.some((stream) => ["failed", "damaged"].includes(stream.status().state)) ||
+      [...this.#unopened.values()].some(({ mayPass }) => mayPass);
+    const folders = [this.#data, ...unended.map(({ location }) => join(location.folder, "spool"))];
+    const canWrite = (await Promise.all(folders.map(isWritable))).every(Boolean);
+    return isStuck || !canWrite ? "failing" : "ok";
   }
 
   all(): Stream[] {
     return [...this.#streams.values()];
   }
 
+  list(): ListedStream[] {
+    return [...this.all().map(listed), ...this.#unopened.values()];
+  }
+
   /** Throws where the stream exists but cannot be opened. */
   find(name: string): Stream | undefined {
+    if (this.#deleting.has(name)) throw new CellwireError("unavailable", beingDeleted(name));
     const stream = this.#streams.get(name);
-    const trouble = !stream && this.#broken.get(folderName(name));
-    if (trouble) throw trouble;
-    return stream;
+    if (stream) return stream;
+    const unopened =
+      this.#unopened.get(folderName(name)) ?? [...this.#unopened.values()].find((one) => one.name === name);
+    if (unopened) throw unopened.error;
+    return undefined;
   }
 
   /** Creates the stream, or checks that the declaration fits the one that exists. */
   async open(name: string, declaration: Declaration): Promise<Stream> {
-    if (this.#broken.has(folderName(name))) await this.#retry(folderName(name));
-    const existing =
-      this.find(name) ?? (this.#creating.has(name) ? await this.#creating.get(name) : undefined);
-    if (existing) {
+    if (this.#unopened.has(folderName(name))) await this.#retry(folderName(name));
+    // Nothing may be awaited between finding no stream and noting that it is being created.
+    const found = this.find(name) ?? this.#creating.get(name);
+    if (found) {
+      const existing = await found;
       checkSame(name, declaration, existing.manifest.header);
       return existing;
     }
-    if (this.#draining) throw new CellwireError("unavailable", "the server is stopping");
-    if (this.#streams.size + this.#creating.size >= this.#mostStreams)
-      throw new CellwireError(
-        "over_limit",
-        `the server has its limit of ${this.#mostStreams} streams`,
-        false,
-      );
+    if (this.#draining) throw new CellwireError("unavailable", STOPPING);
+    if (this.#streams.size + this.#creating.size >= this.#maxStreams)
+      throw new CellwireError("over_limit", `the server has its limit of ${this.#maxStreams} streams`, false);
     const header = createHeader(declaration, settingsFor(this.#config, name), this.#model);
     checkRules(header.settings.rules ?? [], header);
     const creating = this.#create(name, header)
-      .catch((error) => Promise.reject(storageError(error, this.disk)))
+      .catch((error) => Promise.reject(storageError(error, this.#services.disk)))
       .finally(() => this.#creating.delete(name));
     this.#creating.set(name, creating);
     return creating;
   }
 
-  /** Removes a stream and all its files, for good. */
+  /** Removes a stream and all its files, for good. If that fails, the stream carries on as it was. */
   async delete(stream: Stream): Promise<void> {
     const { name } = stream.manifest;
+    const { folder } = stream.location;
+    const { store, logger } = this.#services;
     if (stream.producing && !stream.feed.ended)
       throw new CellwireError("stream_busy", `the stream "${name}" has a producer; end it first`);
-    const { folder } = stream.location;
-    this.#streams.delete(name);
-    this.#broken.set(
-      basename(folder),
-      new CellwireError("unavailable", `the stream "${name}" is being deleted`),
-    );
+    let renamed: string;
+    this.#deleting.add(name);
     try {
-      stream.feed.news.complete();
-      await stream.close();
-      await exporting.run(() => deleteFolder(folder));
-      this.#services.logger.info({ event: "deleted", stream: name }, "a stream has been deleted");
-    } finally {
-      this.#broken.delete(basename(folder));
+      await stream.suspend(beingDeleted(name));
+      renamed = await exporting.run(() => markDeleted(folder));
+    } catch (error) {
+      this.#deleting.delete(name);
+      if (!this.#draining) stream.resume();
+      throw new CellwireError(
+        "unavailable",
+        `the stream "${name}" was not deleted; try again: ${messageOf(error)}`,
+      );
     }
+    this.#streams.delete(name);
+    stream.feed.news.complete();
+    // A subscriber may have opened the database again meanwhile, and a new stream of this name must not get that one.
+    await store.release(folder).catch(() => {});
+    store.damage.delete(folder);
+    this.#deleting.delete(name);
+    logger.info({ event: "deleted", stream: name }, "a stream has been deleted");
+    await this.#removeDeleted(renamed);
   }
 
   /** Takes no more frames, and waits up to `milliseconds` for those that are stored to be tracked. */
   async drain(milliseconds: number): Promise<void> {
     this.#draining = true;
-    const deadline = Date.now() + milliseconds;
-    await Promise.all(this.all().map((stream) => stream.stopIntake()));
-    while (Date.now() < deadline && this.all().some((stream) => stream.busy)) await setTimeout(20);
-  }
-
-  /** The server's present setting holds for streams that were made without one. */
-  #prune(): void {
-    for (const { manifest, frames } of this.all()) {
-      const hours =
-        manifest.header.settings.keep_frames_hours ??
-        settingsFor(this.#config, manifest.name).keep_frames_hours;
-      if (hours !== undefined) frames.prune(Date.now() / 1000 - 3600 * hours);
-    }
+    const deadline = performance.now() + milliseconds;
+    await Promise.all(this.all().map((stream) => stream.stopIntake(STOPPING)));
+    while (performance.now() < deadline && this.all().some((stream) => stream.busy))
+      await setTimeout(DRAIN_POLL_MS);
   }
 
   async close(): Promise<void> {
-    clearInterval(this.#tending);
-    await this.#retries.run(async () => {});
+    clearInterval(this.#maintenance);
+    await this.#retries.drained();
     await Promise.allSettled(this.#creating.values());
-    await Promise.allSettled(this.all().map((stream) => stream.close()));
+    await Promise.allSettled(this.all().map((stream) => stream.suspend(STOPPING)));
+  }
+
+  async #loadFolder(folder: string): Promise<void> {
+    const { logger, disk, store } = this.#services;
+    let manifest: Manifest | undefined;
+    try {
+      manifest = await readManifest(folder);
+      if (manifest && this.#streams.has(manifest.name))
+        throw new CellwireError("bad_file", `another folder holds "${manifest.name}" too`);
+      const stream = manifest && (await Stream.open(folder, manifest, this.#services));
+      this.#unopened.delete(basename(folder));
+      if (stream) this.#add(stream);
+    } catch (error) {
+      if (!this.#unopened.has(basename(folder)))
+        logger.error({ event: "unreadable", folder }, `left ${folder} alone: ${messageOf(error)}`);
+      store.damage.delete(folder);
+      // A copy of a stream's folder is listed under the folder's name, since the original has the stream's.
+      const ownManifest = manifest && this.#streams.has(manifest.name) ? undefined : manifest;
+      this.#unopened.set(basename(folder), await UnopenedStream.after(error, folder, ownManifest, disk));
+    }
+  }
+
+  #retry(folder: string): Promise<void> {
+    return this.#retries.run(async () => {
+      if (this.#unopened.get(folder)?.mayPass && !this.#draining)
+        await this.#loadFolder(join(this.#data, folder));
+    });
+  }
+
+  async #removeDeleted(folder: string): Promise<void> {
+    await remove(folder).catch((error) => {
+      const message = `${folder} is left from a deleted stream, and will be removed at the next start: ${messageOf(error)}`;
+      this.#services.logger.warn({ event: "not_removed", folder }, message);
+    });
+  }
+
+  #prune(): void {
+    const { unix, monotonic } = now();
+    // Frames must not go early because the computer's clock was set forward.
+    const present = Math.min(unix, monotonic?.seconds ?? unix);
+    for (const { manifest, frames } of this.all()) {
+      // The server's present setting holds for streams that were made without one.
+      const hours =
+        manifest.header.settings.keep_frames_hours ??
+        settingsFor(this.#config, manifest.name).keep_frames_hours;
+      if (hours !== undefined) frames.prune(present - 3600 * hours);
+    }
   }
 
   async #create(name: string, header: Header): Promise<Stream> {
     const folder = join(this.#data, folderName(name));
-    await this.disk.claim(0);
-    const other = await readManifest(folder);
-    if (other && other.name !== name)
-      throw new CellwireError("stream_mismatch", `the folder for "${name}" holds the stream "${other.name}"`);
-    const manifest = other ?? {
-      format: FORMAT_VERSION,
-      name,
-      epoch: randomBytes(8).toString("hex"),
-      header,
-      closing: false,
-    };
-    await writeManifest(folder, manifest);
+    await this.#services.disk.claim(0);
+    // An earlier attempt may have got as far as the manifest.
+    const existing = await readManifest(folder);
+    if (existing && existing.name !== name)
+      throw new CellwireError(
+        "stream_mismatch",
+        `the folder for "${name}" holds the stream "${existing.name}"`,
+      );
+    const epoch = randomBytes(8).toString("hex");
+    const manifest = existing ?? { format: FORMAT_VERSION, name, epoch, header, closing: false };
+    if (!existing) await writeManifest(folder, manifest);
     const stream = await Stream.open(folder, manifest, this.#services);
-    this.#streams.set(name, stream);
     this.#services.logger.info({ event: "created", stream: name }, "a stream has begun");
-    this.added.next(stream);
+    this.#add(stream);
     return stream;
   }
+
+  #add(stream: Stream): void {
+    this.#streams.set(stream.manifest.name, stream);
+    this.added.next(stream);
+  }
+}
+
+function beingDeleted(name: string): string {
+  return `the stream "${name}" is being deleted`;
 }
 
 function checkSame(name: string, { settings, ...geometry }: Declaration, header: Header): void {

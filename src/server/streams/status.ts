@@ -1,23 +1,60 @@
+import { messageOf } from "../../../protocol/errors.js";
 import type { EventOf, Warning } from "../../../protocol/events.js";
-import { needsSegmenting } from "../../core/layout.js";
-import type { Stream } from "./stream.js";
+import { isDiskFull } from "../../runtime/system-errors.js";
+import { DAMAGED_FOLDER } from "../../store/frames/spool.js";
+import type { EventFeed } from "./event-feed.js";
+import type { FrameStore } from "./frames.js";
+import type { Tracking } from "./tracking.js";
 
-/** `paused` is why intake is, and `cluster` what there is to say of the workers. */
-export function statusOf(stream: Stream, paused?: string, cluster?: Warning): EventOf<"status"> {
-  const { feed, frames, tracking, location, trackedT } = stream;
-  const { committed, skipped, revision, cells } = feed.summary;
-  const { findings, failure, lastSkip } = tracking;
-  const troubles = {
-    disk_full: paused && `Intake is paused: ${paused}.`,
-    skipped: lastSkip && `The ${lastSkip}.`,
-    tracking_stopped: failure && `Tracking has stopped, and will be tried again: ${failure}`,
-    archive: frames.trouble && `Frames cannot be compressed just now: ${frames.trouble}`,
-  };
-  const running = stream.producing ? "live" : "idle";
+export type Status = EventOf<"status">;
+
+/** All that a stream's status is made from. */
+export interface StatusSources {
+  name: string;
+  feed: EventFeed;
+  frames: FrameStore;
+  tracking: Tracking;
+  producing: boolean;
+  trackedT: number;
+  /** Why frames cannot be stored just now. */
+  intakeFailure?: unknown;
+  /** What is wrong with the stream's database. */
+  damage?: string;
+  clusterWarnings: Warning[];
+}
+
+/** A warning names this many damaged files at most, so that the status stays small. */
+const MAX_NAMED_FILES = 10;
+
+/** The status of a stream of which nothing is known but its name. */
+export function emptyStatus(name: string): Status {
   return {
     type: "status",
-    stream: stream.manifest.name,
-    state: feed.ended ? "ended" : paused ? "paused" : failure ? "failed" : running,
+    stream: name,
+    state: "idle",
+    received: 0,
+    committed: 0,
+    skipped: 0,
+    backlog: 0,
+    cells: 0,
+    calibration: null,
+    solver: null,
+    t: null,
+    revision: 0,
+    latency: null,
+    milliseconds: {},
+    warnings: [],
+  };
+}
+
+export function statusOf(sources: StatusSources): Status {
+  const { name, feed, frames, tracking, trackedT } = sources;
+  const { committed, skipped, revision, cells } = feed.summary;
+  const { findings } = tracking;
+  return {
+    type: "status",
+    stream: name,
+    state: stateOf(sources),
     received: frames.count,
     committed,
     skipped,
@@ -29,10 +66,51 @@ export function statusOf(stream: Stream, paused?: string, cluster?: Warning): Ev
     revision,
     latency: tracking.latency ?? null,
     milliseconds: tracking.milliseconds,
-    warnings: [
-      ...(findings?.warnings ?? []),
-      ...(cluster && !feed.ended && needsSegmenting(location.header, location.layout) ? [cluster] : []),
-      ...Object.entries(troubles).flatMap(([code, message]) => (message ? { code, message } : [])),
-    ],
+    warnings: [...(findings?.warnings ?? []), ...sources.clusterWarnings, ...serverWarnings(sources)],
   };
+}
+
+function stateOf({
+  feed,
+  frames,
+  tracking,
+  producing,
+  intakeFailure,
+  damage,
+}: StatusSources): Status["state"] {
+  if (damage) return "damaged";
+  if (feed.ended) return "ended";
+  if (isDiskFull(intakeFailure)) return "paused";
+  // An archive that stays stuck fills the spool, and that stops intake. One failure may be a thread that crashed.
+  const archiveIsStuck = (frames.archiveFailure?.attempts ?? 0) > 1;
+  if (intakeFailure || tracking.failure || archiveIsStuck) return "failed";
+  return producing ? "live" : "idle";
+}
+
+function serverWarnings({ frames, tracking, intakeFailure, damage }: StatusSources): Warning[] {
+  const warnings: Warning[] = [];
+  const warn = (code: string, message: string): unknown => warnings.push({ code, message });
+  if (damage) warn("damaged", asSentence(damage));
+  if (isDiskFull(intakeFailure)) warn("disk_full", `Intake is paused: ${messageOf(intakeFailure)}.`);
+  else if (intakeFailure) warn("cannot_store", `Frames are being refused: ${messageOf(intakeFailure)}`);
+  if (tracking.lastSkip) warn("skipped", `The ${tracking.lastSkip}.`);
+  if (tracking.failure)
+    warn("tracking_stopped", `Tracking has stopped, and will be tried again: ${messageOf(tracking.failure)}`);
+  if (frames.archiveFailure)
+    warn("archive", `Frames cannot be compressed just now: ${messageOf(frames.archiveFailure.error)}`);
+  if (frames.damaged.size > 0) {
+    const names = [...frames.damaged.values()];
+    const more = names.length > MAX_NAMED_FILES ? ` and ${names.length - MAX_NAMED_FILES} more` : "";
+    warn(
+      "damaged_frames",
+      `Some stored frames could not be read, and their pixels are missing from the archive. Their files are set aside ` +
+        `in the stream's folder "${DAMAGED_FOLDER}": ${names.slice(0, MAX_NAMED_FILES).join(", ")}${more}.`,
+    );
+  }
+  return warnings;
+}
+
+/** An error's message, for a warning. No full stop is added, since it may end in a path. */
+export function asSentence(message: string): string {
+  return message.charAt(0).toUpperCase() + message.slice(1);
 }

@@ -1,29 +1,37 @@
+import { messageOf } from "../../../protocol/errors.js";
+import type { StreamLocation } from "../../core/location.js";
 import type { QueryTasks } from "../../query/worker.js";
 import { SerialQueue } from "../../runtime/serial-queue.js";
 import { Threads } from "../../runtime/threads.js";
 import type { ArchiveTasks } from "../../store/archive-worker.js";
+import { isDamage } from "../../store/files/folder.js";
 import type { LogTasks } from "../../store/log-worker.js";
 
 /** One export is written at a time, on a thread of its own. A delete waits in the same queue. */
 export const exporting = new SerialQueue();
 
-/** The threads that do a server's disk work: one writes the logs, one compresses and fills in, and one answers queries. */
+/** The threads that do a server's disk work: one writes the logs, one archives frames, and one answers queries. */
 export class Store {
-  readonly logs = new Threads<LogTasks>("#log-worker", 1);
-  readonly archive = new Threads<ArchiveTasks>("#archive-worker", 1);
+  /** By folder: damage that a task has met in a stream that is open. */
+  readonly damage = new Map<string, string>();
+  readonly #noteDamage = (error: unknown, [location]: unknown[]): void => {
+    if (isDamage(error)) this.damage.set((location as StreamLocation).folder, messageOf(error));
+  };
+  readonly logs = new Threads<LogTasks>("#log-worker", 1, this.#noteDamage);
+  readonly archive = new Threads<ArchiveTasks>("#archive-worker", 1, this.#noteDamage);
   #reader?: Threads<QueryTasks>;
 
   constructor() {
-    this.archive.run("giveWay").catch(() => {});
+    this.archive.run("lowerPriority").catch(() => {});
   }
 
   /** Started at the first query. */
   get reader(): Threads<QueryTasks> {
-    this.#reader ??= new Threads("#query-worker", 1);
+    this.#reader ??= new Threads("#query-worker", 1, this.#noteDamage);
     return this.#reader;
   }
 
-  /** Lets go of a stream's files. */
+  /** Closes a stream's files. The writer comes last, since the last to close tidies the write-ahead log away. */
   async release(folder: string): Promise<void> {
     await Promise.all([this.archive.run("close", folder), this.#reader?.run("close", folder)]);
     await this.logs.run("close", folder);

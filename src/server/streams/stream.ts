@@ -1,13 +1,16 @@
+import { join } from "node:path";
 import { CellwireError } from "../../../protocol/errors.js";
-import type { Body, EventOf } from "../../../protocol/events.js";
+import type { Body, Warning } from "../../../protocol/events.js";
 import type { Rule } from "../../../protocol/feedback.js";
 import type { WireFrame } from "../../../protocol/requests.js";
-import { NO_LAYERS } from "../../core/layout.js";
+import { now } from "../../core/instant.js";
+import { NO_LAYERS, needsSegmenting } from "../../core/layout.js";
 import type { StreamLocation } from "../../core/location.js";
 import { checkFrame, checkOrder } from "../../pipeline/intake.js";
 import { type EncodedEvent, encodeEvent } from "../../pipeline/steps.js";
 import { SerialQueue } from "../../runtime/serial-queue.js";
-import { isDiskFull, storageError } from "../../store/files/disk.js";
+import { isDiskFull, systemCodeOf } from "../../runtime/system-errors.js";
+import { isWritable, storageError } from "../../store/files/disk.js";
 import { type Manifest, writeManifest } from "../../store/files/folder.js";
 import type { ServedStream } from "./catalogue.js";
 import { EditService } from "./edit-service.js";
@@ -15,38 +18,51 @@ import { EventFeed } from "./event-feed.js";
 import { FrameStore } from "./frames.js";
 import type { Outgoing } from "./outgoing.js";
 import { Reader } from "./reader.js";
-import { statusOf } from "./status.js";
-import { type Services, Tracking } from "./tracking.js";
+import type { Services } from "./services.js";
+import { type Status, statusOf } from "./status.js";
+import { Tracking } from "./tracking.js";
 
-const PAUSE_LAPSE_MS = 30_000;
+/** A failure to store frames is shown for this long after a producer's last attempt. Producers try every few seconds. */
+const FAILURE_SHOWN_MS = 30_000;
 
-/** One stream on a server: takes its frames and rules in, and knows its state. */
+/** One stream on a server. It takes in the stream's frames and rules, and knows its state. */
 export class Stream implements ServedStream {
   readonly reader: Reader;
   readonly edits: EditService;
   readonly frames: FrameStore;
   readonly feed: EventFeed;
   readonly tracking: Tracking;
-  /** How many subscribers want previews; none are made otherwise. */
+  /** How many subscribers want previews. None are made otherwise. */
   previewers = 0;
+  /** Set while the stream cannot be published on NATS. */
+  publishWarning?: Warning;
   readonly #services: Services;
   readonly #folder: string;
   #manifest: Manifest;
   #producing = false;
   readonly #intake = new SerialQueue();
   #previewing = false;
-  #stopping = false;
-  /** Why frames are not taken just now. */
-  #paused?: string;
-  #pauseTimer?: NodeJS.Timeout;
+  /** Why intake has been stopped on purpose. */
+  #stopReason?: string;
+  /** Why the last frame could not be stored. */
+  #storageFailure?: CellwireError;
+  #storageFailureTimer?: NodeJS.Timeout;
 
+  /** Throws where the stream's files are damaged, and then leaves them as they are. */
   static async open(folder: string, manifest: Manifest, services: Services): Promise<Stream> {
+    const { logs } = services.store;
     const stream = new Stream(folder, manifest, services);
-    await stream.feed.load();
-    await stream.frames.recover(stream.feed.summary);
+    try {
+      if (manifest.layout) await logs.run("check", folder, manifest);
+      await stream.feed.load();
+      const lacksFeatures = (await logs.run("nextToFill", stream.location)) !== undefined;
+      await stream.frames.recover(stream.feed.summary);
+      if (lacksFeatures) stream.edits.fillIn();
+    } finally {
+      await logs.run("close", folder);
+    }
     stream.announceStatus();
     stream.tracking.start();
-    stream.edits.fillIn();
     return stream;
   }
 
@@ -55,7 +71,7 @@ export class Stream implements ServedStream {
     this.#manifest = manifest;
     this.#services = services;
     this.#folder = folder;
-    this.frames = new FrameStore(services.store, this);
+    this.frames = new FrameStore(this, services);
     this.feed = new EventFeed(services, this, { stream: name, epoch });
     this.tracking = new Tracking(this, services);
     this.reader = new Reader(this, services.store);
@@ -86,60 +102,58 @@ export class Stream implements ServedStream {
     this.announceStatus();
   }
 
+  /** Whether stored frames still wait for a result that can be expected. */
+  get busy(): boolean {
+    return this.#hasUntrackedWork && !this.feed.ended && !this.tracking.failure;
+  }
+
   /** Resolves once the frame is durable, with whether it was there already. */
   accept(frame: WireFrame, message: Uint8Array): Promise<{ duplicate: boolean }> {
-    return this.#inTurn(async () => {
-      const { name, header, layout: expected, closing } = this.#manifest;
-      const layout = checkFrame(frame, header, expected);
-      const { lastT } = this.frames;
-      const repeats =
-        lastT !== undefined && frame.t <= lastT ? await this.frames.repeats(frame.t, message) : undefined;
-      if (repeats) return { duplicate: true };
-      if (repeats === false) {
-        const cause = `frame ${frame.t} differs from the frame ${frame.t} that "${name}" already has`;
-        throw new CellwireError(
-          "time_reversed",
-          `${cause}; t must rise, and another movie needs another stream`,
-        );
-      }
+    return this.#inIntake(async () => {
+      const layout = checkFrame(frame, this.#manifest.header, this.#manifest.layout);
+      if (await this.#isDuplicate(frame.t, message)) return { duplicate: true };
+      const { name, closing } = this.#manifest;
       if (closing)
         throw new CellwireError(
           "stream_ended",
           `the stream "${name}" has ended; reopen it, or use a new name`,
         );
-      checkOrder(frame.t, lastT);
-      if (this.#outOfSpace) throw this.#services.disk.fullError();
+      checkOrder(frame.t, this.frames.lastT);
+      if (this.#isOutOfSpace) throw this.#services.disk.fullError();
       await this.#services.disk.claim(message.length);
-      if (!expected) await this.#amend({ layout });
+      if (!this.#manifest.layout) await this.#updateManifest({ layout });
       const began = performance.now();
       const spooled = await this.frames.add(frame.t, message);
-      this.#pause(undefined);
+      this.#noteStorageFailure(undefined);
       this.tracking.milliseconds.spool = performance.now() - began;
       this.tracking.start();
-      this.#preview(frame.t);
-      if (this.frames.nextAfter(this.tracking.through) !== spooled) this.announceStatus();
+      this.#announcePreview(frame.t);
+      const hasToWait = this.frames.nextAfter(this.tracking.through) !== spooled;
+      if (hasToWait) this.announceStatus();
       return { duplicate: false };
     });
   }
 
   /** Takes no more frames, and resolves when all are committed. */
   async end(): Promise<void> {
-    await this.#inTurn(async () => this.#manifest.closing || this.#amend({ closing: true }));
+    await this.#inIntake(async () => {
+      if (!this.#manifest.closing) await this.#updateManifest({ closing: true });
+    });
     this.tracking.start();
     this.frames.changed.notify();
-    await this.frames.changed.until(() => this.feed.ended || !this.#manifest.closing);
+    await this.#untilNotEnding();
   }
 
   /** Takes frames again, which continue the tracks. */
   async reopen(): Promise<void> {
-    await this.frames.changed.until(() => this.feed.ended || !this.#manifest.closing);
-    await this.#inTurn(async () => {
+    await this.#untilNotEnding();
+    await this.#inIntake(async () => {
       if (!this.feed.ended) return;
       try {
         await this.feed.write(() => this.#services.store.logs.run("reopen", this.location));
-        await this.#amend({ closing: false });
+        await this.#updateManifest({ closing: false });
       } catch (error) {
-        // A failure between these two ends the stream again, as a crash does.
+        // After a failure between the two writes, the stream ends again, as it does after a crash there.
         this.tracking.start();
         throw error;
       }
@@ -158,84 +172,13 @@ export class Stream implements ServedStream {
   async acknowledge(receipt: Omit<Body<"receipt">, "type">): Promise<void> {
     await this.feed
       .write(() => this.#services.store.logs.run("acknowledge", this.location, receipt))
-      // Any other kind of error would make the producer give up.
+      // The producer tries again after a storage error, and would give up after any other kind.
       .catch((error) => Promise.reject(storageError(error, this.#services.disk)));
   }
 
   async waitingCommands(): Promise<Outgoing[]> {
-    const stored = await this.#services.store.logs.run("waitingCommands", this.location);
+    const stored = await this.#services.store.logs.run("waitingCommands", this.location, now());
     return stored.map((event) => this.feed.addressed(event));
-  }
-
-  status(): EventOf<"status"> {
-    const { disk, workers } = this.#services;
-    return statusOf(
-      this,
-      this.#outOfSpace ? disk.fullError().message : this.#paused,
-      workers.segmenter.warning,
-    );
-  }
-
-  async close(): Promise<void> {
-    await this.stopIntake();
-    clearTimeout(this.#pauseTimer);
-    await Promise.all([this.tracking.stop(), this.edits.close(), this.frames.close()]);
-    await this.feed.indexed().finally(() => this.#services.store.release(this.#folder));
-  }
-
-  /** Whether frames that are stored still wait for a result that can be expected. */
-  get busy(): boolean {
-    return this.#waiting && !this.feed.ended && !this.tracking.failure;
-  }
-
-  /** Resolves when the frames that are being stored are. */
-  stopIntake(): Promise<void> {
-    return this.#intake.run(async () => {
-      this.#stopping = true;
-    });
-  }
-
-  /** Whether a stored frame, or the stream's end, is still to be tracked. */
-  get #waiting(): boolean {
-    return this.#manifest.closing || this.frames.nextAfter(this.tracking.through) !== undefined;
-  }
-
-  /** Whether frames that are stored wait for space in the archive or the log. Both keep trying by themselves. */
-  get #outOfSpace(): boolean {
-    const { failure } = this.tracking;
-    return this.frames.outOfSpace || (this.#waiting && failure !== undefined && isDiskFull(failure));
-  }
-
-  #inTurn<T>(work: () => Promise<T>): Promise<T> {
-    return this.#intake
-      .run(() =>
-        this.#stopping ? Promise.reject(new CellwireError("unavailable", "the server is stopping")) : work(),
-      )
-      .catch((cause) => {
-        const error = storageError(cause, this.#services.disk);
-        if (error.code === "disk_full") this.#pause(error.message);
-        throw error;
-      });
-  }
-
-  /** It lapses unless a producer keeps trying. */
-  #pause(reason: string | undefined): void {
-    clearTimeout(this.#pauseTimer);
-    if (reason) this.#pauseTimer = setTimeout(() => this.#pause(undefined), PAUSE_LAPSE_MS).unref();
-    if (reason === this.#paused) return;
-    this.#paused = reason;
-    const fields = { event: reason ? "paused" : "resumed", stream: this.#manifest.name };
-    this.#services.logger.warn(
-      fields,
-      reason ? `"${fields.stream}" is paused: ${reason}` : `"${fields.stream}" is no longer paused`,
-    );
-    this.announceStatus();
-  }
-
-  async #amend(changes: Partial<Manifest>): Promise<void> {
-    const manifest = { ...this.#manifest, ...changes };
-    await writeManifest(this.location.folder, manifest);
-    this.#manifest = manifest;
   }
 
   /** Undefined where there is no image, or the frame has been archived. */
@@ -246,17 +189,126 @@ export class Stream implements ServedStream {
     return this.#services.workers.segmenting.run("preview", { path }, header).catch(() => undefined);
   }
 
-  #preview(t: number): void {
-    if (this.previewers === 0 || this.#previewing) return;
-    this.#previewing = true;
-    void this.previewOf(t).then((preview) => {
-      this.#previewing = false;
-      if (preview) this.feed.announce(preview);
+  status(): Status {
+    const { disk, workers, store } = this.#services;
+    const { header, layout } = this.location;
+    const usesWorkers = !this.feed.ended && needsSegmenting(header, layout);
+    const workerWarning = usesWorkers ? workers.segmenter.warning : undefined;
+    return statusOf({
+      name: this.#manifest.name,
+      feed: this.feed,
+      frames: this.frames,
+      tracking: this.tracking,
+      producing: this.#producing,
+      trackedT: this.trackedT,
+      intakeFailure: this.#isOutOfSpace ? disk.fullError() : this.#storageFailure,
+      damage: store.damage.get(this.#folder),
+      clusterWarnings: [workerWarning, this.publishWarning].filter((warning) => warning !== undefined),
     });
   }
 
   announceStatus(): void {
     const { stream: _, ...status } = this.status();
     this.feed.announce(encodeEvent(status));
+  }
+
+  /** Refuses further frames for this reason, and resolves when those that are being stored are durable. */
+  stopIntake(reason: string): Promise<void> {
+    return this.#intake.run(async () => {
+      this.#stopReason = reason;
+    });
+  }
+
+  /** Stops all work on the stream, and closes its files. */
+  async suspend(reason: string): Promise<void> {
+    await this.stopIntake(reason);
+    await Promise.all([this.tracking.suspend(), this.edits.suspend(), this.frames.suspend()]);
+    // An index that is behind is brought up to date at the next start.
+    await this.feed.indexed().catch(() => {});
+    await this.#services.store.release(this.#folder);
+  }
+
+  resume(): void {
+    this.#stopReason = undefined;
+    this.frames.resume();
+    this.edits.resume();
+    this.tracking.resume();
+  }
+
+  /** Whether a stored frame, or the stream's end, is still to be tracked. */
+  get #hasUntrackedWork(): boolean {
+    return this.#manifest.closing || this.frames.nextAfter(this.tracking.through) !== undefined;
+  }
+
+  /** Whether stored frames wait for space in the archive or the log. Both keep trying by themselves. */
+  get #isOutOfSpace(): boolean {
+    return (
+      isDiskFull(this.frames.archiveFailure?.error) ||
+      (isDiskFull(this.tracking.failure) && this.#hasUntrackedWork)
+    );
+  }
+
+  #untilNotEnding(): Promise<void> {
+    return this.frames.changed.until(() => this.feed.ended || !this.#manifest.closing);
+  }
+
+  /** Throws where the stream has another frame under this `t`. */
+  async #isDuplicate(t: number, message: Uint8Array): Promise<boolean> {
+    if (t > (this.frames.lastT ?? -Infinity)) return false;
+    const repeats = await this.frames.repeats(t, message);
+    if (repeats !== false) return repeats === true;
+    const cause = `frame ${t} differs from the frame ${t} that "${this.#manifest.name}" already has`;
+    throw new CellwireError("time_reversed", `${cause}; t must rise, and another movie needs another stream`);
+  }
+
+  /** Runs work that changes what is stored, one piece at a time. */
+  #inIntake<T>(work: () => Promise<T>): Promise<T> {
+    return this.#intake.run(async () => {
+      if (this.#stopReason) throw new CellwireError("unavailable", this.#stopReason);
+      try {
+        return await work();
+      } catch (cause) {
+        const error = storageError(cause, this.#services.disk);
+        // An error without a system code is about the frame, and says nothing of the disk.
+        if (systemCodeOf(error)) this.#noteStorageFailure(error);
+        throw error;
+      }
+    });
+  }
+
+  #noteStorageFailure(error: CellwireError | undefined): void {
+    clearTimeout(this.#storageFailureTimer);
+    if (error) this.#storageFailureTimer = setTimeout(() => this.#recheckStorage(), FAILURE_SHOWN_MS).unref();
+    const hasChanged = error?.code !== this.#storageFailure?.code;
+    this.#storageFailure = error;
+    if (!hasChanged) return;
+    const { name } = this.#manifest;
+    const { logger } = this.#services;
+    if (error) logger.warn({ event: "paused", stream: name }, `"${name}" is paused: ${error.message}`);
+    else logger.warn({ event: "resumed", stream: name }, `"${name}" is no longer paused`);
+    this.announceStatus();
+  }
+
+  /** No producer has tried for a while. The failure stays in the status only if the next frame is sure to meet it. */
+  async #recheckStorage(): Promise<void> {
+    if (this.#stopReason) return;
+    const writable = await isWritable(join(this.#folder, "spool"));
+    this.#noteStorageFailure(writable ? undefined : this.#storageFailure);
+  }
+
+  async #updateManifest(changes: Partial<Manifest>): Promise<void> {
+    const manifest = { ...this.#manifest, ...changes };
+    await writeManifest(this.#folder, manifest);
+    this.#manifest = manifest;
+  }
+
+  /** One preview is made at a time. A frame that comes meanwhile gets none. */
+  #announcePreview(t: number): void {
+    if (this.previewers === 0 || this.#previewing) return;
+    this.#previewing = true;
+    void this.previewOf(t).then((preview) => {
+      this.#previewing = false;
+      if (preview) this.feed.announce(preview);
+    });
   }
 }

@@ -1,105 +1,65 @@
 import { setTimeout } from "node:timers/promises";
-import { defer, EMPTY, retry, Subject, type Subscription, switchMap } from "rxjs";
+import { defer, EMPTY, type Observable, retry, Subject, type Subscription, switchAll } from "rxjs";
 import { asCellwireError, messageOf } from "../../../protocol/errors.js";
 import type { Body } from "../../../protocol/events.js";
-import type { StreamLocation } from "../../core/location.js";
+import { type Instant, now, secondsBetween } from "../../core/instant.js";
 import type { Findings } from "../../lineage/tracker.js";
 import { pipeline } from "../../pipeline/pipeline.js";
-import { FrameProcessor, type Job, MAX_ATTEMPTS } from "../../pipeline/processor.js";
+import { FrameProcessor } from "../../pipeline/processor.js";
 import { decodeEvent, type Step } from "../../pipeline/steps.js";
 import type { TrackerSetup } from "../../pipeline/worker.js";
-import type { Workers } from "../../pipeline/workers.js";
-import type { Logger } from "../../runtime/logger.js";
 import { SerialQueue } from "../../runtime/serial-queue.js";
 import type { StoredEvent } from "../../store/db/log.js";
-import type { DiskMonitor } from "../../store/files/disk.js";
-import type { Manifest } from "../../store/files/folder.js";
 import type { EventFeed } from "./event-feed.js";
 import type { FrameStore } from "./frames.js";
-import type { Store } from "./store.js";
+import { JobSource, OUTDATED } from "./jobs.js";
+import type { Services, StreamContext } from "./services.js";
 
-export interface Services {
-  workers: Workers;
-  store: Store;
-  disk: DiskMonitor;
-  logger: Logger;
-}
+type TrackedStream = StreamContext & { readonly frames: FrameStore; readonly feed: EventFeed };
 
-/** What tracking needs of its stream. */
-interface Tracked {
-  readonly manifest: Manifest;
-  readonly location: StreamLocation;
-  readonly frames: FrameStore;
-  readonly feed: EventFeed;
-  announceStatus(): void;
-}
-
-const OUTDATED = "a newer frame was waiting";
-const MAX_PAUSE_MS = 5000;
-/** While frames wait, this many events are indexed together. */
+/** After a failure, the pause before the next attempt doubles from the first length up to the second. */
+const MIN_RETRY_MS = 200;
+const MAX_RETRY_MS = 5000;
+/** While frames wait, this many events are indexed together, which saves most of the transactions. */
 const INDEX_BATCH = 8;
 
-/** Runs a stream's pipeline on its stored frames, and stores and publishes what comes of it. */
+/** Runs a stream's pipeline on its stored frames, and stores and publishes the results. */
 export class Tracking {
-  /** Emits a frame's `t` once all that it caused is published. */
+  /** Emits a frame's `t` once all of its events are published. */
   readonly progress = new Subject<number>();
   readonly milliseconds: Record<string, number> = {};
   findings?: Findings;
   /** Milliseconds from the newest frame's arrival to its result. */
   latency?: number;
-  /** Why the pipeline has stopped for now. */
-  failure?: string;
-  /** The last frame that was given up on, and why. */
+  /** The error that has stopped the pipeline for now. */
+  failure?: unknown;
+  /** Says which frame was last skipped for a fault, and why. */
   lastSkip?: string;
-  /** The newest frame that the pipeline has finished with since it was started. */
+  /** The newest frame that the pipeline has finished with since the server started. */
   through = -1;
-  readonly #stream: Tracked;
+  readonly #stream: TrackedStream;
   readonly #services: Services;
-  readonly #turns = new SerialQueue();
+  readonly #source: JobSource;
+  /** Keeps edits and restarts of the pipeline apart. */
+  readonly #changes = new SerialQueue();
   #running?: Subscription;
   #processor?: FrameProcessor;
-  #stopped = false;
-  #attempts = 0;
-  /** By `t`: how the tracker has failed on a frame. */
-  readonly #faults = new Map<number, string[]>();
+  #suspended = false;
+  #failuresInARow = 0;
 
-  constructor(stream: Tracked, services: Services) {
+  constructor(stream: TrackedStream, services: Services) {
     this.#stream = stream;
     this.#services = services;
+    this.#source = new JobSource(stream, stream.frames, services);
   }
 
-  /** Runs from the stored checkpoint, and after a failure from there again. Does nothing while running. */
+  /** Tracks from the stored checkpoint, and after a failure from there again. Does nothing while it is running. */
   start(): void {
     const { manifest, frames, feed } = this.#stream;
-    if (this.#running?.closed === false || feed.ended || (frames.count === 0 && !manifest.closing)) return;
-    const restore = async (): Promise<FrameProcessor | undefined> => {
-      await feed.catchUp();
-      feed.window.clear();
-      await frames.resettle();
-      const setup = await this.#setup();
-      this.#processor =
-        feed.ended || this.#stopped ? undefined : new FrameProcessor(this.#services.workers, setup);
-      return this.#processor;
-    };
-    const pause = (error: unknown): Promise<void> => {
-      this.failure = messageOf(error);
-      const t = this.#processor?.failedT;
-      if (t !== undefined) this.#faults.set(t, [...(this.#faults.get(t) ?? []), this.failure]);
-      this.#processor = undefined;
-      this.#services.logger.error(
-        { event: "failed", stream: manifest.name },
-        `tracking of "${manifest.name}" stopped, and will be tried again: ${this.failure}`,
-      );
-      this.#stream.announceStatus();
-      return setTimeout(Math.min(MAX_PAUSE_MS, 100 * 2 ** ++this.#attempts), undefined, { ref: false });
-    };
-    this.#running = defer(() => this.#turns.run(restore))
-      .pipe(
-        switchMap((processor) =>
-          processor ? pipeline(this.#jobs(), processor, (step) => this.#deliver(step)) : EMPTY,
-        ),
-        retry({ delay: pause }),
-      )
+    const hasWork = !feed.ended && (frames.count > 0 || manifest.closing);
+    if (this.#running?.closed === false || this.#suspended || !hasWork) return;
+    this.#running = defer(() => this.#changes.run(() => this.#restore()))
+      .pipe(switchAll(), retry({ delay: (error) => this.#pauseAfter(error) }))
       .subscribe({
         complete: () => {
           this.failure = undefined;
@@ -113,12 +73,12 @@ export class Tracking {
   revise(change: () => Promise<StoredEvent[]>): Promise<StoredEvent[]> {
     const restart = (): Promise<void> | undefined =>
       this.#processor?.restart(
-        () => this.#setup(),
+        async () => (await this.#readStart()).setup,
         (step) => this.#deliver(step),
       );
     const work = async (): Promise<StoredEvent[]> => {
       const stored = await this.#stream.feed.write(change).catch(async (error) => {
-        // The thread may have stored the change before it stopped.
+        // The thread may have stored the change before it crashed.
         if (asCellwireError(error).code === "unavailable") await restart();
         throw error;
       });
@@ -126,72 +86,104 @@ export class Tracking {
       this.#stream.announceStatus();
       return stored;
     };
-    return this.#turns.run(() => this.#processor?.flow.betweenSteps(work) ?? work());
+    return this.#changes.run(() => this.#processor?.flow.betweenSteps(work) ?? work());
   }
 
-  /** Resolves when no change is under way. */
-  async stop(): Promise<void> {
-    this.#stopped = true;
+  /** Stops the pipeline, and resolves when no change is under way. */
+  async suspend(): Promise<void> {
+    this.#suspended = true;
     this.#running?.unsubscribe();
-    await this.#turns.run(async () => {});
+    await this.#changes.drained();
+    await this.#source.survived();
   }
 
-  async #setup(): Promise<TrackerSetup> {
+  resume(): void {
+    this.#suspended = false;
+    this.start();
+  }
+
+  /** A pipeline that carries on from what is stored. */
+  async #restore(): Promise<Observable<void>> {
+    const { frames, feed } = this.#stream;
+    await feed.catchUp();
+    feed.window.clear();
+    await frames.reloadSettled();
+    const { setup, lastResultT } = await this.#readStart();
+    if (feed.ended || this.#suspended) return EMPTY;
+    const processor = new FrameProcessor(this.#services.workers, setup);
+    this.#processor = processor;
+    return pipeline(this.#source.jobs(processor.flow, lastResultT), processor, (step) => this.#deliver(step));
+  }
+
+  async #pauseAfter(error: unknown): Promise<void> {
+    const { name } = this.#stream.manifest;
+    const failedT = this.#processor?.failedT;
+    if (failedT !== undefined) this.#source.noteFailure(failedT, messageOf(error));
+    this.failure = error;
+    this.#processor = undefined;
+    this.#services.logger.error(
+      { event: "failed", stream: name },
+      `tracking of "${name}" stopped, and will be tried again: ${messageOf(error)}`,
+    );
+    this.#stream.announceStatus();
+    const pause = Math.min(MAX_RETRY_MS, MIN_RETRY_MS * 2 ** this.#failuresInARow);
+    this.#failuresInARow++;
+    await setTimeout(pause, undefined, { ref: false });
+  }
+
+  async #readStart(): Promise<{ setup: TrackerSetup; lastResultT: number }> {
     const { location } = this.#stream;
-    const { restorePoint, features } = await this.#services.store.logs.run("trackerStart", location);
+    const { restorePoint, features, lastResultT } = await this.#services.store.logs.run(
+      "trackerStart",
+      location,
+    );
     const header = { ...location.header, settings: { ...location.header.settings, features } };
-    return { header, layout: location.layout, restorePoint, provisional: true, checkpoints: true };
+    const setup = { header, layout: location.layout, restorePoint, provisional: true, checkpoints: true };
+    return { setup, lastResultT };
   }
 
-  async *#jobs(): AsyncGenerator<Job> {
-    const { frames } = this.#stream;
-    // Frames that were in the window before a restart are never skipped: they have been published.
-    const replayed = frames.count;
-    for (let t = -1; ; ) {
-      await frames.changed.until(() => frames.nextAfter(t) !== undefined || this.#stream.manifest.closing);
-      const frame = frames.nextAfter(t);
-      if (!frame) return;
-      t = frame.t;
-      const outdated = frame.ordinal >= replayed && frame.t !== frames.lastT;
-      const faults = this.#faults.get(t) ?? [];
-      if (faults.length >= MAX_ATTEMPTS) yield { t, reason: `it could not be tracked: ${faults[0]}` };
-      else if (outdated && this.#stream.manifest.header.settings.when_behind === "skip")
-        yield { t, reason: OUTDATED };
-      else yield { t, source: { path: frame.path } };
-    }
-  }
-
-  /** Stores a step, then publishes it. In that order, no ID that a subscriber has seen is given out again. */
+  /** Stores a step, and then publishes it. In that order, no ID that a subscriber has seen is given out again. */
   async #deliver({ findings, milliseconds, ...step }: Step): Promise<void> {
-    const { manifest, location, frames, feed } = this.#stream;
+    const { location, frames, feed } = this.#stream;
+    await this.#source.survived();
     const began = performance.now();
     const t = step.provisional?.t ?? step.events.find(({ type }) => type === "skip")?.t;
-    const arrived = frames.arrivalOf(t);
+    const arrived = frames.spooledAt(t)?.arrived ?? now();
     const stored = await feed.write(async () => {
       const { stored, provisional } = await this.#services.store.logs.run("record", location, step, arrived);
       if (provisional) feed.announce(provisional);
       return stored;
     });
     Object.assign(this.milliseconds, milliseconds, { store: performance.now() - began });
-    // Frames that are only tracked again, on the way to the one that failed, are no sign of health.
-    if (stored.length || (t ?? -1) > this.through) [this.failure, this.#attempts] = [undefined, 0];
     this.findings = findings ?? this.findings;
-    if (t !== undefined && t > this.through) this.latency = Math.round(Date.now() - 1000 * arrived);
-    this.through = Math.max(t ?? -1, this.through);
-    for (const event of stored.filter(({ type }) => type === "skip")) {
-      const { reason } = decodeEvent<Body<"skip">>(event);
-      if (reason === OUTDATED) continue;
-      this.lastSkip = `frame ${event.t} was skipped, since ${reason}`;
-      this.#services.logger.error(
-        { event: "skipped", stream: manifest.name, t: event.t },
-        `"${manifest.name}": ${this.lastSkip}`,
-      );
+    const isNewFrame = t !== undefined && t > this.through;
+    if (isNewFrame) {
+      this.latency = millisecondsSince(arrived);
+      this.through = t;
     }
+    // Frames that are only tracked again, on the way to the one that failed, are no sign of health.
+    if (isNewFrame || stored.length) {
+      this.failure = undefined;
+      this.#failuresInARow = 0;
+    }
+    for (const event of stored) if (event.type === "skip") this.#reportSkip(decodeEvent(event));
     frames.settle(
-      stored.flatMap(({ type, t }) => (type === "commit" || type === "skip" ? (t as number) : [])),
+      stored.filter(({ type }) => type === "commit" || type === "skip").map(({ t }) => t as number),
     );
     if (t !== undefined) this.progress.next(t);
     this.#stream.announceStatus();
     if (feed.unindexed >= INDEX_BATCH || !frames.nextAfter(this.through)) feed.indexed().catch(() => {});
   }
+
+  #reportSkip({ t, reason }: Body<"skip">): void {
+    if (reason === OUTDATED) return;
+    const { name } = this.#stream.manifest;
+    this.lastSkip = `frame ${t} was skipped, since ${reason}`;
+    this.#services.logger.error({ event: "skipped", stream: name, t }, `"${name}": ${this.lastSkip}`);
+  }
+}
+
+function millisecondsSince(moment: Instant): number {
+  const present = now();
+  return Math.round(1000 * (secondsBetween(moment, present) ?? Math.max(0, present.unix - moment.unix)));
 }

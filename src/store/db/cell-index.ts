@@ -1,10 +1,13 @@
 import type { TimedCell, Track } from "../../../protocol/cells.js";
 import type { Body } from "../../../protocol/events.js";
 import { decodeEvent } from "../../pipeline/steps.js";
-import type { EventLog, StoredEvent } from "./log.js";
+import type { EventLog } from "./log.js";
 import type { SqliteFile } from "./sqlite.js";
 
-/** Cells are sorted by confidence within blocks of IDs. In one order for all, each commit would write ever more pages. */
+/**
+ * Cells are sorted by confidence within blocks of 2¹⁵ IDs. If all were in one order, each commit would write to more
+ * pages as the table grows. This is part of the stored format.
+ */
 export const BLOCK_BITS = 15;
 
 /**
@@ -45,7 +48,7 @@ export class CellIndex {
     sqlite.define(SCHEMA);
   }
 
-  /** The place in the log whose state the tables show. */
+  /** The offset of the last event that the tables have taken in. */
   get offset(): number {
     return this.#sqlite.rows<[number]>("SELECT offset FROM indexed")[0][0];
   }
@@ -54,8 +57,9 @@ export class CellIndex {
     const head = this.#log.head();
     let { offset } = this;
     if (offset === head) return;
-    for (let events: StoredEvent[] = []; offset < head; offset = events.at(-1)?.offset ?? head) {
-      events = this.#log.read(offset, { masks: false, types: INDEXED_EVENTS });
+    while (offset < head) {
+      const events = this.#log.read(offset, { masks: false, types: INDEXED_EVENTS });
+      offset = events.at(-1)?.offset ?? head;
       for (const event of events) {
         if (event.type === "commit") this.#commit(decodeEvent(event), event.offset);
         else if (event.type === "edit") this.#edit(decodeEvent(this.#log.at(event.offset)));
@@ -89,7 +93,7 @@ export class CellIndex {
           id,
         );
     };
-    // Whatever is added is painted too, if only with a point's empty mask.
+    // Every added cell is in `repainted`, so taking those off before and adding them after counts the new ones.
     recount([...removed, ...repainted], -1);
     sqlite.run(`DELETE FROM cells WHERE id ${among}`, JSON.stringify(removed));
     this.#putCells(cells);
@@ -149,7 +153,7 @@ export class CellIndex {
   }
 }
 
-/** The place of the features in a cell's body. */
+/** The index of the features in a cell's body. */
 const FEATURES = 6;
 
 function trackRow({ track_id, parent_track_id, lineage_id, first_t, last_t }: Track): number[] {

@@ -16,7 +16,7 @@ import { scalesOf, UNKNOWN_MOTION } from "../../link/motion.js";
 import { encodeAlone, encodeEvent } from "../../pipeline/steps.js";
 import type { StoredLineage } from "./lineage.js";
 import type { StoredEvent } from "./log.js";
-import type { StreamDatabase } from "./stream-database.js";
+import type { StreamTables } from "./tables.js";
 
 export const EDITS_SCHEMA = `
   CREATE TABLE IF NOT EXISTS edits (
@@ -29,13 +29,13 @@ export interface LiveWindow {
   radius?: number;
 }
 
-/** Makes one edit: the event, and all that must change with it. It belongs in a transaction. */
+/** Makes one edit: its event, and all that must change with it. Use it inside a transaction. */
 export class Editor {
-  readonly #database: StreamDatabase;
+  readonly #database: StreamTables;
   readonly #request: EditRequest;
   readonly #checkpoint: Checkpoint;
 
-  constructor(database: StreamDatabase, request: EditRequest) {
+  constructor(database: StreamTables, request: EditRequest) {
     this.#database = database;
     this.#request = request;
     this.#checkpoint = database.log.checkpoint() ?? refuse("the stream has no cells yet");
@@ -51,7 +51,7 @@ export class Editor {
   get paintedT(): number | undefined {
     const { edit } = this.#request;
     if (edit.action === "undo" || edit.action === "redo")
-      return this.#top(edit.action).inverse.cells.find(({ mask }) => mask)?.cell.t;
+      return this.#latestOn(edit.action).inverse.cells.find(({ mask }) => mask)?.cell.t;
     return "t" in edit ? edit.t : undefined;
   }
 
@@ -63,7 +63,8 @@ export class Editor {
 
     const before = this.#database.lineage();
     const draft = new Draft(before, this.#checkpoint.counters);
-    const top = edit.action === "undo" || edit.action === "redo" ? this.#top(edit.action) : undefined;
+    const reverted =
+      edit.action === "undo" || edit.action === "redo" ? this.#latestOn(edit.action) : undefined;
     const { measurer } = before;
     const context = {
       measurer,
@@ -74,18 +75,19 @@ export class Editor {
     };
     let revision: Revision;
     try {
-      revision = revise(draft, top?.inverse ?? (edit as Change), context);
+      revision = revise(draft, reverted?.inverse ?? (edit as Change), context);
     } catch (error) {
-      // A cell that someone else has removed or relinked is news, and no mistake.
+      // If someone else has removed or relinked a named cell, say that the edit is stale rather than wrong.
       this.#checkFresh(cellsNamedIn(edit).map((id) => `cell ${id}`));
       throw error;
     }
-    this.#checkFresh(top ? undefined : revision.touched);
+    this.#checkFresh(reverted ? undefined : revision.touched);
     const trackAt = renamingOf(before, revision.patch);
 
-    if (top) sqlite.run("UPDATE edits SET stack = NULL, inverse = NULL WHERE offset = ?", top.offset);
+    if (reverted)
+      sqlite.run("UPDATE edits SET stack = NULL, inverse = NULL WHERE offset = ?", reverted.offset);
     else sqlite.run("UPDATE edits SET stack = NULL, inverse = NULL WHERE stack = 'redo'");
-    const event = this.#record(revision.patch, top?.offset, revision.touched, revision.inverse);
+    const event = this.#record(revision.patch, reverted?.offset, revision.touched, revision.inverse);
     const after = this.#database.lineage();
     const looseEnds = this.#reanchor(after, draft, revision);
     const anchorTimes = this.#checkpoint.anchors.map(({ acquisition }) => acquisition.t);
@@ -93,14 +95,14 @@ export class Editor {
     return [event, ...this.#database.rules.rename({ trackAt, withDescendants, looseEnds, anchorTimes })];
   }
 
-  #top(stack: "undo" | "redo"): { offset: number; inverse: Inverse } {
+  #latestOn(stack: "undo" | "redo"): { offset: number; inverse: Inverse } {
     const sql = "SELECT offset, inverse FROM edits WHERE stack = ? ORDER BY offset DESC LIMIT 1";
     const [row] = this.#database.sqlite.rows<[number, ArrayBuffer]>(sql, stack);
     if (!row) refuse(`there is nothing to ${stack}`);
     return { offset: row[0], inverse: decode(new Uint8Array(row[1])) as unknown as Inverse };
   }
 
-  /** Without `touched`, any edit that the author has not seen is in the way. */
+  /** Throws where an edit that the author has not seen touches the same things; without `touched`, for any such edit. */
   #checkFresh(touched?: string[]): void {
     const own = new Set(touched);
     const sql = "SELECT offset, author, touched FROM edits WHERE offset > ?";
@@ -120,11 +122,12 @@ export class Editor {
   #record(patch: Patch, reverts?: number, touched: string[] = [], inverse?: Inverse): StoredEvent {
     const { log, index, sqlite } = this.#database;
     const { author = "someone", edit } = this.#request;
-    const { mask: _, ...told } = edit as Edit & { mask?: unknown };
+    const { mask: _, ...withoutMask } = edit as Edit & { mask?: unknown };
     const [event] = log.append([
-      encodeEvent({ type: "edit", author, time: Date.now() / 1000, edit: told, reverts, ...patch }),
+      encodeEvent({ type: "edit", author, time: Date.now() / 1000, edit: withoutMask, reverts, ...patch }),
     ]);
-    const stack = inverse ? (edit.action === "undo" ? "redo" : "undo") : null;
+    const stackOfInverse = edit.action === "undo" ? "redo" : "undo";
+    const stack = inverse ? stackOfInverse : null;
     sqlite.run(
       "INSERT INTO edits VALUES (?, ?, ?, ?, ?)",
       event.offset,
@@ -203,11 +206,11 @@ function cellsNamedIn(edit: Edit): number[] {
 /** Call before the patch is stored. The result tells which track an old track's cell at `t` is in afterwards. */
 function renamingOf(before: StoredLineage, { cells, removed }: Patch): (track: number, t: number) => number {
   const newTrackOf = new Map(cells.map((cell) => [cell.id, cell.track_id]));
-  const renamed = new Set(
-    cells.flatMap(({ id, track_id }) =>
-      before.cell(id)?.track_id === track_id ? [] : (before.cell(id)?.track_id ?? []),
-    ),
-  );
+  const renamed = new Set<number>();
+  for (const { id, track_id } of cells) {
+    const oldTrack = before.cell(id)?.track_id;
+    if (oldTrack !== undefined && oldTrack !== track_id) renamed.add(oldTrack);
+  }
   const cellsOf = new Map(
     [...renamed].map((id) => [
       id,

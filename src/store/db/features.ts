@@ -7,13 +7,13 @@ import { featureColumns, featuresOf, switchFeatures } from "../../features/catal
 import type { MeasuredCell } from "../../features/measurer.js";
 import { decodeEvent, encodeEvent } from "../../pipeline/steps.js";
 import type { StoredEvent } from "./log.js";
-import type { StreamDatabase } from "./stream-database.js";
+import type { StreamTables } from "./tables.js";
 
 /** Which features a stream has on, and which past frames still lack them. Both follow from the log. */
 export class FeatureSwitches {
-  readonly #database: StreamDatabase;
+  readonly #database: StreamTables;
 
-  constructor(database: StreamDatabase) {
+  constructor(database: StreamTables) {
     this.#database = database;
   }
 

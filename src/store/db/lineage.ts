@@ -10,9 +10,10 @@ import type { SqliteFile, Value } from "./sqlite.js";
 /** One text for each row, which is several times quicker to fetch than its columns. */
 const CELL = `printf('[%d,%d,%d,%d,%d,%d,%s]', c.id, c.t, c.track_id, c.parent_id, k.parent_track_id, k.lineage_id, c.body)`;
 export const WITH_TRACK = "CROSS JOIN tracks k ON k.track_id = c.track_id";
+/** A frame and its parents' frames, over a gap, are what edits and features look at together. */
 const REMEMBERED_FRAMES = 4;
 
-/** The indexed lineage, in one state: make a new one after a change. It remembers the cells that it has read. */
+/** The indexed lineage. It caches the cells that it has read, so make a new one after each change. */
 export class StoredLineage implements Lineage {
   readonly sqlite: SqliteFile;
   readonly measurer: FeatureMeasurer;
@@ -140,7 +141,7 @@ export class StoredLineage implements Lineage {
     return this.#acquisitions.get(t);
   }
 
-  /** The clock at a track's first cell. */
+  /** The time of a track's first cell, as `clockOf` gives it. */
   birthOf(track: number): number {
     return clockOf(this.acquisitionAt((this.track(track) as Track).first_t) as Acquisition);
   }

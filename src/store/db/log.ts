@@ -8,12 +8,14 @@ export interface StoredEvent extends EncodedEvent {
   offset: number;
 }
 
-/** A frame whose pixels are in the archive. `rest` is what else it had. */
-export interface Archived {
+/** A frame whose pixels are in the archive. `rest` is its message without the pixels. */
+export interface ArchivedFrame {
   t: number;
   ordinal: number;
   arrived: number;
   rest: Uint8Array;
+  /** Why its pixels are not in the archive after all. */
+  damage?: string;
 }
 
 export interface LogSummary {
@@ -42,8 +44,10 @@ const SCHEMA = `
   CREATE INDEX IF NOT EXISTS frames_kept ON frames (ordinal) WHERE kept;
   CREATE TABLE IF NOT EXISTS checkpoint (id INTEGER PRIMARY KEY CHECK (id = 1), body BLOB NOT NULL);`;
 
+/** The types of event that change what was committed before them. */
 export const REVISING = ["edit", "features", "measured"];
 
+/** One read stops at either of these, so that a subscriber who catches up does not hold up the log's thread. */
 const BATCH_BYTES = 2 ** 20;
 const BATCH_EVENTS = 16;
 
@@ -65,9 +69,6 @@ export class EventLog {
   summary(): LogSummary {
     const count = (type: string): number =>
       this.#sqlite.rows<[number]>("SELECT count(*) FROM events WHERE type = ?", type)[0][0];
-    const [last] = this.#sqlite.rows<[number, number]>(
-      "SELECT ordinal, t FROM frames ORDER BY t DESC LIMIT 1",
-    );
     const commit = this.last("commit");
     const end = this.lastOffset("end");
     return {
@@ -78,8 +79,15 @@ export class EventLog {
       lastT: commit?.t ?? -1,
       revision: this.revision(),
       endedAt: end > this.lastOffset("reopen") ? end : undefined,
-      archived: last && { ordinal: last[0], t: last[1] },
+      archived: this.lastArchived(),
     };
+  }
+
+  lastArchived(): LogSummary["archived"] {
+    const [last] = this.#sqlite.rows<[number, number]>(
+      "SELECT ordinal, t FROM frames ORDER BY t DESC LIMIT 1",
+    );
+    return last && { ordinal: last[0], t: last[1] };
   }
 
   head(): number {
@@ -107,6 +115,7 @@ export class EventLog {
 
   /** The next few selected events after `offset`. */
   read(offset: number, { masks, types }: Selection): StoredEvent[] {
+    // The unary plus keeps SQLite from using the index on the type, which would make it sort.
     const where = `offset > ? ${types ? "AND +type IN (SELECT value FROM json_each(?))" : ""} ORDER BY offset LIMIT 1`;
     const events: StoredEvent[] = [];
     for (let bytes = 0; bytes < BATCH_BYTES && events.length < BATCH_EVENTS; ) {
@@ -145,12 +154,10 @@ export class EventLog {
 
   /** The commits after `offset` as they were made, a few at a time. */
   *commits(offset: number, masks: boolean): Generator<Body<"commit">> {
-    for (
-      let events = this.read(offset, { masks });
-      events.length;
-      events = this.read(events[events.length - 1].offset, { masks })
-    ) {
+    let events = this.read(offset, { masks });
+    while (events.length) {
       for (const event of events) if (event.type === "commit") yield decodeEvent(event);
+      events = this.read(events[events.length - 1].offset, { masks });
     }
   }
 
@@ -161,12 +168,22 @@ export class EventLog {
       .flat();
   }
 
-  addFrames(frames: Archived[]): void {
-    for (const { t, ordinal, arrived, rest } of frames)
-      this.#sqlite.run("INSERT OR REPLACE INTO frames VALUES (?, ?, ?, 1, ?)", t, ordinal, arrived, rest);
+  addFrames(frames: ArchivedFrame[]): void {
+    for (const { t, ordinal, arrived, rest, damage } of frames)
+      this.#sqlite.run(
+        "INSERT OR REPLACE INTO frames VALUES (?, ?, ?, ?, ?)",
+        t,
+        ordinal,
+        arrived,
+        damage ? 0 : 1,
+        rest,
+      );
   }
 
-  /** Gives up the frames before an ordinal that arrived before a Unix time. Returns the ordinal after them, if there are any. */
+  /**
+   * Marks the frames as expired that arrived before a Unix time and lie below an ordinal. Returns the ordinal after
+   * them, if there are any.
+   */
   expireFrames(time: number, below: number): number | undefined {
     const sql = "SELECT max(ordinal) FROM frames WHERE kept AND ordinal < ? AND arrived < ?";
     const [[last]] = this.#sqlite.rows<[number | null]>(sql, below, time);

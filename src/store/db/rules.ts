@@ -4,6 +4,7 @@ import type { Body } from "../../../protocol/events.js";
 import type { Rule } from "../../../protocol/feedback.js";
 import { isSupersedable } from "../../../protocol/supersede.js";
 import type { Header } from "../../core/header.js";
+import { type Instant, secondsBetween } from "../../core/instant.js";
 import { Feedback, type FeedbackState } from "../../feedback/feedback.js";
 import type { Renaming } from "../../feedback/rename.js";
 import { decodeEvent, type EncodedEvent, encodeEvent } from "../../pipeline/steps.js";
@@ -17,7 +18,16 @@ const SCHEMA = `
     deliver_until REAL NOT NULL, status TEXT, detail TEXT);
   CREATE INDEX IF NOT EXISTS commands_waiting ON commands (deliver_until) WHERE status IS NULL;`;
 
-/** A stream's rules and commands. Each method belongs in a transaction, and returns what it added to the log. */
+/** In seconds. The two clocks are read a moment apart, so a smaller difference is not a step. */
+const MIN_CLOCK_STEP = 1;
+
+/** By how many seconds the computer's clock has been set forward between the newest frame and `moment`. */
+function clockStepSince({ state: { now } }: Feedback, moment: Instant): number {
+  const elapsed = secondsBetween({ unix: now.arrived, monotonic: now.monotonic }, moment);
+  return elapsed === undefined ? 0 : moment.unix - now.arrived - elapsed;
+}
+
+/** A stream's rules and commands. Call each method inside a transaction. It returns what it added to the log. */
 export class RuleStore {
   readonly #sqlite: SqliteFile;
   readonly #log: EventLog;
@@ -70,9 +80,10 @@ export class RuleStore {
     return [...(feedback.rename(renaming) ? this.#announce(feedback) : []), ...this.#save(feedback, [])];
   }
 
-  react(step: { provisional?: EncodedEvent; events: EncodedEvent[] }, arrived: number): StoredEvent[] {
+  react(step: { provisional?: EncodedEvent; events: EncodedEvent[] }, arrived: Instant): StoredEvent[] {
     const feedback = this.#load();
     if (!feedback?.rules.length) return [];
+    if ((step.provisional?.t ?? -1) > feedback.state.now.t) this.#followClock(feedback, arrived);
     const withMasks = feedback.rules.some(({ kind }) => kind === "stimulate");
     const read = <E>(event: EncodedEvent): E =>
       decodeEvent(withMasks ? event : { ...event, masks: undefined });
@@ -80,7 +91,8 @@ export class RuleStore {
       provisional: step.provisional && read(step.provisional),
       commits: step.events.filter(({ type }) => type === "commit").map(read<Body<"commit">>),
       ended: step.events.some(({ type }) => type === "end"),
-      arrived,
+      arrived: arrived.unix,
+      monotonic: arrived.monotonic,
     });
     return this.#save(feedback, commands);
   }
@@ -96,14 +108,26 @@ export class RuleStore {
     if (event.type === "receipt") this.#noteReceipt(decodeEvent(event));
   }
 
-  /** The commands that a producer should still get at the Unix time `now`. */
-  waiting(now: number): StoredEvent[] {
+  /** The commands that a producer should still get. */
+  waiting(present: Instant): StoredEvent[] {
+    const feedback = this.#load();
+    // Deadlines are in Unix time as the clock stood at the newest frame.
+    const now = present.unix - (feedback ? clockStepSince(feedback, present) : 0);
     return this.#sqlite
       .rows<[number]>(
         "SELECT offset FROM commands WHERE status IS NULL AND deliver_until > ? ORDER BY +id",
         now,
       )
       .map(([offset]) => this.#log.at(offset));
+  }
+
+  /** Moves the deadlines of waiting commands along, if the computer's clock has been set since the last frame. */
+  #followClock(feedback: Feedback, arrived: Instant): void {
+    const step = clockStepSince(feedback, arrived);
+    if (Math.abs(step) < MIN_CLOCK_STEP) return;
+    const sql =
+      "UPDATE commands SET deliver_until = deliver_until + ? WHERE status IS NULL AND deliver_until > 0";
+    this.#sqlite.run(sql, step);
   }
 
   #load(): Feedback | undefined {
@@ -145,7 +169,7 @@ export class RuleStore {
     );
   }
 
-  /** Such commands that still wait are not sent again. */
+  /** Keeps a rule's unanswered commands of one kind from being sent again. */
   #withhold(rule: string, kind: string): void {
     this.#sqlite.run(
       "UPDATE commands SET deliver_until = 0 WHERE status IS NULL AND deliver_until > 0 AND rule = ? AND kind = ?",

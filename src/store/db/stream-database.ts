@@ -1,4 +1,7 @@
+import { isDeepStrictEqual } from "node:util";
 import type { Body } from "../../../protocol/events.js";
+import type { Instant } from "../../core/instant.js";
+import { NO_LAYERS } from "../../core/layout.js";
 import type { StreamLocation } from "../../core/location.js";
 import { FeatureMeasurer } from "../../features/measurer.js";
 import type { RestorePoint } from "../../lineage/checkpoint.js";
@@ -9,8 +12,10 @@ import { FeatureSwitches } from "./features.js";
 import { StoredLineage } from "./lineage.js";
 import { EventLog, type StoredEvent } from "./log.js";
 import { RuleStore } from "./rules.js";
-import { SqliteFile, type Use } from "./sqlite.js";
+import { type OpenMode, SqliteFile } from "./sqlite.js";
+import type { StreamTables } from "./tables.js";
 
+/** How far a relay has read: the NATS stream, by its time of creation, and the message's number in it. */
 export interface Bookmark {
   source: string;
   sequence: number;
@@ -20,7 +25,7 @@ const BOOKMARK_SCHEMA =
   "CREATE TABLE IF NOT EXISTS bookmark (id INTEGER PRIMARY KEY CHECK (id = 1), source TEXT NOT NULL, sequence INTEGER NOT NULL)";
 
 /** All that is in a stream's SQLite file. */
-export class StreamDatabase {
+export class StreamDatabase implements StreamTables {
   /** The layout in it changes once, with the first frame. */
   location: StreamLocation;
   readonly sqlite: SqliteFile;
@@ -29,21 +34,28 @@ export class StreamDatabase {
   readonly rules: RuleStore;
   readonly features = new FeatureSwitches(this);
 
-  constructor(location: StreamLocation, use: Use) {
+  constructor(location: StreamLocation, mode: OpenMode) {
     this.location = location;
-    this.sqlite = new SqliteFile(location.folder, use);
-    this.log = new EventLog(this.sqlite);
-    this.index = new CellIndex(this.sqlite, this.log);
-    this.rules = new RuleStore(this.sqlite, this.log, location.header, (tracks) => {
-      this.index.catchUp();
-      return this.lineage().withDescendants(tracks);
-    });
-    this.sqlite.define(EDITS_SCHEMA);
-    if (location.mirrored) this.sqlite.define(BOOKMARK_SCHEMA);
-    else if (use === "durable") this.sqlite.transaction(() => this.rules.begin());
+    // The database is made before the first frame is stored. A relay's is only a copy, which is fetched again.
+    const mustExist =
+      mode !== "scratch" && !location.mirrored && !isDeepStrictEqual(location.layout, NO_LAYERS);
+    this.sqlite = new SqliteFile(location.folder, mode, mustExist);
+    try {
+      this.log = new EventLog(this.sqlite);
+      this.index = new CellIndex(this.sqlite, this.log);
+      this.rules = new RuleStore(this.sqlite, this.log, location.header, (tracks) => {
+        this.index.catchUp();
+        return this.lineage().withDescendants(tracks);
+      });
+      this.sqlite.define(EDITS_SCHEMA);
+      if (location.mirrored) this.sqlite.define(BOOKMARK_SCHEMA);
+      else if (mode === "durable") this.sqlite.transaction(() => this.rules.begin());
+    } catch (error) {
+      this.sqlite.close();
+      throw error;
+    }
   }
 
-  /** As far as it is indexed. */
   lineage(): StoredLineage {
     const { header, layout } = this.location;
     return new StoredLineage(
@@ -54,7 +66,7 @@ export class StreamDatabase {
   }
 
   /** Stores a step with its checkpoint and the commands that it causes. */
-  record(step: Pick<Step, "events" | "checkpoint" | "provisional">, arrived: number): StoredEvent[] {
+  record(step: Pick<Step, "events" | "checkpoint" | "provisional">, arrived: Instant): StoredEvent[] {
     const { events, checkpoint } = step;
     if (checkpoint) this.log.saveCheckpoint(checkpoint);
     return [

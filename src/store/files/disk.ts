@@ -1,17 +1,25 @@
-import { statfs } from "node:fs/promises";
+import { access, constants, statfs } from "node:fs/promises";
 import { CellwireError, messageOf } from "../../../protocol/errors.js";
+import { causedBy, isDiskFull, isReadOnly } from "../../runtime/system-errors.js";
 
-const LOOK_MS = 250;
+/** The file system is asked for its free space at most this often, and not for each frame. */
+const REFRESH_MS = 250;
 
-export function isDiskFull(error: unknown): boolean {
-  return /ENOSPC|EDQUOT|disk is full/.test(messageOf(error));
-}
-
-/** A failure to store, as a client is told of it. */
+/** Puts a failure to store something into the words and the code that a client gets. */
 export function storageError(error: unknown, disk: DiskMonitor): CellwireError {
   if (isDiskFull(error)) return disk.fullError();
   if (error instanceof CellwireError && error.code !== "internal") return error;
-  return new CellwireError("unavailable", `the server cannot store it: ${messageOf(error)}`);
+  const cause = isReadOnly(error)
+    ? "the server may not write to its data folder"
+    : "the server cannot store it";
+  return causedBy(error, new CellwireError("unavailable", `${cause}: ${messageOf(error)}`));
+}
+
+export function isWritable(folder: string): Promise<boolean> {
+  return access(folder, constants.W_OK).then(
+    () => true,
+    () => false,
+  );
 }
 
 /** Watches the free space under a data folder. */
@@ -19,7 +27,7 @@ export class DiskMonitor {
   readonly #data: string;
   readonly #reserve: number;
   #free = Infinity;
-  #lookedAt = -Infinity;
+  #refreshedAt = -Infinity;
 
   constructor(data: string, reserve: number) {
     this.#data = data;
@@ -28,12 +36,12 @@ export class DiskMonitor {
 
   /** Infinity where the file system does not say. */
   async free(): Promise<number> {
-    if (performance.now() - this.#lookedAt > LOOK_MS) {
+    if (performance.now() - this.#refreshedAt > REFRESH_MS) {
       this.#free = await statfs(this.#data).then(
         ({ blocks, bavail, bsize }) => (blocks ? bavail * bsize : Infinity),
         () => Infinity,
       );
-      this.#lookedAt = performance.now();
+      this.#refreshedAt = performance.now();
     }
     return this.#free;
   }
@@ -42,7 +50,7 @@ export class DiskMonitor {
     return (await this.free()) < this.#reserve;
   }
 
-  /** Throws unless these bytes leave the reserve free. */
+  /** Throws unless writing these bytes would leave the reserve free. */
   async claim(bytes: number): Promise<void> {
     if ((await this.free()) - bytes < this.#reserve) throw this.fullError();
     this.#free -= bytes;
@@ -50,9 +58,7 @@ export class DiskMonitor {
 
   fullError(): CellwireError {
     const reserve = Math.round(this.#reserve / 2 ** 20);
-    return new CellwireError(
-      "disk_full",
-      `the server's disk is full (it keeps ${reserve} MiB in reserve); frames are taken again once space is freed`,
-    );
+    const message = `the server's disk is full (it keeps ${reserve} MiB in reserve); frames are taken again once space is freed`;
+    return causedBy({ code: "ENOSPC" }, new CellwireError("disk_full", message));
   }
 }

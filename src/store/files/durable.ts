@@ -1,26 +1,11 @@
-import { open, rename, rm } from "node:fs/promises";
+import { open, rm } from "node:fs/promises";
 import { dirname } from "node:path";
-import { setTimeout } from "node:timers/promises";
-import { errorCodeOf } from "../../formats/errors.js";
+import { renameWithRetry } from "../../runtime/rename.js";
 
+/** Ends the name of a file that is still being written. */
 export const PARTIAL = ".partial";
 
-const MOVE_ATTEMPTS = 20;
-
-/** On Windows, a virus scanner or a reader may hold a file for a moment. */
-export async function move(from: string, to: string): Promise<void> {
-  for (let attempt = 1; ; attempt++) {
-    try {
-      return await rename(from, to);
-    } catch (error) {
-      const held = process.platform === "win32" && ["EPERM", "EBUSY", "EACCES"].includes(errorCodeOf(error));
-      if (!held || attempt === MOVE_ATTEMPTS) throw error;
-      await setTimeout(100);
-    }
-  }
-}
-
-/** Removes a file or a folder, if it is there, with the same patience. */
+/** Removes a file or a folder, if it is there. It tries a few times, since Windows refuses while a file is open. */
 export function remove(path: string): Promise<void> {
   return rm(path, { recursive: true, force: true, maxRetries: 5 });
 }
@@ -38,9 +23,9 @@ export async function writeDurably(path: string, data: Uint8Array | string): Pro
     } finally {
       await file.close();
     }
-    await move(partial, path);
+    await renameWithRetry(partial, path);
   } catch (error) {
-    await rm(partial, { force: true });
+    await rm(partial, { force: true }).catch(() => {});
     throw error;
   }
   await syncFolder(dirname(path));

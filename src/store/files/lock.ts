@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import Database from "libsql";
 import { CellwireError, messageOf } from "../../../protocol/errors.js";
+import { systemCodeOf } from "../../runtime/system-errors.js";
 
 /**
  * Claims a data folder, and returns the function that frees it. SQLite's lock is the operating system's, so it goes
@@ -13,7 +14,7 @@ export function lockFolder(data: string): () => void {
     lock.exec("PRAGMA busy_timeout = 0; PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE");
   } catch (error) {
     lock?.close();
-    if (/locked|busy/i.test(messageOf(error)))
+    if (/^SQLITE_(BUSY|LOCKED)/.test(systemCodeOf(error)))
       throw new CellwireError(
         "unavailable",
         `another server is using ${data}; stop it, or choose another --data`,

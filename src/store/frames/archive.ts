@@ -1,9 +1,10 @@
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import FileSystemStore from "@zarrita/storage/fs";
 import * as zarr from "zarrita";
 import { bytesOf, dataTypeOf, type NdArray } from "../../../protocol/arrays.js";
 import { decode } from "../../../protocol/codec.js";
+import { asCellwireError } from "../../../protocol/errors.js";
 import { fromWireFrame, type ListedFrame, listOf } from "../../../protocol/frames.js";
 import type { WireFrame } from "../../../protocol/requests.js";
 import type { Header } from "../../core/header.js";
@@ -11,9 +12,9 @@ import { numbersOf } from "../../core/numeric.js";
 import { encodeChunks, encodeMetadata, type ZarrImage } from "../../formats/write/ome-zarr.js";
 import { readFrame } from "../../pipeline/frame-source.js";
 import { encodeAlone } from "../../pipeline/steps.js";
-import type { Archived } from "../db/log.js";
+import type { ArchivedFrame } from "../db/log.js";
 import { syncFolder, writeDurably } from "../files/durable.js";
-import type { Spooled } from "./spool.js";
+import { type SpooledFrame, setAside } from "./spool.js";
 
 interface Layer {
   name: string;
@@ -44,12 +45,34 @@ function asStored({ kind }: Layer, array: NdArray): NdArray {
   return { ...array, data: widened };
 }
 
-/** Compresses spooled frames into the stream's OME-Zarrs, and returns the rest of each: all but the pixels. */
-export async function archiveFrames(folder: string, header: Header, spooled: Spooled[]): Promise<Archived[]> {
-  const archived: Archived[] = [];
+/** A spooled frame, or the reason why its file is damaged. Such a file is set aside, so that it stops nothing. */
+async function readOrSetAside(folder: string, spooled: SpooledFrame): Promise<WireFrame | string> {
+  try {
+    return readFrame(spooled);
+  } catch (error) {
+    const { code, message } = asCellwireError(error);
+    if (code !== "bad_frame") throw error;
+    await setAside(folder, spooled);
+    return message;
+  }
+}
+
+/** Compresses spooled frames into the stream's OME-Zarrs, and returns all of each but the pixels. */
+export async function archiveFrames(
+  folder: string,
+  header: Header,
+  spooled: SpooledFrame[],
+): Promise<ArchivedFrame[]> {
+  const archived: ArchivedFrame[] = [];
   const images = new Map<string, ZarrImage>();
-  for (const { ordinal, t, path, arrived } of spooled) {
-    const frame = readFrame({ path });
+  for (const file of spooled) {
+    const { ordinal, t } = file;
+    const arrived = file.arrived.unix;
+    const frame = await readOrSetAside(folder, file);
+    if (typeof frame === "string") {
+      archived.push({ t, ordinal, arrived, rest: encodeAlone({ t }), damage: frame });
+      continue;
+    }
     for (const layer of layersOf(fromWireFrame(frame))) {
       const { name, kind, arrays } = layer;
       if (!images.has(name)) mkdirSync(join(folder, name, "0"), { recursive: true });
@@ -70,7 +93,7 @@ export async function archiveFrames(folder: string, header: Header, spooled: Spo
     const { time, stage, points, features } = frame;
     archived.push({ t, ordinal, arrived, rest: encodeAlone({ t, time, stage, points, features }) });
   }
-  // Last, so that a reader never sees a time point whose chunks are not whole.
+  // The metadata comes last, so that a reader never sees a time point whose chunks are not whole.
   for (const [name, image] of images) {
     const fresh = !existsSync(join(folder, name, "zarr.json"));
     await syncFolder(join(folder, name, "0"));
@@ -83,21 +106,27 @@ export async function archiveFrames(folder: string, header: Header, spooled: Spo
 }
 
 /** Where a frame is kept: still in the spool, or in the archive. */
-export type Kept = { path: string } | { ordinal: number; rest: Uint8Array };
+export type StoredFrame = { path: string } | { ordinal: number; rest: Uint8Array };
 
-/** Whether a frame message holds the same pixels and points as a kept frame. */
-export async function matchesKept(folder: string, kept: Kept, message: Uint8Array): Promise<boolean> {
+/** Whether a frame message holds the same pixels and points as a stored frame. */
+export async function matchesStored(
+  folder: string,
+  storedFrame: StoredFrame,
+  message: Uint8Array,
+): Promise<boolean> {
   const frame = fromWireFrame(decode(message) as WireFrame);
-  const stored = fromWireFrame(decode("path" in kept ? readFileSync(kept.path) : kept.rest) as WireFrame);
+  const stored = fromWireFrame(
+    "path" in storedFrame ? readFrame(storedFrame) : (decode(storedFrame.rest) as WireFrame),
+  );
   const storedLayers = layersOf(stored);
   for (const [index, layer] of layersOf(frame).entries()) {
     const expected =
-      "path" in kept
+      "path" in storedFrame
         ? storedLayers[index].arrays
         : await readArchived(
             folder,
             layer.name,
-            kept.ordinal,
+            storedFrame.ordinal,
             layer.kind === "image" ? layer.arrays.length : undefined,
           );
     if (!layer.arrays.every((array, channel) => sameValues(array, expected[channel]))) return false;
@@ -128,13 +157,13 @@ export async function readArchived(
   const array = await zarr.open.v3(zarr.root(new FileSystemStore(join(folder, layer))).resolve("0"), {
     kind: "array",
   });
-  const places = channels
+  const prefixes = channels
     ? Array.from({ length: channels }, (_, channel) => [ordinal, channel])
     : [[ordinal]];
-  const read = places.map((place) =>
+  const read = prefixes.map((prefix) =>
     zarr.get(
       array,
-      array.shape.map((_, axis) => place[axis] ?? null),
+      array.shape.map((_, axis) => prefix[axis] ?? null),
     ),
   );
   return (await Promise.all(read)) as NdArray[];

@@ -121,7 +121,7 @@ test("a token for some streams sees no trace of the others, and a producer canno
       ([, name]) => name === "mine/1",
     ),
   ).toBe(true);
-  for (const path of ["/streams/absent", "/streams/mine%2F1/tracks?stream=s"])
+  for (const path of ["/streams/absent", "/streams/s/tracks?stream=mine%2F1"])
     expect((await read(path)).status).toBe(403);
   const client = await rawClient(url, { headers: bearer(tokens.elsewhere) });
   client.send({

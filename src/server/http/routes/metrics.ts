@@ -1,7 +1,7 @@
 import { Counter, collectDefaultMetrics, Gauge, Registry } from "prom-client";
 import type { EventOf } from "../../../../protocol/events.js";
 import type { Context } from "../../common/context.js";
-import type { ServedStream } from "../../streams/catalogue.js";
+import type { ListedStream } from "../../streams/catalogue.js";
 import { Content } from "./route.js";
 
 type Status = EventOf<"status">;
@@ -27,7 +27,7 @@ const OF_STREAMS: [name: string, help: string, of: (status: Status) => number | 
 /** Read from the streams' statuses at each scrape, so that tracking pays nothing for them. */
 export async function renderMetrics(
   { disk, refusals, connections }: Context,
-  streams: ServedStream[],
+  streams: ListedStream[],
 ): Promise<Content> {
   const own = new Registry();
   const metric = (name: string, help: string, labelNames: string[] = []): Counter | Gauge =>

@@ -30,7 +30,7 @@ export const OPERATION_ROUTES = [
       const { renderMetrics } = await import("./metrics.js");
       return renderMetrics(
         context,
-        context.catalogue.all().filter(({ manifest }) => allows(grant, "observe", manifest.name)),
+        context.catalogue.list().filter(({ name }) => allows(grant, "observe", name)),
       );
     },
   }),

@@ -1,13 +1,12 @@
 import { allows } from "../../../../protocol/access.js";
 import { registryOf } from "../../common/context.js";
-import type { ServedStream } from "../../streams/catalogue.js";
+import { type ListedStream, listed } from "../../streams/catalogue.js";
 import { route } from "./route.js";
 
-function summarise(stream: ServedStream): object {
+function summarise(stream: ListedStream): object {
   const { type: _, stream: name, ...status } = stream.status();
-  const { epoch, header } = stream.manifest;
-  const { model: _model, ...declared } = header;
-  return { name, epoch, offset: stream.feed.head, ...status, ...declared };
+  const { model: _model, ...declared } = stream.manifest?.header ?? {};
+  return { name, epoch: stream.manifest?.epoch ?? "", offset: stream.offset, ...status, ...declared };
 }
 
 export const STREAM_ROUTES = [
@@ -18,8 +17,8 @@ export const STREAM_ROUTES = [
     summary: "Every stream's status and settings",
     answer: ({ context, grant }) =>
       context.catalogue
-        .all()
-        .filter(({ manifest }) => allows(grant, "observe", manifest.name))
+        .list()
+        .filter(({ name }) => allows(grant, "observe", name))
         .map(summarise),
   }),
   route({
@@ -27,7 +26,7 @@ export const STREAM_ROUTES = [
     path: "/streams/{stream}",
     role: "observe",
     summary: "A stream's status and settings",
-    answer: ({ stream }) => summarise(stream()),
+    answer: ({ stream }) => summarise(listed(stream())),
   }),
   route({
     method: "POST",
@@ -36,7 +35,7 @@ export const STREAM_ROUTES = [
     summary: "Close a stream: take no more frames, and commit the window",
     async answer({ stream, own }) {
       await own().end();
-      return summarise(stream());
+      return summarise(listed(stream()));
     },
   }),
   route({
@@ -46,7 +45,7 @@ export const STREAM_ROUTES = [
     summary: "Take frames again, which continue the tracks",
     async answer({ stream, own }) {
       await own().reopen();
-      return summarise(stream());
+      return summarise(listed(stream()));
     },
   }),
   route({

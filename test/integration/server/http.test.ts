@@ -4,12 +4,12 @@ import { readdirSync } from "node:fs";
 import { request } from "node:http";
 import { text } from "node:stream/consumers";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { RemoteStream } from "../../clients/typescript/index.js";
-import { createToken } from "../../src/server/access/token-file.js";
-import { ROUTES } from "../../src/server/http/app.js";
-import { AS } from "../support/scenes.js";
-import { eventually, sendAll, startServer } from "../support/servers.js";
-import { temporaryFolder } from "../support/tools.js";
+import { RemoteStream } from "../../../clients/typescript/index.js";
+import { createToken } from "../../../src/server/access/token-file.js";
+import { ROUTES } from "../../../src/server/http/app.js";
+import { AS } from "../../support/scenes.js";
+import { eventually, sendAll, startServer } from "../../support/servers.js";
+import { temporaryFolder } from "../../support/tools.js";
 
 const GLOBALS = { Request, Response };
 const MAX_BODY_BYTES = 2 ** 24;

@@ -1,8 +1,8 @@
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
-import { SILENT } from "../../src/runtime/logger.js";
-import { createToken } from "../../src/server/access/token-file.js";
-import { startServer } from "../support/servers.js";
-import { temporaryFolder } from "../support/tools.js";
+import { SILENT } from "../../../src/runtime/logger.js";
+import { createToken } from "../../../src/server/access/token-file.js";
+import { startServer } from "../../support/servers.js";
+import { temporaryFolder } from "../../support/tools.js";
 
 const STEPS_IN_HOURS = [2, -2];
 

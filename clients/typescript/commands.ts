@@ -1,6 +1,6 @@
+import { setBounded } from "../../protocol/bounded-map.js";
 import { messageOf } from "../../protocol/errors.js";
 import { type Command, MAX_DETAIL_LENGTH, type ReceiptStatus } from "../../protocol/feedback.js";
-import { remember } from "../../protocol/remember.js";
 import { isSupersedable } from "../../protocol/supersede.js";
 
 type Receipt = { id: number; status: ReceiptStatus; detail?: string };
@@ -41,7 +41,7 @@ export class CommandDispatcher {
   }
 
   noteFrame(t: number): void {
-    if (!this.#takenAt.has(t)) remember(this.#takenAt, t, performance.now(), MAX_REMEMBERED);
+    if (!this.#takenAt.has(t)) setBounded(this.#takenAt, t, performance.now(), MAX_REMEMBERED);
   }
 
   receive(command: Command): void {
@@ -55,7 +55,7 @@ export class CommandDispatcher {
     this.#newest.set(`${kind} ${rule}`, id);
     this.idle = this.idle.then(async () => {
       const receipt = { id, ...(await this.#outcomeOf(command)) };
-      remember(this.#receipts, id, receipt, MAX_REMEMBERED);
+      setBounded(this.#receipts, id, receipt, MAX_REMEMBERED);
       this.#answer(receipt);
     });
   }

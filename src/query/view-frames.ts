@@ -1,8 +1,8 @@
 import type { NdArray } from "../../protocol/arrays.js";
+import { setBounded } from "../../protocol/bounded-map.js";
 import type { Cell, ProvisionalCell } from "../../protocol/cells.js";
 import { cellsOfEarlier } from "../../protocol/earlier.js";
 import type { Body } from "../../protocol/events.js";
-import { remember } from "../../protocol/remember.js";
 import type { Acquisition } from "../core/acquisition.js";
 import { roundTo } from "../core/numeric.js";
 import type { StoredLineage } from "../store/db/lineage.js";
@@ -45,7 +45,7 @@ class LruCache<T> {
   get(key: string, make: () => T): T {
     const value = this.#entries.get(key) ?? make();
     this.#entries.delete(key);
-    remember(this.#entries, key, value, this.#size);
+    setBounded(this.#entries, key, value, this.#size);
     return value;
   }
 

@@ -16,10 +16,9 @@ import type { Context, ServerResources } from "./common/context.js";
 import { DEFAULT_LIMITS, type Limits } from "./common/limits.js";
 import { refusalCounter } from "./common/refusals.js";
 import { httpListener } from "./http/app.js";
-import type { HostOptions, Server } from "./options.js";
+import { DEFAULT_PORT, type HostOptions, type Server } from "./options.js";
 import { Sockets } from "./ws/sockets.js";
 
-const DEFAULT_PORT = 8765;
 /** After draining, peers have this long to receive what was sent. It is short so that a stalled peer cannot delay the exit. */
 const SHUTDOWN_GRACE_MS = 1000;
 /** A whole request may take this many times as long as its headers. Node's own defaults have a similar ratio, 5. */

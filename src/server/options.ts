@@ -26,3 +26,6 @@ export interface Server {
    */
   close(options?: { drainSeconds?: number }): Promise<void>;
 }
+
+/** An arbitrary port above the privileged range. The docs and the examples use it too. */
+export const DEFAULT_PORT = 8765;

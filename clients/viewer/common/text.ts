@@ -42,6 +42,7 @@ export function healthOf(status: Status | undefined): {
   const { state, backlog, warnings } = status;
   if (state === "failed") return { tone: "bad", words: "Tracking stopped" };
   if (state === "paused") return { tone: "bad", words: "Disk full" };
+  if (state === "damaged") return { tone: "bad", words: "Damaged" };
   if (state === "ended") return { tone: "quiet", words: "Ended" };
   if (backlog > MAX_HEALTHY_BACKLOG) return { tone: "warn", words: `${counted(backlog, "frame")} behind` };
   const words = state === "live" ? "Live" : "No microscope";

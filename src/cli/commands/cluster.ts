@@ -1,8 +1,9 @@
 import { availableParallelism } from "node:os";
 import { type Command, InvalidArgumentError } from "commander";
 import type { NatsOptions } from "../../cluster/options.js";
+import { DEFAULT_PORT } from "../../server/options.js";
 import { type NatsFlags, natsFrom, withNats } from "../support/nats.js";
-import { DEFAULT_PORT, wholeNumber } from "../support/options.js";
+import { wholeNumber } from "../support/options.js";
 import { interrupted, say } from "../support/terminal.js";
 import { type ListeningOptions, loggerFor, logOption, runServer, withListening } from "./serve.js";
 

@@ -5,11 +5,11 @@ import { unreadable } from "../../formats/errors.js";
 import type { Logger } from "../../runtime/logger.js";
 import { DEFAULT_LIMITS, type Limits } from "../../server/common/limits.js";
 import type { HostOptions, Server } from "../../server/options.js";
+import { DEFAULT_PORT } from "../../server/options.js";
 import { viewerUrl } from "../support/browser.js";
 import { type NatsFlags, natsFrom, withNats } from "../support/nats.js";
 import {
   type ConfigOptions,
-  DEFAULT_PORT,
   loadConfig,
   MAX_PORT,
   positiveNumber,

@@ -48,7 +48,7 @@ export function addTrack(program: Command): void {
     );
 }
 
-/** Tracks into a ledger in `folder`, and hands the result to `use`. */
+/** Tracks into a database in `folder`, and hands the result to `use`. */
 async function record(
   input: Input,
   options: TrackOptions,

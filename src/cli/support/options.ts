@@ -3,10 +3,9 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import { CellwireError } from "../../../protocol/errors.js";
 import { type Config, readConfig } from "../../formats/config.js";
 import { FORMAT_NAMES, type Format } from "../../formats/write/export.js";
+import { DEFAULT_PORT } from "../../server/options.js";
 import { say } from "./terminal.js";
 
-/** An arbitrary port above the privileged range. The docs and the examples use it too. */
-export const DEFAULT_PORT = 8765;
 /** A TCP port is a 16-bit number. */
 export const MAX_PORT = 65_535;
 

@@ -1,8 +1,8 @@
 import type { IncomingMessage } from "node:http";
 import { Subject } from "rxjs";
 import { allows, type Grant, ROLES, type Role, TOKEN_PROTOCOL } from "../../../protocol/access.js";
+import { setBounded } from "../../../protocol/bounded-map.js";
 import { CellwireError, messageOf } from "../../../protocol/errors.js";
-import { remember } from "../../../protocol/remember.js";
 import type { Logger } from "../../runtime/logger.js";
 import { targetOf } from "./request-target.js";
 import { hashOf, randomToken, readTokens } from "./token-file.js";
@@ -104,7 +104,7 @@ export class Authenticator {
     const ticket = randomToken();
     const tokenHash = hashOf(tokenOf(request) ?? "");
     const expiresAt = performance.now() + TICKET_LIFETIME_MS;
-    remember(this.#tickets, ticket, { tokenHash, url, expiresAt }, MAX_TICKETS);
+    setBounded(this.#tickets, ticket, { tokenHash, url, expiresAt }, MAX_TICKETS);
     return ticket;
   }
 

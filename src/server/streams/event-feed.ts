@@ -1,6 +1,6 @@
 import { Subject } from "rxjs";
+import { setBounded } from "../../../protocol/bounded-map.js";
 import { asCellwireError } from "../../../protocol/errors.js";
-import { remember } from "../../../protocol/remember.js";
 import type { StreamLocation } from "../../core/location.js";
 import type { EncodedEvent } from "../../pipeline/steps.js";
 import { SerialQueue } from "../../runtime/serial-queue.js";
@@ -125,7 +125,7 @@ export class EventFeed {
     this.latest.set(event.type, outgoing);
     // On a relay, a frame's commit may come before its provisional result, or not at all.
     if (event.type === "provisional")
-      remember(this.window, event.t as number, event, this.#stream.location.header.settings.window);
+      setBounded(this.window, event.t as number, event, this.#stream.location.header.settings.window);
     this.news.next(outgoing);
   }
 

@@ -1,6 +1,6 @@
+import { setBounded } from "../../../protocol/bounded-map.js";
 import type { TimedCell, Track } from "../../../protocol/cells.js";
 import { decode } from "../../../protocol/codec.js";
-import { remember } from "../../../protocol/remember.js";
 import { type Acquisition, clockOf } from "../../core/acquisition.js";
 import type { Lineage } from "../../edit/draft.js";
 import type { FeatureMeasurer } from "../../features/measurer.js";
@@ -113,7 +113,7 @@ export class StoredLineage implements Lineage {
 
   maskOf({ id, t }: TimedCell): Uint8Array {
     const masks = this.#masks.get(t) ?? this.#readMasks(t);
-    remember(this.#masks, t, masks, REMEMBERED_FRAMES);
+    setBounded(this.#masks, t, masks, REMEMBERED_FRAMES);
     return masks.get(id) as Uint8Array;
   }
 

@@ -1,5 +1,5 @@
 /** Sets an entry. If the map then has more than `maxSize` entries, the oldest is dropped. */
-export function remember<Key, Value>(
+export function setBounded<Key, Value>(
   entries: Map<Key, Value>,
   key: Key,
   value: Value,

@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
-import { CommandDispatcher } from "../../clients/typescript/commands.js";
+import { CommandDispatcher } from "../../../clients/typescript/commands.js";
 
 const HOUR_MS = 3_600_000;
 const TTL_SECONDS = 30;

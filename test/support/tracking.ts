@@ -2,8 +2,8 @@ import assert from "node:assert/strict";
 import { declareFrom, fromWireFrame, toWireFrame } from "../../protocol/frames.js";
 import { createHeader } from "../../src/core/header.js";
 import { Tracker } from "../../src/lineage/tracker.js";
+import { CalibrationHistory } from "../../src/pipeline/calibration.js";
 import { checkFrame } from "../../src/pipeline/intake.js";
-import { updateCalibration } from "../../src/segment/appearance.js";
 import { segment } from "../../src/segment/segment.js";
 import { loadGlpk } from "../../src/solve/exact.js";
 import { solve } from "../../src/solve/solve.js";
@@ -11,17 +11,17 @@ import { checkInvariants } from "./invariants.js";
 
 export const glpk = await loadGlpk();
 
-/** Segments frames as the pipeline would, on this thread. */
+/** Segments frames on this thread, with the same lagged calibration as the pipeline. It knows no tiles or models. */
 export function segmentAll(frames, declaration = {}) {
   const wire = frames.map((frame, t) => toWireFrame({ t, ...frame }));
   const header = createHeader(declareFrom(declaration, wire[0]));
   const layout = checkFrame(wire[0], header, undefined);
-  let appearance = {};
+  const history = new CalibrationHistory();
   const segmented = wire.map((frame) => {
     checkFrame(frame, header, layout);
-    const result = segment(fromWireFrame(frame), header, appearance);
-    appearance = updateCalibration(appearance, result.frameCalibration);
-    return { ...result, calibration: appearance, acquisition: { t: frame.t, stage: frame.stage } };
+    const result = segment(fromWireFrame(frame), header, history.lagged);
+    const calibration = history.add(result.frameCalibration);
+    return { ...result, calibration, acquisition: { t: frame.t, stage: frame.stage } };
   });
   return { header, layout, segmented };
 }

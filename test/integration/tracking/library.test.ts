@@ -1,8 +1,10 @@
 import { expect, test } from "vitest";
 import { track } from "../../../src/index.js";
+import { blur } from "../../../src/segment/simd/filters.js";
 import { checkInvariants } from "../../support/invariants.js";
 import { AS, draw, times } from "../../support/scenes.js";
 import { collect } from "../../support/servers.js";
+import { trackAll } from "../../support/tracking.js";
 
 const cell = (t) => ({ t, ...AS.labels([32, 32], [{ at: [16, 10 + (t % 10)], radius: 5 }]) });
 
@@ -21,8 +23,10 @@ test("track reads an endless source only as fast as its events are read", async 
     while (true) yield cell(taken++);
   })();
   for await (const event of track(endless)) {
-    await new Promise((resolve) => setTimeout(resolve, 20));
-    if (event.t === 10) break;
+    if (event.t < 10) continue;
+    // While a second run tracks more frames than the bound below, the first has had time to read that far ahead.
+    await collect(track(times(50, cell)));
+    break;
   }
   expect(taken).toBeLessThan(25);
 });
@@ -38,4 +42,19 @@ test.each([
   };
   await expect(run()).rejects.toThrow(cause);
   expect(checkInvariants(events).length).toBe(3);
+});
+
+test("the tests' own tracking helper commits what track does, while the cells change in size", async () => {
+  const frames = times(30, (t) => {
+    const cells = [40, 110].map((x) => ({ at: [48, x], radius: 6 + t / 2 }));
+    const { image } = AS.image([96, 160], cells, t);
+    // Soft edges make each mask depend on the radius that the frame is segmented with.
+    const data = Float32Array.from(image.data);
+    blur(data, { depth: 1, height: 96, width: 160 }, [0, 3, 3]);
+    return { t, image: { ...image, data } };
+  });
+  const contentsOf = ({ t, cells, masks }) => ({ t, cells, masks: masks.map((mask) => [...mask]) });
+  const commits = checkInvariants(await collect(track(frames)));
+  expect(commits).toHaveLength(30);
+  expect(trackAll(frames).commits.map(contentsOf)).toEqual(commits.map(contentsOf));
 });

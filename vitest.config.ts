@@ -62,7 +62,12 @@ export default defineConfig({
       project("unit", { include: ["test/unit/**/*.test.ts"], isolate: false }),
       project("integration", { include: ["test/integration/**/*.test.ts"] }),
       project("e2e", { include: ["test/e2e/**/*.test.ts"], exclude: ["test/e2e/python/**"] }),
-      project("python", { include: ["test/e2e/python/**/*.test.ts"], globalSetup: "test/setup/python.ts" }),
+      project("python", {
+        include: ["test/e2e/python/**/*.test.ts"],
+        globalSetup: "test/setup/python.ts",
+        // The packages are installed uncompiled. Without a bytecode cache, each test would compile them again.
+        env: { PYTHONDONTWRITEBYTECODE: "" },
+      }),
     ],
   },
 });

@@ -2,9 +2,9 @@ import { expect, test } from "vitest";
 import { KINDS } from "../support/fuzz/file-inputs.js";
 import { cappedReader, fuzzFiles } from "../support/fuzz/files.js";
 import { fuzzServer } from "../support/fuzz/server.js";
-import { sendBytes, sendMessages } from "../support/fuzz/visits.js";
+import { sendBytes, sendMessages } from "../support/fuzz/sessions.js";
 
-/** Inputs in all. To see a fault again, give the seed that it names as CELLWIRE_FUZZ_SEED. */
+/** The total number of inputs. To see a fault again, give the seed that it names as CELLWIRE_FUZZ_SEED. */
 const COUNT = Number(process.env.CELLWIRE_FUZZ ?? 3000);
 const SEED = Number(process.env.CELLWIRE_FUZZ_SEED ?? 1);
 const TIMEOUT = 120_000 + 30 * COUNT;
@@ -14,7 +14,7 @@ function check({ inputs, peak, outcomes, faults }, expected) {
   if (process.env.CELLWIRE_FUZZ)
     console.log(`${inputs} inputs, at most ${peak} MiB: ${JSON.stringify(outcomes)}`);
   expect(faults.join("\n")).toBe("");
-  // Inputs that were all turned away at the door would show nothing.
+  // If the first check refused every input, the run would have tested nothing behind it.
   expect(Object.keys(outcomes)).toEqual(expect.arrayContaining(expected));
 }
 

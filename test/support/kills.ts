@@ -5,7 +5,7 @@ import { faultyServer } from "./faults.js";
 import { startProxy } from "./proxy.js";
 import { times } from "./scenes.js";
 
-/** In the order in which a run meets them. Start-up and recovery thus have a history to work on. */
+/** The moments to kill at, by phase. Phases are used in this order, so that a recovery has commits to recover. */
 const MOMENTS = {
   committing: [
     /^before record .*commit/,
@@ -31,7 +31,7 @@ const MOMENTS = {
     /^removing .*msgpack$/,
   ],
 };
-/** Each can still be reached after a kill at one before it. */
+/** The moments while a stream ends, in order. Each is still reached after a kill at an earlier one. */
 const ENDING = [
   /^writing .*stream\.json/,
   /^renamed .*stream\.json/,
@@ -39,7 +39,7 @@ const ENDING = [
   /^inside record .* end/,
   /^after record .* end/,
 ];
-/** A run that never reaches its moment fails, and does not go on for ever. */
+/** A run that never reaches its planned moment fails at this many frames, a generous choice, instead of hanging. */
 const MAX_FRAMES = 400;
 
 function planKills(count, random) {
@@ -49,7 +49,7 @@ function planKills(count, random) {
   const running = times(count - endings, (i) => {
     const phase = phases[i % phases.length];
     const at = MOMENTS[phase][whole(MOMENTS[phase].length)];
-    // A delay lands the kill between the moments that have names.
+    // With a delay, the kill also hits code between the named moments.
     const delay = random.uniform() < 0.3 ? random.uniform(1, 40) : 0;
     return { phase, at, delay, skip: phase === "recovering" ? 0 : whole(3) };
   });
@@ -68,7 +68,7 @@ export async function runWithKills(count, seed, { rough }) {
   let editing = null;
   const acquired = (async () => {
     const sending = [];
-    // At least one acknowledged edit has a kill to survive.
+    // Go on until an edit is acknowledged, so that at least one has to survive a kill.
     while (acquiring || experiment.edits.length === 0) {
       expect(experiment.frames.length).toBeLessThan(MAX_FRAMES);
       sending.push(experiment.send().catch(experiment.fail));
@@ -87,16 +87,16 @@ export async function runWithKills(count, seed, { rough }) {
     }
     const passed = server.plan({ ...kill, fault: "kill" });
     await server.start();
-    proxy.leadTo(server.url);
+    proxy.forwardTo(server.url);
     const { stderr } = await Promise.race([server.running, experiment.broken]);
-    proxy.leadTo(undefined);
+    proxy.forwardTo(undefined);
     expect(server.running.child.signalCode, stderr).toBe("SIGKILL");
     expect(passed()[0]).toBeGreaterThan(kill.skip ?? 0);
     expect(stderr).not.toMatch('"level":"error"');
   }
   server.plan();
   await server.start();
-  proxy.leadTo(server.url);
+  proxy.forwardTo(server.url);
   await Promise.race([Promise.all([ended, editing]), experiment.broken]);
   const log = await experiment.check(server);
 

@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { onTestFinished } from "vitest";
+import { faultyServer } from "./faults.js";
 import { cellwire, eventually } from "./servers.js";
 import { temporaryFolder } from "./tools.js";
 
@@ -52,11 +53,19 @@ export const logged = ({ output }, event) =>
     .filter((line) => line.includes(`"event":"${event}"`))
     .map((line) => JSON.parse(line));
 
-export async function startWorker(url, ...flags) {
-  const worker = cellwire("worker", "--nats", url, "--threads", 1, "--log", "json", ...flags);
+async function startWorkerWith(command, url, flags = []) {
+  const worker = command("worker", "--nats", url, "--threads", 1, "--log", "json", ...flags);
   await eventually(() => logged(worker, "started")[0].event);
-  // The command itself is a promise of its exit.
+  // The command is a promise of its exit, so returning it from here would wait for that.
   return { child: worker.child, output: worker.output, exit: () => worker };
+}
+
+export const startWorker = (url, ...flags) => startWorkerWith(cellwire, url, flags);
+
+/** A worker with the `plan` method of `faultyServer`. */
+export async function startFaultyWorker(url) {
+  const { command, plan } = faultyServer();
+  return { ...(await startWorkerWith(command, url)), plan };
 }
 
 export async function startRelay(url, data = temporaryFolder(), port = 0) {

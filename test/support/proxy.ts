@@ -4,9 +4,13 @@ import { setTimeout } from "node:timers/promises";
 import { onTestFinished } from "vitest";
 import { Random } from "../../src/simulate/random.js";
 
+// These shares of the chunks are choices: a short run meets many delays and a few stalls.
+const DELAYED_SHARE = 0.4;
+const STALLED_SHARE = 0.02;
+
 /**
- * A loopback address that stays while servers come and go behind it; connections wait for the next `leadTo`. With a
- * `seed`, it delays, stalls and cuts them, and after half of the cuts the server's end stays open in silence.
+ * A loopback proxy that keeps its address while the server behind it restarts. Connections wait until `forwardTo` names a
+ * server. With a `seed`, it delays, stalls and cuts them, and half of the cuts leave the server's side open but silent.
  */
 export async function startProxy(seed) {
   const counts = { connections: 0, delays: 0, stalls: 0, cuts: 0 };
@@ -14,17 +18,17 @@ export async function startProxy(seed) {
   const waiting = [];
   let port = 0;
 
-  async function carry(near) {
+  async function carry(client) {
     const random = seed === undefined ? undefined : new Random(1000 * seed + counts.connections);
     counts.connections++;
-    const far = keep(connect(port, "127.0.0.1").setNoDelay());
+    const server = keep(connect(port, "127.0.0.1").setNoDelay());
     let left = random ? Math.ceil(300 + 120_000 * random.uniform() ** 2) : Infinity;
     const silent = random?.uniform() < 0.5;
     const pump = async (from, to) => {
       for await (const chunk of from.iterator({ destroyOnReturn: false })) {
-        const luck = random?.uniform() ?? 1;
-        if (luck < 0.4) {
-          const stalls = luck < 0.02;
+        const draw = random?.uniform() ?? 1;
+        if (draw < DELAYED_SHARE) {
+          const stalls = draw < STALLED_SHARE;
           counts[stalls ? "stalls" : "delays"]++;
           await setTimeout(stalls ? random.uniform(100, 400) : random.uniform(1, 10));
         }
@@ -36,9 +40,9 @@ export async function startProxy(seed) {
         if (left <= 0) return;
       }
     };
-    await Promise.race([pump(near, far), pump(far, near)]).catch(() => {});
-    near.destroy();
-    if (!(silent && left <= 0)) far.destroy();
+    await Promise.race([pump(client, server), pump(server, client)]).catch(() => {});
+    client.destroy();
+    if (!(silent && left <= 0)) server.destroy();
   }
 
   function keep(socket) {
@@ -46,8 +50,8 @@ export async function startProxy(seed) {
     return socket.on("error", () => {}).on("close", () => sockets.delete(socket));
   }
 
-  const proxy = createServer({ noDelay: true }, (near) =>
-    port ? carry(keep(near)) : waiting.push(keep(near)),
+  const proxy = createServer({ noDelay: true }, (client) =>
+    port ? carry(keep(client)) : waiting.push(keep(client)),
   );
   await once(proxy.listen(0, "127.0.0.1"), "listening");
   onTestFinished(() => {
@@ -57,7 +61,7 @@ export async function startProxy(seed) {
   return {
     url: `ws://127.0.0.1:${proxy.address().port}`,
     counts,
-    leadTo(url) {
+    forwardTo(url) {
       port = url ? Number(new URL(url).port) : 0;
       if (port) waiting.splice(0).forEach(carry);
     },

@@ -13,7 +13,11 @@ import { temporaryFolder } from "./tools.js";
 
 const MAIN = resolve("dist/src/cli/main.js");
 
-export const eventually = (check) => vi.waitFor(check, { timeout: 30_000, interval: 10 });
+/** Only a failing test waits this long, so it is chosen generously for a busy machine. */
+const MAX_WAIT_MS = 60_000;
+
+/** Calls `check` until it no longer throws, and returns its result. Use this in place of a sleep. */
+export const eventually = (check) => vi.waitFor(check, { timeout: MAX_WAIT_MS, interval: 10 });
 
 export async function startServer(options = {}) {
   const data = options.data ?? temporaryFolder();
@@ -63,7 +67,7 @@ export async function collect(events) {
   return all;
 }
 
-/** A bare socket that checks each message against the schemas. */
+/** A plain WebSocket client that checks each message against the schemas. */
 export async function rawClient(url, options) {
   const socket = new WebSocket(url, SUBPROTOCOL, options);
   const inbox = [];

@@ -238,13 +238,18 @@ describe.skipIf(lacking("Chromium", CHROMIUM))("the viewer", () => {
     const { http, send } = await liveStream({}, images.slice(0, 1));
     const page = await openPage(`${http}/#stream=s`);
     await showing(page, 0);
+
+    // The link must be slow compared with the frames, which a busy machine sends slowly too. So besides the limit on
+    // its bandwidth, each request for a picture is held until more frames have been sent.
+    const FRAMES_PER_PICTURE = 3;
     const steps = [];
-    page.on(
-      "request",
-      (request) =>
-        request.url().includes("/view") &&
-        steps.push(Number(new URL(request.url()).searchParams.get("step"))),
-    );
+    let sentT = 0;
+    await page.route(/\/view\?/, async (route) => {
+      steps.push(Number(new URL(route.request().url()).searchParams.get("step")));
+      const dueT = Math.min(29, sentT + FRAMES_PER_PICTURE);
+      await eventually(() => expect(sentT).toBeGreaterThanOrEqual(dueT));
+      await route.continue();
+    });
     const session = await page.context().newCDPSession(page);
     await session.send("Network.emulateNetworkConditions", {
       offline: false,
@@ -255,6 +260,9 @@ describe.skipIf(lacking("Chromium", CHROMIUM))("the viewer", () => {
     const shown = [];
     for (const frame of images.slice(1)) {
       await send(frame);
+      sentT = frame.t;
+      // The viewer learns how slow the link is from its first picture, so that must not be of the last frame.
+      await eventually(() => expect(steps).not.toEqual([]));
       shown.push(await shownT(page));
     }
     await showing(page, 29);

@@ -1,8 +1,8 @@
 import { existsSync, mkdirSync, readdirSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { csvIn, linesOf, succeeds } from "../../support/commands.js";
 import { writeFolder } from "../../support/files.js";
+import { csvIn, linesOf, succeeds } from "../../support/fixtures/commands.js";
 import { checkInvariants } from "../../support/invariants.js";
 import { AS, draw, simulate, times } from "../../support/scenes.js";
 import { cellwire, eventually, serveCommand, startServer } from "../../support/servers.js";

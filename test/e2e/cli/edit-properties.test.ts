@@ -5,6 +5,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { subscribe } from "../../../clients/typescript/index.js";
 import { StoredStream } from "../../../src/index.js";
 import { Random } from "../../../src/simulate/random.js";
+import { setup as installPython } from "../../setup/python.js";
 import { checkState, liveStream, stateFrom, stateOf } from "../../support/lineage.js";
 import { simulate, times } from "../../support/scenes.js";
 import { cellwire, collect, eventually, startServer } from "../../support/servers.js";
@@ -13,7 +14,7 @@ import { ctcMetrics, lacking, PYTHON, temporaryFolder } from "../../support/tool
 const SHAPE = [72, 72];
 const FEATURES = ["intensity", "size", "perimeter", "speed", "age", "iou"];
 
-/** An edit that is often sound, and leans to the newest frames, where the window is anchored. */
+/** A random edit that is often valid. It favours the newest frames, since the tracker links from those. */
 function randomEdit(random, { frames, tracks }, points) {
   const below = (count) => Math.floor(random.uniform(0, count));
   const pick = (items) => items[below(items.length)];
@@ -49,8 +50,9 @@ const CASES = [
   { input: "images", settings: { features: FEATURES, window: 3 } },
   { input: "points", settings: { features: ["age", "speed"], window: 2, overlap: 0, max_gap: 2 } },
 ];
-/** More rounds also have the Challenge's own tool check the export, which is slow to start. */
+/** With more than one round, py-ctcmetrics also checks the export. It is too slow to start for the default run. */
 const ROUNDS = Number(process.env.CELLWIRE_ROUNDS ?? 1);
+if (ROUNDS > 1) installPython();
 
 test.each(times(ROUNDS * CASES.length, (seed) => ({ seed, ...CASES[seed % CASES.length] })))(
   "random edits between frames of $input keep the invariants, can be undone, and everyone agrees (seed $seed)",

@@ -6,6 +6,11 @@ import { writeFolder } from "../../support/files.js";
 import { WATCHED_MOVIE, watchedInput } from "../../support/fixtures/watching.js";
 import { eventually } from "../../support/servers.js";
 
+// These pauses wait for nothing. They play a slow writer, and are chosen so that the watcher, which looks every
+// 200 ms, sees each file unfinished.
+const CHUNK_PAUSE_MS = 50;
+const BLANK_FILE_MS = 700;
+
 test("files that drip into a folder give the tracks of the finished folder, across a restart", async () => {
   const { root, path, send, received, expectWholeMovie } = await watchedInput("later");
   const whole = await writeFolder(
@@ -18,17 +23,17 @@ test("files that drip into a folder give the tracks of the finished folder, acro
       // As a copy to a network share does: the size first, and then the contents.
       writeFileSync(file, "");
       truncateSync(file, bytes.length);
-      await setTimeout(700);
+      await setTimeout(BLANK_FILE_MS);
       return writeFileSync(file, bytes);
     }
     for (let at = 0; at < bytes.length; at += 150) {
       appendFileSync(file, bytes.subarray(at, at + 150));
-      await setTimeout(50);
+      await setTimeout(CHUNK_PAUSE_MS);
     }
   };
 
   const first = send("--watch");
-  await setTimeout(500);
+  await eventually(() => expect(first.output.stderr).toMatch("waiting: "));
   mkdirSync(path);
   for (const t of [0, 1, 2]) await drip(t);
   await eventually(async () => expect(await received()).toBe(3));
@@ -37,6 +42,7 @@ test("files that drip into a folder give the tracks of the finished folder, acro
 
   await drip(3);
   const second = send("--watch", "--idle", 4);
+  await eventually(() => expect(second.output.stderr).toMatch("already has the frames"));
   for (const t of [4, 5, 7, 6]) await drip(t);
   expect(await second).toMatchObject({ code: 0 });
   await expectWholeMovie();

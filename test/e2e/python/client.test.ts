@@ -5,7 +5,8 @@ import { promisify } from "node:util";
 import { expect, test } from "vitest";
 import { lacking, PYTHON, temporaryFolder } from "../../support/tools.js";
 
-const MAX_MS = 300_000;
+/** This only ends a run that hangs, so it leaves room for a busy machine. */
+const MAX_MS = 600_000;
 
 /** Runs a module with only `site` on its path besides the environment's own, and returns what it prints. */
 async function run(site: string, ...args: string[]): Promise<string> {

@@ -1,9 +1,9 @@
-import { execFile } from "node:child_process";
+import { spawn } from "node:child_process";
 import { createHash } from "node:crypto";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { promisify } from "node:util";
-import { describe, expect, test } from "vitest";
+import { createInterface } from "node:readline";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { Producer, paintLabels, subscribe } from "../../../clients/typescript/index.js";
 import { FORMAT_NAMES } from "../../../src/formats/write/export.js";
 import { exported, onePixelCells } from "../../support/fixtures/exports.js";
@@ -15,93 +15,84 @@ import { ctcMetrics, lacking, PYTHON, python, temporaryFolder } from "../../supp
 const disc = (y, x, radius = 6) => ({ at: [y, x], radius });
 const scenes = (...all) => all.map((objects) => AS.labels([48, 96], objects));
 
-describe.skipIf(lacking("Python", PYTHON))("the ecosystem's readers", () => {
-  test("find the same graph and pixels in every format", { timeout: 180_000 }, async () => {
-    const [{ url, data, http }, root] = [await startServer(), temporaryFolder()];
-    const flat = simulate(16, { seed: 4, shape: [96, 96], cells: 8, cycle: 14 });
-    const streams = {
-      flat: [
-        flat.images.map((frame) => ({ ...frame, t: 1000 + 2 * frame.t, time: 60 * frame.t })),
-        { scale: [0.5, 0.5], unit: "µm", channels: ['=1+1 <"a/b">'] },
-      ],
-      volume: [
-        simulate(6, { shape: [8, 40, 48], scale: [3, 1, 1], cells: 4, radius: 6 }).labels,
-        { scale: [3, 1, 1] },
-      ],
-      gap: [scenes([disc(24, 24)], [], [disc(24, 25)])],
-      daughterLast: [scenes([disc(24, 48, 10)], [disc(24, 39, 7), disc(24, 57, 7)])],
-      empty: [scenes([], [])],
-      unlinked: [scenes([disc(24, 24), disc(24, 70)])],
-      points: [times(3, (t) => ({ points: { data: Float64Array.of(5, 5 + t, 40, 40), shape: [2, 2] } }))],
-      midStream: [flat.labels],
-    };
-    const expected = [];
-    for (const [name, [frames, options]] of Object.entries(streams)) {
-      const producer = new Producer(url, name, options);
-      for (const [t, frame] of frames.entries()) await producer.send({ t, ...frame });
-      if (name !== "midStream") await producer.end();
-      const count = name === "midStream" ? frames.length - 4 : frames.length;
-      await eventually(async () =>
-        expect((await (await fetch(`${http}/streams/${name}`)).json()).committed).toBe(count),
-      );
-      const formats = FORMAT_NAMES.filter(
-        (format) => name !== "points" || !["ctc", "zarr", "tiff"].includes(format),
-      );
-      expect(
-        await cellwire(
-          "export",
-          "--data",
-          data,
-          "--stream",
-          name,
-          "--out",
-          join(root, name),
-          "--format",
-          formats,
-        ),
-      ).toMatchObject({ code: 0 });
-      if (name === "midStream") await producer.end();
-      const events = await collect(subscribe(url, { streams: [name], topics: ["labels"] }));
-      const commits = checkInvariants(events).slice(0, count);
-      writeFileSync(join(root, name, "times.json"), JSON.stringify(commits.map(({ t }) => t)));
-      const cells = commits.flatMap(({ t, cells: own }) => own.map((cell) => ({ ...cell, t })));
-      const inOrder = (rows) => rows.sort((a, b) => a[0] - b[0] || a[1] - b[1]);
-      expected.push({
-        cells: inOrder(cells.map(({ id, t, track_id, x }) => [id, t, track_id, x])),
-        links: inOrder(
-          cells.filter(({ parent_id }) => parent_id > 0).map(({ parent_id, id }) => [parent_id, id]),
-        ),
-        pixels:
-          events[0].shape &&
-          commits.map((commit) =>
-            createHash("sha256").update(paintLabels(commit, events[0].shape)).digest("hex"),
-          ),
-      });
-    }
+const flat = simulate(16, { seed: 4, shape: [96, 96], cells: 8, cycle: 14 });
+const STREAMS = {
+  flat: [
+    flat.images.map((frame) => ({ ...frame, t: 1000 + 2 * frame.t, time: 60 * frame.t })),
+    { scale: [0.5, 0.5], unit: "µm", channels: ['=1+1 <"a/b">'] },
+  ],
+  volume: [
+    simulate(6, { shape: [8, 40, 48], scale: [3, 1, 1], cells: 4, radius: 6 }).labels,
+    { scale: [3, 1, 1] },
+  ],
+  gap: [scenes([disc(24, 24)], [], [disc(24, 25)])],
+  daughterLast: [scenes([disc(24, 48, 10)], [disc(24, 39, 7), disc(24, 57, 7)])],
+  empty: [scenes([], [])],
+  unlinked: [scenes([disc(24, 24), disc(24, 70)])],
+  points: [times(3, (t) => ({ points: { data: Float64Array.of(5, 5 + t, 40, 40), shape: [2, 2] } }))],
+  midStream: [flat.labels],
+};
 
-    const names = Object.keys(streams);
-    const { stdout } = await promisify(execFile)(PYTHON, [
-      "-B",
-      "test/support/python/read_outputs.py",
-      ...names.map((name) => join(root, name)),
-    ]);
-    const found = JSON.parse(stdout.trim().split("\n").at(-1));
-    for (const [i, { cells, links, pixels }] of expected.entries()) {
-      const readers = [
-        "csv",
-        "parquet",
-        "geff",
-        "json",
-        ...(links.length ? ["tracksdata", "trackmate"] : []),
-      ];
-      expect(found[i].graphs, names[i]).toEqual(
-        Object.fromEntries(readers.map((reader) => [reader, { cells, links }])),
-      );
-      expect(found[i].pixels, names[i]).toEqual(pixels && { zarr: pixels, tiff: pixels });
-      expect(found[i].id_types).toEqual(["uint64", "uint64"]);
-    }
-    const of = (name) => found[names.indexOf(name)];
-    expect(of("flat").metadata).toMatchObject({
+/** Sends one of the streams, and has the command export it in every format. Returns the commits that it then had. */
+async function sendAndExport(name, out) {
+  const { url, data, http } = await startServer();
+  const [frames, options] = STREAMS[name];
+  const producer = new Producer(url, name, options);
+  for (const [t, frame] of frames.entries()) await producer.send({ t, ...frame });
+  if (name !== "midStream") await producer.end();
+  const count = name === "midStream" ? frames.length - 4 : frames.length;
+  await eventually(async () =>
+    expect((await (await fetch(`${http}/streams/${name}`)).json()).committed).toBe(count),
+  );
+  const formats = FORMAT_NAMES.filter(
+    (format) => name !== "points" || !["ctc", "zarr", "tiff"].includes(format),
+  );
+  expect(
+    await cellwire("export", "--data", data, "--stream", name, "--out", out, "--format", formats),
+  ).toMatchObject({ code: 0 });
+  if (name === "midStream") await producer.end();
+  const events = await collect(subscribe(url, { streams: [name], topics: ["labels"] }));
+  return { commits: checkInvariants(events).slice(0, count), shape: events[0].shape };
+}
+
+/** What read_outputs.py should find for these commits. */
+function expectedFrom(commits, shape) {
+  const cells = commits.flatMap(({ t, cells: own }) => own.map((cell) => ({ ...cell, t })));
+  const inOrder = (rows) => rows.sort((a, b) => a[0] - b[0] || a[1] - b[1]);
+  return {
+    cells: inOrder(cells.map(({ id, t, track_id, x }) => [id, t, track_id, x])),
+    links: inOrder(
+      cells.filter(({ parent_id }) => parent_id > 0).map(({ parent_id, id }) => [parent_id, id]),
+    ),
+    pixels:
+      shape && commits.map((commit) => createHash("sha256").update(paintLabels(commit, shape)).digest("hex")),
+  };
+}
+
+/** The readers take seconds to load, so one process serves all the tests. */
+function startReaders() {
+  const child = spawn(PYTHON, ["-W", "ignore", "test/support/python/read_outputs.py"], {
+    stdio: ["pipe", "pipe", "inherit"],
+  });
+  const lines = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
+  return {
+    async read(folder) {
+      child.stdin.write(`${folder}\n`);
+      const { value, done } = await lines.next();
+      if (done) throw new Error("read_outputs.py has stopped");
+      const found = JSON.parse(value);
+      if (found.error) throw new Error(found.error);
+      return found;
+    },
+    stop: () => child.kill(),
+  };
+}
+
+const ctcTracksIn = (out) => readFileSync(join(out, "ctc", "res_track.txt"), "utf8");
+
+const FURTHER_CHECKS = {
+  async flat(found, out) {
+    expect(found.metadata).toMatchObject({
       axes: [
         { name: "t", scale: 30, scaled_unit: "second" },
         { name: "y", scale: 0.5, scaled_unit: "micrometer" },
@@ -109,18 +100,52 @@ describe.skipIf(lacking("Python", PYTHON))("the ecosystem's readers", () => {
       ],
       track_node_props: { tracklet: "track_id", lineage: "lineage_id" },
     });
-    expect(of("flat").columns.at(-1)).toBe('intensity_=1+1 <"a/b">');
-    expect(of("volume").tiff).toEqual({ axes: "TZYX", type: "uint16" });
-    expect(of("daughterLast").graphs.geff.links).toEqual([
+    expect(found.columns.at(-1)).toBe('intensity_=1+1 <"a/b">');
+    expect(await ctcMetrics(join(out, "ctc"))).toMatchObject({ Valid: 1 });
+  },
+  volume(found) {
+    expect(found.tiff).toEqual({ axes: "TZYX", type: "uint16" });
+  },
+  async gap(_, out) {
+    expect(ctcTracksIn(out)).toBe("1 0 0 0\n2 2 2 1\n");
+    expect(await ctcMetrics(join(out, "ctc"))).toMatchObject({ Valid: 1 });
+  },
+  daughterLast(found, out) {
+    expect(found.graphs.geff.links).toEqual([
       [1, 2],
       [1, 3],
     ]);
-    expect(readFileSync(join(root, "daughterLast", "ctc", "res_track.txt"), "utf8")).toBe(
-      "1 0 0 0\n2 1 1 1\n3 1 1 1\n",
+    expect(ctcTracksIn(out)).toBe("1 0 0 0\n2 1 1 1\n3 1 1 1\n");
+  },
+};
+
+describe.skipIf(lacking("Python", PYTHON))("the ecosystem's readers", () => {
+  let readers = null;
+  beforeAll(() => {
+    readers = startReaders();
+  });
+  afterAll(() => readers.stop());
+
+  test.each(Object.keys(STREAMS))("find the same graph and pixels in every format (%s)", async (name) => {
+    const out = temporaryFolder();
+    const { commits, shape } = await sendAndExport(name, out);
+    writeFileSync(join(out, "times.json"), JSON.stringify(commits.map(({ t }) => t)));
+    const found = await readers.read(out);
+
+    const { cells, links, pixels } = expectedFrom(commits, shape);
+    const graphReaders = [
+      "csv",
+      "parquet",
+      "geff",
+      "json",
+      ...(links.length ? ["tracksdata", "trackmate"] : []),
+    ];
+    expect(found.graphs).toEqual(
+      Object.fromEntries(graphReaders.map((reader) => [reader, { cells, links }])),
     );
-    expect(readFileSync(join(root, "gap", "ctc", "res_track.txt"), "utf8")).toBe("1 0 0 0\n2 2 2 1\n");
-    for (const name of ["flat", "gap"])
-      expect(await ctcMetrics(join(root, name, "ctc"))).toMatchObject({ Valid: 1 });
+    expect(found.pixels).toEqual(pixels && { zarr: pixels, tiff: pixels });
+    expect(found.id_types).toEqual(["uint64", "uint64"]);
+    await FURTHER_CHECKS[name]?.(found, out);
   });
 
   test("find more than 65,535 tracks unwrapped, and few tracks with high IDs renumbered for ctc", async () => {

@@ -29,7 +29,7 @@ describe.skipIf(noPython)("files that tifffile, zarr-python and ndstorage write"
   let movie = new Uint16Array();
   beforeAll(() => {
     root = mkdtempSync(join(tmpdir(), "cellwire-test-"));
-    execFileSync(PYTHON, ["-B", "test/support/python/make_inputs.py", root]);
+    execFileSync(PYTHON, ["test/support/python/make_inputs.py", root]);
     movie = viewAs("uint16", readFileSync(join(root, "movie.raw")));
   });
   afterAll(() => rmSync(root, { recursive: true }));
@@ -133,12 +133,9 @@ describe.skipIf(noPython)("files that tifffile, zarr-python and ndstorage write"
       if (!existsSync(path)) return void response.writeHead(404).end();
       const bytes = readFileSync(path);
       const [, from, to] = /bytes=(\d*)-(\d*)/.exec(request.headers.range ?? "") ?? [];
-      const body =
-        from === undefined
-          ? bytes
-          : from === ""
-            ? bytes.subarray(-to)
-            : bytes.subarray(Number(from), Number(to) + 1);
+      let body = bytes;
+      if (from === "") body = bytes.subarray(-to);
+      else if (from !== undefined) body = bytes.subarray(Number(from), Number(to) + 1);
       response.writeHead(from === undefined ? 200 : 206, { "content-length": body.length }).end(body);
     });
     await once(http.listen(0, "127.0.0.1"), "listening");

@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { Producer } from "../../../clients/typescript/index.js";
 import { writeCtc } from "../../../src/formats/write/ctc.js";
 import { score } from "../../support/checks/score.js";
-import { csvIn, linesOf, succeeds } from "../../support/commands.js";
+import { csvIn, linesOf, succeeds } from "../../support/fixtures/commands.js";
 import { checkInvariants } from "../../support/invariants.js";
 import { AS, simulate } from "../../support/scenes.js";
 import { cellwire, eventually, sendAll, serveCommand, startServer } from "../../support/servers.js";

@@ -40,7 +40,7 @@ ${create}
 for t, z in np.ndindex(8, 4):
     plane = movie[t, z]
     ${put}
-    time.sleep(0.1)
+    time.sleep(0.1)  # This plays a slow camera, so that the watcher sees unfinished frames.
 print("\\nnull", flush=True)
 os._exit(0)`,
     path,

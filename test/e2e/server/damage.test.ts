@@ -13,7 +13,7 @@ import { describe, expect, test } from "vitest";
 import { Producer, RemoteStream } from "../../../clients/typescript/index.js";
 import { StoredStream } from "../../../src/index.js";
 import { folderName } from "../../../src/store/files/folder.js";
-import { csvIn, succeeds } from "../../support/commands.js";
+import { csvIn, succeeds } from "../../support/fixtures/commands.js";
 import { cellwire, collect, eventually, sendAll, startServer } from "../../support/servers.js";
 import { contentsOf, getJson, MOVIE, sendPart, storedStreams } from "../../support/stored.js";
 import { temporaryFolder } from "../../support/tools.js";

@@ -2,8 +2,8 @@ import { cpSync, existsSync, readdirSync, readFileSync, readlinkSync, rmSync, wr
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { Producer, RemoteStream, subscribe } from "../../../clients/typescript/index.js";
-import { csvIn, succeeds } from "../../support/commands.js";
 import { faultyServer } from "../../support/faults.js";
+import { csvIn, succeeds } from "../../support/fixtures/commands.js";
 import { times } from "../../support/scenes.js";
 import {
   cellwire,

@@ -5,7 +5,7 @@ import { connect, nkeys } from "@nats-io/transport-node";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { Producer, RemoteStream } from "../../../clients/typescript/index.js";
 import { writeModel } from "../../support/fixtures/models.js";
-import { logged, NATS_SERVER, startNats, startWorker } from "../../support/nats.js";
+import { logged, NATS_SERVER, startFaultyWorker, startNats, startWorker } from "../../support/nats.js";
 import { simulate } from "../../support/scenes.js";
 import { cellwire, eventually, sendAll, serveCommand, startServer } from "../../support/servers.js";
 import { lacking, temporaryFolder, writeCertificate } from "../../support/tools.js";
@@ -14,6 +14,26 @@ const { images } = simulate(48, { seed: 2, shape: [192, 192], cells: 20, radius:
 const csvOf = async (url, name) => (await fetch(new RemoteStream(url, name).urlOf("/export/csv"))).text();
 const threadsSeen = (server, count) =>
   eventually(() => expect(logged(server, "workers").at(-1).threads).toBe(count));
+
+const SEGMENTING = /^before segment/;
+/** How many tasks a server keeps in the queue for each thread of its workers. */
+const TASKS_PER_THREAD = 2;
+
+/** How many tasks NATS holds, and the pixels of how many frames. */
+async function queued(url) {
+  const connection = await connect({ servers: url });
+  try {
+    const { streams } = await jetstreamManager(connection);
+    const work = await streams.info("CELLWIRE_WORK");
+    const pixels = await streams.info("OBJ_cellwire-frames", { subjects_filter: "$O.cellwire-frames.C.>" });
+    return { tasks: work.state.messages, frames: Object.keys(pixels.state.subjects ?? {}).length };
+  } finally {
+    await connection.close();
+  }
+}
+
+const queueEmptied = (url) =>
+  eventually(async () => expect(await queued(url)).toEqual({ tasks: 0, frames: 0 }));
 
 describe.skipIf(lacking("nats-server", NATS_SERVER))("a server with workers", () => {
   test("gives the tracks.csv of one process, also when a worker is killed in mid-frame and when NATS restarts", async () => {
@@ -40,38 +60,46 @@ describe.skipIf(lacking("nats-server", NATS_SERVER))("a server with workers", ()
 
     await send(3);
     expect(await warnings()).toContain("no_workers");
-    const [doomed, survivor] = await Promise.all([startWorker(nats.url), startWorker(nats.url)]);
+    const [doomed, survivor] = await Promise.all([startFaultyWorker(nats.url), startFaultyWorker(nats.url)]);
     await threadsSeen(server, 2);
     await send(10);
     expect(await warnings()).not.toContain("no_workers");
-    expect(logged(doomed, "task").length + logged(survivor, "task").length).toBe(10);
+    // A worker's log comes through a pipe, and can arrive after its results.
+    await eventually(() => expect(logged(doomed, "task").length + logged(survivor, "task").length).toBe(10));
 
-    // It is stopped the moment that it says it has taken a task.
-    doomed.child.stderr.once("data", () => doomed.child.kill("SIGKILL"));
-    await send(12);
-    expect(logged(survivor, "task").some(({ delivery }) => delivery > 1)).toBe(true);
+    // The survivor is held, so that it cannot take all the tasks before the other worker has one.
+    survivor.plan({ at: SEGMENTING, fault: "hold" });
+    doomed.plan({ at: SEGMENTING, fault: "kill" });
+    const duringKill = send(12);
+    await doomed.exit();
+    survivor.plan();
+    await duringKill;
+    await eventually(() => expect(logged(survivor, "task").some(({ delivery }) => delivery > 1)).toBe(true));
+    await threadsSeen(server, 1);
 
-    const sending = send(12);
-    survivor.child.stderr.once("data", nats.kill);
-    await sending;
+    // NATS is killed while the worker has a task. No frame may be half uploaded just then, since NATS would keep
+    // those pixels until they expire.
+    await queueEmptied(nats.url);
+    const held = survivor.plan({ at: SEGMENTING, fault: "hold" });
+    const duringRestart = send(12);
+    await eventually(async () => {
+      expect(held()).toEqual([1]);
+      expect(await queued(nats.url)).toEqual({ tasks: TASKS_PER_THREAD, frames: TASKS_PER_THREAD });
+    });
+    await nats.kill();
+    survivor.plan();
+    await duringRestart;
+    await threadsSeen(server, 0);
     await nats.start();
     await threadsSeen(server, 1);
-    const before = logged(survivor, "task").length;
+    const newTasks = () => logged(survivor, "task").filter(({ delivery }) => delivery === 1).length;
+    const before = newTasks();
     await send(frames.length);
     await producer.end();
-    expect(logged(survivor, "task").length).toBeGreaterThan(before);
+    await eventually(() => expect(newTasks()).toBeGreaterThan(before));
     expect(await csvOf(url, "s")).toBe(await csvOf(alone.url, "s"));
 
-    const connection = await connect({ servers: nats.url });
-    onTestFinished(() => connection.close());
-    const { streams } = await jetstreamManager(connection);
-    await eventually(async () => {
-      expect((await streams.info("CELLWIRE_WORK")).state.messages).toBe(0);
-      expect(
-        (await streams.info("OBJ_cellwire-frames", { subjects_filter: "$O.cellwire-frames.C.>" })).state
-          .subjects,
-      ).toBeUndefined();
-    });
+    await queueEmptied(nats.url);
     survivor.child.kill("SIGTERM");
     expect((await survivor.exit()).code).toBe(0);
     await threadsSeen(server, 0);
@@ -99,7 +127,7 @@ describe.skipIf(lacking("nats-server", NATS_SERVER))("a server with workers", ()
     await threadsSeen(server, 1);
     await sendAll(url, "s", images.slice(0, 6), options);
     expect(logged(server, "worker_failed")).toEqual([]);
-    expect(logged(worker, "task").length).toBeGreaterThanOrEqual(4 * 6);
+    await eventually(() => expect(logged(worker, "task").length).toBeGreaterThanOrEqual(4 * 6));
     const csv = await csvOf(url, "s");
     expect(csv.split("\n").length).toBeGreaterThan(50);
     expect(csv).toBe(await csvOf(alone.url, "s"));

@@ -30,7 +30,7 @@ async function guardedServer() {
 
 const READERS = ["observe", "edit", "control"];
 const TOKENS = [...ROLES, "elsewhere"];
-/** Stated here apart from the server's own table. Every other GET is for readers. */
+/** This is written apart from the server's own table, so that a mistake there shows. Every other GET is for readers. */
 const WHO_MAY = {
   "GET /": "all",
   "GET /main.js": "all",
@@ -68,8 +68,8 @@ test("every route is tried with every role, and with none", async () => {
         body: /^P/.test(method) ? "{}" : undefined,
       });
       await response.arrayBuffer();
-      const expected =
-        allowed === "all" || allowed.includes(who) ? "let in" : TOKENS.includes(who) ? 403 : 401;
+      const refusal = TOKENS.includes(who) ? 403 : 401;
+      const expected = allowed === "all" || allowed.includes(who) ? "let in" : refusal;
       expect(
         [401, 403, 500].includes(response.status) ? response.status : "let in",
         `${name} by ${who}`,
@@ -121,8 +121,9 @@ test("a token for some streams sees no trace of the others, and a producer canno
       ([, name]) => name === "mine/1",
     ),
   ).toBe(true);
-  for (const path of ["/streams/absent", "/streams/s/tracks?stream=mine%2F1"])
+  for (const path of ["/streams/absent", "/streams/s/tracks?stream=mine%2F1", "/streams/-/tracks?stream=.."])
     expect((await read(path)).status).toBe(403);
+  expect(await (await read("/streams/mine%2F1?stream=s")).json()).toMatchObject({ name: "mine/1" });
   const client = await rawClient(url, { headers: bearer(tokens.elsewhere) });
   client.send({
     type: "subscribe",

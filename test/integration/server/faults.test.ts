@@ -193,7 +193,7 @@ test("SIGTERM brings out the results of all acknowledged frames, and leaves the 
   const server = faultyServer();
   const proxy = await startProxy();
   await server.start();
-  proxy.leadTo(server.url);
+  proxy.forwardTo(server.url);
   const experiment = new Experiment(proxy.url, "s", 1);
   await experiment.send(2).then(() => experiment.tracked());
   server.plan({ at: /^before advance/, fault: "hold" });
@@ -202,7 +202,7 @@ test("SIGTERM brings out the results of all acknowledged frames, and leaves the 
 
   server.running.child.kill("SIGTERM");
   await eventually(() => expect(server.get("/healthz")).rejects.toThrow());
-  proxy.leadTo(undefined);
+  proxy.forwardTo(undefined);
   const late = experiment.send();
   await eventually(() => expect(experiment.refusals).toContain("the server is stopping"));
   server.plan();
@@ -214,7 +214,7 @@ test("SIGTERM brings out the results of all acknowledged frames, and leaves the 
 
   await server.start();
   expect(await server.get("/streams/s")).toMatchObject({ state: "idle", received: 12, committed: 8 });
-  proxy.leadTo(server.url);
+  proxy.forwardTo(server.url);
   await late;
   await finish(server, experiment);
 });

@@ -1,6 +1,7 @@
-import { setTimeout } from "node:timers/promises";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
+import WebSocket from "ws";
 import { RemoteStream, subscribe } from "../../../clients/typescript/index.js";
+import { decode } from "../../../protocol/codec.js";
 import { toWireFrame } from "../../../protocol/frames.js";
 import { Microscope } from "../../../src/index.js";
 import { offCentre, SMALL, startProducer } from "../../support/fixtures/producers.js";
@@ -8,6 +9,17 @@ import { simulate, times } from "../../support/scenes.js";
 import { collect, cuttingProxy, eventually, rawClient, startServer } from "../../support/servers.js";
 
 const FOLLOW = { id: "centre", kind: "follow" };
+
+/** Returns a function that lists what the clients in this process have received from now on. */
+function watchClientMessages() {
+  const emit = vi.spyOn(WebSocket.prototype, "emit");
+  onTestFinished(() => emit.mockRestore());
+  // Only the client's end of a connection has a URL.
+  return () =>
+    emit.mock.calls
+      .filter(([event], call) => event === "message" && emit.mock.contexts[call].url)
+      .map(([, bytes]) => decode(bytes));
+}
 
 const logOf = async (url) =>
   (await collect(subscribe(url, { streams: ["s"], topics: ["commands"] }))).filter((event) => event.offset);
@@ -39,7 +51,7 @@ test.each(process.env.FIGURES ? [1, 2, 3] : [3])(
 
     const rules = [{ ...FOLLOW, max_travel: 5000 }];
     const { producer, commands } = startProducer(url, { scale: [1, 1], unit: "µm", settings: { rules } });
-    // The truth's tracks that the cell may be: itself, or after a division either daughter until one is left.
+    // These true tracks count as the followed cell. After a division both daughters do, since either may be chosen.
     let heirs = [start.track_id];
     let divisions = 0;
     let farthest = 0;
@@ -192,7 +204,11 @@ test("a producer that comes back gets the newest move only, and none that has ex
   await eventually(() =>
     expect(client.inbox.some(({ type, t }) => type === "provisional" && t === 2)).toBe(true),
   );
-  await setTimeout(20);
+  for await (const { kind, t, expires } of subscribe(url, { streams: ["s"], topics: ["commands"] })) {
+    if (kind !== "stimulate" || t !== 2) continue;
+    await eventually(() => expect(Date.now() / 1000).toBeGreaterThan(expires));
+    break;
+  }
   client.send({ type: "open", stream: "s", feedback: true });
   expect(await client.next("tracked")).toMatchObject({ t: 2 });
   expect(client.inbox.filter(({ type }) => type === "command")).toMatchObject([{ kind: "move", t: 2 }]);
@@ -215,17 +231,22 @@ test("a producer that comes back gets the newest move only, and none that has ex
 
 test("a handler that throws is logged as failed, and a slow one skips superseded moves", async () => {
   const { url } = await startServer();
-  const { promise: released, resolve: release } = withResolvers();
+  const received = watchClientMessages();
+  let release = null;
   const onCommand = async ({ id }) => {
     if (id > 1) return;
-    await released;
+    await new Promise((resolve) => {
+      release = resolve;
+    });
     throw new Error("end switch");
   };
   const { producer } = startProducer(url, { ...SMALL, settings: { rules: [FOLLOW] }, onCommand });
-  for (let t = 0; t < 3; t++) await producer.send(offCentre(t));
+  await producer.send(offCentre(0));
+  await eventually(() => expect(release).not.toBeNull());
+  for (const t of [1, 2]) await producer.send(offCentre(t));
   const ending = producer.end();
-  await logOf(url);
-  await setTimeout(100);
+  // The server sends "ended" after the last command, so by then the later moves are waiting behind the first.
+  await eventually(() => expect(received().map(({ type }) => type)).toContain("ended"));
   release();
   await ending;
   expect((await logOf(url)).filter(({ type }) => type === "receipt")).toMatchObject([
@@ -234,8 +255,3 @@ test("a handler that throws is logged as failed, and a slow one skips superseded
     { status: "done" },
   ]);
 });
-
-function withResolvers() {
-  let resolve = () => {};
-  return { promise: new Promise((settle) => (resolve = settle)), resolve };
-}

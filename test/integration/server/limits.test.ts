@@ -64,17 +64,23 @@ test("past the limits on streams, connections and message rate comes a clear ref
   );
 });
 
-test("peers that do not greet are dropped, and a dead producer frees its stream", async () => {
-  const { url, port } = await startServer({ limits: { greeting_seconds: 1, heartbeat_seconds: 1.2 } });
+test("peers that do not greet are dropped", async () => {
+  const { url, port } = await startServer({ limits: { greeting_seconds: 1 } });
   const bare = connect(port, "127.0.0.1").resume();
   onTestFinished(() => bare.destroy());
   const bareClosed = once(bare, "close");
   expect((await (await rawClient(url)).next("error")).message).toMatch(/no message came within 1 s/);
   await bareClosed;
+});
 
+test("a dead producer frees its stream", async () => {
+  const { url } = await startServer({ limits: { heartbeat_seconds: 1.2 } });
   const dead = await rawClient(url, { autoPong: false });
+  // It answers until the stream is open, however long that takes.
+  dead.socket.on("ping", () => dead.socket.pong());
   dead.send({ type: "open", stream: "s", shape: [16, 16] });
   await dead.next("opened");
+  dead.socket.removeAllListeners("ping");
   await eventually(() => sendAll(url, "s", [frame(0)]));
 });
 

@@ -224,7 +224,7 @@ describe("when frames come faster than they are tracked", () => {
     const deepest = Math.max(...statuses.map(({ backlog }) => backlog));
     expect(checkInvariants(events).length).toBe(heavy.length);
     expect(deepest).toBeGreaterThan(1);
-    // The setting, the window, and the credit that is out.
+    // The bound is the setting, plus the window, plus the credit that the producer already holds.
     expect(deepest).toBeLessThanOrEqual(2 + 5 + 8);
   });
 

@@ -18,7 +18,7 @@ const settings = fc
   })
   .map((chosen) => ({ ...chosen, overlap: chosen.overlap % chosen.window }));
 
-/** Blobs thrown down anew in every frame, so that the answer keeps changing. */
+/** Blobs at new random positions in every frame, so that the answer keeps changing. */
 function chaos(seed, kind, shape) {
   const random = new Random(seed);
   const blobs = () =>

@@ -51,7 +51,7 @@ export const WORDS = [
   ...words(". .. 0 -1 x z t NaN __proto__ constructor toString length"),
 ];
 
-/** Seeded choices. */
+/** Random choices that a seed makes repeatable. */
 export class Dice extends Random {
   below(count) {
     return Math.floor(this.uniform(0, count));
@@ -68,18 +68,18 @@ export class Dice extends Random {
   bytes(count) {
     return Buffer.from(this.list(count, () => this.below(256)));
   }
-  /** Small as often as extreme. */
+  /** A whole number that is either below `usual` or an edge case. */
   whole(usual = 8) {
     return this.chance(0.6) ? this.below(usual) : this.pick(WHOLES);
   }
   positive() {
-    // Mostly what the schemas let through, so that it reaches the tracker.
+    // Most values are ones that the schemas accept, so that they reach the tracker.
     return this.pick(this.chance(0.7) ? POSITIVES.slice(3, -3) : POSITIVES);
   }
   number() {
     return this.pick([-1, 0, 1, 1]) * this.positive();
   }
-  /** Each field with the given probability. */
+  /** An object that has each of these fields with the given probability. */
   some(makers, probability) {
     const chosen = Object.entries(makers).filter(() => this.chance(probability));
     return Object.fromEntries(chosen.map(([name, make]) => [name, make()]));

@@ -1,14 +1,15 @@
 import { existsSync, readFileSync } from "node:fs";
 
-/** How the runtime words a fault. Such words inside a CellwireError name no cause either. */
+/** Matches the runtime's own error messages. They point to a bug, even when wrapped in a CellwireError. */
 export const FAULT =
   /\b(Type|Range|Reference|Runtime)Error|Cannot (read|set|convert|destructure|mix|use) |is not (a function|iterable|defined)|Invalid (typed )?array( buffer)? length|Invalid string length|out of (bounds|memory)|allocation failed|Maximum call stack|ERR_[A-Z]|SQLITE_|must be of type|\[object Object\]/;
 
-export const HEAP_MIB = 256;
+/** The memory caps are choices: valid small inputs fit easily, and an allocation by a claimed size does not. */
+export const MAX_HEAP_MIB = 256;
 /** Pixels lie outside the heap, so the whole process has a cap too. */
-export const RESIDENT_MIB = 1024;
+export const MAX_RESIDENT_MIB = 1024;
 
-/** The most that a process has held, in MiB; 0 where the system does not tell. */
+/** A process's peak resident memory in MiB, or 0 on a system without /proc. */
 export function peakMemory(pid) {
   const path = `/proc/${pid}/status`;
   return existsSync(path)
@@ -16,7 +17,7 @@ export function peakMemory(pid) {
     : 0;
 }
 
-/** What a run came to. Faults that differ only in their numbers are kept once. */
+/** The outcomes and faults of a run. Faults that differ only in their numbers are kept once. */
 export class Tally {
   inputs = 0;
   peak = 0;

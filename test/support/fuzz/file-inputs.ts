@@ -9,40 +9,40 @@ export const KINDS = Object.keys(SEEDS);
 
 /** Damages the parts for which `chosen()` is true. */
 function varying(dice, chosen) {
-  const value = (sound) => (chosen() ? mutateValue(dice, sound) : sound);
+  const value = (valid) => (chosen() ? mutateValue(dice, valid) : valid);
   return {
     value,
-    json: (sound) => JSON.stringify(value(sound)),
-    text: (sound) => (chosen() ? mutateText(dice, sound) : sound),
-    whole: (sound) => (chosen(0.3) ? dice.whole() : sound),
-    tags(sound) {
-      if (!chosen()) return sound;
+    json: (valid) => JSON.stringify(value(valid)),
+    text: (valid) => (chosen() ? mutateText(dice, valid) : valid),
+    whole: (valid) => (chosen(0.3) ? dice.whole() : valid),
+    tags(valid) {
+      if (!chosen()) return valid;
       const changes = dice.list(1 + dice.below(3), () => [
-        dice.pick(Object.keys(dice.chance(0.6) ? sound : TAG)),
+        dice.pick(Object.keys(dice.chance(0.6) ? valid : TAG)),
         dice.whole(34),
       ]);
-      return { ...sound, ...Object.fromEntries(changes) };
+      return { ...valid, ...Object.fromEntries(changes) };
     },
   };
 }
 
-/** The seed of this kind, damaged in a way that only `seed` decides; without one, as it is. */
+/** The files of this kind of input. With a `seed` they are damaged, in the same way each time. */
 export function filesOf(kind, seed) {
   const dice = new Dice(seed);
   let parts = 0;
-  const sound = SEEDS[kind].files(
+  const valid = SEEDS[kind].files(
     varying(dice, (weight = 1) => {
       parts += weight;
       return false;
     }),
   );
-  if (seed === undefined) return sound;
+  if (seed === undefined) return valid;
   const same = (files) =>
-    Object.keys(files).every((name) => Buffer.from(files[name]).equals(Buffer.from(sound[name])));
+    Object.keys(files).every((name) => Buffer.from(files[name]).equals(Buffer.from(valid[name])));
   for (;;) {
-    const name = dice.pick(Object.keys(sound));
+    const name = dice.pick(Object.keys(valid));
     const files = dice.chance(0.3)
-      ? { ...sound, [name]: mutateBytes(dice, sound[name]) }
+      ? { ...valid, [name]: mutateBytes(dice, valid[name]) }
       : SEEDS[kind].files(varying(dice, (weight = 1) => dice.chance((1.2 * weight) / parts)));
     if (!same(files)) return files;
   }

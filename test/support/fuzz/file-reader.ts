@@ -9,7 +9,7 @@ import { FAULT } from "./faults.js";
 import { filesOf, writeFiles } from "./file-inputs.js";
 import { SEEDS } from "./seeds.js";
 
-/** A Zarr may leave out chunks, so a few bytes can soundly stand for a frame of gigabytes. */
+/** A Zarr may leave out chunks, so a few valid bytes can describe a frame of gigabytes. Those are not read. */
 const MAX_SPARSE_PIXELS = 2 ** 16;
 
 async function readFrames(options) {

@@ -3,9 +3,10 @@ import { once } from "node:events";
 import { join } from "node:path";
 import { onTestFinished } from "vitest";
 import { temporaryFolder } from "../tools.js";
-import { HEAP_MIB, RESIDENT_MIB, Tally } from "./faults.js";
+import { MAX_HEAP_MIB, MAX_RESIDENT_MIB, Tally } from "./faults.js";
 import { KINDS } from "./file-inputs.js";
 
+/** The files are tiny, so this time is chosen to catch only a reader that hangs. */
 const MAX_MS = 10_000;
 
 /** Reads in a child process, which is replaced when it dies or runs over its time or memory. */
@@ -16,7 +17,7 @@ export function cappedReader() {
   return async (kind, seed) => {
     if (!child) {
       child = fork("test/support/fuzz/file-reader.ts", {
-        execArgv: ["--import=tsx", `--max-old-space-size=${HEAP_MIB}`],
+        execArgv: ["--import=tsx", `--max-old-space-size=${MAX_HEAP_MIB}`],
         stdio: "ignore",
       });
       await once(child, "message");
@@ -33,7 +34,7 @@ export function cappedReader() {
         .on("exit", (code, signal) => finish({ fatal: `it died (${code ?? signal})` }));
       child.send({ folder, kind, seed });
     });
-    const fatal = answer.peak > RESIDENT_MIB ? `it took ${answer.peak} MiB` : answer.fatal;
+    const fatal = answer.peak > MAX_RESIDENT_MIB ? `it took ${answer.peak} MiB` : answer.fatal;
     if (!fatal) return answer;
     child.kill("SIGKILL");
     child = null;

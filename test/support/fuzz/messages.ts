@@ -135,7 +135,7 @@ function settings(dice, dimensions) {
   };
 }
 
-/** The values in this type, now and then with extremes among them or in their place. */
+/** Converts an array to `dtype`. With the probability `rate`, some or all of its values become extreme. */
 function spoil(dice, { data, shape }, dtype, rate) {
   const odd = dice.list(2, () =>
     dice.chance(0.5) ? dice.pick(NON_FINITE) : dice.chance(0.5) ? dice.number() : dice.whole(),
@@ -148,7 +148,7 @@ function spoil(dice, { data, shape }, dtype, rate) {
   return toWireArray({ data: ARRAY_TYPES[dtype].from(values), shape });
 }
 
-/** A stream's `open`, and a maker of its frames. */
+/** A stream's `open` message, and a function that makes its next frame. */
 export function producer(dice, stream) {
   const shape = dice.pick(SHAPES);
   const layers = dice
@@ -214,7 +214,7 @@ export function producer(dice, stream) {
   return { open, frame };
 }
 
-/** Any well-formed message, whether or not it is its turn. */
+/** Any well-formed message, whether or not the protocol allows it at this point. */
 export function anyMessage(dice, { open, frame }) {
   const { stream } = open;
   const cursors = () => [{ stream, offset: dice.whole(), epoch: dice.pick([undefined, "e"]) }];

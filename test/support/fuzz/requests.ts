@@ -27,21 +27,21 @@ function get(dice, path, names) {
 
 function edit(dice) {
   const id = () => dice.whole(14) || 1;
-  const place = () => ({
+  const position = () => ({
     ...dice.some({ z: () => dice.below(6) }, 0.3),
     y: dice.whole(24),
     x: dice.chance(0.8) ? dice.whole(32) : dice.number(),
   });
   const mask = dice.list(1 + dice.below(2), () => [dice.whole(700), dice.whole(40)]).flat();
   const [t, force] = [dice.whole(6), dice.chance(0.5)];
-  const sighted = { source: { t, ...place() }, target: { t: t + 1, ...place() }, force };
+  const byPosition = { source: { t, ...position() }, target: { t: t + 1, ...position() }, force };
   const actions = {
     add_link: { source: id(), target: id(), force },
     delete_link: { source: id(), target: id() },
     add_cell: {
       t,
       force,
-      ...dice.pick([{ mask }, { position: place() }]),
+      ...dice.pick([{ mask }, { position: position() }]),
       ...dice.some({ track_id: id }, 0.5),
     },
     delete_cell: { cell: id() },
@@ -55,9 +55,9 @@ function edit(dice) {
     },
     undo: {},
     redo: {},
-    pin_link: sighted,
-    forbid_link: sighted,
-    release_link: sighted,
+    pin_link: byPosition,
+    forbid_link: byPosition,
+    release_link: byPosition,
   };
   const action = dice.pick(Object.keys(actions));
   return { action, ...actions[action] };

@@ -95,7 +95,7 @@ const folder = (files, reader = "image") => ({ reader, path: "", files });
 const model = (document) =>
   folder((vary) => ({ "rdf.yaml": vary.text(stringify(vary.value(document))), "m.onnx": "" }), "model");
 
-/** Sound inputs. Each passes its parts through `vary`, so that damage can lie behind sound offsets and syntax. */
+/** Valid inputs. Each passes its parts through `vary`, so that a part can be damaged while offsets and syntax stay valid. */
 export const SEEDS = {
   "plain TIFF": pixels({ bitsPerSample: 12 }),
   "LZW TIFF": pixels({ compression: 5, bitsPerSample: 16, predictor: 2, swapped: true }),

@@ -6,18 +6,19 @@ import { onTestFinished } from "vitest";
 import { Producer } from "../../../clients/typescript/index.js";
 import { simulate } from "../scenes.js";
 import { temporaryFolder } from "../tools.js";
+import { FuzzClient } from "./client.js";
 import { Dice } from "./dice.js";
-import { HEAP_MIB, peakMemory, RESIDENT_MIB, Tally } from "./faults.js";
-import { Visitor } from "./visitor.js";
+import { MAX_HEAP_MIB, MAX_RESIDENT_MIB, peakMemory, Tally } from "./faults.js";
 
+/** A session is short, so this time is chosen to catch only a server that hangs. */
 const MAX_MS = 20_000;
 const MOVIE = simulate(10, { shape: [96, 96], cells: 6, seed: 1 }).images;
 
-/** `failure` resolves, with the cause, when it dies, outgrows its cap, or logs a stream as failed. */
+/** Starts a server. Its `failure` resolves with the cause when it dies, uses too much memory or logs a failed stream. */
 async function cappedServer(tally) {
   const flags = ["--data", temporaryFolder(), "--port", "0", "--limit", "messages_per_second=1000000"];
   const child = spawn(process.execPath, [
-    `--max-old-space-size=${HEAP_MIB}`,
+    `--max-old-space-size=${MAX_HEAP_MIB}`,
     "dist/src/cli/main.js",
     "serve",
     ...flags,
@@ -32,7 +33,7 @@ async function cappedServer(tally) {
     });
     watch = setInterval(() => {
       tally.peak = Math.max(tally.peak, peakMemory(child.pid));
-      if (peakMemory(child.pid) > RESIDENT_MIB) resolve(`the server took over ${RESIDENT_MIB} MiB`);
+      if (peakMemory(child.pid) > MAX_RESIDENT_MIB) resolve(`the server took over ${MAX_RESIDENT_MIB} MiB`);
     }, 100);
   });
   const stop = async () => {
@@ -45,7 +46,7 @@ async function cappedServer(tally) {
   return { url, http: url.replace("ws", "http"), failure, stop };
 }
 
-/** Every cell of the healthy movie, with its mask. */
+/** Tracks the undamaged movie, and returns every cell with its mask. */
 async function trackHealthy({ url, http }, pause) {
   const producer = new Producer(url, "healthy");
   for (const frame of MOVIE) {
@@ -58,18 +59,18 @@ async function trackHealthy({ url, http }, pause) {
   return items;
 }
 
-async function visitOnce(server, tally, visit, seed, most) {
-  const visitor = await Visitor.connect(server.url, tally, `seed ${seed}`);
-  await visit(visitor, new Dice(seed), most);
+async function runSession(server, tally, session, seed, maxInputs) {
+  const client = await FuzzClient.connect(server.url, tally, `seed ${seed}`);
+  await session(client, new Dice(seed), maxInputs);
   const streams = await (await fetch(`${server.http}/streams`)).json();
-  for (const { name } of streams) if (name !== "healthy") await visitor.finish(name);
-  visitor.socket.terminate();
+  for (const { name } of streams) if (name !== "healthy") await client.finish(name);
+  client.socket.terminate();
 }
 
-/** Pays `visit`s until `count` inputs are sent, while a healthy movie is tracked over and over beside them. */
-export async function fuzzServer(visit, count, firstSeed) {
+/** Runs `session` until `count` inputs are sent. An undamaged movie is tracked again and again meanwhile. */
+export async function fuzzServer(session, count, firstSeed) {
   const tally = new Tally();
-  // After a fatal fault a new server carries on, so that one run shows them all.
+  // After a fatal fault a new server carries on, so that one run finds all such faults.
   for (let seed = firstSeed; tally.inputs < count; ) {
     const server = await cappedServer(tally);
     const guarded = (work) =>
@@ -80,7 +81,8 @@ export async function fuzzServer(visit, count, firstSeed) {
       ]);
     const alone = await trackHealthy(server, () => {});
     tally.outcomes["healthy cells"] = alone.length;
-    let [fatal, busy] = [undefined, true];
+    let fatal = null;
+    let busy = true;
     const beside = (async () => {
       while (busy) {
         const cells = await trackHealthy(server, () => busy && sleep(100));
@@ -91,7 +93,7 @@ export async function fuzzServer(visit, count, firstSeed) {
     })();
     beside.catch(() => {});
     while (!fatal && tally.inputs < count)
-      fatal = await guarded(visitOnce(server, tally, visit, seed++, count - tally.inputs));
+      fatal = await guarded(runSession(server, tally, session, seed++, count - tally.inputs));
     busy = false;
     fatal ??= await guarded(beside);
     if (fatal) tally.fault(fatal, `seed ${seed - 1}`, true);

@@ -3,7 +3,7 @@ import { TAG } from "../../../src/formats/tiff/file.js";
 
 export const uint32s = (...values) => Buffer.from(Uint32Array.from(values).buffer);
 
-/** Nine-bit codes: a clear, the first byte, a string from the table, the other bytes, the end. */
+/** Encodes equal bytes in nine-bit codes: the clear code, one byte, a table entry, the other bytes and the end code. */
 function lzw(bytes) {
   const bits = [256, bytes[0], 258, ...bytes.subarray(3), 257].map((code) =>
     code.toString(2).padStart(9, "0"),
@@ -38,7 +38,11 @@ export function tiff(
     return swapped ? bytes.reverse() : bytes;
   };
   const parts = [Buffer.from(swapped ? "MM" : "II"), unsigned(big ? 43 : 42, 2)];
-  const append = (bytes) => Buffer.concat(parts.slice(0, parts.push(bytes) - 1)).length;
+  const append = (bytes) => {
+    const offset = Buffer.concat(parts).length;
+    parts.push(bytes);
+    return offset;
+  };
   if (big) parts.push(unsigned(8, 2), unsigned(0, 2));
   let link = parts.push(unsigned(0, word)) - 1;
   append(head);
@@ -46,7 +50,7 @@ export function tiff(
   for (let page = 0; page < pages; page++) {
     const { compression = 1, bitsPerSample = 8, samplesPerPixel = 1 } = given;
     const block = ENCODERS[compression](Buffer.alloc(2 * bitsPerSample * samplesPerPixel, 1 + page));
-    const place = tiled
+    const storage = tiled
       ? { tileWidth: 4, tileHeight: 4, tileOffsets: append(block), tileByteCounts: block.length }
       : { rowsPerStrip: 4, stripOffsets: append(block), stripByteCounts: block.length };
     const tags = change({
@@ -55,14 +59,16 @@ export function tiff(
       compression,
       bitsPerSample,
       samplesPerPixel,
-      ...place,
+      ...storage,
       ...given,
     });
     const entries = Object.entries(tags).map(([name, value]) => {
       const text = typeof value === "string";
       const bytes = text ? Buffer.from(`${value}\0`) : unsigned(value, word);
       const field = bytes.length > word ? unsigned(append(bytes), word) : Buffer.concat([bytes], word);
-      const type = text ? 2 : big ? 16 : 4;
+      // TIFF's field types are 2 for ASCII, 4 for LONG and 16 for LONG8.
+      const numberType = big ? 16 : 4;
+      const type = text ? 2 : numberType;
       return Buffer.concat([
         unsigned(TAG[name] ?? name, 2),
         unsigned(type, 2),
@@ -77,6 +83,7 @@ export function tiff(
   return { bytes: Buffer.concat(parts), offsets };
 }
 
+// The large numbers below are the markers that the Micro-Manager and NDTiff formats put before their sections.
 const SUMMARY = { ChNames: ["a", "b"], "z-step_um": 2, Interval_ms: 500, PixelSize_um: 0.5 };
 const PLANE = { PositionName: "A", "ElapsedTime-ms": 7, PixelSizeUm: 0.5, ZPosition_um_Intended: 1 };
 const counted = (text) => Buffer.concat([uint32s(Buffer.byteLength(text)), Buffer.from(text)]);

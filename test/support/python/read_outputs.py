@@ -1,13 +1,15 @@
-"""Open every format of each export with the ecosystem's readers. usage: read_outputs.py FOLDER...
+"""Open every format of an export with the ecosystem's readers.
 
-Prints, for each folder, what each reader found: cells as [id, t, track, x], links as [source, target],
-and pixels as a hash per frame.
+For each folder on a line of the standard input, prints one line of JSON with what each reader found: cells as
+[id, t, track, x], links as [source, target], and pixels as a hash per frame.
 """
 
 import hashlib
 import json
 import sys
 import tempfile
+import traceback
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -93,5 +95,11 @@ def read(folder: Path) -> Found:
 
 
 if __name__ == "__main__":
-    results = [read(Path(folder)) for folder in sys.argv[1:]]
-    print("\n" + json.dumps(results, default=lambda value: value.item()))
+    for line in sys.stdin:
+        try:
+            # Some readers print their progress.
+            with redirect_stdout(sys.stderr):
+                answer = read(Path(line.rstrip("\n")))
+        except Exception:
+            answer = {"error": traceback.format_exc()}
+        print(json.dumps(answer, default=lambda value: value.item()), flush=True)

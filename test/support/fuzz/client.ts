@@ -5,23 +5,23 @@ import { eventSchemas, replySchemas } from "../../../protocol/events.js";
 import { FAULT } from "./faults.js";
 
 const SCHEMAS = { ...eventSchemas, ...replySchemas };
-const SOUND_SKIP = /a newer frame was waiting|over the limit/;
+const EXPECTED_SKIP = /a newer frame was waiting|over the limit/;
 
-/** A client that sends whatever it is given, and notes each answer that no input may cause. */
-export class Visitor {
+/** A client that sends whatever it is given, and records as a fault each answer that points to a bug. */
+export class FuzzClient {
   #waiting = [];
 
   static async connect(url, tally, where) {
-    const visitor = Object.assign(new Visitor(), {
+    const client = Object.assign(new FuzzClient(), {
       url,
       tally,
       where,
       socket: new WebSocket(url, SUBPROTOCOL),
     });
-    visitor.socket.on("message", (bytes) => visitor.#hear(decode(bytes)));
-    await once(visitor.socket, "open");
-    visitor.socket.on("error", () => {});
-    return visitor;
+    client.socket.on("message", (bytes) => client.#receive(decode(bytes)));
+    await once(client.socket, "open");
+    client.socket.on("error", () => {});
+    return client;
   }
 
   send(message) {
@@ -34,14 +34,17 @@ export class Visitor {
     return new Promise((resolve) => this.#waiting.push({ wanted, resolve }));
   }
 
-  /** Waits until all that was sent is handled. Damaged bytes might happen to be a ping, so this asks for an error. */
+  /** Waits until everything sent is handled. It provokes an error, since damaged bytes could also bring a pong. */
   handled() {
     this.socket.send(encode({ type: "are you there" }));
     return this.next(({ request }) => request === "are you there");
   }
 
   async ask(name, { method = "GET", path = "", body }) {
-    const target = `/streams/s${path}${path.includes("?") ? "&" : "?"}${new URLSearchParams({ stream: name })}`;
+    // A URL cannot have "." or ".." in its path, so those names go in the query.
+    const target = [".", ".."].includes(name)
+      ? `/streams/-${path}${path.includes("?") ? "&" : "?"}stream=${name}`
+      : `/streams/${encodeURIComponent(name)}${path}`;
     const response = await fetch(this.url.replace("ws", "http") + target, { method, body });
     const text = await response.text();
     if (response.ok) return response.headers.get("content-type").includes("json") ? JSON.parse(text) : {};
@@ -51,7 +54,7 @@ export class Visitor {
     return error;
   }
 
-  /** A stream must come to its end, whatever it was sent. */
+  /** Ends and deletes a stream, which must work whatever it was sent. */
   async finish(name) {
     const status = await this.ask(name, { method: "POST", path: "/end" });
     if (status.code === "not_found") return;
@@ -62,14 +65,14 @@ export class Visitor {
     await this.ask(name, { method: "DELETE" });
   }
 
-  #hear(message) {
+  #receive(message) {
     const { type, code, reason } = message;
     const [issue] = SCHEMAS[type].safeParse(message).error?.issues ?? [];
     if (issue) this.#fault(`a malformed ${type}: ${issue.path.join(".")}: ${issue.message}`);
     if (type === "error" && message.request !== "are you there") this.tally.count(code);
     if (type === "error" && (code === "internal" || FAULT.test(message.message)))
       this.#fault(`${code}: ${message.message}`);
-    if (type === "skip" && !SOUND_SKIP.test(reason)) this.#fault(`a skip: ${reason}`);
+    if (type === "skip" && !EXPECTED_SKIP.test(reason)) this.#fault(`a skip: ${reason}`);
     this.#waiting = this.#waiting.filter(({ wanted, resolve }) => !wanted(message) || resolve(message));
   }
 

@@ -6,10 +6,10 @@ import { anyRequest } from "./requests.js";
 
 const { messages, refused } = JSON.parse(readFileSync("protocol/vectors.json", "utf8"));
 const bytesOf = (vectors) => vectors.map(({ hex }) => Buffer.from(hex, "hex"));
-const SOUND = bytesOf(messages.filter(({ from }) => from === "client"));
+const VALID = bytesOf(messages.filter(({ from }) => from === "client"));
 const ALL = bytesOf([...messages, ...refused]);
 
-/** Markers of containers, strings and extensions, with lengths that are not kept to. */
+/** MessagePack markers of containers, strings and extensions, whose lengths do not match what follows. */
 function madeUp(dice) {
   const part = () =>
     Buffer.from([
@@ -22,37 +22,37 @@ function madeUp(dice) {
 }
 
 /** Damaged and made-up bytes, on a connection that has streams open. */
-export async function sendBytes(visitor, dice, most) {
-  for (const bytes of SOUND) if (decode(bytes).type === "open") visitor.socket.send(bytes);
+export async function sendBytes(client, dice, maxInputs) {
+  for (const bytes of VALID) if (decode(bytes).type === "open") client.socket.send(bytes);
   const makers = [
     () => mutateBytes(dice, dice.pick(ALL)),
-    () => mutateBytes(dice, dice.pick(SOUND)),
-    () => Buffer.from(encode(mutateValue(dice, decode(dice.pick(SOUND))))),
+    () => mutateBytes(dice, dice.pick(VALID)),
+    () => Buffer.from(encode(mutateValue(dice, decode(dice.pick(VALID))))),
     () => (dice.chance(0.3) ? dice.bytes(dice.below(64)) : madeUp(dice)),
   ];
-  for (let sent = 1; sent <= Math.min(most, 500); sent++) {
-    visitor.send(dice.pick(makers)());
-    if (sent % 20 === 0) await visitor.handled();
+  for (let sent = 1; sent <= Math.min(maxInputs, 500); sent++) {
+    client.send(dice.pick(makers)());
+    if (sent % 20 === 0) await client.handled();
   }
-  await visitor.handled();
+  await client.handled();
 }
 
-/** A stream with extreme values, amid messages out of turn and HTTP requests. */
-export async function sendMessages(visitor, dice, most) {
+/** Sends a stream with extreme values, mixed with HTTP requests and messages in the wrong order. */
+export async function sendMessages(client, dice, maxInputs) {
   const stream = "fuzzed";
   const source = producer(dice, stream);
   const send = async (message) => {
     const answer = ({ type, request }) => type === "ack" || request === "frame";
-    const answered = message.type === "frame" && visitor.next(answer);
-    visitor.send(message);
-    const [reply] = await Promise.all([answered, visitor.handled()]);
+    const answered = message.type === "frame" && client.next(answer);
+    client.send(message);
+    const [reply] = await Promise.all([answered, client.handled()]);
     return reply;
   };
   const request = async () => {
-    const { offset = 0 } = await visitor.ask(stream, {});
-    const { code = "answered" } = await visitor.ask(stream, anyRequest(dice, offset));
-    visitor.tally.inputs++;
-    visitor.tally.count(`HTTP ${code}`);
+    const { offset = 0 } = await client.ask(stream, {});
+    const { code = "answered" } = await client.ask(stream, anyRequest(dice, offset));
+    client.tally.inputs++;
+    client.tally.count(`HTTP ${code}`);
   };
   const disorder = dice.pick([0, 0, 0.15, 0.6]);
   const steps = [
@@ -61,9 +61,9 @@ export async function sendMessages(visitor, dice, most) {
     ...dice.list(9, () => () => send(source.frame())),
     ...dice.list(12, () => (dice.chance(0.8) ? request : () => send(source.frame()))),
   ];
-  for (const [index, step] of steps.slice(0, most).entries()) {
+  for (const [index, step] of steps.slice(0, maxInputs).entries()) {
     await (index > 0 && dice.chance(disorder) ? send(anyMessage(dice, source)) : step());
-    // Little is learnt from a stream that was refused.
-    if (index === 3 && (await visitor.ask(stream, {})).code && dice.chance(0.9)) return;
+    // A stream that was refused tests little, so most such sessions stop here.
+    if (index === 3 && (await client.ask(stream, {})).code && dice.chance(0.9)) return;
   }
 }

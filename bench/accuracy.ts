@@ -10,10 +10,10 @@ import { simulate } from "../test/support/scenes.js";
 import {
   CACHE,
   CTC,
+  cached,
   DATA,
   MAIN,
   printTable,
-  remembered,
   run,
   runParts,
   runPython,
@@ -72,7 +72,7 @@ async function bestOf(peer: keyof typeof PEERS, [sequence, kind]: Row): Promise<
   for (const settings of PEERS[peer][kind]) {
     const folder = join(CACHE, "peers", `${peer}-${settings}`, `${sequence}-${kind}`);
     const result = join(folder, "ctc");
-    const { seconds } = await remembered(folder, "run", () =>
+    const { seconds } = await cached(folder, "run", () =>
       runPython<{ seconds: number | null }>(`run_${peer}`, kind, inCtc(sequence, kind), settings, result),
     );
     if (seconds === null) {
@@ -80,7 +80,7 @@ async function bestOf(peer: keyof typeof PEERS, [sequence, kind]: Row): Promise<
       continue;
     }
     scores.push(
-      await remembered(folder, "score", () => runPython<Score>("score", result, inCtc(sequence, "GT"))),
+      await cached(folder, "score", () => runPython<Score>("score", result, inCtc(sequence, "GT"))),
     );
     console.error(peer, settings, sequence, kind, show(scores[scores.length - 1]));
   }
@@ -123,10 +123,8 @@ const REAL_PARTS = {
 
   async ensemble(): Promise<void> {
     const labels = (await readFrames("labels", inCtc("sim-01", "labels"))).map((frame) => frame.labels[0]);
-    const [a, b] = [
-      ["--labels", await writeFolder(join(SCRATCH, "a"), damage(labels, 1))],
-      ["--labels", await writeFolder(join(SCRATCH, "b"), damage(labels, 2))],
-    ];
+    const a = ["--labels", await writeFolder(join(SCRATCH, "a"), damage(labels, 1))];
+    const b = ["--labels", await writeFolder(join(SCRATCH, "b"), damage(labels, 2))];
     const scores: string[] = [];
     for (const flags of [a, b, [...a, ...b]]) scores.push(await ours(inCtc("sim-01", "GT"), flags));
     printTable("Damaged copies of sim-01's labels", ["copy 1", "copy 2", "both"], [scores]);

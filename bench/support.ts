@@ -25,8 +25,8 @@ export async function runPython<T>(script: string, ...args: string[]): Promise<T
   return JSON.parse(output.trim().split("\n").at(-1) as string);
 }
 
-/** Peers take minutes and do not change, so their results are kept. Delete the file to measure again. */
-export async function remembered<T>(folder: string, name: string, measure: () => Promise<T>): Promise<T> {
+/** The other trackers take minutes and do not change, so their results are kept. Delete the file to measure again. */
+export async function cached<T>(folder: string, name: string, measure: () => Promise<T>): Promise<T> {
   const path = join(folder, `${name}.json`);
   if (existsSync(path)) return JSON.parse(readFileSync(path, "utf8"));
   mkdirSync(folder, { recursive: true });

@@ -2,15 +2,25 @@ import { setTimeout } from "node:timers/promises";
 import { median, quantile } from "../../src/core/numeric.js";
 import { readFrames } from "../../test/support/files.js";
 import { CTC, printTable } from "../support.js";
-import { ask, film, fixed, type Layers, pace, spread, throughput, withProcess, withServer } from "./rig.js";
+import {
+  ask,
+  fixed,
+  type Layers,
+  percentiles,
+  sendPaced,
+  simulateMovie,
+  throughput,
+  withProcess,
+  withServer,
+} from "./harness.js";
 
 const FIELD = { shape: [700, 1100], cells: 370, radius: 12 };
 const STAGES = ["spool", "segment", "link", "solve", "report", "store"];
-/** Frames that are left out of a latency: the first calibrates, and the window is still filling. */
+/** This many frames are left out of a latency, because the first one calibrates and the window is still filling. */
 const WARM_UP = 10;
 
 export async function socket(): Promise<void> {
-  const { images, labels, cells } = film(60, FIELD);
+  const { images, labels, cells } = simulateMovie(60, FIELD);
   const inputs: [string, Layers[]][] = [
     [`images, ${cells} cells`, images],
     [`labels, ${cells} cells`, labels],
@@ -23,19 +33,20 @@ export async function socket(): Promise<void> {
       inputs.push([`hela-01 ${folder}`, await readFrames(layer, `${CTC}/hela-01/${folder}`)]);
     }
   }
-  const [rows, stageRows]: string[][][] = [[], []];
+  const rows: string[][] = [];
+  const stageRows: string[][] = [];
   for (const [name, frames] of inputs) {
-    await withServer(async (rig) => {
-      const { url, vitals } = rig;
-      await throughput(rig, "warm-up", frames, 200);
-      await vitals();
-      const rate = await throughput(rig, "flat-out", frames, 300);
-      const { stallP99, stallMax, peakMegabytes } = await vitals();
-      const { latencies, stages } = await pace(url, "paced", frames, { count: 100 + WARM_UP, fps: 5 });
+    await withServer(async (server) => {
+      const { url, stats } = server;
+      await throughput(server, "warm-up", frames, 200);
+      await stats();
+      const rate = await throughput(server, "flat-out", frames, 300);
+      const { stallP99, stallMax, peakMegabytes } = await stats();
+      const { latencies, stages } = await sendPaced(url, "paced", frames, { count: 100 + WARM_UP, fps: 5 });
       rows.push([
         name,
         fixed(rate),
-        spread(latencies.slice(WARM_UP)),
+        percentiles(latencies.slice(WARM_UP)),
         fixed(latencies[0]),
         `${fixed(stallP99)} / ${fixed(stallMax)}`,
         fixed(peakMegabytes),
@@ -63,21 +74,21 @@ export async function large(): Promise<void> {
   ];
   const rows: string[][] = [];
   for (const { count, ...options } of cases) {
-    const { images, cells } = film(Math.min(count / 2, 20), options);
-    await withServer(async (rig) => {
-      const { url, vitals } = rig;
-      const { latencies } = await pace(url, "one-by-one", images, {
+    const { images, cells } = simulateMovie(Math.min(count / 2, 20), options);
+    await withServer(async (server) => {
+      const { url, stats } = server;
+      const { latencies } = await sendPaced(url, "one-by-one", images, {
         count: count / 2,
         fps: 0,
         scale: options.scale,
       });
-      const rate = await throughput(rig, "flat-out", images, count, { scale: options.scale });
+      const rate = await throughput(server, "flat-out", images, count, { scale: options.scale });
       rows.push([
         options.shape.join("×"),
         `${cells}`,
         rate.toFixed(2),
         fixed(median(latencies)),
-        fixed((await vitals()).peakMegabytes),
+        fixed((await stats()).peakMegabytes),
       ]);
     });
   }
@@ -89,14 +100,16 @@ export async function large(): Promise<void> {
 }
 
 export function streams(): Promise<void> {
-  const [count, period] = [96, 5000];
-  const { images, cells } = film(12, { shape: [512, 512], cells: 100 });
-  return withServer(async (rig) => {
-    const { url, vitals } = rig;
+  // This plays a 96-well plate that is imaged every 5 s.
+  const count = 96;
+  const period = 5000;
+  const { images, cells } = simulateMovie(12, { shape: [512, 512], cells: 100 });
+  return withServer(async (server) => {
+    const { url, stats } = server;
     const runs = await Promise.all(
       Array.from({ length: count }, async (_, well) => {
         await setTimeout((well * period) / count);
-        return (await pace(url, `well-${well}`, images, { count: images.length, fps: 1000 / period }))
+        return (await sendPaced(url, `well-${well}`, images, { count: images.length, fps: 1000 / period }))
           .latencies;
       }),
     );
@@ -106,10 +119,10 @@ export function streams(): Promise<void> {
       ["latency: p50 / p95 / p99 ms", "worst in the first round", "worst in the last round", "peak MB"],
       [
         [
-          spread(runs.flatMap((latencies) => latencies.slice(1))),
+          percentiles(runs.flatMap((latencies) => latencies.slice(1))),
           worstAt(0),
           worstAt(images.length - 1),
-          fixed((await vitals()).peakMegabytes),
+          fixed((await stats()).peakMegabytes),
         ],
       ],
     );
@@ -117,16 +130,18 @@ export function streams(): Promise<void> {
 }
 
 export function subscribers(): Promise<void> {
-  const { labels } = film(60, FIELD);
+  const { labels } = simulateMovie(60, FIELD);
   const count = 100 + WARM_UP;
-  return withServer(async (rig) => {
-    const { url } = rig;
-    await throughput(rig, "warm-up", labels, 100);
-    const alone = await pace(url, "alone", labels, { count, fps: 5 });
-    await withProcess("audience-process", [url, "watched", "500"], async (_, audience) => {
-      const watched = await pace(url, "watched", labels, { count, fps: 5 });
+  return withServer(async (server) => {
+    const { url } = server;
+    await throughput(server, "warm-up", labels, 100);
+    const alone = await sendPaced(url, "alone", labels, { count, fps: 5 });
+    await withProcess("subscribers-process", [url, "watched", "500"], async (_, child) => {
+      const watched = await sendPaced(url, "watched", labels, { count, fps: 5 });
+      // The subscribers get two seconds to receive the last commits.
       await setTimeout(2000);
-      const [without, among] = [alone, watched].map(({ latencies }) => latencies.slice(WARM_UP));
+      const without = alone.latencies.slice(WARM_UP);
+      const among = watched.latencies.slice(WARM_UP);
       printTable(
         "500 subscribers to tracks, one of them stalled",
         [
@@ -137,10 +152,10 @@ export function subscribers(): Promise<void> {
         ],
         [
           [
-            spread(without),
-            spread(among),
+            percentiles(without),
+            percentiles(among),
             (quantile(among, 0.95) / quantile(without, 0.95)).toFixed(2),
-            `${await ask(audience)} of ${count}`,
+            `${await ask(child)} of ${count}`,
           ],
         ],
       );
@@ -149,15 +164,17 @@ export function subscribers(): Promise<void> {
 }
 
 export function long(): Promise<void> {
-  const { images } = film(100, { shape: [256, 256], cells: 40 });
-  const [marks, span] = [[1000, 5000, 10_000], 396];
-  return withServer(async (rig) => {
-    const { url, vitals } = rig;
+  const { images } = simulateMovie(100, { shape: [256, 256], cells: 40 });
+  const marks = [1000, 5000, 10_000];
+  // Each median covers two whole plays of the movie forward and back, so that all see the same frames.
+  const span = 2 * (2 * images.length - 2);
+  return withServer(async (server) => {
+    const { url, stats } = server;
     const memory: number[] = [];
     const onFrame = async (t: number): Promise<void> => {
-      if (t % 20 === 0) memory.push((await vitals()).megabytes);
+      if (t % 20 === 0) memory.push((await stats()).megabytes);
     };
-    const { latencies } = await pace(url, "long", images, { count: 10_000 + span / 2, fps: 0, onFrame });
+    const { latencies } = await sendPaced(url, "long", images, { count: 10_000 + span / 2, fps: 0, onFrame });
     const around = (values: number[], mark: number, every: number): number =>
       median(values.slice((mark - span / 2) / every, (mark + span / 2) / every));
     printTable(

@@ -3,18 +3,19 @@ import type { ParametersOf, QueryName } from "../../protocol/queries.js";
 import { median } from "../../src/core/numeric.js";
 import { Microscope } from "../../src/simulate/microscope.js";
 import { printTable } from "../support.js";
-import { fixed, withServer } from "./rig.js";
+import { fixed, withServer } from "./harness.js";
 
 const CELLS = 1_000_000;
 const REPEATS = 20;
 
-/** Tracks simulated points until a million are stored, then asks over HTTP. */
+/** Tracks simulated points until a million are stored, then times queries over HTTP. */
 export function queries(): Promise<void> {
   return withServer(async ({ url }) => {
     const crowd = { shape: [1000, 1000], cells: 900, capacity: 1000, radius: 4, speed: 0.5, cycle: 400 };
     const microscope = new Microscope(crowd);
     const producer = new Producer(url, "s", { settings: { features: ["position", "speed", "age"] } });
-    let [stored, frames] = [0, 0];
+    let stored = 0;
+    let frames = 0;
     for (; stored < CELLS; frames++) {
       const { cells } = microscope.acquire();
       const data = Float64Array.from(cells.flatMap(({ y, x }) => [y, x]));
@@ -25,6 +26,7 @@ export function queries(): Promise<void> {
 
     const stream = new RemoteStream(url, "s");
     const { items: last } = await stream.query("cells", { t: frames - 1 });
+    // The multipliers 37, 53 and 48,271 are arbitrary primes, which spread the repeats over cells and frames.
     const some = (i: number): (typeof last)[0] => last[(i * 37) % last.length];
     const t = (i: number): number => (i * 53) % frames;
     const time = async <Name extends QueryName>(
@@ -32,7 +34,8 @@ export function queries(): Promise<void> {
       name: Name,
       parametersOf: (i: number) => ParametersOf<Name>,
     ): Promise<string[]> => {
-      const [times, sizes]: number[][] = [[], []];
+      const times: number[] = [];
+      const sizes: number[] = [];
       for (let i = 0; i < REPEATS; i++) {
         const began = performance.now();
         const answer = await stream.query(name, parametersOf(i));

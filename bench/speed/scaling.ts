@@ -8,24 +8,26 @@ import { RemoteStream } from "../../clients/typescript/index.js";
 import { encode, SUBPROTOCOL } from "../../protocol/codec.js";
 import { median } from "../../src/core/numeric.js";
 import { MAIN, printTable } from "../support.js";
-import { film, fixed, type Layers, pace, withScratch } from "./rig.js";
+import { fixed, type Layers, sendPaced, simulateMovie, withScratch } from "./harness.js";
 
 const FRAMES = 100;
 const WARM_UP = 200;
 const OBSERVERS = 100;
+/** Linux reports processor time in /proc in ticks of 1/100 s (USER_HZ). */
 const TICK_MS = 10;
 
-/** Processor time so far in ms, by thread. Linux only. */
+/** Each thread's processor time so far, in ms. It works only on Linux. */
 function processorTime({ pid }: ChildProcess): Map<number, number> {
   return new Map(
     readdirSync(`/proc/${pid}/task`).map((thread) => {
       const fields = readFileSync(`/proc/${pid}/task/${thread}/stat`, "utf8").split(") ")[1].split(" ");
+      // After the command's name, fields 11 and 12 are the user and the system time; see proc(5).
       return [Number(thread), TICK_MS * (Number(fields[11]) + Number(fields[12]))];
     }),
   );
 }
 
-/** Starts measuring. The result gives ms for each of `count` units: in all, on the socket thread, and on the busiest other. */
+/** Starts measuring. The returned function gives the ms per unit of work: in all, on the main thread and on the busiest other. */
 function meter(child: ChildProcess): (count: number) => string[] {
   const before = processorTime(child);
   return (count) => {
@@ -39,9 +41,9 @@ function meter(child: ChildProcess): (count: number) => string[] {
   };
 }
 
-/** What each process pays for a frame, with and without NATS. Each frame is sent when the one before has its result. */
+/** Each process's processor time for a frame, with and without NATS. Each frame is sent when the one before has its result. */
 export function scaling(): Promise<void> {
-  const { images, cells } = film(30, { shape: [700, 1100], cells: 380 });
+  const { images, cells } = simulateMovie(30, { shape: [700, 1100], cells: 380 });
   return withScratch(async (scratch) => {
     const children: ChildProcess[] = [];
     const start = async (command: string, args: string[], ready: RegExp): Promise<[ChildProcess, string]> => {
@@ -116,7 +118,12 @@ async function measure(
   const onFrame = async (t: number): Promise<void> => {
     if (t === WARM_UP - 1) meters = Object.values(processes).map(meter);
   };
-  const { latencies, stages } = await pace(url, name, frames, { count: WARM_UP + FRAMES, fps: 0, onFrame });
+  const { latencies, stages } = await sendPaced(url, name, frames, {
+    count: WARM_UP + FRAMES,
+    fps: 0,
+    onFrame,
+  });
+  // The processes get a second to finish archiving and relaying, so that this work is counted too.
   await setTimeout(1000);
   const times = [["latency", latencies] as const, ...Object.entries(stages)].map(
     ([stage, values]) => `${stage} ${fixed(median(values.slice(WARM_UP)))}`,

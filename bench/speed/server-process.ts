@@ -1,4 +1,4 @@
-// The built server in a process of its own, which reports on itself when asked.
+// Runs the built server in a process of its own, and reports its memory and event-loop delays when asked.
 
 import { resolve } from "node:path";
 import { monitorEventLoopDelay } from "node:perf_hooks";
@@ -8,11 +8,13 @@ const { serve }: typeof import("../../src/index.js") = await import(
   pathToFileURL(resolve("dist/src/index.js")).href
 );
 const server = await serve({ data: process.argv[2], port: 0 });
-const stalls = monitorEventLoopDelay({ resolution: 5 });
+/** The monitor reports the time between its samples, so this interval is subtracted to get the delay. */
+const SAMPLE_MS = 5;
+const stalls = monitorEventLoopDelay({ resolution: SAMPLE_MS });
 stalls.enable();
 
 process.on("message", () => {
-  const beyondTick = (nanoseconds: number): number => Math.max(0, nanoseconds / 1e6 - 5);
+  const beyondTick = (nanoseconds: number): number => Math.max(0, nanoseconds / 1e6 - SAMPLE_MS);
   process.send?.({
     stallP99: beyondTick(stalls.percentile(99)),
     stallMax: beyondTick(stalls.max),

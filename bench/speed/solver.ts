@@ -6,8 +6,11 @@ import { optimumOf, toLp } from "../../test/support/checks/exact.js";
 import { readFrames } from "../../test/support/files.js";
 import { glpk, segmentAll } from "../../test/support/tracking.js";
 import { CTC, printTable } from "../support.js";
-import { film, fixed, type Layers } from "./rig.js";
+import { fixed, type Layers, simulateMovie } from "./harness.js";
 
+/** The windows that are timed are those nearest to this size, leaving out the first few, which are still filling. */
+const TARGET_VARIABLES = 20_000;
+/** HiGHS is slow, so it solves only this many of them. */
 const COMPARED = 5;
 
 function measure(name: string, frames: Layers[]): string[] {
@@ -28,7 +31,7 @@ function measure(name: string, frames: Layers[]): string[] {
 
   const sized = windows
     .slice(10)
-    .sort((a, b) => Math.abs(a.variables - 20_000) - Math.abs(b.variables - 20_000))
+    .sort((a, b) => Math.abs(a.variables - TARGET_VARIABLES) - Math.abs(b.variables - TARGET_VARIABLES))
     .slice(0, 20);
   const compared = sized.slice(0, COMPARED).map(({ problem, milliseconds, cost }) => {
     const lp = toLp(problem);
@@ -50,7 +53,9 @@ function measure(name: string, frames: Layers[]): string[] {
 }
 
 export async function solver(): Promise<void> {
-  const rows = [measure("simulated images", film(40, { shape: [900, 900], cells: 850, radius: 10 }).images)];
+  const rows = [
+    measure("simulated images", simulateMovie(40, { shape: [900, 900], cells: 850, radius: 10 }).images),
+  ];
   if (CTC) rows.push(measure("psc-01 images", await readFrames("image", `${CTC}/psc-01/images`)));
   printTable(
     "The solver",

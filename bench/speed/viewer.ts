@@ -3,7 +3,7 @@ import { chromium } from "playwright-core";
 import { Producer } from "../../clients/typescript/index.js";
 import { quantile } from "../../src/core/numeric.js";
 import { printTable } from "../support.js";
-import { film, fixed, frameAt, spread, withServer } from "./rig.js";
+import { fixed, frameAt, percentiles, simulateMovie, withServer } from "./harness.js";
 
 const FRAMES = Number(process.env.CELLWIRE_BENCH_FRAMES ?? 2000);
 const FPS = 5;
@@ -19,9 +19,14 @@ const PROBE = `
     setTimeout(tick, 25, performance.now() + 25);
   })(performance.now());`;
 
-/** A page with a cell selected follows 2,000 cells live. The server, the producer and the browser share the cores. */
+/** Measures a page that shows 2,000 cells live, with one of them selected. The server, the producer and the browser share the cores. */
 export function viewer(): Promise<void> {
-  const { images, labels, cells } = film(20, { shape: [1024, 1024], cells: 2050, radius: 6, speed: 0.8 });
+  const { images, labels, cells } = simulateMovie(20, {
+    shape: [1024, 1024],
+    cells: 2050,
+    radius: 6,
+    speed: 0.8,
+  });
   const frames = images.map((image, i) => ({ ...image, ...labels[i] }));
   return withServer(async ({ url }) => {
     const browser = await chromium.launch({
@@ -44,6 +49,7 @@ export function viewer(): Promise<void> {
           await producer.send(frameAt(frames, t));
           await setTimeout(Math.max(0, began + (1000 * (t - first + 1)) / FPS - Date.now()));
         }
+        // The page gets a second to draw the last frame.
         await setTimeout(1000);
         const { drawnAt, stalls } = (await page.evaluate("({ drawnAt, stalls: stalls.splice(0) })")) as {
           drawnAt: number[];
@@ -56,7 +62,7 @@ export function viewer(): Promise<void> {
         rows.push([
           String(first - 1 + FRAMES / 4),
           `${fixed((100 * delays.length) / sentAt.size)}%`,
-          spread(delays),
+          percentiles(delays),
           `${fixed(quantile(stalls, 0.95))} / ${fixed(quantile(stalls, 1))}`,
           ((usedSize + backingStorageSize) / 2 ** 20).toFixed(1),
           String(nodes),

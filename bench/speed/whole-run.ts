@@ -3,16 +3,16 @@ import type { NdArray } from "../../protocol/arrays.js";
 import { median } from "../../src/core/numeric.js";
 import { writeFolder } from "../../test/support/files.js";
 import { CTC, MAIN, printTable, run, runPython } from "../support.js";
-import { film, fixed, withScratch } from "./rig.js";
+import { fixed, simulateMovie, withScratch } from "./harness.js";
 
 const REPEATS = 5;
 
-/** The command's time, start-up and export included, beside the peers' time without their start-up. */
+/** Times the command with its start-up and export, and the other trackers without their start-up. */
 export function wholeRun(withPeers: boolean): Promise<void> {
   return withScratch(async (scratch) => {
     const root = CTC ? join(CTC, "hela-01") : scratch;
     if (!CTC) {
-      const { images, labels } = film(92, { shape: [700, 1100], cells: 100, radius: 12 });
+      const { images, labels } = simulateMovie(92, { shape: [700, 1100], cells: 100, radius: 12 });
       await writeFolder(
         join(root, "images"),
         images.map(({ image }) => image as NdArray),

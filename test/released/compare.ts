@@ -5,7 +5,7 @@ export const RECORDED = readFileSync("test/released/surface.txt", "utf8")
   .split("\n")
   .map((line) => line.split("\t"));
 
-/** Nothing recorded may go. What is sent stays present, and what is taken gains no field that must be given. */
+/** Lists what would break a user: a recorded item that is gone, a sent field that is now optional, or a new required one. */
 export function breakingChanges(recorded, present) {
   const bare = (item) => item.replace(/!$/, "");
   return recorded.flatMap(([part, ...items]) => {

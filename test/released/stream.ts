@@ -9,7 +9,7 @@ export const MOVIE = simulate(16, {
   cycle: 9,
   speed: 0.5,
 }).images;
-/** The last few are still in the window. */
+/** How many frames the archive holds. The last few of them are not yet committed. */
 export const STORED_FRAMES = 12;
 
 /** What a user can get of the recorded stream: its log, its lineage with masks, its rules and its pixels. */

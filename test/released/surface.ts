@@ -42,7 +42,7 @@ function flagsOf(command, path = "command") {
   return [own, ...command.commands.flatMap((below) => flagsOf(below, `${path} ${below.name()}`))];
 }
 
-/** All that programs can depend on, by part. What a client sends is under names that start with "takes". */
+/** Everything that other programs can depend on, by part. What a client sends is under names that start with "takes". */
 export function surface() {
   const named = (prefix, schemas) =>
     Object.entries(schemas).map(([type, schema]) => [`${prefix} ${type}`, fieldsOf(schema)]);
@@ -68,7 +68,7 @@ export function surface() {
   return Object.fromEntries(parts.map(([name, items]) => [name, [...new Set(items)].sort()]));
 }
 
-/** For a Python that has the client. */
+/** A Python script that prints the Python client's surface in the same form. */
 export const PYTHON_SURFACE = `
 import importlib, inspect
 sys.path.insert(0, "clients/python/src")

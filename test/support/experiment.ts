@@ -11,7 +11,7 @@ import { times } from "./scenes.js";
 import { collect, eventually } from "./servers.js";
 
 const SHAPE = [96, 96];
-/** No command expires, however slow the machine is. */
+/** An hour outlasts any test, so no command expires, however slow the machine is. */
 const ttl = 3600;
 const RULES = [
   { id: "centre", kind: "follow", on_loss: "nearest", ttl },
@@ -82,7 +82,7 @@ export class Experiment {
     return Promise.race([this.broken, this.producer.result(this.frames.length - 1 - lag)]);
   }
 
-  /** Tries an edit on the last commit, whose cells the tracker goes on from. Resolves with the refusal, if any. */
+  /** Tries an edit on the last commit, which the tracker links from. Resolves with the error code if it is refused. */
   async edit(action) {
     const pick = (items) => items[Math.floor(this.random.uniform(0, items.length))];
     const commit = ofType(this.seen[0], "commit").at(-1);
@@ -104,7 +104,7 @@ export class Experiment {
     }
   }
 
-  /** Checks all that must hold once the stream has ended, against a server that is left in peace. Returns the log. */
+  /** Checks everything that must hold once the stream has ended, and returns the log. No fault may be planned. */
   async check({ url, data }, skipped = []) {
     const log = durable(await collect(subscribe(url, { streams: [this.name], topics: ["labels"] })));
     expect(log.map(({ offset }) => offset)).toEqual(times(log.length, (i) => i + 1));
@@ -150,7 +150,7 @@ export class Experiment {
     expect(acted).toEqual([...new Set(acted)].sort((a, b) => a - b));
     expect(this.commands).toEqual(acted.map((id) => issued[id - 1]));
 
-    // A frame that is tracked again must not ask for the same under a new ID.
+    // A frame that is tracked again must not issue the same command under a new ID.
     const causes = issued
       .filter(({ kind }) => kind === "move" || kind === "trigger")
       .map(({ rule, t, cause_t = t, track_id }) => `${rule} ${cause_t} ${track_id}`);
@@ -160,7 +160,7 @@ export class Experiment {
     const done = receipts.filter(({ status }) => status === "done").map(({ id }) => id);
     expect(new Set(receipts.map(({ id }) => id)).size).toBe(receipts.length);
     expect(acted).toEqual(expect.arrayContaining(done));
-    // Only a move may be passed over, for a newer one.
+    // Only a move may be skipped, when a newer one replaces it.
     const owed = issued.filter(({ kind }) => kind !== "move").map(({ id }) => id);
     expect(owed.filter((id) => !done.includes(id))).toEqual([]);
   }

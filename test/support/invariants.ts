@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { maskRuns } from "../../protocol/masks.js";
 
-/** Checks all that must hold of any stream's events. They may come from several connections, and so repeat. */
+/** Checks what must hold for any stream, and returns its commits. Events may repeat, as they do after a reconnect. */
 export function checkInvariants(events, shape) {
   const commits = new Map();
   const cells = new Map();

@@ -6,7 +6,7 @@ import { collect, startServer } from "./servers.js";
 
 const plain = (mask) => new Uint8Array(mask);
 
-/** All that a stream's queries say: its frames with cells and masks, and its tracks. */
+/** A stream's frames, with their cells and masks, and its tracks, as the queries return them. */
 export async function stateOf(stream) {
   const cells = await collect(stream.each("cells", { masks: true }));
   const frames = (await collect(stream.each("frames"))).map(({ t, cells: count }) => {
@@ -21,7 +21,7 @@ export async function stateOf(stream) {
   return { frames, tracks: await collect(stream.each("tracks")) };
 }
 
-/** The same, from a subscriber's events. */
+/** The same state as `stateOf` gives, built from a subscriber's events. */
 export function stateFrom(events) {
   const picture = new TrackPicture(events[0].stream);
   const masks = new Map();
@@ -56,7 +56,7 @@ export function checkState({ frames, tracks }, shape) {
   );
 }
 
-/** A server with the stream "s", whose frames are sent in lockstep. */
+/** Starts a server with the stream "s". Each frame is sent once the one before it has its result. */
 export async function liveStream(options = {}, frames = [], serverOptions = {}) {
   const server = await startServer(serverOptions);
   const commands = [];

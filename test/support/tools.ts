@@ -6,6 +6,7 @@ import { promisify } from "node:util";
 import { onTestFinished } from "vitest";
 import { pythonIn } from "./python/venv.js";
 
+/** Vitest installs this environment only for the tests in e2e/python. */
 export const PYTHON = pythonIn(resolve(".venv"));
 export const CHROMIUM =
   process.env.CHROMIUM ??
@@ -14,7 +15,7 @@ export const CHROMIUM =
     .flatMap((folder) => ["chromium", "chromium-browser", "google-chrome"].map((name) => join(folder, name)))
     .find((path) => existsSync(path));
 
-/** Whether to skip for want of a tool. In CI that is a failure. */
+/** Whether a tool is missing, so that its tests are skipped. In CI a missing tool is a failure. */
 export function lacking(tool, path) {
   if (path && existsSync(path)) return false;
   if (process.env.CI) throw new Error(`${tool} is missing`);
@@ -22,7 +23,7 @@ export function lacking(tool, path) {
   return true;
 }
 
-/** A path under the folder that an environment variable names; undefined, with a note, where it is not set. */
+/** A path under the folder that an environment variable names. If that is not set, it warns and returns undefined. */
 export function outsideData(variable, path) {
   if (process.env[variable]) return join(process.env[variable], path);
   console.warn(`${variable} is not set, so tests on ${path} are skipped`);
@@ -38,7 +39,8 @@ export function temporaryFolder() {
 /** A self-signed certificate for 127.0.0.1, and its key. */
 export function writeCertificate() {
   const folder = temporaryFolder();
-  const [cert, key] = ["cert.pem", "key.pem"].map((name) => join(folder, name));
+  const cert = join(folder, "cert.pem");
+  const key = join(folder, "key.pem");
   const request =
     "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2 -subj /CN=test -addext subjectAltName=IP:127.0.0.1";
   execFileSync("openssl", [...request.split(" "), "-out", cert, "-keyout", key], { stdio: "ignore" });
@@ -52,7 +54,7 @@ export async function python(script, ...args) {
   return JSON.parse(stdout.trim().split("\n").at(-1) || "null");
 }
 
-/** py-ctcmetrics' verdict on a result, against a reference where one is given. */
+/** Has py-ctcmetrics validate a result, and score it if a reference is given. */
 export function ctcMetrics(result, reference) {
   return python(
     `from ctc_metrics import evaluate_sequence, validate_sequence

@@ -36,7 +36,7 @@ export function toLp({ nodeCost, appearCost, disappearCost, required, ends, edge
   return ["Minimize", "cost:", ...objective, "Subject To", ...rows, "Binary", ...binaries, "End"].join("\n");
 }
 
-/** The optimum, by HiGHS. */
+/** The optimum as HiGHS finds it, which shares no code with our solver. */
 export function optimumOf(problem, lp = toLp(problem), gap = 0) {
   if (problem.nodeCost.length === 0) return 0;
   const result = highs.solve(lp, { mip_rel_gap: gap });

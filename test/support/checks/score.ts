@@ -60,27 +60,28 @@ export function score(reference, result) {
       coveredBy.set(id, [...(coveredBy.get(id) ?? []), frame.cells[cell].id]);
     });
   });
-  const twin = new Map();
+  const matched = new Map();
   for (const cell of found.values()) {
     const covered = coveredBy.get(cell.id) ?? [];
     if (covered.length === 0) errors.extra++;
     else errors.merged += covered.length - 1;
-    if (covered.length === 1) twin.set(cell, truth.get(covered[0]));
+    if (covered.length === 1) matched.set(cell, truth.get(covered[0]));
   }
 
   const continues = (parent, child) => parent.track_id === child.track_id && parent.frame + 1 === child.frame;
   const links = [...truth.values()].filter((cell) => truth.has(cell.parent_id)).length;
   errors.linksMissed = links;
-  for (const [cell, real] of twin) {
+  for (const [cell, real] of matched) {
     const parent = found.get(cell.parent_id);
-    if (!twin.has(parent)) continue;
-    if (twin.get(parent).id !== real.parent_id) errors.linksExtra++;
+    if (!matched.has(parent)) continue;
+    if (matched.get(parent).id !== real.parent_id) errors.linksExtra++;
     else {
       errors.linksMissed--;
-      if (continues(parent, cell) !== continues(twin.get(parent), real)) errors.linksMistyped++;
+      if (continues(parent, cell) !== continues(matched.get(parent), real)) errors.linksMistyped++;
     }
   }
   const { missed, extra, merged, linksMissed, linksExtra, linksMistyped } = errors;
+  // The weights are the Challenge's own, from the paper above.
   const penalty = 10 * missed + extra + 5 * merged + 1.5 * linksMissed + linksExtra + linksMistyped;
 
   const mothers = (graph) => [...graph.values()].filter(({ children }) => children.length > 1);
@@ -92,7 +93,7 @@ export function score(reference, result) {
   };
   const same = (cell, real, frame) =>
     Math.abs(cell.frame - real.frame) <= 1 &&
-    twin.get(at(found, cell, frame)) === (at(truth, real, frame) ?? null);
+    matched.get(at(found, cell, frame)) === (at(truth, real, frame) ?? null);
   const [real, claimed] = [mothers(truth), mothers(found)];
   const hits = claimed.filter((cell) =>
     real.some(

@@ -1,4 +1,5 @@
-// Many subscribers to one stream's tracks, the first of which never reads. They count commits without decoding them.
+// Opens many subscriptions to one stream's tracks. The first never reads, and the others count commits. They look
+// for the type near the start of each message, since decoding would take processor time from the server.
 import { once } from "node:events";
 import WebSocket from "ws";
 import { encode, SUBPROTOCOL } from "../../protocol/codec.js";
@@ -11,7 +12,8 @@ for (let i = 0; i < Number(count); i++) {
   socket.send(encode({ type: "subscribe", streams: [stream], topics: ["tracks"] }));
   if (i === 0) socket.pause();
   else {
-    const own = received.push(0) - 1;
+    const own = received.length;
+    received.push(0);
     socket.on("message", (bytes: Buffer) => {
       if (bytes.subarray(0, 128).includes("commit")) received[own]++;
     });

@@ -9,7 +9,7 @@ import { median, quantile } from "../../src/core/numeric.js";
 import { Microscope, type MicroscopeOptions } from "../../src/simulate/microscope.js";
 import { CACHE } from "../support.js";
 
-export interface Vitals {
+export interface ServerStats {
   stallP99: number;
   stallMax: number;
   megabytes: number;
@@ -18,8 +18,8 @@ export interface Vitals {
 
 export type Layers = Omit<Frame, "t">;
 
-/** A crowd that keeps its size and stays in view. */
-export function film(
+/** A simulated movie whose number of cells stays about the same. */
+export function simulateMovie(
   count: number,
   options: MicroscopeOptions,
 ): { images: Layers[]; labels: Layers[]; cells: number } {
@@ -41,8 +41,8 @@ export function film(
 
 /** Plays a short movie forward and back for as long as needed. */
 export function frameAt(frames: Layers[], t: number): Frame {
-  const place = t % (2 * frames.length - 2);
-  return { t, ...frames[Math.min(place, 2 * frames.length - 2 - place)] };
+  const phase = t % (2 * frames.length - 2);
+  return { t, ...frames[Math.min(phase, 2 * frames.length - 2 - phase)] };
 }
 
 export async function ask<T>(child: ChildProcess): Promise<T> {
@@ -56,7 +56,7 @@ export async function withProcess<T>(
   args: string[],
   use: (greeting: string, child: ChildProcess) => Promise<T>,
 ): Promise<T> {
-  // Plain Node, so that no loader adds to the memory or reaches the worker threads.
+  // The script is bundled and run in plain Node, so that no TypeScript loader adds to the memory or reaches the worker threads.
   const script = resolve("node_modules", ".cache", "cellwire-bench", `${name}.mjs`);
   await build({
     entryPoints: [`bench/speed/${name}.ts`],
@@ -80,21 +80,21 @@ export async function withScratch<T>(use: (folder: string) => Promise<T>): Promi
   return use(folder).finally(() => rmSync(folder, { recursive: true }));
 }
 
-export interface Rig {
+export interface BenchServer {
   url: string;
   data: string;
-  vitals(): Promise<Vitals>;
+  stats(): Promise<ServerStats>;
 }
 
-export function withServer<T>(use: (rig: Rig) => Promise<T>): Promise<T> {
+export function withServer<T>(use: (server: BenchServer) => Promise<T>): Promise<T> {
   return withScratch((data) =>
-    withProcess("server-process", [data], (url, child) => use({ url, data, vitals: () => ask(child) })),
+    withProcess("server-process", [data], (url, child) => use({ url, data, stats: () => ask(child) })),
   );
 }
 
-/** Frames per second with the producer going flat out, from the first frame sent until the last is in the archive. */
+/** Frames per second with the producer sending as fast as it can, from the first frame sent until the last is in the archive. */
 export async function throughput(
-  { url, data }: Rig,
+  { url, data }: BenchServer,
   stream: string,
   frames: Layers[],
   count: number,
@@ -120,7 +120,7 @@ export interface Latencies {
 }
 
 /** With `fps` 0, each frame is sent when the result of the one before has come. */
-export async function pace(
+export async function sendPaced(
   url: string,
   stream: string,
   frames: Layers[],
@@ -143,7 +143,7 @@ export async function pace(
         }
       }
       if (event.type !== "provisional") return;
-      // A result that a newer one replaced counts as having come with that one.
+      // A result that a newer one replaced counts as arriving with that one.
       while (result.latencies.length <= event.t)
         result.latencies.push(performance.now() - sentAt[result.latencies.length]);
       answered();
@@ -166,6 +166,6 @@ export async function pace(
 
 export const fixed = (value: number): string => value.toFixed(value < 10 ? 1 : 0);
 
-export function spread(latencies: number[]): string {
+export function percentiles(latencies: number[]): string {
   return [0.5, 0.95, 0.99].map((share) => fixed(quantile(latencies, share))).join(" / ");
 }

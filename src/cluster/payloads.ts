@@ -11,6 +11,9 @@ const CHUNK_BYTES = 2 ** 19;
 /** The room that is left in a message for its headers and the wrapping. */
 const SPARE_BYTES = 1024;
 
+/** A second is a choice: most reads end sooner and so never ask, and a stuck one is not held up for long. */
+const RECHECK_MS = 1000;
+
 export async function putObject(store: ObjectStore, name: string, bytes: Uint8Array): Promise<void> {
   // It is handed over in pieces, since the client copies all that it holds for each chunk that it sends.
   const pieces = Array.from({ length: Math.ceil(bytes.length / CHUNK_BYTES) }, (_, i) =>
@@ -23,9 +26,24 @@ export async function putObject(store: ObjectStore, name: string, bytes: Uint8Ar
 }
 
 export async function getObject(store: ObjectStore, name: string): Promise<Uint8Array> {
-  const bytes = await store.getBlob(name);
-  if (!bytes) throw new Error(`NATS no longer has the object ${name}`);
-  return bytes;
+  const missing = (): Error => new Error(`NATS no longer has the object ${name}`);
+  const object = await store.get(name);
+  if (!object) throw missing();
+
+  // If the object is replaced or deleted after it was looked up, the client waits for its chunks for ever.
+  const reading = new AbortController();
+  const checkStillThere = async (): Promise<void> => {
+    const now = await store.info(name);
+    if (!now || now.deleted || now.nuid !== object.info.nuid) throw missing();
+  };
+  const timer = setInterval(() => checkStillThere().catch((error) => reading.abort(error)), RECHECK_MS);
+  try {
+    const data = object.data.pipeThrough(new TransformStream(), { signal: reading.signal });
+    const [bytes] = await Promise.all([new Response(data).arrayBuffer(), object.error]);
+    return new Uint8Array(bytes);
+  } finally {
+    clearInterval(timer);
+  }
 }
 
 /** The body of a message that carries `bytes`. */

@@ -9,6 +9,11 @@ import pytest
 MAIN = Path(__file__).resolve().parents[3] / "dist" / "src" / "cli" / "main.js"
 
 
+def pytest_sessionstart():
+    """Builds what has changed, so that no test runs against a stale server."""
+    subprocess.run(["node", MAIN.parents[3] / "build-changed.mjs"], check=True)
+
+
 class Server:
     """The built server, on a port that it keeps across restarts."""
 
@@ -22,7 +27,7 @@ class Server:
         command = ["node", MAIN, "serve", "--port", str(self.port), "--data", self.data, *self.flags]
         self._process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
         self.url = self._process.stdout.readline().strip()
-        assert self.url.startswith(("ws://", "wss://")), "the server did not start; run `npm run build` first"
+        assert self.url.startswith(("ws://", "wss://")), "the server did not start"
         self.port = urlsplit(self.url).port
 
     def kill(self):

@@ -40,13 +40,16 @@ export interface Mask {
 export class MaskPainter {
   readonly #grid: Grid;
   readonly #style: MaskStyle;
+  readonly #minBorderArea: number;
   readonly #random: Random;
   readonly #outline = new Float32Array(DIRECTIONS + 1);
   /** Each pixel's distance outside its body's outline, and how much farther the next body is. */
   #distance = new Float32Array(0);
   #lead = new Float32Array(0);
 
-  constructor(grid: Grid, style: MaskStyle, random: Random) {
+  /** A mask that touches the border is left out if it has fewer than `minBorderArea` pixels. */
+  constructor(grid: Grid, style: MaskStyle, minBorderArea: number, random: Random) {
+    this.#minBorderArea = minBorderArea;
     this.#grid = grid;
     this.#style = style;
     this.#random = random;
@@ -155,6 +158,7 @@ export class MaskPainter {
     let sumZ = 0;
     let sumY = 0;
     let sumX = 0;
+    let atBorder = false;
     const [first, last] = box[2];
     for (let z = box[0][0]; z <= box[0][1]; z++) {
       for (let y = box[1][0]; y <= box[1][1]; y++) {
@@ -164,6 +168,7 @@ export class MaskPainter {
             data[pixel] = 0;
             continue;
           }
+          if (x === 0 || y === 0 || x === width - 1 || y === height - 1) atBorder = true;
           count++;
           sumZ += z;
           sumY += y;
@@ -171,7 +176,21 @@ export class MaskPainter {
         }
       }
     }
+    if (atBorder && count < this.#minBorderArea) {
+      this.#erase(box, label, data);
+      return undefined;
+    }
     return count > 0 ? [sumZ / count, sumY / count, sumX / count] : undefined;
+  }
+
+  #erase(box: Box, label: number, data: Uint16Array): void {
+    const { height, width } = this.#grid;
+    for (let z = box[0][0]; z <= box[0][1]; z++) {
+      for (let y = box[1][0]; y <= box[1][1]; y++) {
+        const row = (z * height + y) * width;
+        for (let x = box[2][0]; x <= box[2][1]; x++) if (data[row + x] === label) data[row + x] = 0;
+      }
+    }
   }
 }
 

@@ -1,4 +1,4 @@
-import { type Grid, gridOf, type Vector } from "../core/grid.js";
+import { areaOf, type Grid, gridOf, type Vector } from "../core/grid.js";
 import { type ErrorRates, SegmentationErrors } from "./errors.js";
 import { drawFluorescence } from "./fluorescence.js";
 import { type Mask, MaskPainter } from "./masks.js";
@@ -82,7 +82,15 @@ export class Sample {
     this.#organism = organism;
     this.#interval = interval;
     this.#grid = gridOf({ shape: this.shape, scale: this.scale, dimensions: this.shape.length as 2 | 3 });
-    this.#painter = new MaskPainter(this.#grid, organism.style, nextRandom());
+    // Many segmentations leave out the small masks at the border, or all of them. The shares were chosen by hand.
+    const clearsBorder = vary.chance(false, name === "epithelium" ? 0.5 : 0.25) && name !== "embryo";
+    const minBorderArea = areaOf(this.#grid, organism.radius) * vary.sometimes(0, 0.7, 0.05, 0.4);
+    this.#painter = new MaskPainter(
+      this.#grid,
+      organism.style,
+      clearsBorder ? Infinity : minBorderArea,
+      nextRandom(),
+    );
     this.#viewRandom = nextRandom();
     this.#imageRandom = nextRandom();
     this.#errors = errors && new SegmentationErrors(errors, nextRandom(), this.scale);

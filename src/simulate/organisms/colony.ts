@@ -1,5 +1,6 @@
+import { clamp } from "../../core/numeric.js";
 import { fieldOf, isNearField, type MaskStyle, type Organism, type Setup, stepsOf } from "./organism.js";
-import { RodContacts, type Wall } from "./rod-contacts.js";
+import { separateRods, type Wall } from "./rod-contacts.js";
 import { type Rod, RodGrowth } from "./rods.js";
 
 /** A newborn rod grows by at most this share of its half width at each end in one step of the mechanics. */
@@ -8,6 +9,12 @@ const MAX_GROWTH_PER_STEP = 0.14;
 const MARGIN = 0.8;
 /** A rod with its share of the gaps takes this many times `birthLong * radius` of the field. */
 const AREA_PER_ROD = 6;
+/** A field this many times as large shows the whole colony. Colonies that double faster outgrow it too soon. */
+const WIDE_FIELD = 2.5;
+const MIN_DOUBLING_IN_VIEW = 5.5;
+/** Growth slows to a stop between these numbers of rods, as if the food ran out. */
+const MAX_FED_RODS = 330;
+const MAX_RODS = 420;
 /** Growth before the first frame stops after this many doublings, also if cells have stopped growing. */
 const MAX_EARLY_DOUBLINGS = 10;
 
@@ -19,7 +26,7 @@ export class Colony implements Organism {
   readonly style: MaskStyle;
   readonly #setup: Setup;
   readonly #growth: RodGrowth;
-  readonly #contacts: RodContacts;
+  readonly #walls: Wall[];
   readonly #maxStep: number;
   readonly #traits;
   #rods: Rod[] = [];
@@ -29,7 +36,7 @@ export class Colony implements Organism {
     const doubling = vary.logUniform(20, 3, 40);
     const growth = new RodGrowth(setup, doubling);
     const inChamber = vary.chance(false, 0.35);
-    const capacity = vary.logUniform(300, inChamber ? 50 : 110, inChamber ? 200 : 280);
+    const capacity = vary.logUniform(240, inChamber ? 50 : 110, inChamber ? 170 : 260);
     this.#setup = setup;
     this.#growth = growth;
     this.radius = growth.radius;
@@ -41,9 +48,10 @@ export class Colony implements Organism {
       /** The random movement in one frame, in half widths. */
       jiggle: vary.logUniform(0.02, 0.005, 0.15),
     };
-    const area = capacity * AREA_PER_ROD * growth.birthLong * growth.radius;
+    const staysInView = !inChamber && doubling > MIN_DOUBLING_IN_VIEW && vary.chance(false, 0.55);
+    const area = capacity * AREA_PER_ROD * growth.birthLong * growth.radius * (staysInView ? WIDE_FIELD : 1);
     this.shape = fieldOf(area, inChamber ? vary.logUniform(1, 0.5, 2.5) : vary.logUniform(1.25, 0.75, 1.4));
-    this.#contacts = new RodContacts(inChamber ? this.#chamberWalls() : []);
+    this.#walls = inChamber ? this.#chamberWalls() : [];
 
     const founders = vary.chance(true, 0.65) ? 1 : Math.floor(random.uniform(2, 5));
     const scatter = founders > 1 ? 0.35 : vary.uniform(0, 0, 0.15);
@@ -52,7 +60,7 @@ export class Colony implements Organism {
       this.#rods.push(growth.create([0, y, x]));
     }
     // A varied colony starts at the size from which it fills the field after this many frames.
-    const fillingTime = inChamber ? 0 : vary.uniform(Infinity, 30, 60);
+    const fillingTime = inChamber ? 0 : vary.uniform(Infinity, staysInView ? 45 : 30, 60);
     const firstCount = Math.max(vary.uniform(2, 1, 2), capacity / 2 ** (fillingTime / doubling));
     for (const step of stepsOf(MAX_EARLY_DOUBLINGS * doubling, this.#maxStep)) {
       if (this.#rods.length >= Math.round(firstCount)) break;
@@ -89,13 +97,14 @@ export class Colony implements Organism {
     const { snap, jiggle } = this.#traits;
     const shake = jiggle * this.radius * Math.sqrt(time);
     const margin = 2 * MARGIN * this.#growth.birthLong;
+    const food = clamp((MAX_RODS - this.#rods.length) / (MAX_RODS - MAX_FED_RODS), 0, 1);
     const rods: Rod[] = [];
     for (const rod of this.#rods) {
       if (!isNearField(rod, this.shape, Math.max(margin, rod.long))) continue;
       rod.position[1] += shake * random.uniform(-1, 1);
       rod.position[2] += shake * random.uniform(-1, 1);
       rod.angle += (shake * random.uniform(-1, 1)) / rod.long;
-      const grown = this.#growth.grow(rod, time);
+      const grown = this.#growth.grow(rod, food * time);
       if (grown.length === 2) {
         // The daughters fold into a V.
         const fold = snap * random.normal();
@@ -105,6 +114,6 @@ export class Colony implements Organism {
       rods.push(...grown);
     }
     this.#rods = rods;
-    this.#contacts.resolve(rods);
+    separateRods(rods, this.#walls, time);
   }
 }

@@ -81,16 +81,16 @@ export class Embryo implements Organism {
       paceSpread: vary.logUniform(0.04, 0.015, 0.14),
       shareSpread: vary.logUniform(0.03, 0.015, 0.1),
       /** The daughters' first distance from their mother's centre, in their own radii. */
-      jump: vary.uniform(0.75, 0.5, 1.05),
+      jump: vary.uniform(0.85, 0.55, 1.2),
       /** The share of an overlap that is removed in one push. Soft cells take longer to settle. */
-      stiffness: vary.logUniform(0.2, 0.06, 0.5),
+      stiffness: vary.logUniform(0.2, 0.1, 0.6),
       /** A cell's own speed in its radii per frame, and how long it keeps its direction. */
       speed: vary.logUniform(1.5, 0.3, 4) / cycle,
       persistence: cycle * vary.logUniform(0.1, 0.03, 0.3),
       /** The usual turn of the whole embryo in a frame, in radians. */
       spin: vary.sometimes(0.004, 0.6, 0.003, 0.06),
       /** The error of a position in the plane, in cell radii. Along z it grows with the slices' distance. */
-      noise: vary.logUniform(0.02, 0.008, 0.13),
+      noise: vary.logUniform(0.02, 0.008, 0.16),
       snapsToSlices: vary.chance(false, 0.3) && !wholeCells,
       nucleusSize: vary.uniform(0.55, 0.45, 0.65),
       /** The chance that a cell of the later generations dies instead of dividing. */
@@ -102,7 +102,7 @@ export class Embryo implements Organism {
       gap: wholeCells ? vary.sometimes(0, 0.3, 0.7, 1.5) : 0,
       noise: vary.logUniform(0.02, 0.01, 0.08),
     };
-    const speed = (this.radius * vary.logUniform(1, 0.2, 4)) / cycle;
+    const speed = (this.radius * vary.logUniform(1, 0.2, 3)) / cycle;
     this.#flow = new Flow({ dimensions: 3, speed, wavelength: 3 * size, persistence: cycle }, random);
 
     const zygote = createBody(setup, [0, 0, 0], size);
@@ -153,8 +153,19 @@ export class Embryo implements Organism {
       position[0] = cosine * z - sine * y * flatness;
       position[1] = cosine * y + (sine * z) / flatness;
     }
-    this.#flow.carry(this.#cells, time);
+    this.#flowAlongShell(time);
     pushApart(this.#cells, { rounds: 2, spacing: 1, stiffness, constrain: () => this.#confine() });
+  }
+
+  /** Cells keep their depth under the shell. A flow through the shell would pile them up against it. */
+  #flowAlongShell(time: number): void {
+    const levelOf = ({ position: [z, y, x] }: Body): number =>
+      Math.sqrt((z / this.#shell[0]) ** 2 + (y / this.#shell[1]) ** 2 + (x / this.#shell[2]) ** 2);
+    const levels = this.#cells.map(levelOf);
+    this.#flow.carry(this.#cells, time);
+    for (const [i, cell] of this.#cells.entries()) {
+      cell.position = moved([0, 0, 0], cell.position, levels[i] / levelOf(cell));
+    }
   }
 
   #radiusAt(share: number): number {

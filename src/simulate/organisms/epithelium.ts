@@ -70,13 +70,13 @@ export class Epithelium implements Organism {
       sizeSpread: vary.uniform(0.12, 0.06, 0.2),
       shareSpread: vary.uniform(0.04, 0.02, 0.08),
       /** Above 1, most of the growth comes late in the cycle. */
-      growthExponent: vary.uniform(1.2, 0.8, 2),
+      growthExponent: vary.uniform(1.2, 0.6, 2),
       /** The share of its life for which a leaving cell shrinks, and the area at which it is last seen. */
       shrinkingShare: vary.uniform(0.3, 0.15, 0.8),
-      leavingArea: vary.uniform(0.15, 0.08, 0.5),
+      leavingArea: vary.uniform(0.15, 0.1, 0.85),
       /** The share of the cycle for which a cell is round before it divides. */
       roundingShare: vary.sometimes(0.06, 0.5, 0.03, 0.1),
-      pulse: vary.logUniform(0.05, 0.03, 0.16),
+      pulse: vary.logUniform(0.05, 0.02, 0.14),
       strain: vary.uniform(0.2, 0.1, 0.35),
       /** An elongation that all cells share. */
       sharedStrain: vary.sometimes(0, 0.3, 0.1, 0.5),
@@ -84,14 +84,14 @@ export class Epithelium implements Organism {
       persistence: cycle * vary.logUniform(0.2, 0.08, 0.5),
       speed: (radius * vary.logUniform(2, 0.4, 3)) / cycle,
       /** The standard deviation of the angle between the long axis and the division, in radians. */
-      axisSpread: vary.uniform(0.4, 0.2, 1),
-      roughness: vary.logUniform(0.03, 0.02, 0.18),
+      axisSpread: vary.uniform(0.4, 0.15, 0.8),
+      roughness: vary.uniform(0.03, 0.02, 0.28),
     };
     this.style = {
       rods: false,
       reach: REACH,
       gap: vary.sometimes(1, 0.5, 0.8, 2.5),
-      noise: vary.logUniform(0.015, 0.01, 0.08),
+      noise: vary.logUniform(0.015, 0.006, 0.08),
     };
     const cellArea = Math.PI * radius ** 2;
     const count = vary.logUniform(200, 50, Math.min(240, 25_000 / radius ** 2));

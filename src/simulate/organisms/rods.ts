@@ -19,6 +19,9 @@ export interface Rod extends Body {
   finalLong: number;
   /** How far its ends lie off its axis, as a share of `short`. */
   sag: number;
+  /** The velocity of the colony around it. */
+  flowY: number;
+  flowX: number;
 }
 
 /** How rod-shaped bacteria grow and divide. Each adds about the same length between birth and division. */
@@ -35,7 +38,7 @@ export class RodGrowth {
     const { vary } = setup;
     this.#setup = setup;
     this.#doubling = doubling;
-    const aspect = vary.chance(false, 0.25) ? vary.logUniform(0, 1.05, 7) : vary.uniform(2.4, 1.7, 3.6);
+    const aspect = vary.chance(false, 0.25) ? vary.logUniform(0, 1.05, 7) : vary.uniform(2.4, 1.7, 4.2);
     this.radius = vary.logUniform(5, 2.8, 14 / Math.sqrt(aspect));
     this.birthLong = aspect * this.radius;
     this.#traits = {
@@ -45,20 +48,20 @@ export class RodGrowth {
       shareBias: vary.sometimes(0, 0.2, 0.03, 0.15),
       filamentChance: vary.sometimes(0, 0.35, 0.005, 0.06),
       arrestChance: vary.sometimes(0, 0.25, 0.005, 0.06),
-      sag: vary.logUniform(0.15, 0.03, 0.45),
+      sag: vary.logUniform(0.2, 0.05, 0.5),
     };
     this.style = {
       rods: true,
-      reach: vary.uniform(0, -0.15, 0.25),
+      reach: vary.uniform(0, -0.25, 0.2),
       gap: vary.sometimes(1, 0.5, 0.7, 2),
-      noise: vary.logUniform(0.03, 0.015, 0.14),
+      noise: vary.logUniform(0.03, 0.008, 0.12),
     };
   }
 
   /** A rod at a random point of its cycle. */
   create(position: Vector): Rod {
     const body = createBody(this.#setup, position, this.radius);
-    const rod = { ...body, long: this.birthLong, rate: 0, finalLong: 0, sag: 0 };
+    const rod = { ...body, long: this.birthLong, rate: 0, finalLong: 0, sag: 0, flowY: 0, flowX: 0 };
     this.#beginCycle(rod);
     rod.long *= 2 ** this.#setup.random.uniform();
     return rod;

@@ -33,7 +33,7 @@ const BUDDED_SHARE = 0.7;
 const MATURING_RATE = 1.1;
 /** A mother's adult area grows by this factor with each bud, up to this many usual areas. */
 const AGEING_GROWTH = 1.06;
-const MAX_AREA = 1.8;
+const MAX_AREA = 2.5;
 /** Doubling takes this many cycles, since daughters wait longer than mothers. */
 const DOUBLING_CYCLES = 1.25;
 /** A bud starts at the freest of this many sites. */
@@ -73,12 +73,12 @@ export class Yeast implements Organism {
       budShare: vary.logUniform(0.07, 0.04, 0.2),
       /** A bud's area when it comes off, as a share of a usual mother's. */
       releaseArea: vary.uniform(0.6, 0.45, 0.8),
-      sizeSpread: vary.uniform(0.12, 0.05, 0.25),
+      sizeSpread: vary.logUniform(0.12, 0.06, 0.4),
       elongation: vary.logUniform(0.2, 0.06, 0.7),
       /** How far from a pole buds start, in radians. */
       siteSpread: vary.logUniform(0.9, 0.4, 3),
       /** The random movement in one frame, and the jump of a bud that comes off, in radii. */
-      jiggle: vary.logUniform(0.02, 0.005, 0.15),
+      jiggle: vary.logUniform(0.02, 0.003, 0.15),
       releaseJump: vary.sometimes(0.05, 0.6, 0.05, 0.5),
       /** The chance per frame that the medium washes a cell away. */
       washout: vary.sometimes(0, 0.2, 0.001, 0.01),
@@ -89,7 +89,7 @@ export class Yeast implements Organism {
       rods: false,
       reach: vary.uniform(0, 0, 0.1),
       gap: vary.sometimes(0, 0.4, 0.6, 1.5),
-      noise: vary.logUniform(0.015, 0.008, 0.07),
+      noise: vary.logUniform(0.015, 0.004, 0.07),
     };
     const finalCount = vary.logUniform(220, 50, Math.min(240, 40_000 / this.radius ** 2));
     const area = finalCount * Math.PI * this.radius ** 2 * vary.logUniform(1, 0.8, 3);
@@ -195,7 +195,7 @@ export class Yeast implements Organism {
     const area = Math.max(drawnShare * mother.area, (MIN_BUD_RADIUS / this.radius) ** 2);
     const angle = this.#chooseSite(mother);
     const remaining = BUDDED_SHARE * ownCycle;
-    const finalArea = releaseArea * Math.sqrt(mother.area) * randomFactor(random, sizeSpread);
+    const finalArea = releaseArea * Math.sqrt(mother.area) * randomFactor(random, sizeSpread / 2);
     const bud: YeastCell = {
       ...daughterOf(this.#setup, mother, directionOf(angle), radiusTowards(mother, angle)),
       ...this.#drawCell(),

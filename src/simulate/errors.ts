@@ -45,6 +45,8 @@ export class SegmentationErrors {
   #splits: Lasting<{ track: number; direction: Vector; share: number }>[] = [];
   #specks: Lasting<Speck>[] = [];
   #previousTracks?: Set<number>;
+  /** The tracks that had an error in the frame before. They begin no new one, which would prolong it. */
+  #recovering = new Set<number>();
 
   /** `scale` is the voxel size, which matters only where it differs between the axes. */
   constructor(rates: Partial<ErrorRates>, random: Random, scale: readonly number[] = [1, 1]) {
@@ -71,7 +73,10 @@ export class SegmentationErrors {
     this.#drops = goingOn(this.#drops).filter(({ track }) => drop(objects, intact, track));
     this.#merges = goingOn(this.#merges).filter(({ kept, lost }) => merge(objects, intact, kept, lost));
     this.#splits = goingOn(this.#splits).filter((error) => split(objects, intact, error));
-    for (const cell of intact.values()) this.#begin(objects, intact, cell, dividing);
+    for (const cell of intact.values()) {
+      if (!this.#recovering.has(cell.track_id)) this.#begin(objects, intact, cell, dividing);
+    }
+    this.#recovering = new Set([...tracks].filter((track) => !intact.has(track)));
     this.#addSpecks(objects, frame.cells);
     this.#previousTracks = tracks;
     return objects.toFrame();
@@ -86,7 +91,9 @@ export class SegmentationErrors {
       this.#drops.push({ track, frames: this.#duration(MAX_DROP_FRAMES) });
       drop(objects, intact, track);
     } else if (random.uniform() < merges) {
-      const neighbours = objects.neighboursOf(cell, false).filter(({ track_id }) => intact.has(track_id));
+      const neighbours = objects
+        .neighboursOf(cell, false)
+        .filter(({ track_id }) => intact.has(track_id) && !this.#recovering.has(track_id));
       if (neighbours.length === 0) return;
       const other = neighbours[Math.floor(random.uniform(0, neighbours.length))];
       const [kept, lost] = [cell, other].sort((a, b) => objects.sizeOf(b) - objects.sizeOf(a));

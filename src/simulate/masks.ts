@@ -3,7 +3,7 @@ import { type Body, type MaskStyle, OUTLINE_WAVES } from "./organisms/organism.j
 import type { Random } from "./random.js";
 
 /** An outline is looked up in this many directions, which is about one for each pixel around a large cell. */
-const DIRECTIONS = 128;
+const DIRECTIONS = 96;
 /** An outline lies at most this share of the half width inside its ellipse, so that the mask stays whole. */
 const MAX_INDENT = 0.65;
 /** The error of a mask's size, as a share of the error of its outline. Chosen by hand. */
@@ -104,14 +104,18 @@ export class MaskPainter {
     const outerShort = rods ? Math.SQRT2 * (short + extra + sag) : short * swelling;
     const halfY = Math.hypot(outerLong * sine, outerShort * cosine);
     const halfX = Math.hypot(outerLong * cosine, outerShort * sine);
+    // A rod's own extent is smaller than that ellipse's.
+    const side = short + extra + sag;
     const box: Box = [
       dimensions === 2 ? [0, 0] : span(centreZ / spacing[0], (deep * swelling) / spacing[0], depth),
-      span(centreY, halfY, height),
-      span(centreX, halfX, width),
+      span(centreY, rods ? straight * Math.abs(sine) + side : halfY, height),
+      span(centreX, rods ? straight * Math.abs(cosine) + side : halfX, width),
     ];
+    const [left, right] = box[2];
     const slant = ((outerLong ** 2 - outerShort ** 2) * sine * cosine) / halfY ** 2;
     const halfChord = (outerLong * outerShort) / halfY;
     const squeeze = short / long;
+    const maxSquared = (short + extra) ** 2;
     const outline = this.#outline;
     const distances = this.#distance;
     const leads = this.#lead;
@@ -122,9 +126,9 @@ export class MaskPainter {
         // Only the part of the row that lies inside the outer ellipse is visited.
         const dy = y - centreY;
         const half = halfChord * Math.sqrt(Math.max(0, 1 - (dy / halfY) ** 2 - (dz / outerShort) ** 2));
-        const first = Math.max(0, Math.ceil(centreX + slant * dy - half));
-        const last = Math.min(width - 1, Math.floor(centreX + slant * dy + half));
-        for (let x = first, pixel = (z * height + y) * width + first; x <= last; x++, pixel++) {
+        const first = Math.max(left, Math.ceil(centreX + slant * dy - half)) | 0;
+        const last = Math.min(right, Math.floor(centreX + slant * dy + half)) | 0;
+        for (let x = first, pixel = ((z * height + y) * width + first) | 0; x <= last; x++, pixel++) {
           const along = (x - centreX) * cosine + dy * sine;
           let across = dy * cosine - (x - centreX) * sine;
           let outwards = along * squeeze;
@@ -132,8 +136,9 @@ export class MaskPainter {
             across -= (bend * (along * along - (long * long) / 3)) / 2;
             outwards = Math.max(0, Math.abs(along) - straight);
           }
-          const fromAxis = Math.sqrt(outwards * outwards + across * across + dz * dz);
-          const distance = fromAxis - short - outline[directionIndex(along * squeeze, across)];
+          const squared = outwards * outwards + across * across + dz * dz;
+          if (squared >= maxSquared) continue;
+          const distance = Math.sqrt(squared) - short - outline[directionIndex(along * squeeze, across)];
           if (distance >= reach) continue;
           const lead = data[pixel] === 0 ? Infinity : distances[pixel] - distance;
           if (lead > 0) {
@@ -162,7 +167,7 @@ export class MaskPainter {
     const [first, last] = box[2];
     for (let z = box[0][0]; z <= box[0][1]; z++) {
       for (let y = box[1][0]; y <= box[1][1]; y++) {
-        for (let x = first, pixel = (z * height + y) * width + first; x <= last; x++, pixel++) {
+        for (let x = first, pixel = ((z * height + y) * width + first) | 0; x <= last; x++, pixel++) {
           if (data[pixel] !== label) continue;
           if (leads[pixel] < gap) {
             data[pixel] = 0;
@@ -195,5 +200,6 @@ export class MaskPainter {
 }
 
 function span(centre: number, half: number, length: number): [number, number] {
-  return [Math.max(0, Math.ceil(centre - half)), Math.min(length - 1, Math.floor(centre + half))];
+  // Pixel loops run faster on bounds that are stored as integers.
+  return [Math.max(0, Math.ceil(centre - half)) | 0, Math.min(length - 1, Math.floor(centre + half)) | 0];
 }

@@ -15,6 +15,8 @@ const MIN_DOUBLING_IN_VIEW = 5.5;
 /** Growth slows to a stop between these numbers of rods, as if the food ran out. */
 const MAX_FED_RODS = 330;
 const MAX_RODS = 420;
+/** A snap moves a daughter's end by at most about this many half widths, so that it does not cross a neighbour. */
+const MAX_SNAP = 0.9;
 /** Growth before the first frame stops after this many doublings, also if cells have stopped growing. */
 const MAX_EARLY_DOUBLINGS = 10;
 
@@ -33,10 +35,11 @@ export class Colony implements Organism {
 
   constructor(setup: Setup) {
     const { vary, random } = setup;
-    const doubling = vary.logUniform(20, 3, 40);
+    const doubling = vary.chance(false, 0.35) ? vary.uniform(0, 5, 10) : vary.logUniform(20, 3, 40);
     const growth = new RodGrowth(setup, doubling);
     const inChamber = vary.chance(false, 0.35);
     const capacity = vary.logUniform(240, inChamber ? 50 : 110, inChamber ? 170 : 260);
+    const founders = vary.chance(true, 0.7) ? 1 : Math.floor(random.uniform(2, 5));
     this.#setup = setup;
     this.#growth = growth;
     this.radius = growth.radius;
@@ -46,14 +49,15 @@ export class Colony implements Organism {
       /** The standard deviation of the turn of each daughter at division, in radians. */
       snap: vary.chance(false, 0.3) ? vary.uniform(0, 0.15, 0.6) : vary.logUniform(0.05, 0.02, 0.12),
       /** The random movement in one frame, in half widths. */
-      jiggle: vary.logUniform(0.02, 0.005, 0.15),
+      jiggle: vary.logUniform(0.02, 0.01, 0.3),
+      /** How far the pad presses a lone colony's rods inwards in a frame, in birth lengths. */
+      confinement: inChamber || founders > 1 ? 0 : vary.sometimes(0.5, 0.75, 0.3, 2) / doubling,
     };
     const staysInView = !inChamber && doubling > MIN_DOUBLING_IN_VIEW && vary.chance(false, 0.55);
     const area = capacity * AREA_PER_ROD * growth.birthLong * growth.radius * (staysInView ? WIDE_FIELD : 1);
     this.shape = fieldOf(area, inChamber ? vary.logUniform(1, 0.5, 2.5) : vary.logUniform(1.25, 0.75, 1.4));
     this.#walls = inChamber ? this.#chamberWalls() : [];
 
-    const founders = vary.chance(true, 0.65) ? 1 : Math.floor(random.uniform(2, 5));
     const scatter = founders > 1 ? 0.35 : vary.uniform(0, 0, 0.15);
     for (let i = 0; i < founders; i++) {
       const [y, x] = this.shape.map((length) => length * (0.5 + random.uniform(-scatter, scatter)));
@@ -92,6 +96,20 @@ export class Colony implements Organism {
     return walls.filter((_, side) => side !== open && side !== alsoOpen);
   }
 
+  #pressInwards(time: number): void {
+    const rods = this.#rods;
+    const distance = this.#traits.confinement * 2 * this.#growth.birthLong * time;
+    const centreY = rods.reduce((sum, { position }) => sum + position[1], 0) / rods.length;
+    const centreX = rods.reduce((sum, { position }) => sum + position[2], 0) / rods.length;
+    for (const { position, long } of rods) {
+      const dy = centreY - position[1];
+      const dx = centreX - position[2];
+      const share = distance / Math.max(long, Math.sqrt(dy * dy + dx * dx));
+      position[1] += share * dy;
+      position[2] += share * dx;
+    }
+  }
+
   #step(time: number): void {
     const { random } = this.#setup;
     const { snap, jiggle } = this.#traits;
@@ -107,13 +125,15 @@ export class Colony implements Organism {
       const grown = this.#growth.grow(rod, food * time);
       if (grown.length === 2) {
         // The daughters fold into a V.
-        const fold = snap * random.normal();
+        const maxFold = (MAX_SNAP * rod.short) / grown[0].long;
+        const fold = clamp(snap * random.normal(), -maxFold, maxFold);
         grown[0].angle += fold * random.uniform(0, 2);
         grown[1].angle -= fold * random.uniform(0, 2);
       }
       rods.push(...grown);
     }
     this.#rods = rods;
+    this.#pressInwards(time);
     separateRods(rods, this.#walls, time);
   }
 }

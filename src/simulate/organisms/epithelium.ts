@@ -1,7 +1,7 @@
 import { clamp } from "../../core/numeric.js";
 import { randomFactor, wander } from "../variation.js";
 import { confine, pushApart } from "./crowding.js";
-import { Flow } from "./flow.js";
+import { BoxFlow } from "./flow.js";
 import {
   type Body,
   changeOutline,
@@ -18,12 +18,14 @@ import {
 
 /** Enough steps that neighbours close the space of a leaving cell gradually. */
 const STEPS_PER_CYCLE = 14;
+/** In radii per frame. */
+const MAX_FLOW_SPEED = 0.6;
 const ROUNDS = 3;
 const SEEDING_ROUNDS = 12;
 /** The layer extends this many radii beyond the field, so that cells enter and leave the view. */
 const MARGIN = 2;
 /** Masks extend this far beyond their ellipses, which fills the corners between them. */
-const REACH = 0.7;
+const REACH = 0.6;
 /** A cell has this area at birth and twice as much at division, in units of the usual area. */
 const BIRTH_AREA = 0.7;
 /** How strongly crowding makes leaving likelier than dividing, which keeps the number of cells steady. */
@@ -52,7 +54,7 @@ export class Epithelium implements Organism {
   readonly radius: number;
   readonly style: MaskStyle;
   readonly #setup: Setup;
-  readonly #flow: Flow;
+  readonly #flow: BoxFlow;
   /** The layer's area, in usual cells. */
   readonly #capacity: number;
   readonly #traits;
@@ -84,7 +86,7 @@ export class Epithelium implements Organism {
       persistence: cycle * vary.logUniform(0.2, 0.08, 0.5),
       speed: (radius * vary.logUniform(2, 0.4, 3)) / cycle,
       /** The standard deviation of the angle between the long axis and the division, in radians. */
-      axisSpread: vary.uniform(0.4, 0.15, 0.8),
+      axisSpread: vary.uniform(0.4, 0.1, 0.7),
       roughness: vary.uniform(0.03, 0.02, 0.28),
     };
     this.style = {
@@ -94,11 +96,11 @@ export class Epithelium implements Organism {
       noise: vary.logUniform(0.015, 0.006, 0.08),
     };
     const cellArea = Math.PI * radius ** 2;
-    const count = vary.logUniform(200, 50, Math.min(240, 25_000 / radius ** 2));
+    const count = vary.logUniform(200, 70, Math.min(240, 30_000 / radius ** 2));
     this.shape = fieldOf(count * cellArea, vary.logUniform(1.25, 0.75, 1.4));
-    const speed = radius * Math.min(0.6, vary.logUniform(4, 0.4, 8) / cycle ** vary.uniform(1, 0.8, 1.2));
-    const wavelength = radius * vary.logUniform(30, 20, 80);
-    this.#flow = new Flow({ dimensions: 2, speed, wavelength, persistence: cycle }, random);
+    const speed =
+      radius * Math.min(MAX_FLOW_SPEED, vary.logUniform(4, 0.4, 8) / cycle ** vary.uniform(1, 0.8, 1.2));
+    this.#flow = new BoxFlow({ speed, persistence: cycle }, this.shape, MARGIN * radius, random);
 
     const margin = MARGIN * radius;
     this.#capacity = ((this.shape[0] + 2 * margin) * (this.shape[1] + 2 * margin)) / cellArea;

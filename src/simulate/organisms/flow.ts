@@ -54,3 +54,53 @@ export class Flow {
     }
   }
 }
+
+/** The eddies of a `BoxFlow`: how many fit along y and along x. */
+const EDDY_COUNTS = [
+  [1, 1],
+  [1, 2],
+  [2, 1],
+  [2, 2],
+];
+
+/** A smooth flow of eddies in the plane. It runs along the walls of its box, so nothing piles up against them. */
+export class BoxFlow {
+  readonly #random: Random;
+  readonly #speed: number;
+  readonly #persistence: number;
+  readonly #margin: number;
+  readonly #eddies: { frequencyY: number; frequencyX: number; amplitude: number }[];
+
+  /** The box extends `margin` beyond a field with this `[y, x]` shape. */
+  constructor(
+    { speed, persistence }: Pick<FlowOptions, "speed" | "persistence">,
+    [height, width]: number[],
+    margin: number,
+    random: Random,
+  ) {
+    this.#random = random;
+    this.#speed = speed;
+    this.#persistence = persistence;
+    this.#margin = margin;
+    this.#eddies = EDDY_COUNTS.map(([alongY, alongX]) => ({
+      frequencyY: (Math.PI * alongY) / (height + 2 * margin),
+      frequencyX: (Math.PI * alongX) / (width + 2 * margin),
+      amplitude: speed * random.normal(),
+    }));
+  }
+
+  /** Lets the time pass, and moves the bodies with the flow. */
+  carry(bodies: readonly { position: Vector }[], time: number): void {
+    for (const eddy of this.#eddies) {
+      eddy.amplitude = wander(this.#random, eddy.amplitude, this.#speed, time / this.#persistence);
+      const { frequencyY, frequencyX, amplitude } = eddy;
+      const distance = (time * amplitude) / Math.hypot(frequencyY, frequencyX);
+      for (const { position } of bodies) {
+        const y = frequencyY * (position[1] + this.#margin);
+        const x = frequencyX * (position[2] + this.#margin);
+        position[1] += distance * frequencyX * Math.sin(y) * Math.cos(x);
+        position[2] -= distance * frequencyY * Math.cos(y) * Math.sin(x);
+      }
+    }
+  }
+}

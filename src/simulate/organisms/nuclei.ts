@@ -74,7 +74,7 @@ export class Nuclei implements Organism {
       cycle,
       cycleSpread: vary.uniform(0.15, 0.08, 0.3),
       /** In radii per frame. */
-      speed: vary.logUniform(0.1, 0.03, 0.7),
+      speed: vary.logUniform(0.1, 0.04, 1),
       motilitySpread: vary.uniform(0.3, 0.1, 0.6),
       persistence: vary.logUniform(5, 0.5, 12),
       /** The standard deviation of the turn in a frame, in radians. */
@@ -157,7 +157,7 @@ export class Nuclei implements Organism {
     const { cycle, cycleSpread, deathChance, dyingTime, elongation, motilitySpread } = this.#traits;
     const ownCycle = cycle * randomFactor(random, cycleSpread);
     // Above its capacity, the culture loses more cells, which bounds their number.
-    const dies = random.uniform() < Math.max(deathChance, crowding - 0.8);
+    const dies = random.uniform() < Math.max(deathChance, 2 * (crowding - 0.8));
     const deathAge = dies ? ownCycle * random.uniform(0.2, 0.9) : Infinity;
     return {
       age: 0,
@@ -170,7 +170,8 @@ export class Nuclei implements Organism {
   }
 
   #step(time: number): void {
-    const crowding = this.#cells.length / this.#capacity;
+    // Cells that will die are not counted, since such late feedback would make their number oscillate.
+    const crowding = this.#cells.filter(({ deathAge }) => deathAge === Infinity).length / this.#capacity;
     this.#cells = this.#cells.flatMap((cell) => {
       cell.age += time;
       if (cell.age >= cell.lifetime) return cell.deathAge < Infinity ? [] : this.#divide(cell, crowding);

@@ -1,7 +1,7 @@
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
 import {
   Producer,
   type Command as StageCommand,
@@ -9,11 +9,13 @@ import {
   TrackPicture,
 } from "../../../clients/typescript/index.js";
 import { Microscope } from "../../simulate/microscope.js";
+import { SAMPLE_NAMES, type SampleName } from "../../simulate/sample.js";
 import { openInBrowser, viewerUrl } from "../support/browser.js";
 import { MAX_PORT, positiveNumber, wholeNumber } from "../support/options.js";
 import { pacer } from "../support/pace.js";
 import { interrupted, print, say, showStatus } from "../support/terminal.js";
 import { FollowDemo } from "./demo-follow.js";
+import { type DemoSource, sampleSource } from "./demo-sample.js";
 import { TEXT_LOG } from "./serve.js";
 
 const STREAM = "demo";
@@ -27,6 +29,7 @@ interface Options {
   fps: number;
   seed: number;
   follow?: boolean;
+  sample?: SampleName;
   open?: boolean;
 }
 
@@ -39,6 +42,11 @@ export function addDemo(program: Command): void {
     .option("--frames <number>", "how many frames to take", wholeNumber(), 300)
     .option("--fps <number>", "frames per second", positiveNumber, 10)
     .option("--seed <number>", "picks the movie", wholeNumber(), 1)
+    .addOption(
+      new Option("--sample <name>", "stream this simulated organism, with its labels")
+        .choices(SAMPLE_NAMES)
+        .conflicts("follow"),
+    )
     .option("--follow", "move the stage to keep a cell in the centre, with moves that come 3 frames late")
     .option("--open", "open the viewer in a browser, and keep it served until Ctrl-C")
     .action(async (options: Options) => {
@@ -53,7 +61,25 @@ export function addDemo(program: Command): void {
     });
 }
 
-async function runDemo(url: string, { frames, fps, seed, follow, open }: Options): Promise<void> {
+function microscopeSource(seed: number, following?: FollowDemo): DemoSource {
+  const microscope =
+    following?.microscope ??
+    new Microscope({ seed, ...SCENE, radius: 6.5, cycle: 100, drift: [0.03, -0.06] });
+  const obey = (command: StageCommand): void => {
+    if (command.kind === "move") microscope.moveStage(command.position);
+  };
+  return {
+    producerOptions: following?.producerOptions ?? {
+      ...SCENE,
+      unit: "µm",
+      channels: ["nuclei"],
+      onCommand: obey,
+    },
+    acquire: () => microscope.acquire().frame,
+  };
+}
+
+async function runDemo(url: string, { frames, fps, seed, follow, sample, open }: Options): Promise<void> {
   let stopped = false;
   const interruption = interrupted().then(() => {
     stopped = true;
@@ -81,21 +107,12 @@ async function runDemo(url: string, { frames, fps, seed, follow, open }: Options
     },
   );
 
-  const microscope =
-    following?.microscope ??
-    new Microscope({ seed, ...SCENE, radius: 6.5, cycle: 100, drift: [0.03, -0.06] });
-  const obey = (command: StageCommand): void => {
-    if (command.kind === "move") microscope.moveStage(command.position);
-  };
-  const producer = new Producer(
-    url,
-    STREAM,
-    following?.producerOptions ?? { ...SCENE, unit: "µm", channels: ["nuclei"], onCommand: obey },
-  );
+  const source = sample ? sampleSource(sample, seed) : microscopeSource(seed, following);
+  const producer = new Producer(url, STREAM, source.producerOptions);
   const turn = pacer(fps);
   let taken = 0;
   for (; taken < frames && !stopped; taken++) {
-    const { frame } = microscope.acquire();
+    const frame = source.acquire();
     await turn();
     sentAt.set(frame.t, performance.now());
     await producer.send(frame);

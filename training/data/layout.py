@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import tifffile
-from movie import Movie
+from movie import Movie, find_tracks
 
 # A thousandth of a unit is far below the precision of any source.
 DECIMALS = 3
@@ -31,23 +31,6 @@ def write_movie(folder: Path, movie: Movie) -> None:
     cells[["t", "label", "track", *movie.axes]].to_csv(folder / "cells.csv", index=False)
     tracks = pd.DataFrame(parent_of_track.items(), columns=["track", "parent"])
     tracks.to_csv(folder / "tracks.csv", index=False)
-
-
-def find_tracks(cells: pd.DataFrame) -> tuple[dict[int, int], dict[int, int]]:
-    """Returns each cell's track and each track's parent. A track ends at a division and at a gap."""
-    child_counts = cells["parent"].value_counts().to_dict()
-    times = cells["t"].to_dict()
-    track_of_cell: dict[int, int] = {}
-    parent_of_track: dict[int, int] = {}
-    for cell, parent in zip(cells.index, cells["parent"], strict=True):
-        if times.get(parent) == times[cell] - 1 and child_counts[parent] == 1:
-            track_of_cell[cell] = track_of_cell[parent]
-        else:
-            track = len(parent_of_track) + 1
-            track_of_cell[cell] = track
-            # NO_PARENT and UNKNOWN_PARENT are not IDs of cells, so they pass through.
-            parent_of_track[track] = track_of_cell.get(parent, parent)
-    return track_of_cell, parent_of_track
 
 
 def write_masks(folder: Path, masks: list[np.ndarray], cells: pd.DataFrame) -> None:

@@ -51,3 +51,20 @@ def measure_masks(masks: list[np.ndarray]) -> pd.DataFrame:
         frames.append(pixels.groupby("label", as_index=False).mean().assign(t=t))
     cells = pd.concat(frames)
     return cells.assign(name=cells["label"])
+
+
+def find_tracks(cells: pd.DataFrame) -> tuple[dict[int, int], dict[int, int]]:
+    """Returns each cell's track and each track's parent. A track ends at a division and at a gap."""
+    child_counts = cells["parent"].value_counts().to_dict()
+    times = cells["t"].to_dict()
+    track_of_cell: dict[int, int] = {}
+    parent_of_track: dict[int, int] = {}
+    for cell, parent in zip(cells.index, cells["parent"], strict=True):
+        if times.get(parent) == times[cell] - 1 and child_counts[parent] == 1:
+            track_of_cell[cell] = track_of_cell[parent]
+        else:
+            track = len(parent_of_track) + 1
+            track_of_cell[cell] = track
+            # NO_PARENT and UNKNOWN_PARENT are not IDs of cells, so they pass through.
+            parent_of_track[track] = track_of_cell.get(parent, parent)
+    return track_of_cell, parent_of_track

@@ -1,8 +1,15 @@
 import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { hasMasks, readReference, readTracked, type TrackedCell } from "./read-lineages.js";
-import { judgeLinks, type LineageCell, type LinkScore, scoreLinks } from "./score-links.js";
-import { CACHE, MAIN, printTable, remembered, run, runParts, runPython } from "./support.js";
+import {
+  type JudgedLink,
+  judgeLinks,
+  type LineageCell,
+  type LinkScore,
+  scoreLinks,
+  tabulateConfidence,
+} from "./score-links.js";
+import { CACHE, cached, MAIN, printTable, run, runParts, runPython } from "./support.js";
 
 const { CELLWIRE_LINEAGES: LINEAGES = "", CELLWIRE_MAIN: COMMAND = MAIN } = process.env;
 
@@ -10,8 +17,6 @@ const MOVIES = ["bacteria-1", "epidermis-1", "yeast-1", "celegans-1", "ascidian-
 /** Their sources record no mothers, so only links are scored. */
 const MOVIES_WITHOUT_DIVISIONS = ["yeast-1"];
 const PEERS = ["laptrack", "btrack", "Ultrack"];
-/** The lower ends of the ranges of confidence. One range is centred on 0.9, and most links lie above it. */
-const CONFIDENCE_STARTS = [0, 0.5, 0.7, 0.85, 0.95, 0.99];
 
 /** A peer's lineage for each of its settings, or null where its solver found none in time. */
 type PeerResults = Record<string, LineageCell[] | null>;
@@ -47,7 +52,7 @@ async function bestOfPeer(peer: string, movie: string, reference: LineageCell[])
   const folder = join(LINEAGES, movie);
   if (peer === "Ultrack" && !hasMasks(folder)) return "needs masks";
   const name = peer.toLowerCase();
-  const results = await remembered(join(CACHE, "lineages", name), movie, () =>
+  const results = await cached(join(CACHE, "lineages", name), movie, () =>
     runPython<PeerResults>(`lineage_${name}`, folder),
   );
   const scores: LinkScore[] = [];
@@ -87,25 +92,13 @@ async function peers(): Promise<void> {
   printTable("Peers: link F1 / division F1", ["movie", ...PEERS], rows);
 }
 
-function formatShareRight(links: { right: boolean }[]): string {
-  if (links.length === 0) return "–";
-  const share = links.filter((link) => link.right).length / links.length;
-  return `${share.toFixed(3)} (${links.length})`;
-}
-
 async function confidence(): Promise<void> {
-  const columns: { cell: TrackedCell; right: boolean }[][] = [];
+  const movies: JudgedLink[][] = [];
   for (const movie of MOVIES) {
-    columns.push(judgeLinks(await trackWithCellwire(movie), readReference(join(LINEAGES, movie))));
+    const links = judgeLinks(await trackWithCellwire(movie), readReference(join(LINEAGES, movie)));
+    movies.push(links.map(({ cell, right }) => ({ confidence: cell.confidence, right })));
   }
-  columns.push(columns.flat());
-  const rows = CONFIDENCE_STARTS.map((start, index) => {
-    const end = CONFIDENCE_STARTS[index + 1] ?? Number.POSITIVE_INFINITY;
-    const shares = columns.map((links) =>
-      formatShareRight(links.filter(({ cell }) => cell.confidence >= start && cell.confidence < end)),
-    );
-    return [`${start} to ${Math.min(end, 1)}`, ...shares];
-  });
+  const rows = tabulateConfidence(movies);
   printTable("The share of links that are right (and their number)", ["confidence", ...MOVIES, "all"], rows);
 }
 

@@ -82,3 +82,24 @@ function f1(found: string[], expected: string[]): number {
   const right = found.filter((item) => wanted.has(item)).length;
   return right === 0 ? 0 : (2 * right) / (found.length + expected.length);
 }
+
+/** The lower ends of the ranges of confidence. One range is centred on 0.9, and most links lie above it. */
+const CONFIDENCE_STARTS = [0, 0.5, 0.7, 0.85, 0.95, 0.99];
+
+export interface JudgedLink {
+  confidence: number;
+  right: boolean;
+}
+
+/** A row for each range of confidence, with the share of right links and their number for each movie and for all. */
+export function tabulateConfidence(movies: JudgedLink[][]): string[][] {
+  return CONFIDENCE_STARTS.map((start, index) => {
+    const end = CONFIDENCE_STARTS[index + 1] ?? Number.POSITIVE_INFINITY;
+    const shares = [...movies, movies.flat()].map((all) => {
+      const links = all.filter(({ confidence }) => confidence >= start && confidence < end);
+      const share = links.filter(({ right }) => right).length / links.length;
+      return links.length ? `${share.toFixed(3)} (${links.length})` : "–";
+    });
+    return [`${start} to ${Math.min(end, 1)}`, ...shares];
+  });
+}

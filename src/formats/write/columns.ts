@@ -1,6 +1,7 @@
 import { createWriteStream } from "node:fs";
 import { pipeline } from "node:stream/promises";
 import type { Cell } from "../../../protocol/cells.js";
+import { Individuals } from "./individuals.js";
 import type { Recording } from "./recording.js";
 
 /**
@@ -8,7 +9,7 @@ import type { Recording } from "./recording.js";
  */
 const PARTS_PER_WRITE = 1024;
 
-export type Row = Cell & { t: number };
+export type Row = Cell & { t: number; individual_id: number };
 
 export interface Column {
   name: string;
@@ -32,6 +33,8 @@ export function columnsOf({ header, features, attributes }: Recording): Column[]
         ? []
         : { name: `attribute_${name}`, integer: false, of: (row: Row) => Number(attributeOf(row, name)) },
     ),
+    // It comes last, so that the earlier columns keep their positions. Points may have brought a column of this name.
+    ...(features.includes("individual_id") ? [] : own(true, "individual_id")),
   ];
 }
 
@@ -50,8 +53,11 @@ function attributeOf({ attributes }: Row, name: string): number | boolean | stri
 
 /** Every cell, by time and then by track. */
 export function* rowsOf({ commits }: Recording): Generator<Row> {
+  const individuals = new Individuals();
   for (const { t, cells } of commits(false)) {
-    for (const cell of cells.toSorted((a, b) => a.track_id - b.track_id)) yield Object.assign(cell, { t });
+    individuals.addFrame(cells);
+    for (const cell of cells.toSorted((a, b) => a.track_id - b.track_id))
+      yield Object.assign(cell, { t, individual_id: individuals.of(cell.track_id) });
   }
 }
 

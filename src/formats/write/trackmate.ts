@@ -1,6 +1,7 @@
+import type { Cell } from "../../../protocol/cells.js";
 import { gridOf, pixelSize, radiusOf } from "../../core/grid.js";
 import { roundTo } from "../../core/numeric.js";
-import { type Row, writeText } from "./columns.js";
+import { writeText } from "./columns.js";
 import { type Recording, surveyOf } from "./recording.js";
 
 /** TrackMate needs a radius, and a point has none. This one is chosen to be large enough to see. */
@@ -56,7 +57,7 @@ export function writeTrackMate(path: string, recording: Recording): Promise<void
   const own = recording.features.map(
     (name, i): Feature => [`FEATURE_${i}_${name.toUpperCase().replace(/\W/g, "_")}`, name, "NONE"],
   );
-  const spot = ({ id, t, z = 0, y, x, area, track_id, features }: Row): string =>
+  const spot = ({ id, t, z = 0, y, x, area, track_id, features }: Cell & { t: number }): string =>
     tag("Spot", {
       ID: id,
       name: `ID${id}`,

@@ -1,4 +1,4 @@
-// Compiles the kernels into a module that carries its own bytes, so that the segmenter reads no file.
+// Compiles the kernels into a module that carries its own bytes, so that the domain reads no file.
 import { mkdirSync, writeFileSync } from "node:fs";
 import asc from "assemblyscript/asc";
 
@@ -13,11 +13,19 @@ const flags = [
   "--importMemory",
   "--noAssert",
 ];
-const { error } = await asc.main(["src/segment/simd/kernels.as.ts", ...flags], {
-  stderr: process.stderr,
-  writeFile(_name, bytes) {
-    mkdirSync("dist", { recursive: true });
-    writeFileSync("dist/kernels.js", `export default "${Buffer.from(bytes).toString("base64")}";\n`);
-  },
-});
-if (error) throw error;
+async function compile(source) {
+  let base64;
+  const { error } = await asc.main([source, ...flags], {
+    stderr: process.stderr,
+    writeFile(_name, bytes) {
+      base64 = Buffer.from(bytes).toString("base64");
+    },
+  });
+  if (error) throw error;
+  return base64;
+}
+
+const pixels = await compile("src/segment/simd/kernels.as.ts");
+const dense = await compile("src/link/learned/networks/dense.as.ts");
+mkdirSync("dist", { recursive: true });
+writeFileSync("dist/kernels.js", `export const pixels = "${pixels}";\nexport const dense = "${dense}";\n`);

@@ -62,7 +62,8 @@ export function observe(
   for (const track of waiting.values()) {
     const daughters = daughtersOf.get(track.track_id);
     if (daughters) {
-      const [{ confidence }] = daughters;
+      // A division is only as sure as the less sure of its two links.
+      const confidence = Math.min(...daughters.map((cell) => cell.confidence ?? 0));
       const mean = (axis: "z" | "y" | "x"): number =>
         daughters.reduce((sum, cell) => sum + (cell[axis] as number), 0) / daughters.length;
       const z = track.z === undefined ? undefined : mean("z");

@@ -89,8 +89,12 @@ function measureCells(frame: WindowFrame, format: CellFormat): ProvisionalCell[]
   });
 }
 
-function confidenceOf({ incoming, margin }: WindowFrame, cell: number, format: CellFormat): number | null {
-  return incoming[cell] < 0 ? null : roundTo(1 / (1 + Math.exp(-margin[cell] / format.marginUnit)), DECIMALS);
+function confidenceOf(frame: WindowFrame, cell: number, format: CellFormat): number | null {
+  const edge = frame.incoming[cell];
+  if (edge < 0) return null;
+  const given = frame.edgeConfidence[2 * edge + (frame.ends[3 * edge + 1] === cell ? 0 : 1)];
+  const fromMargin = 1 / (1 + Math.exp(-frame.margin[cell] / format.marginUnit));
+  return roundTo(Number.isNaN(given) ? fromMargin : given, DECIMALS);
 }
 
 export function describeCommitted(frames: readonly WindowFrame[], index: number, format: CellFormat): Cell[] {

@@ -4,7 +4,7 @@ import { maskRuns } from "../../protocol/masks.js";
 import type { Acquisition } from "../core/acquisition.js";
 import type { Grid, Vector } from "../core/grid.js";
 import { groupByKey, range } from "../core/numeric.js";
-import type { Motion } from "../link/motion.js";
+import { type Motion, UNKNOWN_MOTION } from "../link/motion.js";
 import type { History, NodeCosts } from "../link/objective.js";
 import type { Appearance } from "../segment/appearance.js";
 import { type Candidates, describe } from "../segment/candidates/candidates.js";
@@ -39,7 +39,8 @@ export interface RestorePoint {
 export interface SavedFrame {
   acquisition: Acquisition;
   origin: Vector;
-  motion: Motion;
+  /** The first release did not store `links`. */
+  motion: Omit<Motion, "links"> & Partial<Motion>;
   /** The frame's `calibration`. The key has this name in the stored format. */
   appearance: Appearance;
   background: number[];
@@ -47,10 +48,10 @@ export interface SavedFrame {
   certain: boolean;
   /** Little-endian float64 values, a row per cell. */
   moments: Uint8Array;
-  columns: Record<Column, Uint8Array>;
+  columns: Record<(typeof FIRST_COLUMNS)[number], Uint8Array> & Partial<Record<LaterColumn, Uint8Array>>;
 }
 
-const COLUMNS = [
+const FIRST_COLUMNS = [
   "track",
   "parentTrack",
   "lineage",
@@ -61,6 +62,10 @@ const COLUMNS = [
   "usualArea",
   "usualBrightness",
 ] as const;
+/** The first release did not store these, so each has the value that a cell without a known past gets. */
+export const LATER_COLUMNS = { trackLength: 0, stepSize: 0, lastGrowth: 1, absorbed: 0 };
+type LaterColumn = keyof typeof LATER_COLUMNS;
+const COLUMNS = [...FIRST_COLUMNS, ...(Object.keys(LATER_COLUMNS) as LaterColumn[])];
 type Column = (typeof COLUMNS)[number];
 
 /** How many values a column holds for each cell. */
@@ -149,7 +154,8 @@ export function restoreAnchors(
   grid: Grid,
   costsOf: (candidates: Candidates, motion: Motion) => NodeCosts,
 ): WindowFrame {
-  const { acquisition, origin, motion, appearance: calibration, background, points, certain } = saved;
+  const { acquisition, origin, appearance: calibration, background, points, certain } = saved;
+  const motion = { links: UNKNOWN_MOTION.links, ...saved.motion };
   const rowOf = new Map([...viewAs("float64", saved.columns.cellId)].map((id, row) => [id, row]));
   const savedRuns: { start: number; length: number; row: number }[] = [];
   for (const [cell, { id }] of cells.entries()) {
@@ -171,6 +177,9 @@ export function restoreAnchors(
   const frame = createFrame(slice, { acquisition, candidates, origin, motion, calibration });
   frame.chosen.fill(1);
   assignAtoms(frame);
-  for (const name of COLUMNS) columnOf(frame, name).set(viewAs("float64", saved.columns[name]));
+  for (const name of COLUMNS) {
+    const values = saved.columns[name];
+    if (values) columnOf(frame, name).set(viewAs("float64", values));
+  }
   return frame;
 }

@@ -1,5 +1,6 @@
 import type { Acquisition } from "../core/acquisition.js";
 import type { Vector } from "../core/grid.js";
+import { indicesWhere } from "../core/selection.js";
 import type { Motion } from "../link/motion.js";
 import type { History } from "../link/objective.js";
 import type { Appearance } from "../segment/appearance.js";
@@ -17,6 +18,8 @@ export interface WindowFrame extends Slice {
   motion: Motion;
   calibration: Appearance;
   history: History;
+  /** The share of each cell that was covered by cells of the frame before that seem to have no successor. */
+  engulfed: Float64Array;
   /** Per atom: the chosen candidate that gets its pixels, or −1. */
   owner: Int32Array;
   /** Per atom: the provisional track ID that it had most recently, or 0. */
@@ -42,7 +45,12 @@ export function createFrame(
       age: perCandidate(),
       usualArea: perCandidate(),
       usualBrightness: perCandidate(),
+      trackLength: perCandidate(),
+      stepSize: perCandidate(),
+      lastGrowth: perCandidate().fill(1),
+      absorbed: perCandidate(),
     },
+    engulfed: perCandidate(),
     owner: new Int32Array(atomCount),
     atomTrack: new Float64Array(atomCount),
     track: perCandidate(),
@@ -54,10 +62,7 @@ export function createFrame(
 }
 
 export function chosenIn({ chosen }: Slice): Int32Array {
-  const cells: number[] = [];
-  for (let candidate = 0; candidate < chosen.length; candidate++)
-    if (chosen[candidate]) cells.push(candidate);
-  return new Int32Array(cells);
+  return indicesWhere(chosen.length, (candidate) => chosen[candidate] !== 0);
 }
 
 export interface Parent {

@@ -60,7 +60,14 @@ export function obeyPins(
     );
     if (!isOffered) transitions = [...transitions, { source, target, sibling, cost: 0 }];
     transitions = transitions.map((transition) =>
-      fits(transition) ? { ...transition, cost: transition.cost - PIN_REWARD * unit } : transition,
+      fits(transition)
+        ? {
+            ...transition,
+            cost: transition.cost - PIN_REWARD * unit,
+            confidence: undefined,
+            siblingConfidence: undefined,
+          }
+        : transition,
     );
   }
   return transitions;

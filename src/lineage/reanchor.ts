@@ -4,7 +4,7 @@ import { maskRuns } from "../../protocol/masks.js";
 import { type Grid, positionOf } from "../core/grid.js";
 import { median } from "../core/numeric.js";
 import { AREA, CHANNELS, emptyMoments, FIRST, measureMask } from "../segment/candidates/measure.js";
-import { columnWidth, type SavedFrame } from "./checkpoint.js";
+import { columnWidth, LATER_COLUMNS, type SavedFrame } from "./checkpoint.js";
 
 /** A committed cell that the window may continue, as an edit has left it. */
 export interface LooseEnd {
@@ -61,11 +61,12 @@ export function reanchor(saved: SavedFrame, ends: LooseEnd[], grid: Grid, measur
     name: keyof SavedFrame["columns"],
     initial: (index: number) => number[],
   ): Uint8Array => {
-    const old = viewAs("float64", saved.columns[name]);
+    const stored = saved.columns[name];
+    const old = stored && viewAs("float64", stored);
     const width = columnWidth(name);
     const rows = ends.flatMap(({ cell, reshaped, rejoined }, index) => {
       const row = reshaped || rejoined ? undefined : rowOf.get(cell.id);
-      return row === undefined ? initial(index) : [...old.subarray(width * row, width * (row + 1))];
+      return row === undefined || !old ? initial(index) : [...old.subarray(width * row, width * (row + 1))];
     });
     return bytesOf(Float64Array.from(rows));
   };
@@ -82,6 +83,12 @@ export function reanchor(saved: SavedFrame, ends: LooseEnd[], grid: Grid, measur
       age: historyColumn("age", () => [Infinity]),
       usualArea: historyColumn("usualArea", (index) => [sums[stride * index + AREA]]),
       usualBrightness: historyColumn("usualBrightness", (index) => [brightness[index]]),
+      ...Object.fromEntries(
+        Object.entries(LATER_COLUMNS).map(([name, initial]) => [
+          name,
+          historyColumn(name as keyof typeof LATER_COLUMNS, () => [initial]),
+        ]),
+      ),
     },
   };
 }

@@ -3,12 +3,24 @@ import type { Acquisition } from "../core/acquisition.js";
 import { type Grid, gridOf, type Vector } from "../core/grid.js";
 import type { Header } from "../core/header.js";
 import { type Layout, measuredNames } from "../core/layout.js";
-import { range } from "../core/numeric.js";
+import { indicesWhere } from "../core/selection.js";
 import type { Settings } from "../core/settings.js";
 import { StageAxes } from "../core/stage-axes.js";
 import { FeatureMeasurer } from "../features/measurer.js";
 import { CELLWIRE_OBJECTIVE } from "../link/costs.js";
-import { learnMotion, learnSize, type Motion, scalesOf, UNKNOWN_MOTION } from "../link/motion.js";
+import { type LearnedLinks, offerLinks } from "../link/learned/links.js";
+import { type LinkModel, shippedLinkModel } from "../link/learned/networks/model.js";
+import type { SourceFrame } from "../link/learned/scene.js";
+import type { ScoringObserver } from "../link/learned/scoring.js";
+import { scoreWithBestShift } from "../link/learned/shift.js";
+import {
+  learnedScalesOf,
+  learnMotion,
+  learnSize,
+  type Motion,
+  scalesOf,
+  UNKNOWN_MOTION,
+} from "../link/motion.js";
 import { cheaperOutOfView, type LinkContext, type Objective } from "../link/objective.js";
 import { findTransitions, type Transition } from "../link/transitions.js";
 import { ULTRACK_OBJECTIVE } from "../link/ultrack-costs.js";
@@ -47,6 +59,12 @@ export interface Findings {
   warnings: Warning[];
 }
 
+/** For training the link model: other weights than the shipped ones, and who watches them work. */
+export interface Training {
+  model?: LinkModel;
+  observer?: ScoringObserver;
+}
+
 /** A frame that is being added to the window. */
 type NewFrame = Pick<WindowFrame, "acquisition" | "candidates" | "origin" | "costs">;
 
@@ -57,6 +75,7 @@ export class Tracker {
   readonly #objective: Objective;
   readonly #format: CellFormat;
   readonly #solver: Solver;
+  readonly #training: Training;
   readonly #identities: Identities;
   readonly #warningMonitor = new WarningMonitor();
   readonly #restored?: Checkpoint;
@@ -65,7 +84,14 @@ export class Tracker {
   #frameCalibration: Appearance = {};
   #report: SolverReport = { cost: 0, bound: 0, gap: 0, variables: 0, contested: 0, rounded: false };
 
-  constructor(header: Header, layout: Layout, solver: Solver, restorePoint?: RestorePoint) {
+  constructor(
+    header: Header,
+    layout: Layout,
+    solver: Solver,
+    restorePoint?: RestorePoint,
+    training: Training = {},
+  ) {
+    this.#training = training;
     const { checkpoint, commits = [] } = restorePoint ?? {};
     this.#settings = header.settings;
     this.#grid = gridOf(header);
@@ -82,7 +108,7 @@ export class Tracker {
     this.#restored = checkpoint;
     this.#frames = (checkpoint?.anchors ?? []).map((saved, i) =>
       restoreAnchors(saved, commits[i], this.#grid, (candidates, motion) =>
-        this.#objective.nodeCosts(candidates, this.#context(motion)),
+        this.#objective.nodeCosts(candidates, this.#context(motion, candidates)),
       ),
     );
   }
@@ -104,15 +130,29 @@ export class Tracker {
 
   /** Adds a frame to the window, with the transitions that lead to it. */
   link({ acquisition, candidates, calibration, frameCalibration }: SegmentedFrame): void {
-    const { motion, origin } = this.#estimateMotion(acquisition, candidates);
-    const context = this.#context(motion);
+    const { motion, origin, jump } = this.#estimateMotion(acquisition, candidates);
+    const context = this.#context(motion, candidates);
     const costs = this.#objective.nodeCosts(candidates, context);
     const newFrame = { acquisition, candidates, origin, costs };
-    this.#discountOutOfView(newFrame);
-    const transitions = this.#transitionsInto(newFrame, context);
+    const earlierFrames = this.#frames.slice(-this.#anchorFrames).reverse();
+    const learned = this.#usesLearnedModel(candidates)
+      ? this.#linkByModel(earlierFrames, newFrame, context, jump)
+      : undefined;
+    const offered = learned?.transitions ?? this.#linkByObjective(earlierFrames, newFrame, context);
+    const transitions = offered.map((group, missed) =>
+      this.#applyPins(group, earlierFrames[missed], newFrame),
+    );
 
     const slice = createSlice(costs, candidates.conflicts, candidates.certain, transitions);
-    const frame = createFrame(slice, { acquisition, candidates, origin, motion, calibration });
+    const links = learned?.statistics ?? motion.links;
+    const frame = createFrame(slice, {
+      acquisition,
+      candidates,
+      origin: newFrame.origin,
+      motion: { ...motion, links },
+      calibration,
+    });
+    if (learned) frame.engulfed = learned.engulfed;
     restoreClaims(frame, this.#restored?.claims ?? []);
     this.#frames.push(frame);
     this.#frameCalibration = frameCalibration;
@@ -130,7 +170,11 @@ export class Tracker {
       updateHistory(frames, index);
     });
     if (!this.replaying) this.#identities.label(frames);
-    this.#warningMonitor.observe(frames, this.#context(this.#newest.motion).scales, this.#frameCalibration);
+    this.#warningMonitor.observe(
+      frames,
+      this.#context(this.#newest.motion, this.#newest.candidates).scales,
+      this.#frameCalibration,
+    );
   }
 
   /** Commits the oldest frames if the window is full. */
@@ -160,7 +204,7 @@ export class Tracker {
   findings(): Findings {
     const { motion, calibration, origin, chosen } = this.#newest;
     const settings = this.#settings;
-    const { scales } = this.#context(motion);
+    const { scales } = this.#context(motion, this.#newest.candidates);
     const hasRadius = settings.cell_radius !== undefined || motion.radius.weight > 0;
     return {
       cells: chosen.reduce((sum, cell) => sum + cell, 0),
@@ -195,36 +239,49 @@ export class Tracker {
     return 1 + (this.#objective.predicts ? this.#settings.max_gap : 0);
   }
 
-  #context(motion: Motion): LinkContext {
+  /** The learned model takes each candidate for a cell, so it serves labels and points, where none compete. */
+  #usesLearnedModel({ certain }: Candidates): boolean {
+    return certain && this.#objective === CELLWIRE_OBJECTIVE;
+  }
+
+  #context(motion: Motion, candidates: Candidates): LinkContext {
+    const scalesFor = this.#usesLearnedModel(candidates) ? learnedScalesOf : scalesOf;
     return {
       grid: this.#grid,
       settings: this.#settings,
       motion,
-      scales: scalesOf(motion, this.#settings, this.#grid),
+      scales: scalesFor(motion, this.#settings, this.#grid),
     };
   }
 
   /** Updates the motion estimates with a new frame, and finds how far the sample has moved since the first frame. */
-  #estimateMotion(acquisition: Acquisition, candidates: Candidates): { motion: Motion; origin: Vector } {
+  #estimateMotion(
+    acquisition: Acquisition,
+    candidates: Candidates,
+  ): { motion: Motion; origin: Vector; jump: Vector } {
     const previous = this.#frames.at(-1);
     const sample = { candidates, cells: candidates.likely };
     const sizedMotion = learnSize(previous?.motion ?? UNKNOWN_MOTION, sample);
     // An empty frame cannot show how the sample moved, so compare with the newest frame that has cells.
     const reference = this.#frames.findLast(({ chosen }) => chosen.includes(1)) ?? previous;
-    if (!reference) return { motion: sizedMotion, origin: [0, 0, 0] };
+    if (!reference) return { motion: sizedMotion, origin: [0, 0, 0], jump: [0, 0, 0] };
 
     const before = {
       candidates: reference.candidates,
       cells: chosenIn(reference),
       velocity: reference.history.velocity,
     };
-    const { motion, shift } = learnMotion(sizedMotion, before, sample, {
+    const {
+      motion,
+      shift,
+      unreported: jump,
+    } = learnMotion(sizedMotion, before, sample, {
       grid: this.#grid,
       settings: this.#settings,
       reported: this.#reportedShift(reference.acquisition, acquisition),
       interval: acquisition.t - reference.acquisition.t,
     });
-    return { motion, origin: reference.origin.map((at, axis) => at + shift[axis]) as Vector };
+    return { motion, jump, origin: reference.origin.map((at, axis) => at + shift[axis]) as Vector };
   }
 
   /** How far the sample moved in the image according to the stage positions, in physical units. */
@@ -246,33 +303,45 @@ export class Tracker {
     frame.costs.appear = cheaperOutOfView(frame.costs.appear, frame.candidates, backward, grid);
   }
 
-  /** The transitions into a new frame, grouped by the frame that they start in, newest first. */
-  #transitionsInto(frame: NewFrame, context: LinkContext): Transition[][] {
-    const earlierFrames = this.#frames.slice(-this.#anchorFrames).reverse();
-    return earlierFrames.map((earlier, missed) => {
-      const offered = this.#transitionsBetween(earlier, frame, missed, context);
-      return this.#applyPins(offered, earlier, frame);
+  /** Also corrects the new frame's origin, and sets the costs to appear in it and to disappear from the frame before. */
+  #linkByModel(
+    earlierFrames: WindowFrame[],
+    frame: NewFrame,
+    context: LinkContext,
+    jump: Vector,
+  ): LearnedLinks | undefined {
+    if (earlierFrames.length === 0) return undefined;
+    const { model = shippedLinkModel(), observer } = this.#training;
+    const sourceFrames = earlierFrames.map((earlier, missed) => sourceFrameOf(earlier, frame, missed));
+    const { scoring, correction } = scoreWithBestShift(sourceFrames, frame.candidates, context, {
+      jump,
+      model,
+      observer,
     });
+    frame.origin = frame.origin.map((at, axis) => at + correction[axis]) as Vector;
+    const links = offerLinks(
+      scoring,
+      earlierFrames.map(({ costs }) => costs.disappear),
+    );
+    earlierFrames[0].costs.disappear = links.disappear;
+    frame.costs.appear = links.appear;
+    return links;
   }
 
-  #transitionsBetween(
-    earlier: WindowFrame,
-    frame: NewFrame,
-    missed: number,
-    context: LinkContext,
-  ): Transition[] {
-    const sources = range(earlier.candidates.count).filter((source) => mayContinue(earlier, source, missed));
-    if (sources.length === 0) return [];
-    const pair = {
-      source: earlier.candidates,
-      history: earlier.history,
-      target: frame.candidates,
-      shift: shiftBetween(earlier, frame),
-      interval: frame.acquisition.t - earlier.acquisition.t,
-      missed,
-    };
-    const nodeCosts = { source: earlier.costs, target: frame.costs };
-    return findTransitions(pair, sources, nodeCosts, this.#objective, context);
+  /** The transitions into a new frame, grouped by the frame that they start in, newest first. */
+  #linkByObjective(earlierFrames: WindowFrame[], frame: NewFrame, context: LinkContext): Transition[][] {
+    this.#discountOutOfView(frame);
+    return earlierFrames.map((earlier, missed) => {
+      const { pair, cells } = sourceFrameOf(earlier, frame, missed);
+      if (cells.length === 0) return [];
+      return findTransitions(
+        pair,
+        cells,
+        { source: earlier.costs, target: frame.costs },
+        this.#objective,
+        context,
+      );
+    });
   }
 
   /** Applies the links that a user has demanded or forbidden between two frames. */
@@ -310,6 +379,21 @@ export class Tracker {
 /** How far the sample moved in the image between two frames. */
 function shiftBetween(earlier: WindowFrame, later: NewFrame): Vector {
   return later.origin.map((at, axis) => at - earlier.origin[axis]) as Vector;
+}
+
+function sourceFrameOf(earlier: WindowFrame, frame: NewFrame, missed: number): SourceFrame {
+  const pair = {
+    source: earlier.candidates,
+    history: earlier.history,
+    target: frame.candidates,
+    shift: shiftBetween(earlier, frame),
+    interval: frame.acquisition.t - earlier.acquisition.t,
+    missed,
+  };
+  return {
+    pair,
+    cells: indicesWhere(earlier.candidates.count, (cell) => mayContinue(earlier, cell, missed)),
+  };
 }
 
 /** Whether a transition may start here. To keep gaps few, they start only at cells that have no successor yet. */

@@ -1,4 +1,4 @@
-import { areaOf, type Vector } from "../core/grid.js";
+import { areaOf } from "../core/grid.js";
 import { clamp, invertLists, type Lists } from "../core/numeric.js";
 import type { Candidates } from "../segment/candidates/candidates.js";
 import { AREA } from "../segment/candidates/measure.js";
@@ -60,7 +60,7 @@ function deviationCost(squaredDeviation: number): number {
 /** Costs scale with area when candidates compete. Otherwise, cutting a cell in two would earn the reward twice. */
 function weightsOf({ area, certain }: Candidates, { grid, scales }: LinkContext): Float64Array {
   const usualArea = areaOf(grid, scales.radius);
-  return area.map((pixels) => (certain ? 1 : pixels / usualArea));
+  return certain ? new Float64Array(area.length).fill(1) : area.map((pixels) => pixels / usualArea);
 }
 
 /** Lists the candidates that contain each atom. `atomOf` gives a candidate's first atom, to look up its rivals. */
@@ -71,21 +71,22 @@ function rivalsIn({ members, atomCount }: Candidates): Lists & { atomOf(candidat
   };
 }
 
+/** What a cell of the usual area pays for having no predecessor, or no successor. */
+export function appearCost(candidates: Candidates, candidate: number, context: LinkContext): number {
+  const rim = context.scales.radius + context.scales.step;
+  const margins = borderMargins(context) ?? [rim, rim, rim];
+  return CELL.appear * (nearBorder(candidates, candidate, context.grid, margins) ? CELL.atBorder : 1);
+}
+
 function nodeCosts(candidates: Candidates, context: LinkContext): NodeCosts {
-  const { grid, scales } = context;
   const { area, clipped, doubt, dissent, certain } = candidates;
   const weights = weightsOf(candidates, context);
-  const margins = borderMargins(context) ?? (new Array(3).fill(scales.radius + scales.step) as Vector);
   const { offsets, items, atomOf } = rivalsIn(candidates);
   const appear = weights.map((weight, i) => {
     let inBlob = false;
     for (let at = offsets[atomOf(i)]; at < offsets[atomOf(i) + 1]; at++)
       inBlob ||= area[items[at]] > 1.2 * area[i];
-    return (
-      weight *
-      (CELL.appear * (nearBorder(candidates, i, grid, margins) ? CELL.atBorder : 1) +
-        (inBlob ? CELL.inBlob : 0))
-    );
+    return weight * (appearCost(candidates, i, context) + (inBlob ? CELL.inBlob : 0));
   });
   if (certain) return { own: weights.map(() => -CELL.cover), appear, disappear: appear };
 
@@ -130,11 +131,14 @@ interface FrameTerms {
 }
 
 function termsOf(candidates: Candidates, context: LinkContext): FrameTerms {
-  return {
-    weight: weightsOf(candidates, context),
-    logArea: candidates.area.map(Math.log),
-    logBrightness: candidates.brightness.map((value) => (value > 0 ? Math.log(value) : 0)),
-  };
+  const { area, brightness, count } = candidates;
+  const logArea = new Float64Array(count);
+  const logBrightness = new Float64Array(count);
+  for (let i = 0; i < count; i++) {
+    logArea[i] = Math.log(area[i]);
+    logBrightness[i] = brightness[i] > 0 ? Math.log(brightness[i]) : 0;
+  }
+  return { weight: weightsOf(candidates, context), logArea, logBrightness };
 }
 
 function pairCosts(pair: FramePair, context: LinkContext): PairCosts {
@@ -147,19 +151,43 @@ function pairCosts(pair: FramePair, context: LinkContext): PairCosts {
   };
 }
 
+/** The number of channels or point features. A single channel is not counted, because brightness already covers it. */
+export function colourCount({ points, background }: Candidates): number {
+  return points || background.length > 1 ? background.length : 0;
+}
+
+/** What a link pays for changes in the channels' means, or in the points' features. */
+export function colourCostOf(
+  { source, target }: FramePair,
+  { motion }: LinkContext,
+): (s: number, t: number) => number {
+  const features = colourCount(source);
+  return (s, t) => {
+    let cost = 0;
+    for (let feature = 0; feature < features; feature++) {
+      const change = target.mean[features * t + feature] - source.mean[features * s + feature];
+      const usual = 3 * (motion.featureChange[feature]?.value ?? 0);
+      // The penalty is capped, because a feature may be a class label that changes abruptly.
+      if (change) cost += Math.min(3, deviationCost((change / usual) ** 2)) / Math.sqrt(features);
+    }
+    return cost;
+  };
+}
+
 function moveCost(
-  { source, target, missed }: FramePair,
+  pair: FramePair,
   from: FrameTerms,
   to: FrameTerms,
   elapsed: number,
-  { motion, scales }: LinkContext,
+  context: LinkContext,
 ): PairCosts["move"] {
+  const { source, target, missed } = pair;
+  const { motion, scales } = context;
+  const colour = colourCostOf(pair, context);
   const tolerance = elapsed * scales.tolerance ** 2;
   const spreadOf = (usualChange: number): number => elapsed * ((2 * usualChange) ** 2 + MIN_CHANGE ** 2);
   const areaSpread = spreadOf(motion.areaChange.value);
   const brightnessSpread = spreadOf(motion.brightnessChange.value);
-  // A single channel is not counted as a feature, because the brightness term already covers it.
-  const features = source.points || source.background.length > 1 ? source.background.length : 0;
   return (s, t, squaredError, iou) => {
     let cost = MOVE.distance * deviationCost(squaredError / tolerance) + MOVE.missedFrame * missed;
     if (!source.points) {
@@ -170,12 +198,7 @@ function moveCost(
         deviationCost((to.logBrightness[t] - from.logBrightness[s]) ** 2 / brightnessSpread);
       cost += MOVE.overlap * (1 - iou);
     }
-    for (let feature = 0; feature < features; feature++) {
-      const change = target.mean[features * t + feature] - source.mean[features * s + feature];
-      const usual = 3 * (motion.featureChange[feature]?.value ?? 0);
-      // The penalty is capped, because a feature may be a class label that changes abruptly.
-      if (change) cost += Math.min(3, deviationCost((change / usual) ** 2)) / Math.sqrt(features);
-    }
+    cost += colour(s, t);
     return (cost * (from.weight[s] + to.weight[t])) / 2;
   };
 }

@@ -51,6 +51,8 @@ const MIN_VOTE = 0.4;
 
 /** With fewer matched cells, drift cannot be told apart from their own movement. */
 const MIN_CELLS_FOR_DRIFT = 8;
+/** A cell whose area has changed by more than this ratio says nothing about drift. */
+const MIN_DRIFT_AREA_RATIO = 0.7;
 /** For normal data, the median's standard error is 1.86 × MAD / √n (MAD: median absolute deviation). Rounded up. */
 const MEDIAN_ERROR_FACTOR = 2;
 /** Drift must exceed this many standard errors, which is the usual three-sigma rule. */
@@ -82,7 +84,8 @@ export function findJump(
   const scoreShift = (shift: Vector): ScoredShift => {
     let score = 0;
     let visible = 0;
-    for (const cell of probes) {
+    for (let probe = 0; probe < probes.length; probe++) {
+      const cell = probes[probe];
       const z = position[3 * cell] + shift[0];
       const y = position[3 * cell + 1] + shift[1];
       const x = position[3 * cell + 2] + shift[2];
@@ -106,7 +109,7 @@ export function findJump(
   let scoreToBeat = Math.max(MIN_JUMP_SCORE, JUMP_ADVANTAGE * best.score);
   // Each cell adds at most 1 to a score, so voting is skipped when no jump could win.
   if (scoreToBeat > Math.min(probes.length, after.cells.length)) return best.shift;
-  for (const trial of vote(before, after, tolerance).map(scoreShift)) {
+  for (const trial of voteForShifts(before, after, tolerance, MAX_TRIALS).map(scoreShift)) {
     if (trial.score <= scoreToBeat || trial.score < MIN_SCORE_PER_VISIBLE_CELL * trial.visible) continue;
     best = trial;
     // Trials come shortest first. When cells lie on a regular grid, many shifts fit, and the shortest wins.
@@ -126,7 +129,7 @@ function subsample(cells: Int32Array, maxCount: number): Int32Array {
 }
 
 /** The shifts that most pairs of cells agree on, shortest first. */
-function vote(before: Sample, after: Sample, tolerance: number): Vector[] {
+export function voteForShifts(before: Sample, after: Sample, tolerance: number, count: number): Vector[] {
   const from = before.candidates;
   const to = after.candidates;
   const bins = new Map<number, { weight: number; sum: Vector }>();
@@ -159,7 +162,7 @@ function vote(before: Sample, after: Sample, tolerance: number): Vector[] {
   return [...bins.values()]
     .filter(({ weight }) => weight > 1)
     .sort((a, b) => b.weight - a.weight)
-    .slice(0, MAX_TRIALS)
+    .slice(0, count)
     .map(({ weight, sum }) => sum.map((total) => total / weight) as Vector)
     .sort((a, b) => Math.hypot(...a) - Math.hypot(...b));
 }
@@ -171,18 +174,30 @@ export function matchMutually(before: Sample, after: Sample, shift: Vector, reac
   const sources = new NeighbourIndex(from, before.cells, 1);
   const targets = new NeighbourIndex(to, after.cells, 1);
   const matches: Match[] = [];
-  for (const source of subsample(before.cells, MAX_MATCHED_CELLS)) {
-    const z = from[3 * source] + shift[0];
-    const y = from[3 * source + 1] + shift[1];
-    const x = from[3 * source + 2] + shift[2];
+  const probes = subsample(before.cells, MAX_MATCHED_CELLS);
+  const [shiftZ, shiftY, shiftX] = shift;
+  for (let probe = 0; probe < probes.length; probe++) {
+    const source = probes[probe];
+    const z = from[3 * source] + shiftZ;
+    const y = from[3 * source + 1] + shiftY;
+    const x = from[3 * source + 2] + shiftX;
     if (targets.query(z, y, x, reach) === 0) continue;
     const target = targets.found[0];
     const at = 3 * target;
-    sources.query(to[at] - shift[0], to[at + 1] - shift[1], to[at + 2] - shift[2], reach);
+    sources.query(to[at] - shiftZ, to[at + 1] - shiftY, to[at + 2] - shiftX, reach);
     if (sources.found[0] === source)
       matches.push({ source, target, step: [to[at] - z, to[at + 1] - y, to[at + 2] - x] });
   }
   return matches;
+}
+
+/** Leaves out the cells that have merged, parted or divided, since that moves their centres but not the sample. */
+export function ofLikeSize(matches: Match[], before: Sample, after: Sample): Match[] {
+  const from = before.candidates.area;
+  const to = after.candidates.area;
+  return matches.filter(
+    ({ source, target }) => !(areaRatio(from[source], to[target]) < MIN_DRIFT_AREA_RATIO),
+  );
 }
 
 /** The median movement of the matched cells. It is 0 on each axis where their scatter could explain it. */

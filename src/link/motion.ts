@@ -2,12 +2,43 @@ import { type Grid, pixelSize, type Vector } from "../core/grid.js";
 import { clamp, median } from "../core/numeric.js";
 import type { Settings } from "../core/settings.js";
 import type { Candidates } from "../segment/candidates/candidates.js";
-import { commonStep, findJump, type Match, matchMutually, type Sample, usualSpacing } from "./drift.js";
+import {
+  commonStep,
+  findJump,
+  type Match,
+  matchMutually,
+  ofLikeSize,
+  type Sample,
+  usualSpacing,
+} from "./drift.js";
 
 /** A running estimate, with the number of cells behind it. */
-interface Estimate {
+export interface Estimate {
   value: number;
   weight: number;
+}
+
+/** What the learned link model has seen of the stream. Growth and areas are logarithms. This is part of the stored format. */
+export interface LinkStatistics {
+  /** The share of the cells whose link the model expects to have right. */
+  certainty: Estimate;
+  /** The usual distance between a cell and where its neighbours' movement would have put it. */
+  residual: Estimate;
+  /** The usual change of area in a frame, its spread, and the usual change of length. */
+  growth: Estimate;
+  growthSpread: Estimate;
+  lengthening: Estimate;
+  /** For each cell and frame. */
+  divisionRate: Estimate;
+  appearanceRate: Estimate;
+  lossRate: Estimate;
+  /** At a division: the mother's area and age, the daughters' summed area over hers, and the ratio of theirs. */
+  motherLogArea: Estimate;
+  motherLogAge: Estimate;
+  divisionGrowth: Estimate;
+  divisionAsymmetry: Estimate;
+  /** The logarithm of the distance between daughters, in radii. */
+  divisionSpan: Estimate;
 }
 
 /** How the stream's cells change from frame to frame, as learned so far. Lengths are physical. */
@@ -24,7 +55,10 @@ export interface Motion {
   featureChange: Estimate[];
   /** The usual difference in `t`. */
   interval: Estimate;
+  links: LinkStatistics;
 }
+
+const UNKNOWN: Estimate = { value: 0, weight: 0 };
 
 /** The starting guesses. They were chosen by hand, and a weight says how many cells of evidence a guess is worth. */
 export const UNKNOWN_MOTION: Motion = {
@@ -35,6 +69,21 @@ export const UNKNOWN_MOTION: Motion = {
   brightnessChange: { value: 0.1, weight: 3 },
   featureChange: [],
   interval: { value: 1, weight: 0 },
+  links: {
+    certainty: { value: 0.95, weight: 1 },
+    residual: UNKNOWN,
+    growth: { value: 0, weight: 1 },
+    growthSpread: { value: 0.08, weight: 2 },
+    lengthening: { value: 0, weight: 1 },
+    divisionRate: { value: 0.02, weight: 20 },
+    appearanceRate: { value: 0.02, weight: 20 },
+    lossRate: { value: 0.02, weight: 20 },
+    motherLogArea: UNKNOWN,
+    motherLogAge: UNKNOWN,
+    divisionGrowth: UNKNOWN,
+    divisionAsymmetry: UNKNOWN,
+    divisionSpan: UNKNOWN,
+  },
 };
 
 // The numbers below were chosen by hand.
@@ -51,6 +100,9 @@ const TOLERANCE_RADII = 0.3;
 /** The default `max_distance` is the larger of these. The radii let a slow cell reach its daughters. */
 const REACH_RADII = 3.5;
 const REACH_STEPS = 8;
+/** The learned model looks further, since it can tell a fast cell from one that has newly appeared. */
+const LEARNED_REACH_RADII = 8;
+const LEARNED_REACH_STEPS = 10;
 /** Points have no size, so neighbouring points are assumed to lie this many radii apart. */
 const POINT_SPACING_RADII = 4;
 /** Until a step is measured, matches may reach the spacing divided by this, short of halfway to a neighbour. */
@@ -61,9 +113,9 @@ const MIN_CELLS_FOR_SPACING = 3;
 const MAX_INTERVAL_RATIO = 2;
 
 /** Adds an observation to a running weighted mean. One with no weight or no finite value is ignored. */
-function learn(estimate: Estimate, value: number, weight: number): Estimate {
+export function learn(estimate: Estimate, value: number, weight: number, decay = DECAY): Estimate {
   if (!(weight > 0 && Number.isFinite(value))) return estimate;
-  const total = DECAY * estimate.weight + weight;
+  const total = decay * estimate.weight + weight;
   return { value: estimate.value + ((value - estimate.value) * weight) / total, weight: total };
 }
 
@@ -85,6 +137,13 @@ export function scalesOf(motion: Motion, settings: Settings, grid: Grid): Scales
   return { radius, step, tolerance, reach };
 }
 
+/** The scales for the learned link model. */
+export function learnedScalesOf(motion: Motion, settings: Settings, grid: Grid): Scales {
+  const scales = scalesOf(motion, settings, grid);
+  const reach = Math.max(LEARNED_REACH_RADII * scales.radius, LEARNED_REACH_STEPS * scales.step);
+  return { ...scales, reach: settings.max_distance ?? reach };
+}
+
 export function learnSize(motion: Motion, sample: Sample): Motion {
   const radius = sample.candidates.points
     ? usualSpacing(sample) / POINT_SPACING_RADII
@@ -92,13 +151,13 @@ export function learnSize(motion: Motion, sample: Sample): Motion {
   return { ...motion, radius: learn(motion.radius, radius, sample.cells.length) };
 }
 
-/** Compares a frame with an earlier one. Returns how far the sample shifted, and the updated estimates. */
+/** Compares a frame with an earlier one. Returns how far the sample shifted, how much of that was a jump that the stage did not report, and the updated estimates. */
 export function learnMotion(
   motion: Motion,
   before: Sample & { velocity: Float64Array },
   after: Sample,
   context: { grid: Grid; settings: Settings; reported: Vector; interval: number },
-): { motion: Motion; shift: Vector } {
+): { motion: Motion; shift: Vector; unreported: Vector } {
   const { grid, settings, reported, interval } = context;
   const { tolerance, reach } = scalesOf(motion, settings, grid);
   const jump = findJump(before, after, grid, reported, tolerance);
@@ -106,12 +165,53 @@ export function learnMotion(
   const widen = !motion.step.weight && before.cells.length >= MIN_CELLS_FOR_SPACING;
   const matchReach = widen ? Math.max(reach, usualSpacing(before) / SPACING_PER_INITIAL_REACH) : reach;
   const matches = matchMutually(before, after, jump, matchReach);
-  const drift = commonStep(matches);
+  const drift = commonStep(after.candidates.certain ? ofLikeSize(matches, before, after) : matches);
   const usualInterval = motion.interval.weight ? motion.interval.value : interval;
   const elapsed = interval / usualInterval;
 
+  const { errors, slope, movingCells } = compareWithVelocity(
+    matches,
+    before.velocity,
+    Float64Array.from(drift),
+    {
+      persistence: motion.persistence.value,
+      interval,
+      elapsed,
+      tolerance,
+    },
+  );
+  const limitedInterval = clamp(
+    interval,
+    usualInterval / MAX_INTERVAL_RATIO,
+    MAX_INTERVAL_RATIO * usualInterval,
+  );
+  return {
+    unreported: jump.map((length, axis) => length - reported[axis]) as Vector,
+    shift: jump.map((length, axis) => length + drift[axis]) as Vector,
+    motion: {
+      radius: motion.radius,
+      links: motion.links,
+      step: learn(motion.step, median(errors), matches.length),
+      persistence: learn(motion.persistence, clamp(slope, 0, 1), movingCells),
+      ...learnChanges(motion, before.candidates, after.candidates, matches),
+      interval: learn(motion.interval, limitedInterval, 1),
+    },
+  };
+}
+
+/** The error of each predicted position, and the weighted least-squares slope of the steps against the expected ones. */
+function compareWithVelocity(
+  matches: Match[],
+  velocity: Float64Array,
+  drift: Float64Array,
+  {
+    persistence,
+    interval,
+    elapsed,
+    tolerance,
+  }: Record<"persistence" | "interval" | "elapsed" | "tolerance", number>,
+): { errors: number[]; slope: number; movingCells: number } {
   const errors: number[] = [];
-  // Persistence is the weighted least-squares slope of the observed steps against the expected ones.
   let sumOfProducts = 0;
   let sumOfSquares = 0;
   let movingCells = 0;
@@ -122,8 +222,8 @@ export function learnMotion(
     let squaredObserved = 0;
     for (let axis = 0; axis < 3; axis++) {
       const observed = step[axis] - drift[axis];
-      const expected = before.velocity[3 * source + axis] * interval;
-      squaredError += (observed - motion.persistence.value * expected) ** 2;
+      const expected = velocity[3 * source + axis] * interval;
+      squaredError += (observed - persistence * expected) ** 2;
       product += observed * expected;
       squaredExpected += expected ** 2;
       squaredObserved += observed ** 2;
@@ -136,22 +236,7 @@ export function learnMotion(
     sumOfSquares += weight * squaredExpected;
     movingCells++;
   }
-
-  const limitedInterval = clamp(
-    interval,
-    usualInterval / MAX_INTERVAL_RATIO,
-    MAX_INTERVAL_RATIO * usualInterval,
-  );
-  return {
-    shift: jump.map((length, axis) => length + drift[axis]) as Vector,
-    motion: {
-      radius: motion.radius,
-      step: learn(motion.step, median(errors), matches.length),
-      persistence: learn(motion.persistence, clamp(sumOfProducts / sumOfSquares, 0, 1), movingCells),
-      ...learnChanges(motion, before.candidates, after.candidates, matches),
-      interval: learn(motion.interval, limitedInterval, 1),
-    },
-  };
+  return { errors, slope: sumOfProducts / sumOfSquares, movingCells };
 }
 
 /** Updates the usual change in area, brightness and each feature from the median over the matched cells. */

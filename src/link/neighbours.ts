@@ -16,8 +16,8 @@ export class NeighbourIndex {
   readonly found: Int32Array;
   readonly squared: Float64Array;
   readonly #position: Float64Array;
-  readonly #low = [Infinity, Infinity, Infinity];
-  readonly #counts: number[];
+  readonly #low = Float64Array.of(Infinity, Infinity, Infinity);
+  readonly #counts = new Int32Array(3);
   readonly #side: number;
   readonly #buckets: Lists;
 
@@ -26,24 +26,17 @@ export class NeighbourIndex {
     this.found = new Int32Array(maxFound);
     this.squared = new Float64Array(maxFound);
     this.#position = position;
-    const low = this.#low;
-    const high = [-Infinity, -Infinity, -Infinity];
-    for (let i = 0; i < among.length; i++) {
-      for (let axis = 0; axis < 3; axis++) {
-        low[axis] = Math.min(low[axis], position[3 * among[i] + axis]);
-        high[axis] = Math.max(high[axis], position[3 * among[i] + axis]);
-      }
-    }
-    const extents = low.map((from, axis) => (among.length ? high[axis] - from : 0));
-    const countsAt = (side: number): number[] => extents.map((extent) => Math.floor(extent / side) + 1);
+    const extents = measureBounds(position, among, this.#low);
     const pointsPerBucket = Math.max(MIN_POINTS_PER_BUCKET, maxFound / BUCKETS_PER_QUERY);
-    const wantedBuckets = Math.max(1, among.length / pointsPerBucket);
-    let side = Math.max(...extents) / wantedBuckets || 1;
-    while (countsAt(side).reduce((a, b) => a * b) > 2 * wantedBuckets) side *= SIDE_GROWTH;
-    this.#side = side;
-    this.#counts = countsAt(side);
+    this.#side = chooseSide(extents, Math.max(1, among.length / pointsPerBucket));
+    for (let axis = 0; axis < 3; axis++) this.#counts[axis] = Math.floor(extents[axis] / this.#side) + 1;
+    this.#buckets = this.#sortIntoBuckets(among);
+  }
 
-    const [, rows, columns] = this.#counts;
+  #sortIntoBuckets(among: ArrayLike<number>): Lists {
+    const position = this.#position;
+    const rows = this.#counts[1];
+    const columns = this.#counts[2];
     const bucketOf = new Int32Array(among.length);
     for (let i = 0; i < among.length; i++) {
       const at = 3 * among[i];
@@ -52,9 +45,10 @@ export class NeighbourIndex {
         (plane * rows + this.#bucketAlong(position[at + 1], 1)) * columns +
         this.#bucketAlong(position[at + 2], 2);
     }
-    this.#buckets = groupByKey(bucketOf, this.#counts[0] * rows * columns);
-    const { items } = this.#buckets;
+    const buckets = groupByKey(bucketOf, this.#counts[0] * rows * columns);
+    const { items } = buckets;
     for (let i = 0; i < items.length; i++) items[i] = among[items[i]];
+    return buckets;
   }
 
   /** Fills `found` and `squared` with the nearest points within `reach`, and returns how many. */
@@ -111,5 +105,28 @@ export class NeighbourIndex {
       }
     }
     return count;
+  }
+}
+
+/** Lowers `low` to the points' least z, y and x, and returns how far the points extend along each axis. */
+function measureBounds(position: Float64Array, among: ArrayLike<number>, low: Float64Array): Float64Array {
+  const extents = new Float64Array(3);
+  for (let axis = 0; axis < 3 && among.length > 0; axis++) {
+    let high = -Infinity;
+    for (let i = 0; i < among.length; i++) {
+      const value = position[3 * among[i] + axis];
+      if (value < low[axis]) low[axis] = value;
+      if (value > high) high = value;
+    }
+    extents[axis] = high - low[axis];
+  }
+  return extents;
+}
+
+function chooseSide(extents: Float64Array, wantedBuckets: number): number {
+  for (let side = Math.max(extents[0], extents[1], extents[2]) / wantedBuckets || 1; ; side *= SIDE_GROWTH) {
+    let buckets = 1;
+    for (let axis = 0; axis < 3; axis++) buckets *= Math.floor(extents[axis] / side) + 1;
+    if (!(buckets > 2 * wantedBuckets)) return side;
   }
 }

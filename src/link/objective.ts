@@ -15,6 +15,14 @@ export interface History {
   /** Running averages over the cell's earlier frames. A departure from them is a sign of mitosis. */
   usualArea: Float64Array;
   usualBrightness: Float64Array;
+  /** For how many frames the cell and its ancestors have been followed. */
+  trackLength: Float64Array;
+  /** A running average of the length of its steps, per unit of `t`. */
+  stepSize: Float64Array;
+  /** Its area over that of its predecessor. */
+  lastGrowth: Float64Array;
+  /** The share of its area that it took over from cells that vanished. Such a label may hold two cells. */
+  absorbed: Float64Array;
 }
 
 export interface LinkContext {

@@ -12,6 +12,9 @@ export interface Transition {
   target: number;
   sibling: number;
   cost: number;
+  /** The probabilities that the links to the target and to the sibling are right, where the costs' model gives them. */
+  confidence?: number;
+  siblingConfidence?: number;
 }
 
 // The numbers below were chosen by hand.
@@ -153,7 +156,7 @@ function shareAtoms(
  * Refuses a link where a channel's mean changes by more than `threshold` of the target's standard deviations.
  * Unless a threshold is given, a single channel is not checked, because mitosis also changes its brightness.
  */
-function colourFilter(
+export function colourFilter(
   from: Candidates,
   to: Candidates,
   threshold?: number,

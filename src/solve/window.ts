@@ -15,6 +15,8 @@ export interface Slice {
   ends: Int32Array;
   back: Uint8Array;
   edgeCost: Float64Array;
+  /** Two for each transition: the probability of its link to the target, and to the sibling; NaN where none is given. */
+  edgeConfidence: Float64Array;
   duals: Duals;
   committed: boolean;
 
@@ -25,7 +27,7 @@ export interface Slice {
   continued: Uint8Array;
   /** Whether a committed transition leaves the candidate. */
   closed: Uint8Array;
-  /** The solver's margin for `incoming`. */
+  /** The solver's margin for `incoming`, where that transition has no confidence of its own. */
   margin: Float64Array;
 }
 
@@ -41,9 +43,12 @@ export function createSlice(
   const ends = new Int32Array(3 * edgeCount);
   const back = new Uint8Array(edgeCount);
   const edgeCost = new Float64Array(edgeCount);
+  const edgeConfidence = new Float64Array(2 * edgeCount);
   let edge = 0;
   for (const [missed, group] of transitions.entries()) {
-    for (const { source, target, sibling, cost } of group) {
+    for (const { source, target, sibling, cost, confidence, siblingConfidence } of group) {
+      edgeConfidence[2 * edge] = confidence ?? Number.NaN;
+      edgeConfidence[2 * edge + 1] = siblingConfidence ?? Number.NaN;
       ends[3 * edge] = source;
       ends[3 * edge + 1] = target;
       ends[3 * edge + 2] = sibling;
@@ -59,6 +64,7 @@ export function createSlice(
     ends,
     back,
     edgeCost,
+    edgeConfidence,
     duals: coldDuals({ ends, edgeCost, conflicts }),
     committed: false,
     chosen: new Uint8Array(count),
@@ -106,7 +112,8 @@ export function solveSlices(
       const edge = solution.edgeAt[portOf(node, IN)];
       slice.chosen[candidate] = solution.chosen[node];
       slice.incoming[candidate] = edge < 0 ? -1 : kept[edge - firstEdge];
-      slice.margin[candidate] = edge < 0 ? 0 : solution.margin(edge);
+      const needsMargin = edge >= 0 && Number.isNaN(slice.edgeConfidence[2 * slice.incoming[candidate]]);
+      slice.margin[candidate] = needsMargin ? solution.margin(edge) : 0;
     }
     if (slice.committed) continue;
     // Keep the multipliers, so that the next window starts from them.

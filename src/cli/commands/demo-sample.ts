@@ -1,6 +1,6 @@
 import type { ProducerOptions } from "../../../clients/typescript/index.js";
 import type { Frame } from "../../../protocol/frames.js";
-import { Sample, type SampleName } from "../../simulate/sample.js";
+import { Sample, type SampleName } from "../../simulate/sample/sample.js";
 
 /** Where the demo's frames come from. */
 export interface DemoSource {

@@ -9,7 +9,7 @@ import {
   TrackPicture,
 } from "../../../clients/typescript/index.js";
 import { Microscope } from "../../simulate/microscope.js";
-import { SAMPLE_NAMES, type SampleName } from "../../simulate/sample.js";
+import { SAMPLE_NAMES, type SampleName } from "../../simulate/sample/sample.js";
 import { openInBrowser, viewerUrl } from "../support/browser.js";
 import { MAX_PORT, positiveNumber, wholeNumber } from "../support/options.js";
 import { pacer } from "../support/pace.js";

@@ -1,4 +1,4 @@
-import base64 from "#kernels";
+import { pixels as base64 } from "#kernels";
 
 type Kernel = (...args: number[]) => number;
 type Kernels = Record<

@@ -28,6 +28,8 @@ const MAX_STEP_LENGTH = 0.8;
 const SPEED_PERSISTENCE = 4;
 /** A cell has this area at birth and twice as much at division, in units of the usual area. */
 const BIRTH_AREA = 0.7;
+/** In frames. */
+const SWELLING_TIME = 3.5;
 const SEEDING_ROUNDS = 10;
 const ROUND_GLOW = 1.5;
 
@@ -60,6 +62,8 @@ export class Crawlers implements Organism {
     const radius = vary.logUniform(9, 4, 20);
     const cycle = vary.logUniform(150, 22, 110);
     const allMotile = vary.chance(false, 0.45);
+    // In phase contrast, a small cell's outline takes in its halo. It then seems to swell before it divides.
+    const hasHalo = vary.chance(false, 0.4);
     this.#setup = setup;
     this.radius = radius;
     this.#traits = {
@@ -82,8 +86,13 @@ export class Crawlers implements Organism {
       /** Frames of rounding up and of spreading again, and the share of its area that a round cell has. */
       roundingTime: vary.logUniform(5, 1, 7),
       spreadingTime: vary.logUniform(7, 1.5, 10),
-      roundArea: vary.uniform(0.55, 0.35, 0.95),
+      roundArea: hasHalo ? vary.uniform(1, 0.85, 1.1) : vary.uniform(0.55, 0.35, 1.1),
       spacing: vary.uniform(1, 0.75, 1.15),
+      /** How much larger a newborn cell looks, as small cells do in phase contrast, and how much sisters differ. */
+      newbornSwelling: hasHalo ? vary.uniform(0.7, 0.4, 1.1) : vary.sometimes(0, 0.3, 0.1, 0.5),
+      /** How much larger and longer a cell looks just before it divides. */
+      lateSwelling: hasHalo ? vary.uniform(0.4, 0.15, 0.7) : 0,
+      imbalance: vary.logUniform(0.08, 0.05, 0.25),
     };
     this.style = {
       rods: false,
@@ -164,7 +173,7 @@ export class Crawlers implements Organism {
 
   #crawl(cell: Crawler, time: number): void {
     const { random } = this.#setup;
-    const { speed, restingSpeed, surge, turn, pulse, roundArea } = this.#traits;
+    const { speed, restingSpeed, surge, turn, pulse, roundArea, lateSwelling } = this.#traits;
     const spread = this.#spreadOf(cell);
     const elapsed = time / this.#persistenceOf(cell);
     cell.surge = wander(random, cell.surge, surge, time / SPEED_PERSISTENCE);
@@ -186,17 +195,20 @@ export class Crawlers implements Organism {
     cell.angle += (alignment * Math.sin(2 * (cell.heading - cell.angle))) / 2;
     cell.angle += 0.15 * Math.sqrt(elapsed) * random.normal();
 
-    const grown = BIRTH_AREA * cell.size * (1 + cell.age / cell.cycle);
+    const progress = cell.age / cell.cycle;
+    const grown = BIRTH_AREA * cell.size * (1 + progress + this.#traits.newbornSwelling * (1 - progress));
     const area = grown * (roundArea + (Math.exp(cell.pulse) - roundArea) * spread);
-    setEllipse(cell, this.radius * Math.sqrt(area), cell.aspect ** (spread * Math.exp(cell.stretch / 2)));
+    const swelling = 1 + lateSwelling * clamp(1 - (cell.cycle - cell.age) / SWELLING_TIME, 0, 1);
+    const aspect = cell.aspect ** (spread * Math.exp(cell.stretch / 2));
+    setEllipse(cell, this.radius * Math.sqrt(area * swelling), aspect * swelling ** 1.5);
     cell.glow = ROUND_GLOW + (1 - ROUND_GLOW) * spread;
   }
 
   #divide(mother: Crawler): Crawler[] {
     const { random } = this.#setup;
     const angle = mother.angle + 0.5 * random.normal();
-    const distance = mother.short * random.uniform(0.65, 1);
-    const imbalance = 0.08 * random.normal();
+    const distance = mother.long * random.uniform(0.6, 1);
+    const imbalance = this.#traits.imbalance * random.normal();
     return [1, -1].map((side) => ({
       ...daughterOf(this.#setup, mother, directionOf(angle), side * distance),
       ...this.#drawLife(),

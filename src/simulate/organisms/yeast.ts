@@ -22,8 +22,8 @@ const ROUNDS = 6;
 /** Cells are removed this many radii outside the field. */
 const MARGIN = 2;
 /** The share of the mother's area with which a bud first shows, and the radius that a few pixels need. */
-const MIN_BUD_SHARE = 0.03;
-const MAX_BUD_SHARE = 0.25;
+const MIN_BUD_SHARE = 0.01;
+const MAX_BUD_SHARE = 0.35;
 const MIN_BUD_RADIUS = 1.5;
 /** A bud's centre lies this many of its radii outside its mother, so the two meet at a neck. */
 const NECK = 0.8;
@@ -64,13 +64,13 @@ export class Yeast implements Organism {
     const { vary, random } = setup;
     const cycle = vary.logUniform(30, 6, 45);
     this.#setup = setup;
-    this.radius = vary.logUniform(12, 6, 20);
+    this.radius = vary.logUniform(12, 6, 26);
     this.#traits = {
       cycle,
       cycleSpread: vary.uniform(0.12, 0.05, 0.25),
       /** A daughter's extra wait before her first bud, in cycles. */
       daughterDelay: vary.uniform(0.4, 0.1, 0.8),
-      budShare: vary.logUniform(0.07, 0.04, 0.2),
+      budShare: vary.logUniform(0.07, 0.015, 0.25),
       /** A bud's area when it comes off, as a share of a usual mother's. */
       releaseArea: vary.uniform(0.6, 0.45, 0.8),
       sizeSpread: vary.logUniform(0.12, 0.06, 0.4),

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { Sample } from "../../../src/simulate/sample.js";
+import { Sample } from "../../../src/simulate/sample/sample.js";
 import { succeeds } from "../../support/fixtures/commands.js";
 import { cellwire } from "../../support/servers.js";
 

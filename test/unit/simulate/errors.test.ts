@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { SegmentationErrors } from "../../../src/simulate/errors.js";
+import { SegmentationErrors } from "../../../src/simulate/errors/errors.js";
 import { Random } from "../../../src/simulate/random.js";
 
 const SHAPE = [30, 60];

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { median } from "../../../src/core/numeric.js";
-import { SAMPLE_NAMES, Sample } from "../../../src/simulate/sample.js";
+import { SAMPLE_NAMES, Sample } from "../../../src/simulate/sample/sample.js";
 
 const POINTS = { labels: false };
 

@@ -1,7 +1,7 @@
-import type { Grid } from "../core/grid.js";
-import { clamp } from "../core/numeric.js";
+import type { Grid } from "../../core/grid.js";
+import { clamp } from "../../core/numeric.js";
+import type { Random } from "../random.js";
 import type { Mask } from "./masks.js";
-import type { Random } from "./random.js";
 
 // The numbers below were chosen by hand to look like a 16-bit camera's image.
 

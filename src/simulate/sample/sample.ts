@@ -1,18 +1,18 @@
-import { areaOf, type Grid, gridOf, type Vector } from "../core/grid.js";
-import { type ErrorRates, SegmentationErrors } from "./errors.js";
+import { areaOf, type Grid, gridOf, type Vector } from "../../core/grid.js";
+import { type ErrorRates, SegmentationErrors } from "../errors/errors.js";
+import { Colony } from "../organisms/colony.js";
+import { Crawlers } from "../organisms/crawlers.js";
+import { Embryo } from "../organisms/embryo.js";
+import { Epithelium } from "../organisms/epithelium.js";
+import { MotherMachine } from "../organisms/mother-machine.js";
+import { Nuclei } from "../organisms/nuclei.js";
+import { type Body, Lineage, moved, type Organism, type Setup } from "../organisms/organism.js";
+import { Yeast } from "../organisms/yeast.js";
+import { Random } from "../random.js";
+import type { SampleCell, SampleFrame } from "../sample-frame.js";
+import { randomDirection, Variation } from "../variation.js";
 import { drawFluorescence } from "./fluorescence.js";
 import { type Mask, MaskPainter } from "./masks.js";
-import { Colony } from "./organisms/colony.js";
-import { Crawlers } from "./organisms/crawlers.js";
-import { Embryo } from "./organisms/embryo.js";
-import { Epithelium } from "./organisms/epithelium.js";
-import { MotherMachine } from "./organisms/mother-machine.js";
-import { Nuclei } from "./organisms/nuclei.js";
-import { type Body, Lineage, moved, type Organism, type Setup } from "./organisms/organism.js";
-import { Yeast } from "./organisms/yeast.js";
-import { Random } from "./random.js";
-import type { SampleCell, SampleFrame } from "./sample-frame.js";
-import { randomDirection, Variation } from "./variation.js";
 
 export type { SampleCell, SampleFrame };
 
@@ -40,6 +40,9 @@ const ORGANISMS: Record<SampleName, new (setup: Setup) => Organism> = {
 /** The drift swings back and forth with this period in frames, so that the sample stays in view. */
 const DRIFT_PERIOD = 150;
 
+/** In radii: how far a bump may leave the stage from its place. */
+const MAX_BUMP = 2;
+
 export interface SampleOptions {
   seed: number;
   /** Draws every parameter from a wide range, for training. Such a movie is meant to last 30 to 60 frames. */
@@ -64,6 +67,9 @@ export class Sample {
   /** The sample's largest distance from its first place, and the stage's error in each frame. */
   readonly #drift: Vector;
   readonly #jitter: number;
+  /** The chance that the stage is bumped in a frame, and where the bumps have left it. */
+  readonly #bumps: number;
+  #bumped: Vector = [0, 0, 0];
   readonly #viewRandom: Random;
   readonly #imageRandom: Random;
   #t = 0;
@@ -98,6 +104,7 @@ export class Sample {
     const drift = organism.radius * vary.sometimes(0, 0.5, 0.5, 2);
     this.#drift = moved([0, 0, 0], randomDirection(this.#viewRandom, 2), drift);
     this.#jitter = organism.radius * vary.sometimes(0, 0.4, 0.02, 0.25);
+    this.#bumps = vary.sometimes(0, 0.2, 0.03, 0.15);
   }
 
   /** Takes the next frame. A cell's position is its mask's centre, or its true centre where no labels are asked for. */
@@ -133,7 +140,13 @@ export class Sample {
   #bodiesInField(): Body[] {
     const swing = Math.sin((2 * Math.PI * this.#t * this.#interval) / DRIFT_PERIOD);
     const jitter: Vector = [0, this.#viewRandom.normal(), this.#viewRandom.normal()];
-    const offset = moved(moved([0, 0, 0], this.#drift, swing), jitter, this.#jitter);
+    if (this.#viewRandom.uniform() < this.#bumps)
+      this.#bumped = moved(
+        [0, 0, 0],
+        randomDirection(this.#viewRandom, 2),
+        this.#organism.radius * this.#viewRandom.uniform(0, MAX_BUMP),
+      );
+    const offset = moved(moved(this.#bumped, this.#drift, swing), jitter, this.#jitter);
     return this.#organism.bodies().map((body) => ({ ...body, position: moved(body.position, offset, 1) }));
   }
 

@@ -1,10 +1,10 @@
-import { positionOf, toVector, type Vector } from "../core/grid.js";
-import { LabelObjects } from "./errors/labels.js";
-import type { FrameObjects, Speck } from "./errors/objects.js";
-import { PointObjects } from "./errors/points.js";
-import type { Random } from "./random.js";
-import type { SampleCell, SampleFrame } from "./sample-frame.js";
-import { randomDirection } from "./variation.js";
+import { positionOf, toVector, type Vector } from "../../core/grid.js";
+import type { Random } from "../random.js";
+import type { SampleCell, SampleFrame } from "../sample-frame.js";
+import { randomDirection } from "../variation.js";
+import { LabelObjects } from "./labels.js";
+import type { FrameObjects, Speck } from "./objects.js";
+import { PointObjects } from "./points.js";
 
 // These numbers were chosen by hand to resemble a segmenter's errors. None is a measurement.
 
@@ -30,6 +30,8 @@ export interface ErrorRates {
   merges: number;
   splits: number;
   specks: number;
+  /** The chance that a mother's last frame, or a daughter's first, is dropped. Some segmenters miss most mitoses. */
+  mitosisDrops: number;
 }
 
 /** Errors go on for `frames` frames, the present one included. */
@@ -50,8 +52,8 @@ export class SegmentationErrors {
 
   /** `scale` is the voxel size, which matters only where it differs between the axes. */
   constructor(rates: Partial<ErrorRates>, random: Random, scale: readonly number[] = [1, 1]) {
-    const { drops = 0, merges = 0, splits = 0, specks = 0 } = rates;
-    this.#rates = { drops, merges, splits, specks };
+    const { drops = 0, merges = 0, splits = 0, specks = 0, mitosisDrops = 0 } = rates;
+    this.#rates = { drops, merges, splits, specks, mitosisDrops };
     this.#random = random;
     this.#spacing = toVector(scale, 1);
   }
@@ -84,10 +86,11 @@ export class SegmentationErrors {
 
   #begin(objects: FrameObjects, intact: Intact, cell: SampleCell, dividing: ReadonlySet<number>): void {
     const random = this.#random;
-    const { drops, merges, splits } = this.#rates;
+    const { drops, merges, splits, mitosisDrops } = this.#rates;
     const track = cell.track_id;
     const isNewborn = cell.parent_track_id > 0 && this.#previousTracks?.has(cell.parent_track_id);
-    if (random.uniform() < drops * (isNewborn || dividing.has(track) ? DIVISION_DROP_FACTOR : 1)) {
+    const isMitotic = isNewborn || dividing.has(track);
+    if (random.uniform() < (isMitotic ? DIVISION_DROP_FACTOR * drops + mitosisDrops : drops)) {
       this.#drops.push({ track, frames: this.#duration(MAX_DROP_FRAMES) });
       drop(objects, intact, track);
     } else if (random.uniform() < merges) {

@@ -1,6 +1,6 @@
-import { type Grid, pixelCount, type Vector } from "../core/grid.js";
-import { type Body, type MaskStyle, OUTLINE_WAVES } from "./organisms/organism.js";
-import type { Random } from "./random.js";
+import { type Grid, pixelCount, type Vector } from "../../core/grid.js";
+import { type Body, type MaskStyle, OUTLINE_WAVES } from "../organisms/organism.js";
+import type { Random } from "../random.js";
 
 /** An outline is looked up in this many directions, which is about one for each pixel around a large cell. */
 const DIRECTIONS = 96;

@@ -1,0 +1,3 @@
+/** The WebAssembly modules that `build-kernels.mjs` compiles, in base64. */
+export const pixels: string;
+export const dense: string;

@@ -1,3 +1,0 @@
-/** The compiled kernels, in base64. */
-declare const bytes: string;
-export default bytes;

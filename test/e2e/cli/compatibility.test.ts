@@ -5,6 +5,7 @@ import { expect, test } from "vitest";
 import { RemoteStream } from "../../../clients/typescript/index.js";
 import { toJson } from "../../../protocol/json.js";
 import { StoredStream } from "../../../src/index.js";
+import { LABEL_MOVIE, STORED_LABEL_FRAMES } from "../../released/labels.js";
 import { contentsOf, MOVIE, STORED_FRAMES } from "../../released/stream.js";
 import { checkState, stateOf } from "../../support/lineage.js";
 import { cellwire, sendAll, startServer } from "../../support/servers.js";
@@ -47,6 +48,25 @@ test.each(ARCHIVES)(
     expect(readFileSync(join(out, "tracks.csv"), "utf8")).toContain("neuron");
   },
 );
+
+test("a stream of labels that the first release stored in mid-run carries on with its IDs", async () => {
+  const data = temporaryFolder();
+  execFileSync("tar", ["-xzf", "test/released/mid-run/labels.tar.gz", "-C", data]);
+  const provisional = JSON.parse(readFileSync(join(data, "provisional.json"), "utf8"));
+  const { url } = await startServer({ data });
+  await sendAll(url, "labels", LABEL_MOVIE.slice(STORED_LABEL_FRAMES));
+  const { frames } = await stateOf(new RemoteStream(url, "labels"));
+  const byTrack = (cells) => cells.toSorted((a, b) => a.track_id - b.track_id);
+  expect(byTrack(frames[STORED_LABEL_FRAMES - 1].cells)).toMatchObject(byTrack(provisional));
+  const last = byTrack(frames.at(-1).cells).map((cell) => [cell.track_id, cell.parent_track_id]);
+  expect(last).toEqual([
+    [3, -1],
+    [4, 1],
+    [5, 1],
+    [6, 2],
+    [7, 2],
+  ]);
+});
 
 test("a folder of a newer version is refused by the server, the library and `export`, and no byte of it changes", async () => {
   const { data, token } = unpack(ARCHIVES[0]);

@@ -62,7 +62,7 @@ function extentOf({ long, short }: Shapes, cell: number, cosine: number): number
 const MIN_ABSORBED_SHARE = 0.05;
 
 /** Near 1 where the smaller daughter is as large as the cell that the label took in, or as the one that took it in. */
-export function partingMatch(absorbed: number, smallerShare: number): number {
+function partingMatch(absorbed: number, smallerShare: number): number {
   if (absorbed < MIN_ABSORBED_SHARE) return 0;
   return Math.exp(-4 * Math.log(Math.min(absorbed, 1 - absorbed) / smallerShare) ** 2);
 }

@@ -1,7 +1,6 @@
 import { clamp } from "../../core/numeric.js";
 import { appearCost, colourCount } from "../costs.js";
 import type { Transition } from "../transitions.js";
-import { partingMatch } from "./division-features.js";
 import type { Edges } from "./edges.js";
 import type { Scene } from "./scene.js";
 
@@ -16,7 +15,7 @@ const MAX_DIVISION_CORRECTION = 7;
 const ENTERING_COST = 3;
 /** The costs take all divisions to be even, so they have no say once one daughter is this many times the other. */
 const MAX_EVEN_RATIO = 2.5;
-/** A label that has absorbed this share of its area may hold two cells. Its division loses as far as it looks like their parting. */
+/** Nor do they know of labels that hold two cells, so they have no say on one that has absorbed this share of its area. */
 const MAX_ABSORBED = 0.2;
 
 /** A move with this cost is neither helped nor hindered. */
@@ -49,12 +48,7 @@ export function correctDivision(
   if (targets.points) return 0;
   const { area } = targets;
   const { cell, handCosts, history } = sources[source];
-  if (history.absorbed[cell] > MAX_ABSORBED)
-    return (
-      -MAX_DIVISION_CORRECTION *
-      partingMatch(history.absorbed[cell], area[smaller] / (area[larger] + area[smaller]))
-    );
-  if (area[larger] > MAX_EVEN_RATIO * area[smaller]) return 0;
+  if (history.absorbed[cell] > MAX_ABSORBED || area[larger] > MAX_EVEN_RATIO * area[smaller]) return 0;
   const appearing =
     targets.clipped[larger] || targets.clipped[smaller]
       ? ENTERING_COST

@@ -100,7 +100,7 @@ const FURTHER_CHECKS = {
       ],
       track_node_props: { tracklet: "track_id", lineage: "lineage_id" },
     });
-    expect(found.columns.at(-1)).toBe('intensity_=1+1 <"a/b">');
+    expect(found.columns.slice(-2)).toEqual(['intensity_=1+1 <"a/b">', "individual_id"]);
     expect(await ctcMetrics(join(out, "ctc"))).toMatchObject({ Valid: 1 });
   },
   volume(found) {

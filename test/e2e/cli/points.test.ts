@@ -28,12 +28,12 @@ test("features reach tracks.csv, and a name that a spreadsheet would run stays t
   );
   expect((await cellwire("track", "--points", points, "--out", out)).code).toBe(0);
   const [header, ...rows] = readFileSync(join(out, "tracks.csv"), "utf8").trim().split("\n");
-  expect(header).toMatch(/confidence,"'=SUM\(A1,A2\)",source_area$/);
+  expect(header).toMatch(/confidence,"'=SUM\(A1,A2\)",source_area,individual_id$/);
   expect(rows.map((row) => row.split(",").toSpliced(4, 7).join())).toEqual([
-    "1,0,10,10,0.5,30",
-    "2,0,10,90,,31",
-    "1,1,10,11,0.5,33",
-    "2,1,11,91,2,32",
+    "1,0,10,10,0.5,30,1",
+    "2,0,10,90,,31,2",
+    "1,1,10,11,0.5,33,1",
+    "2,1,11,91,2,32,2",
   ]);
 });
 

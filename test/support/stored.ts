@@ -1,9 +1,10 @@
 import { chmodSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { onTestFinished } from "vitest";
+import { expect, onTestFinished } from "vitest";
 import { Producer } from "../../clients/typescript/index.js";
+import { folderName } from "../../src/store/files/folder.js";
 import { simulate } from "./scenes.js";
-import { startServer } from "./servers.js";
+import { eventually, startServer } from "./servers.js";
 
 export const MOVIE = simulate(30, { seed: 5, shape: [64, 64], cells: 4, radius: 6, cycle: 200 }).images;
 
@@ -16,10 +17,18 @@ export async function sendPart(url, name, from, to, options = {}) {
   return producer;
 }
 
+/** Waits until the spool holds only the four frames that the window leaves open. */
+export function archived(data, name) {
+  return eventually(() => expect(readdirSync(join(data, folderName(name), "spool"))).toHaveLength(4));
+}
+
 /** A data folder in which each named stream has 12 frames and has not ended. Its server has stopped. */
 export async function storedStreams(...names) {
   const { url, data, close } = await startServer();
-  for (const name of names) (await sendPart(url, name, 0, 12)).close();
+  for (const name of names) {
+    (await sendPart(url, name, 0, 12)).close();
+    await archived(data, name);
+  }
   await close();
   return data;
 }

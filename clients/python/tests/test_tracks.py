@@ -51,3 +51,18 @@ def test_a_stream_without_frames_has_its_columns(shared_server, stream):
     tracks = Tracks.read(shared_server.url, stream)
     assert list(tracks.to_dataframe().columns[:5]) == ["track_id", "t", "z", "y", "x"]
     assert tracks.to_napari()[0].shape == (0, 5)
+
+
+def test_a_mother_keeps_her_individual_id_through_her_buds():
+    def cell(id, track, parent, area):
+        return {"id": id, "track_id": track, "parent_track_id": parent, "area": area, "y": 1.0, "x": 1.0}
+
+    frames = [
+        [cell(1, 1, -1, 100)],
+        [cell(2, 2, 1, 20), cell(3, 3, 1, 100)],
+        [cell(4, 4, 2, 30), cell(5, 5, 2, 25), cell(6, 6, 3, 100), cell(7, 7, 3, 10)],
+    ]
+    tracks = Tracks("s")
+    for t, cells in enumerate(frames):
+        tracks.apply({"stream": "s", "type": "commit", "t": t, "cells": cells})
+    assert tracks.to_dataframe()["individual_id"].tolist() == [1, 2, 1, 4, 5, 1, 7]

@@ -15,7 +15,7 @@ import { StoredStream } from "../../../src/index.js";
 import { folderName } from "../../../src/store/files/folder.js";
 import { csvIn, succeeds } from "../../support/fixtures/commands.js";
 import { cellwire, collect, eventually, sendAll, startServer } from "../../support/servers.js";
-import { contentsOf, getJson, MOVIE, sendPart, storedStreams } from "../../support/stored.js";
+import { archived, contentsOf, getJson, MOVIE, sendPart, storedStreams } from "../../support/stored.js";
 import { temporaryFolder } from "../../support/tools.js";
 
 const databaseIn = (folder) => join(folder, "events.sqlite");
@@ -100,6 +100,7 @@ describe("a damaged stream", () => {
     const older = readFileSync(databaseIn(join(data, "s")));
     const first = await startServer({ data });
     (await sendPart(first.url, "s", 12, 24)).close();
+    await archived(data, "s");
     await first.close();
     writeFileSync(databaseIn(join(data, "s")), older);
     const { url } = await startServer({ data });

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import CellwireError
+from ._individuals import with_individuals
 from ._remote.remote import RemoteStream
 from ._subscription import subscribe
 from ._table import Row, cells_of, columns_of, data_frame, napari_tracks, note_attributes, row_of
@@ -105,10 +106,12 @@ class Tracks:
         """A row for each committed cell, in the columns and the order of tracks.csv.
 
         `provisional` adds the cells that may still change, and a column of that name. What they do not have
-        yet is -1 or NaN.
+        yet is -1 or NaN. Tracks that began with a snapshot lack the past, and so `individual_id`.
         """
         rows = sorted(self._rows(provisional), key=lambda row: (row.t, row.track_id))
         table = columns_of(rows, self._has_z(rows), self._features, self._attributes)
+        if self._first_t == 0:
+            table = with_individuals(table)
         if provisional:
             table["provisional"] = table["t"] > self._committed_t
         return data_frame(table)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import CellwireError
+from .._individuals import with_individuals
 from .._table import columns_of, data_frame, napari_tracks, row_of
 from .._wire import Message, paint_labels
 from .masks import cropped, packed
@@ -27,11 +28,14 @@ class Queries:
     def cells(
         self, t: Times = None, *, z: Bounds = None, y: Bounds = None, x: Bounds = None
     ) -> "pd.DataFrame":
-        """By time and track. `z`, `y` and `x` bound the centroid in pixels, with the maximum left out."""
+        """By time and track. `z`, `y` and `x` bound the centroid in pixels, with the maximum left out.
+
+        Only the whole table has `individual_id`, which depends on each cell's past.
+        """
         parameters = during(t)
         for axis, bounds in zip("zyx", (z, y, x), strict=True):
             parameters |= span(bounds, axis, f"{axis}_min", f"{axis}_max")
-        return self._cells("/cells", parameters)
+        return self._cells("/cells", parameters, all(part is None for part in (t, z, y, x)))
 
     def cell(self, id: int) -> dict[str, Any]:
         """A cell as events have it, with its `t`."""
@@ -135,9 +139,10 @@ class Queries:
         has_z = "z" in cells[0] if cells else self._pages.declaration()["dimensions"] == 3
         return columns_of([row_of(cell["t"], cell) for cell in cells], has_z)
 
-    def _cells(self, path: str, parameters: Message | None = None) -> "pd.DataFrame":
+    def _cells(self, path: str, parameters: Message | None = None, complete: bool = False) -> "pd.DataFrame":
         cells, about = self._pages.all(path, parameters)
-        return data_frame(self._columns(cells), about)
+        columns = self._columns(cells)
+        return data_frame(with_individuals(columns) if complete else columns, about)
 
     def _joined(self, items: list[Message], about: Message, *ends: str) -> "pd.DataFrame":
         columns = _numbers(items, ("confidence",), np.float64)

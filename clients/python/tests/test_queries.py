@@ -26,7 +26,8 @@ def remote(recorded, monkeypatch):
 
 @pytest.fixture
 def table(recorded):
-    return recorded[1].to_dataframe()
+    """Without the column that only a whole table has."""
+    return recorded[1].to_dataframe().drop(columns="individual_id")
 
 
 def same(found, expected):
@@ -35,7 +36,7 @@ def same(found, expected):
 
 
 def test_cells_by_time_and_place(remote, table):
-    same(remote.cells(), table)
+    same(remote.cells().drop(columns="individual_id"), table)
     same(remote.cells(np.int64(7)), table.query("t == 7"))
     same(remote.cells((2, 4)), table.query("2 <= t <= 4"))
     same(remote.cells((5, None), y=(30, None), x=(0, 48)), table.query("t >= 5 and y >= 30 and x < 48"))

@@ -1,5 +1,7 @@
-import { mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { execFile } from "node:child_process";
+import { cpSync, mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { promisify } from "node:util";
 import { stringify } from "smol-toml";
 import { createHeader } from "../src/core/header.js";
 import { NO_LAYERS } from "../src/core/layout.js";
@@ -38,6 +40,16 @@ const PEERS = {
   ultrack: { labels: ["example", "default", "example-frontier"], images: ["example", "default"] },
   laptrack: { labels: ["default", "splitting-15", "splitting-30"], images: [] },
 };
+/** Each movie of raw images, with the frames whose labels it is taught on. */
+const RAW_MOVIES: Record<string, number[] | undefined> = {
+  "hela-01": undefined,
+  "psc-01": undefined,
+  "sim-01": undefined,
+  "gowt1-01": undefined,
+  "msc-01": undefined,
+  "dic-01": [21, 42, 63],
+  "bacteria-1": [13, 26, 39],
+};
 const LAGS = [0, 1, 2, 4, 8];
 
 const inCtc = (...path: string[]): string => join(CTC as string, ...path);
@@ -46,8 +58,7 @@ const show = ({ tra, divisionF1 }: Score): string => `${tra.toFixed(4)} / ${divi
 async function ours(reference: string, flags: string[], settings: object = {}): Promise<string> {
   const config = join(SCRATCH, "settings.toml");
   writeFileSync(config, stringify(settings));
-  await run(
-    process.execPath,
+  const { stderr } = await promisify(execFile)(process.execPath, [
     MAIN,
     "track",
     ...flags,
@@ -58,8 +69,9 @@ async function ours(reference: string, flags: string[], settings: object = {}): 
     "--format",
     "ctc",
     "--overwrite",
-  );
-  return show(await runPython("score", join(SCRATCH, "ctc"), reference));
+  ]);
+  const mark = stderr.includes("doubtful") ? ", doubtful" : "";
+  return show(await runPython("score", join(SCRATCH, "ctc"), reference)) + mark;
 }
 
 function oursOn([sequence, kind]: Row, settings?: object): Promise<string> {
@@ -110,6 +122,34 @@ const REAL_PARTS = {
       await bestOf("ultrack", row),
       await bestOf("laptrack", row),
     ]),
+
+  async segmenters(): Promise<void> {
+    const rows: string[][] = [];
+    for (const movie of Object.keys(RAW_MOVIES)) {
+      const scores: string[] = [];
+      for (const segmenter of ["auto", "network", "threshold"])
+        scores.push(await oursOn([movie, "images"], { segmenter }));
+      console.error(movie, ...scores);
+      rows.push([movie, ...scores]);
+    }
+    printTable("From raw images", ["movie", "auto", "network", "threshold"], rows);
+  },
+
+  async taught(): Promise<void> {
+    const rows: string[][] = [];
+    for (const [movie, frames] of Object.entries(RAW_MOVIES)) {
+      if (!frames) continue;
+      const [labels, model] = ["labels", "model"].map((name) => join(SCRATCH, movie, name));
+      const names = readdirSync(inCtc(movie, "labels")).sort();
+      for (const t of frames) cpSync(inCtc(movie, "labels", names[t]), join(labels, names[t]));
+      const image = ["--image", inCtc(movie, "images")];
+      const began = performance.now();
+      await run(process.execPath, MAIN, "teach", ...image, "--labels", labels, "--out", model);
+      const seconds = ((performance.now() - began) / 1000).toFixed(0);
+      rows.push([movie, await ours(inCtc(movie, "GT"), [...image, "--model", model]), seconds]);
+    }
+    printTable("Taught with three frames", ["movie", "score", "seconds to teach"], rows);
+  },
 
   async lag(): Promise<void> {
     const rows: string[][] = [];

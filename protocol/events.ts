@@ -32,9 +32,21 @@ const calibrationSchema = z.object({
   drift: z.array(z.number()),
   polarity: z.enum(["bright", "dark"]).nullable(),
   noise: z.number().nullable(),
+  segmenter: z.enum(["network", "threshold"]).nullish(),
 });
 
 const warningSchema = z.object({ code: z.string(), message: z.string() });
+
+const verdictSchema = z.object({
+  doubtful: z.boolean(),
+  reasons: z.array(warningSchema),
+  frames: z.int(),
+  cells_per_frame: z.number(),
+  tracks: z.int(),
+  divisions: z.int(),
+  cell_radius: z.number().nullable(),
+  continuing: z.number().nullable(),
+});
 
 const stream = z.string();
 const acquired = { t: z.int(), time: z.number().optional(), stage: stageSchema.optional() };
@@ -136,6 +148,7 @@ export const eventSchemas = {
     latency: z.number().nullable(),
     milliseconds: z.record(z.string(), z.number()),
     warnings: z.array(warningSchema),
+    verdict: verdictSchema.nullish(),
   }),
 };
 
@@ -156,7 +169,7 @@ export const replySchemas = {
   ack: z.object({ type: z.literal("ack"), stream, t: z.int(), duplicate: z.boolean() }),
   credit: z.object({ type: z.literal("credit"), stream, frames: z.int() }),
   tracked: z.object({ type: z.literal("tracked"), stream, t: z.int() }),
-  ended: z.object({ type: z.literal("ended"), ...durable }),
+  ended: z.object({ type: z.literal("ended"), ...durable, verdict: verdictSchema.nullish() }),
   subscribed: z.object({ type: z.literal("subscribed") }),
   unsubscribed: z.object({ type: z.literal("unsubscribed") }),
   pong: z.object({ type: z.literal("pong") }),
@@ -174,6 +187,7 @@ export const replySchemas = {
 export type EarlierFrame = z.infer<typeof earlierFrameSchema>;
 export type SolverReport = z.infer<typeof solverSchema>;
 export type Calibration = z.infer<typeof calibrationSchema>;
+export type Verdict = z.infer<typeof verdictSchema>;
 export type Warning = z.infer<typeof warningSchema>;
 
 export type EventOf<T extends keyof typeof eventSchemas> = z.infer<(typeof eventSchemas)[T]>;

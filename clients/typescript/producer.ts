@@ -1,6 +1,6 @@
 import { encodeInto } from "../../protocol/codec.js";
 import { CellwireError } from "../../protocol/errors.js";
-import type { EventOf, ReplyOf, ServerMessage } from "../../protocol/events.js";
+import type { EventOf, ReplyOf, ServerMessage, Verdict } from "../../protocol/events.js";
 import type { Command } from "../../protocol/feedback.js";
 import { declareFrom, type Frame, toWireFrame } from "../../protocol/frames.js";
 import type { Declaration } from "../../protocol/requests.js";
@@ -58,6 +58,7 @@ export class Producer {
    */
   #spare?: ArrayBufferLike;
   #queuedBytes = 0;
+  #verdict?: Verdict;
   #sent = 0;
   #credit = 0;
   #messageLimit = Infinity;
@@ -169,6 +170,11 @@ export class Producer {
       this.#socket.start();
       this.#sendPending();
     });
+  }
+
+  /** Once the stream has ended: a summary of its result, and whether that looks wrong. */
+  get verdict(): Verdict | undefined {
+    return this.#verdict;
   }
 
   /** Disconnects, and leaves the stream open for a later producer. Frames still waiting are rejected. */
@@ -298,8 +304,10 @@ export class Producer {
     else if (message.type === "command") this.#dispatcher?.receive(message);
     else if (message.type === "provisional") this.#provisional = message;
     else if (message.type === "tracked") this.#onTracked(message.t);
-    else if (message.type === "ended") void this.#finish();
-    else if (message.type === "pong" && this.#finishing) this.#onFinished();
+    else if (message.type === "ended") {
+      this.#verdict = message.verdict ?? undefined;
+      void this.#finish();
+    } else if (message.type === "pong" && this.#finishing) this.#onFinished();
     else if (message.type === "error") this.#onError(message);
     this.#sendPending();
   }

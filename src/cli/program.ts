@@ -7,6 +7,7 @@ import { addInspect } from "./commands/inspect.js";
 import { addSend } from "./commands/send.js";
 import { addServe } from "./commands/serve.js";
 import { addTail } from "./commands/tail.js";
+import { addTeach } from "./commands/teach.js";
 import { addToken } from "./commands/token.js";
 import { addTrack } from "./commands/track.js";
 
@@ -20,6 +21,7 @@ export function createProgram(): Command {
     addSend,
     addTail,
     addTrack,
+    addTeach,
     addExport,
     addInspect,
     addToken,

@@ -9,7 +9,7 @@ import { VERSION } from "../core/version.js";
 import { locateModel } from "../model/bioimage.js";
 import type { FrameSource } from "../pipeline/frame-source.js";
 import type { ResultOf, Segmenter, StatelessTask } from "../pipeline/segmenter.js";
-import type { TileContext } from "../pipeline/segmenting.js";
+import type { TaskContext } from "../pipeline/segmenting.js";
 import { Condition } from "../runtime/condition.js";
 import type { Logger } from "../runtime/logger.js";
 import type { Bus, Session } from "./bus.js";
@@ -73,7 +73,7 @@ export class QueueSegmenter implements Segmenter {
     name: Name,
     source: FrameSource,
     header: Header,
-    calibration: TileContext,
+    calibration: TaskContext,
   ): Promise<ResultOf<Name>> {
     const mustWait = (): boolean =>
       Boolean(this.#threads) && this.#sending >= TASKS_PER_THREAD * this.concurrency;
@@ -97,7 +97,7 @@ export class QueueSegmenter implements Segmenter {
     name: StatelessTask,
     source: FrameSource,
     { model, ...header }: Header,
-    calibration: TileContext,
+    calibration: TaskContext,
   ): Promise<Outcome | undefined> {
     const { connection, js, manager, frames } = session;
     const task: Task = {
@@ -124,7 +124,7 @@ export class QueueSegmenter implements Segmenter {
         frame,
         header,
         calibration,
-        model: model && (await this.#shareModel(session, model.path)),
+        model: model && { ...(await this.#shareModel(session, model.path)), outputs: model.outputs },
       };
       await putObject(frames, task.load, serialize(load));
       return js.publish(WORK.subject, serialize(task));

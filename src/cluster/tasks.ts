@@ -1,7 +1,7 @@
-import type { Header } from "../core/header.js";
+import type { Header, ModelChoice } from "../core/header.js";
 import type { ModelDescription } from "../model/bioimage.js";
 import type { StatelessTask } from "../pipeline/segmenter.js";
-import type { TileContext } from "../pipeline/segmenting.js";
+import type { TaskContext } from "../pipeline/segmenting.js";
 
 // Tasks and outcomes are in V8's serial form, which keeps typed arrays and NaN. They pass only between equal versions.
 
@@ -19,10 +19,10 @@ export interface TaskInput {
   /** Without its model, whose path means nothing elsewhere. */
   header: Header;
   model?: SharedModel;
-  calibration: TileContext;
+  calibration: TaskContext;
 }
 
-export interface SharedModel {
+export interface SharedModel extends Pick<ModelChoice, "outputs"> {
   /** Of the weights, in hex. Their object is `model-SHA256`. */
   sha256: string;
   description?: ModelDescription;

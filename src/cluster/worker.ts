@@ -132,6 +132,7 @@ export class Worker {
       path: await this.#weightsOf(session, model.sha256),
       provider: this.#options.provider,
       description: model.description,
+      outputs: model.outputs,
       dimensions: header.dimensions,
     };
     return this.#threads.run(name, { bytes: new Uint8Array(frame) }, { ...header, model: own }, calibration);

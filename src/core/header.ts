@@ -23,16 +23,31 @@ export interface Header {
 }
 
 export interface ModelChoice {
-  /** An ONNX file, or a folder with a bioimage.io description. */
+  /** An ONNX file, a folder with a bioimage.io description, or a folder that `cellwire teach` has written. */
   path: string;
   /** An execution provider of ONNX Runtime. Default: cpu */
   provider?: string;
+  /** What each of the output's channels means. Default: by their names, or the foreground and then the boundaries. */
+  outputs?: OutputRole[];
 }
+
+export const OUTPUT_ROLES = ["foreground", "boundaries", "background", "ignore"] as const;
+export type OutputRole = (typeof OUTPUT_ROLES)[number];
 
 /** The kind of image that a model requires. */
 export interface ModelNeeds {
   channels?: number;
   dimensions: 2 | 3;
+  /** Only for a network that `cellwire teach` has made. */
+  taught?: TaughtView;
+}
+
+/** How the network looked at the frames that it was taught on. */
+export interface TaughtView {
+  /** The radius in pixels that frames are scaled for. */
+  radius: number;
+  /** The one channel that it reads. Without it, it reads their sum. */
+  channel?: number;
 }
 
 /** Checks a declaration, and builds its header. The declaration's settings override `base`. */
@@ -57,6 +72,11 @@ export function createHeader(given: Declaration, base?: SettingOverrides, model?
     throw new CellwireError("bad_message", `channel names must differ: ${channels.join(", ")}`);
   }
   const settings = resolveSettings(base, declaration.settings);
+  if (settings.segmenter === "network" && gridOf({ shape, scale, dimensions }).depth > 1)
+    throw new CellwireError(
+      "bad_settings",
+      'the network segments only flat images; for volumes, set segmenter = "auto" or "threshold"',
+    );
   const tiles = sizeOf(tileCounts(gridOf({ shape, scale, dimensions }), settings));
   if (tiles > MAX_TILES)
     throw new CellwireError(

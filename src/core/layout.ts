@@ -30,3 +30,8 @@ export function hasMasks({ header, layout }: { header: Header; layout: Layout })
 export function needsSegmenting({ model }: Header, { image, labels, maps, points }: Layout): boolean {
   return maps.length > 0 || (image.length > 0 && !points && (labels === 0 || model !== undefined));
 }
+
+/** Whether the cells are found by the threshold segmenter or the shipped network, with nothing else to go on. */
+export function usesBuiltInSegmenter(header: Header, layout: Layout): boolean {
+  return needsSegmenting(header, layout) && !header.model && layout.maps.length === 0;
+}

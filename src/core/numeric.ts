@@ -132,3 +132,11 @@ export function numbersOf({ data }: NdArray): NumberArray {
   for (let i = 0; i < numbers.length; i++) numbers[i] = halves[2 * i + 1] ? Number(data[i]) : halves[2 * i];
   return numbers;
 }
+
+/** A probability is kept this far from 0 and 1, so that its log-odds stay finite. */
+const MIN_PROBABILITY = 1e-6;
+
+export function logit(probability: number): number {
+  const limited = clamp(probability, MIN_PROBABILITY, 1 - MIN_PROBABILITY);
+  return Math.log(limited / (1 - limited));
+}

@@ -35,6 +35,7 @@ const overridesSchema = z
     overlap: count,
     solution_gap: z.number().min(0).max(1),
 
+    segmenter: z.enum(["auto", "network", "threshold"]),
     cell_radius: length,
     polarity: z.enum(["bright", "dark"]),
     noise: positive,
@@ -97,6 +98,7 @@ const DEFAULTS = {
   max_backlog: 1000,
 } satisfies SettingOverrides;
 
+/** A stream that the first release stored has no `segmenter`, and uses the threshold segmenter. */
 export type Settings = SettingOverrides & Required<Pick<SettingOverrides, keyof typeof DEFAULTS | "overlap">>;
 
 export const ULTRACK_WEIGHTS = [
@@ -129,10 +131,31 @@ function contradictionIn(settings: Settings): string | undefined {
   return undefined;
 }
 
+/** Only the threshold segmenter has these, so setting one selects it. */
+const THRESHOLD_SETTINGS = ["gamma", "noise", "polarity"] as const;
+
+export function withSegmenter(layer: SettingOverrides): SettingOverrides {
+  const given = THRESHOLD_SETTINGS.find((name) => layer[name] !== undefined);
+  if (given && layer.segmenter === "network")
+    throw new CellwireError(
+      "bad_settings",
+      `bad settings: ${given} applies only to the threshold segmenter, not with segmenter = "network"`,
+    );
+  return given ? { ...layer, segmenter: "threshold" } : layer;
+}
+
 /** Applies the layers of settings to the defaults. A later layer overrides an earlier one. */
 export function resolveSettings(...layers: (object | undefined)[]): Settings {
-  const given: SettingOverrides = Object.assign({}, ...layers.map((layer) => parseOverrides(layer ?? {})));
-  const settings = { ...DEFAULTS, overlap: (given.window ?? DEFAULTS.window) - 1, ...given };
+  const given: SettingOverrides = Object.assign(
+    {},
+    ...layers.map((layer) => withSegmenter(parseOverrides(layer ?? {}))),
+  );
+  const settings: Settings = {
+    ...DEFAULTS,
+    segmenter: "auto",
+    overlap: (given.window ?? DEFAULTS.window) - 1,
+    ...given,
+  };
   const contradiction = contradictionIn(settings);
   if (contradiction) throw new CellwireError("bad_settings", `bad settings: ${contradiction}`);
   return settings;

@@ -1,7 +1,7 @@
 import { dirname, resolve } from "node:path";
 import { parse, TomlError } from "smol-toml";
 import { CellwireError } from "../../protocol/errors.js";
-import type { ModelChoice } from "../core/header.js";
+import { type ModelChoice, OUTPUT_ROLES, type OutputRole } from "../core/header.js";
 import { parseOverrides, resolveSettings, type SettingOverrides } from "../core/settings.js";
 import { readText } from "./text.js";
 import { fromUltrack, isTable, ULTRACK_SECTIONS } from "./ultrack-config.js";
@@ -12,6 +12,19 @@ export interface Config {
   streams?: Record<string, SettingOverrides>;
   /** An ONNX model that segments the image. */
   model?: ModelChoice;
+  /** What the model's output channels mean, also where the model is named elsewhere. */
+  outputs?: OutputRole[];
+}
+
+export function parseOutputs(value: unknown): OutputRole[] | undefined {
+  if (value === undefined) return undefined;
+  const roles = [value].flat() as OutputRole[];
+  if (roles.every((role) => OUTPUT_ROLES.includes(role)) && roles.some((role) => role !== "ignore"))
+    return roles;
+  throw new CellwireError(
+    "bad_settings",
+    `model_outputs must name each output channel as one of ${OUTPUT_ROLES.join(", ")}, and use one at least`,
+  );
 }
 
 /**
@@ -38,7 +51,7 @@ export function checkConfig(config: Config): void {
 export function readConfig(path: string, notice: (message: string) => void): Config {
   const text = readText(path);
   try {
-    const { streams = {}, model, execution_provider: provider, ...top } = parse(text);
+    const { streams = {}, model, execution_provider: provider, model_outputs: outputs, ...top } = parse(text);
     const sections = Object.entries(top).filter(([key]) => ULTRACK_SECTIONS.includes(key));
     const own = Object.entries(top).filter(([key]) => !ULTRACK_SECTIONS.includes(key));
     const ultrack = sections.length ? fromUltrack(Object.fromEntries(sections)) : undefined;
@@ -53,6 +66,7 @@ export function readConfig(path: string, notice: (message: string) => void): Con
       parseOverrides(table as object, `stream "${name}"`),
     ]);
     const config: Config = {
+      outputs: parseOutputs(outputs),
       settings: parseOverrides({ ...ultrack?.settings, ...Object.fromEntries(own) }),
       streams: Object.fromEntries(overrides),
       model: model

@@ -15,6 +15,7 @@ import { createSlice } from "../solve/window.js";
 import { assignAtoms, chosenIn, createFrame, type WindowFrame } from "./frame.js";
 import type { Counters, Identities } from "./identities.js";
 import type { Pin } from "./pins.js";
+import type { Tally } from "./tally.js";
 
 /**
  * What a tracker needs to carry on: its anchors, and the IDs that it has given out. The frames after the
@@ -28,6 +29,8 @@ export interface Checkpoint {
   /** The newest frame for which a provisional result was made. */
   newest: number;
   pins: Pin[];
+  /** Of the committed frames. The first release stored none. */
+  tally?: Tally;
 }
 
 /** A checkpoint and the commits of its anchor frames, which hold the masks that the checkpoint leaves out. */

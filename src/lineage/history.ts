@@ -67,7 +67,7 @@ export function updateHistory(frames: readonly WindowFrame[], index: number): vo
     const cell = standInFor(frame, candidate);
     if (cell < 0 || cell === candidate) continue;
     velocity.copyWithin(3 * candidate, 3 * cell, 3 * cell + 3);
-    age[candidate] = age[cell];
+    for (const column of [age, trackLength, stepSize]) column[candidate] = column[cell];
     usualArea[candidate] *= usualArea[cell] / area[cell];
     usualBrightness[candidate] *= usualBrightness[cell] / brightness[cell];
   }

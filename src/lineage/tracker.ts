@@ -1,4 +1,4 @@
-import type { Body, Calibration, SolverReport, Warning } from "../../protocol/events.js";
+import type { Body, Calibration, SolverReport, Verdict, Warning } from "../../protocol/events.js";
 import type { Acquisition } from "../core/acquisition.js";
 import { type Grid, gridOf, type Vector } from "../core/grid.js";
 import type { Header } from "../core/header.js";
@@ -8,11 +8,11 @@ import type { Settings } from "../core/settings.js";
 import { StageAxes } from "../core/stage-axes.js";
 import { FeatureMeasurer } from "../features/measurer.js";
 import { CELLWIRE_OBJECTIVE } from "../link/costs.js";
-import { type LearnedLinks, offerLinks } from "../link/learned/links.js";
+import { linkCompeting } from "../link/learned/competing.js";
+import { type EarlierCells, type LearnedLinks, linkCertain } from "../link/learned/links.js";
 import { type LinkModel, shippedLinkModel } from "../link/learned/networks/model.js";
 import type { SourceFrame } from "../link/learned/scene.js";
 import type { ScoringObserver } from "../link/learned/scoring.js";
-import { scoreWithBestShift } from "../link/learned/shift.js";
 import {
   learnedScalesOf,
   learnMotion,
@@ -42,6 +42,8 @@ import { assignAtoms, chosenIn, createFrame, standInFor, type WindowFrame } from
 import { updateHistory } from "./history.js";
 import { Identities } from "./identities.js";
 import { obeyPins } from "./pins.js";
+import { addTallies, EMPTY_TALLY, type Tally, tallyFrame } from "./tally.js";
+import { type TrackedInput, verdictOf } from "./verdict.js";
 import { WarningMonitor } from "./warnings.js";
 
 export type Solver = (problem: Problem, duals: Duals, budget: Budget) => Solution;
@@ -57,6 +59,7 @@ export interface Findings {
   calibration: Calibration;
   solver: SolverReport;
   warnings: Warning[];
+  verdict: Verdict;
 }
 
 /** For training the link model: other weights than the shipped ones, and who watches them work. */
@@ -77,7 +80,10 @@ export class Tracker {
   readonly #solver: Solver;
   readonly #training: Training;
   readonly #identities: Identities;
-  readonly #warningMonitor = new WarningMonitor();
+  readonly #input: TrackedInput;
+  readonly #warningMonitor: WarningMonitor;
+  /** Of the committed frames. */
+  #tally: Tally;
   readonly #restored?: Checkpoint;
   /** The anchors, then the frames that are still open. */
   readonly #frames: WindowFrame[];
@@ -93,6 +99,9 @@ export class Tracker {
   ) {
     this.#training = training;
     const { checkpoint, commits = [] } = restorePoint ?? {};
+    this.#input = { header, layout };
+    this.#warningMonitor = new WarningMonitor(this.#input);
+    this.#tally = { ...EMPTY_TALLY, ...checkpoint?.tally };
     this.#settings = header.settings;
     this.#grid = gridOf(header);
     this.#objective = header.settings.objective === "ultrack" ? ULTRACK_OBJECTIVE : CELLWIRE_OBJECTIVE;
@@ -108,7 +117,7 @@ export class Tracker {
     this.#restored = checkpoint;
     this.#frames = (checkpoint?.anchors ?? []).map((saved, i) =>
       restoreAnchors(saved, commits[i], this.#grid, (candidates, motion) =>
-        this.#objective.nodeCosts(candidates, this.#context(motion, candidates)),
+        this.#objective.nodeCosts(candidates, this.#context(motion)),
       ),
     );
   }
@@ -131,11 +140,11 @@ export class Tracker {
   /** Adds a frame to the window, with the transitions that lead to it. */
   link({ acquisition, candidates, calibration, frameCalibration }: SegmentedFrame): void {
     const { motion, origin, jump } = this.#estimateMotion(acquisition, candidates);
-    const context = this.#context(motion, candidates);
+    const context = this.#context(motion);
     const costs = this.#objective.nodeCosts(candidates, context);
     const newFrame = { acquisition, candidates, origin, costs };
     const earlierFrames = this.#frames.slice(-this.#anchorFrames).reverse();
-    const learned = this.#usesLearnedModel(candidates)
+    const learned = this.#objective.learned
       ? this.#linkByModel(earlierFrames, newFrame, context, jump)
       : undefined;
     const offered = learned?.transitions ?? this.#linkByObjective(earlierFrames, newFrame, context);
@@ -170,11 +179,7 @@ export class Tracker {
       updateHistory(frames, index);
     });
     if (!this.replaying) this.#identities.label(frames);
-    this.#warningMonitor.observe(
-      frames,
-      this.#context(this.#newest.motion, this.#newest.candidates).scales,
-      this.#frameCalibration,
-    );
+    this.#warningMonitor.observe(frames, this.#context(this.#newest.motion).scales, this.#frameCalibration);
   }
 
   /** Commits the oldest frames if the window is full. */
@@ -204,8 +209,9 @@ export class Tracker {
   findings(): Findings {
     const { motion, calibration, origin, chosen } = this.#newest;
     const settings = this.#settings;
-    const { scales } = this.#context(motion, this.#newest.candidates);
+    const { scales } = this.#context(motion);
     const hasRadius = settings.cell_radius !== undefined || motion.radius.weight > 0;
+    const verdict = verdictOf(this.#tallyWithOpenFrames(), this.#input);
     return {
       cells: chosen.reduce((sum, cell) => sum + cell, 0),
       calibration: {
@@ -216,14 +222,27 @@ export class Tracker {
         drift: origin.slice(-this.#format.dimensions),
         polarity: settings.polarity ?? calibration.polarity ?? null,
         noise: settings.noise ?? calibration.noise ?? null,
+        segmenter: calibration.segmenter ?? null,
       },
       solver: this.#report,
-      warnings: this.#warningMonitor.warnings(scales, settings),
+      warnings: this.#warningMonitor.warnings(scales, verdict),
+      verdict,
     };
   }
 
   checkpoint(): Checkpoint {
-    return saveCheckpoint(this.#frames, this.#identities, this.#restored?.pins ?? []);
+    return {
+      ...saveCheckpoint(this.#frames, this.#identities, this.#restored?.pins ?? []),
+      tally: this.#tally,
+    };
+  }
+
+  #tallyWithOpenFrames(): Tally {
+    return this.#frames.reduce(
+      (sum, frame, index) =>
+        frame.committed ? sum : addTallies(sum, tallyFrame(this.#frames, index, this.#grid)),
+      this.#tally,
+    );
   }
 
   get #newest(): WindowFrame {
@@ -236,16 +255,11 @@ export class Tracker {
 
   /** How many frames back a transition can start. */
   get #anchorFrames(): number {
-    return 1 + (this.#objective.predicts ? this.#settings.max_gap : 0);
+    return 1 + (this.#objective.learned ? this.#settings.max_gap : 0);
   }
 
-  /** The learned model takes each candidate for a cell, so it serves labels and points, where none compete. */
-  #usesLearnedModel({ certain }: Candidates): boolean {
-    return certain && this.#objective === CELLWIRE_OBJECTIVE;
-  }
-
-  #context(motion: Motion, candidates: Candidates): LinkContext {
-    const scalesFor = this.#usesLearnedModel(candidates) ? learnedScalesOf : scalesOf;
+  #context(motion: Motion): LinkContext {
+    const scalesFor = this.#objective.learned ? learnedScalesOf : scalesOf;
     return {
       grid: this.#grid,
       settings: this.#settings,
@@ -312,17 +326,15 @@ export class Tracker {
   ): LearnedLinks | undefined {
     if (earlierFrames.length === 0) return undefined;
     const { model = shippedLinkModel(), observer } = this.#training;
-    const sourceFrames = earlierFrames.map((earlier, missed) => sourceFrameOf(earlier, frame, missed));
-    const { scoring, correction } = scoreWithBestShift(sourceFrames, frame.candidates, context, {
-      jump,
-      model,
-      observer,
+    const sourceFrames = earlierFrames.map((earlier, missed): EarlierCells => {
+      const { pair, cells } = sourceFrameOf(earlier, frame, missed);
+      const { chosen, costs, committed } = earlier;
+      return { pair, cells: cells.filter((cell) => chosen[cell]), costs, open: !committed };
     });
+    const { links, correction } = frame.candidates.certain
+      ? linkCertain(sourceFrames, context, { jump, model, observer })
+      : linkCompeting(sourceFrames, frame.costs.appear, context, { jump, model });
     frame.origin = frame.origin.map((at, axis) => at + correction[axis]) as Vector;
-    const links = offerLinks(
-      scoring,
-      earlierFrames.map(({ costs }) => costs.disappear),
-    );
     earlierFrames[0].costs.disappear = links.disappear;
     frame.costs.appear = links.appear;
     return links;
@@ -362,6 +374,7 @@ export class Tracker {
     const commits = frames.slice(first, first + count).map((frame, i): Body<"commit"> => {
       commitSlice(frames, first + i);
       this.#identities.commit(frame);
+      this.#tally = addTallies(this.#tally, tallyFrame(frames, first + i, this.#grid));
       const cells = describeCommitted(frames, first + i, this.#format);
       return {
         type: "commit",

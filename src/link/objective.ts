@@ -55,14 +55,14 @@ export interface NodeCosts {
 /** Costs between one pair of frames. Infinity rules a transition out. */
 export interface PairCosts {
   move(source: number, target: number, squaredError: number, iou: number): number;
-  /** `moveA` and `moveB` are the plain moves' costs. A cost above `limit` need not be worked out in full. */
-  division(mother: number, a: number, b: number, moveA: number, moveB: number, limit: number): number;
+  /** `moveA` and `moveB` are the plain moves' costs. */
+  division(mother: number, a: number, b: number, moveA: number, moveB: number): number;
 }
 
 /** What the window minimises. */
 export interface Objective {
-  /** Whether positions are predicted from velocity, and gaps are closed. */
-  predicts: boolean;
+  /** Whether the learned model links the cells, and closes gaps. Otherwise `pairCosts` alone does, as in Ultrack. */
+  learned: boolean;
   /** The scale of the costs. A link with this margin has a confidence of 0.73, the logistic function of 1. */
   unit: number;
   nodeCosts(candidates: Candidates, context: LinkContext): NodeCosts;

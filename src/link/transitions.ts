@@ -30,7 +30,7 @@ const MIN_RELATIVE_DEVIATION = 0.1;
 /** A move is dropped if it costs this much more than its ends' best options. In nats, that is 90 times less likely. */
 const MAX_EXCESS_COST = 4.5;
 
-/** The transitions worth offering from the candidates `sources` to the next frame. */
+/** The transitions worth offering from the candidates `sources` to the next frame, without the learned model. */
 export function findTransitions(
   pair: FramePair,
   sources: Int32Array,
@@ -38,7 +38,7 @@ export function findTransitions(
   objective: Objective,
   context: LinkContext,
 ): Transition[] {
-  const { source: from, target: to, history, shift } = pair;
+  const { source: from, target: to, shift } = pair;
   const { settings, scales, motion, grid } = context;
   const costs = objective.pairCosts(pair, context);
   const overlaps = new Overlaps(from, sources, to, grid, shift);
@@ -49,11 +49,8 @@ export function findTransitions(
   );
   const index = new NeighbourIndex(to.position, range(to.count), maxNearby);
   const { found, squared } = index;
-  // A cell is predicted to keep its velocity for this long.
-  const predictedTime = objective.predicts ? motion.persistence.value * pair.interval : 0;
   const reach =
-    settings.max_distance ??
-    scales.reach * Math.sqrt(Math.max(1, pair.interval / motion.interval.value / (1 + pair.missed)));
+    settings.max_distance ?? scales.reach * Math.sqrt(Math.max(1, pair.interval / motion.interval.value));
   const sameColour = colourFilter(from, to, settings.z_score_threshold);
   const { appear } = ends.target;
 
@@ -62,9 +59,9 @@ export function findTransitions(
   const moveCost = new Float64Array(maxNearby);
   for (const source of sources) {
     const at = 3 * source;
-    const z = from.position[at] + shift[0] + predictedTime * history.velocity[at];
-    const y = from.position[at + 1] + shift[1] + predictedTime * history.velocity[at + 1];
-    const x = from.position[at + 2] + shift[2] + predictedTime * history.velocity[at + 2];
+    const z = from.position[at] + shift[0];
+    const y = from.position[at + 1] + shift[1];
+    const x = from.position[at + 2] + shift[2];
     const count = index.query(z, y, x, reach);
     const disappear = ends.source.disappear[source];
     for (let i = 0; i < count; i++) {
@@ -87,7 +84,7 @@ export function findTransitions(
         const sibling = found[i];
         if (moveCost[j] === Infinity) continue;
         const limit = Math.min(second?.cost ?? Infinity, disappear + appear[target] + appear[sibling]);
-        const cost = costs.division(source, target, sibling, moveCost[j], moveCost[i], limit);
+        const cost = costs.division(source, target, sibling, moveCost[j], moveCost[i]);
         if (cost >= limit || shareAtoms(to, target, sibling)) continue;
         const division = { source, target, sibling, cost };
         if (!best || cost < best.cost) {

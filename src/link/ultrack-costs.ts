@@ -13,7 +13,7 @@ const COST_UNIT = 0.05;
 
 /** Ultrack's objective, with its weights and their defaults. It maximises rewards, so each is negated. */
 export const ULTRACK_OBJECTIVE: Objective = {
-  predicts: false,
+  learned: false,
   unit: COST_UNIT,
 
   nodeCosts(candidates, context) {

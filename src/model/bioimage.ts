@@ -1,5 +1,6 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
-import { dirname, join, resolve } from "node:path";
+import { basename, dirname, join, resolve } from "node:path";
+import { unescape as decodeName } from "node:querystring";
 import { parse } from "yaml";
 import { z } from "zod";
 import { messageOf } from "../../protocol/errors.js";
@@ -63,12 +64,17 @@ const tensor = z.object({
 const documentSchema = z.object({
   inputs: z.array(tensor).length(1, "a model must have exactly one input"),
   outputs: z.array(tensor).min(1),
-  weights: z.object({ onnx: z.object({ source: z.string() }, "the model has no ONNX weights") }),
+  weights: z.looseObject({ onnx: z.object({ source: z.string() }).optional() }),
 });
 
 type Tensor = z.infer<typeof tensor>;
 type Axis = z.infer<typeof axis> & { letter: string };
 
+/** What to do with a model whose weights are in another format. */
+const CONVERSION_ADVICE =
+  "Convert them with torch.onnx.export for PyTorch, or with tf2onnx for TensorFlow, and name the ONNX file in the description or give it as the model. " +
+  'Or run the model in Python and send its labels. See "Models" in docs/segmentation.md';
+const OTHER_WEIGHTS = /\.(pt|pth|torch|ckpt|safetensors|h5|hdf5|keras|pb)$/i;
 const DESCRIPTION_NAME = /^(rdf|bioimageio|.*\.bioimageio)\.ya?ml$/;
 
 /** Finds a model's weights and, where there is one, its bioimage.io description (format 0.4 or 0.5). */
@@ -79,14 +85,18 @@ export function locateModel(path: string): { weights: string; description?: Mode
     const names = readdirSync(folder).sort();
     const described = names.find((name) => DESCRIPTION_NAME.test(name));
     if (folder !== path) {
+      if (OTHER_WEIGHTS.test(path))
+        throw fileError(path, `the weights are not in ONNX format. ${CONVERSION_ADVICE}`);
       // A description beside the file counts only if it is about that file.
       const about = described && parse(readText(join(folder, described)))?.weights?.onnx?.source;
-      return typeof about === "string" && resolve(folder, about) === resolve(path)
+      return typeof about === "string" && weightsPathOf(about, folder) === resolve(path)
         ? readDescription(join(folder, described as string))
         : { weights: path };
     }
     if (described) return readDescription(join(folder, described));
     const models = names.filter((name) => name.endsWith(".onnx"));
+    if (models.length === 0 && names.some((name) => OTHER_WEIGHTS.test(name)))
+      throw fileError(path, `the model has no ONNX weights. ${CONVERSION_ADVICE}`);
     if (models.length !== 1)
       throw fileError(path, "a model's folder needs a bioimageio.yaml, or exactly one .onnx file");
     return { weights: join(folder, models[0]) };
@@ -106,11 +116,13 @@ function readDescription(path: string): { weights: string; description: ModelDes
   const {
     inputs,
     outputs,
-    weights: { onnx },
+    weights: { onnx, ...otherWeights },
   } = validate(documentSchema, parsed, "bad_file", `cannot read ${path}`);
-  // A source may be a URL. Nothing is downloaded, but the file may lie beside the description.
-  const fileName = onnx.source.includes("://") ? (onnx.source.split("/").at(-1) as string) : onnx.source;
-  const weights = resolve(dirname(path), fileName);
+  if (!onnx) {
+    const others = Object.keys(otherWeights).join(", ") || "none";
+    throw fileError(path, `the model has no ONNX weights (it has ${others}). ${CONVERSION_ADVICE}`);
+  }
+  const weights = weightsPathOf(onnx.source, dirname(path));
   if (!existsSync(weights)) throw fileError(path, `its weights (${onnx.source}) are not in its folder`);
 
   const input = axesOf(inputs[0]);
@@ -131,6 +143,14 @@ function readDescription(path: string): { weights: string; description: ModelDes
       outputChannels: output.find(({ letter }) => letter === "c")?.channel_names ?? [],
     },
   };
+}
+
+/** A source may be a URL. Nothing is downloaded, but the file may lie beside the description. */
+function weightsPathOf(source: string, folder: string): string {
+  if (!source.includes("://") || !URL.canParse(source)) return resolve(folder, source);
+  // Zenodo's addresses end in the file's name and then "/content".
+  const name = basename(new URL(source).pathname.replace(/\/content\/?$/, ""));
+  return resolve(folder, basename(decodeName(name)));
 }
 
 function tilingOf(input: Axis[], output: Axis[]): ModelTiling {

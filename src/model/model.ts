@@ -1,18 +1,14 @@
-import type { InferenceSession } from "onnxruntime-node";
 import { formatShape, type NumberArray, sizeOf } from "../../protocol/arrays.js";
-import { CellwireError, messageOf } from "../../protocol/errors.js";
+import { CellwireError } from "../../protocol/errors.js";
 import type { Vector } from "../core/grid.js";
 import type { ModelChoice, ModelNeeds } from "../core/header.js";
 import { fileError } from "../formats/errors.js";
 import type { Prediction } from "../segment/segment.js";
 import { locateModel, type ModelDescription } from "./bioimage.js";
 import { applyOperations } from "./operations.js";
+import { predictionOf, rolesOfNames } from "./outputs.js";
+import { openSession, type Session } from "./runtime.js";
 import { type Channels, inferTiled, type ModelTiling } from "./tiling.js";
-
-type Runtime = typeof import("onnxruntime-node");
-
-/** ONNX Runtime's level for fatal messages only. Other failures are thrown, and reported by us. */
-const LOG_FATAL_ONLY = 4 as const;
 
 // For a model without a description, the following is assumed.
 
@@ -41,30 +37,20 @@ const loaded = new Map<string, Promise<Model>>();
 
 /** Loads a model once per thread. */
 export function loadModel(choice: Located): Promise<Model> {
-  const key = JSON.stringify([choice.path, choice.provider, choice.description]);
+  const key = JSON.stringify([choice.path, choice.provider, choice.outputs, choice.description]);
   const model = loaded.get(key) ?? createModel(choice);
   loaded.set(key, model);
   model.catch(() => loaded.delete(key));
   return model;
 }
 
-async function createModel({ path, provider = "cpu", description: given }: Located): Promise<Model> {
+async function createModel({ path, provider, outputs, description: given }: Located): Promise<Model> {
   const { weights, description: described } = given
     ? { weights: path, description: given }
     : locateModel(path);
-  const runtime = await import("onnxruntime-node").catch((error) => {
-    throw new CellwireError(
-      "unsupported",
-      `a model needs the package onnxruntime-node, which did not load: ${messageOf(error)}`,
-    );
-  });
-  // Frames are already spread over the cores, and one thread gives the same sums on every machine.
-  const options = { executionProviders: [provider], intraOpNumThreads: 1, logSeverityLevel: LOG_FATAL_ONLY };
-  const session = await runtime.InferenceSession.create(weights, options).catch((error) => {
-    throw fileError(weights, `it does not load on the provider "${provider}": ${messageOf(error)}`);
-  });
-  const [input] = session.inputMetadata;
-  if (session.inputNames.length !== 1 || !input.isTensor || input.type !== "float32") {
+  const session = await openSession(weights, provider);
+  const [input] = session.inputs;
+  if (session.inputs.length !== 1 || !input.isTensor || input.type !== "float32") {
     throw fileError(weights, "a model must have exactly one input, of float32");
   }
   const description = described ?? assumeDescription(input.shape, weights);
@@ -81,24 +67,17 @@ async function createModel({ path, provider = "cpu", description: given }: Locat
     const channels = raw.map((channel) => channel.slice());
     applyOperations(description.preprocessing, channels, raw, sample?.[0].length);
     const output = await inferTiled(channels, shape, tiling, (tile, size) =>
-      infer(runtime, session, description, tile, size),
+      infer(session, description, tile, size),
     );
     applyOperations(description.postprocessing, output, raw);
     return output;
   };
-  const channelNamed = (pattern: RegExp): number => outputChannels.findIndex((name) => pattern.test(name));
   return {
     channels: typeof channelCount === "number" ? channelCount : undefined,
     dimensions: inputAxes.includes("z") ? 3 : 2,
     run,
     async predict(values, shape, sample) {
-      const output = await run(values, shape, sample);
-      const background = channelNamed(/background/i);
-      const contours = channelNamed(/contour|boundar|edge|border/i);
-      const others = output.filter((_, channel) => channel !== background && channel !== contours);
-      // Without a foreground channel, the background is inverted. With only boundaries, every pixel is foreground.
-      const foreground = others[0] ?? output[0].map((value) => (background === 0 ? 1 - value : 1));
-      return { foreground, contours: output[contours] ?? others[1] };
+      return predictionOf(await run(values, shape, sample), shape, outputs, rolesOfNames(outputChannels));
     },
   };
 }
@@ -136,8 +115,7 @@ function assumeDescription(shape: readonly (number | string)[], weights: string)
 }
 
 async function infer(
-  runtime: Runtime,
-  session: InferenceSession,
+  session: Session,
   { inputAxes, outputAxes, tiling }: ModelDescription,
   tile: Channels,
   size: Vector,
@@ -149,11 +127,7 @@ async function infer(
   forEachValue(inputAxes, inputDims, (channel, pixel, at) => {
     data[at] = tile[channel][pixel];
   });
-  const results = await session.run({
-    [session.inputNames[0]]: new runtime.Tensor("float32", data, inputDims),
-  });
-
-  const { dims, data: values } = results[session.outputNames[0]];
+  const { dims, data: values } = await session.run({ data, dims: inputDims });
   const outputSize = size.map((length, axis) => length - 2 * tiling.crop[axis]);
   const channelCount = outputAxes.includes("c") ? dims[outputAxes.indexOf("c")] : 1;
   const expected = dimsOf(outputAxes, [channelCount, ...outputSize]);

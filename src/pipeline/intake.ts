@@ -100,6 +100,8 @@ function findProblem(frame: WireFrame, header: Header): string | undefined {
     if (channels !== undefined && channels !== given) {
       return `the model takes ${channels} channels, not ${given}${channels === 1 ? "; pick one with the setting `channel`" : ""}`;
     }
+    if (header.model.taught && grid.depth > 1)
+      return "a taught network segments only flat images, not volumes";
     if (dimensions > header.dimensions) return "the model takes volumes, but the image is flat";
   }
 

@@ -6,7 +6,8 @@ import type { RestorePoint } from "../lineage/checkpoint.js";
 import type { SegmentedFrame } from "../lineage/tracker.js";
 import { Condition } from "../runtime/condition.js";
 import type { Appearance } from "../segment/appearance.js";
-import { CALIBRATION_LAG, CalibrationHistory } from "./calibration.js";
+import { CALIBRATION_LAG } from "../segment/survey/recalibrate.js";
+import { CalibrationHistory } from "./calibration.js";
 import { FlowControl } from "./flow-control.js";
 import type { FrameSource } from "./frame-source.js";
 import { segmentFrame } from "./segmenter.js";
@@ -46,7 +47,10 @@ export class FrameProcessor {
     this.#setup = setup;
     this.#slot = workers.takeSolverSlot();
     const restored = setup.restorePoint && (decode(setup.restorePoint) as unknown as RestorePoint);
-    this.#calibrations = new CalibrationHistory(restored?.checkpoint.anchors.at(-1)?.appearance);
+    this.#calibrations = new CalibrationHistory(
+      setup.header.settings,
+      restored?.checkpoint.anchors.at(-1)?.appearance,
+    );
   }
 
   /** Call in frame order. A frame that cannot be segmented is skipped, with the cause. */
@@ -115,17 +119,25 @@ export class FrameProcessor {
   async #segmentInTurn(job: FrameJob, number: number): Promise<Segmented> {
     const calibrations = this.#calibrations;
     await this.#calibrationAdded.until(() => calibrations.forFrame(number) !== undefined);
-    const result = await this.#segmentWith(job, calibrations.forFrame(number) as Appearance);
+    const result = await this.#segmentWith(
+      job,
+      calibrations.forFrame(number) as Appearance,
+      calibrations.isSurveyDue(number),
+    );
     await this.#calibrationAdded.until(() => calibrations.count === number);
     const calibration = calibrations.add("reason" in result ? undefined : result.frameCalibration);
     this.#calibrationAdded.notify();
     return "reason" in result ? result : { ...result, calibration };
   }
 
-  async #segmentWith({ t, source }: FrameJob, calibration: Appearance): Promise<TimedSegmentation | Skipped> {
+  async #segmentWith(
+    { t, source }: FrameJob,
+    calibration: Appearance,
+    surveyDue: boolean,
+  ): Promise<TimedSegmentation | Skipped> {
     for (let attempt = 1; ; attempt++) {
       try {
-        return await segmentFrame(this.#workers, source, this.#setup, calibration);
+        return await segmentFrame(this.#workers, source, this.#setup, calibration, surveyDue);
       } catch (error) {
         const { code, retry, message } = asCellwireError(error);
         // A failing disk or model is not the frame's fault, so the frame is not skipped and waits for the repair.

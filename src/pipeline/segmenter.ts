@@ -1,18 +1,19 @@
 import type { Warning } from "../../protocol/events.js";
-import { gridOf } from "../core/grid.js";
+import { gridOf, pixelSize } from "../core/grid.js";
 import type { Header } from "../core/header.js";
-import { type Layout, needsSegmenting } from "../core/layout.js";
+import { type Layout, needsSegmenting, usesBuiltInSegmenter } from "../core/layout.js";
 import { isTiled } from "../core/tile-counts.js";
 import type { Threads } from "../runtime/threads.js";
 import type { Appearance } from "../segment/appearance.js";
 import { calibrate } from "../segment/calibrate.js";
+import { calibrationAfter } from "../segment/survey/recalibrate.js";
 import { firstRadiusGuess } from "../segment/threshold/intensity.js";
 import { planTiles } from "../segment/tiles/plan.js";
 import type { FrameSource } from "./frame-source.js";
-import type { STATELESS_TASKS, TileContext, TimedSegmentation } from "./segmenting.js";
+import type { STATELESS_TASKS, TaskContext, TimedSegmentation } from "./segmenting.js";
 import type { PipelineTasks } from "./worker.js";
 
-export const STATELESS_TASK_NAMES = ["segment", "segmentTile"] as const;
+export const STATELESS_TASK_NAMES = ["segment", "segmentTile", "survey"] as const;
 export type StatelessTask = (typeof STATELESS_TASK_NAMES)[number];
 export type ResultOf<Task extends StatelessTask> = Awaited<ReturnType<(typeof STATELESS_TASKS)[Task]>>;
 
@@ -27,7 +28,7 @@ export interface Segmenter {
     task: Task,
     source: FrameSource,
     header: Header,
-    calibration: TileContext,
+    calibration: TaskContext,
   ): Promise<ResultOf<Task>>;
 }
 
@@ -38,17 +39,46 @@ interface SegmentingWorkers {
 }
 
 /** A frame's candidates, from the whole of it or from tiles. */
-export function segmentFrame(
+export async function segmentFrame(
   workers: SegmentingWorkers,
   source: FrameSource,
   { header, layout }: { header: Header; layout: Layout },
   calibration: Appearance,
+  surveyDue: boolean,
 ): Promise<TimedSegmentation> {
   // Labels and points need so little work that sending them to a worker would take longer.
   if (!needsSegmenting(header, layout)) return workers.local.run("segment", source, header, calibration);
-  if (!isTiled(gridOf(header), header.settings))
-    return workers.segmenter.run("segment", source, header, calibration);
-  return segmentInTiles(workers, source, header, calibration);
+  const tiled = isTiled(gridOf(header), header.settings);
+  const segmentWith = ({ segmenter, radius, polarity, channel }: Appearance): Promise<TimedSegmentation> => {
+    const context = { segmenter, radius: header.settings.cell_radius ?? radius, polarity, channel };
+    return tiled
+      ? segmentInTiles(workers, source, header, context)
+      : workers.segmenter.run("segment", source, header, context);
+  };
+  if (header.model?.taught) {
+    const { radius, channel } = header.model.taught;
+    return segmentWith({ segmenter: "network", radius: radius * pixelSize(gridOf(header)), channel });
+  }
+  if (!usesBuiltInSegmenter(header, layout)) return segmentWith(calibration);
+
+  const began = performance.now();
+  // A frame that needs tiles is too large to send to a worker whole.
+  const surveyor = tiled ? workers.local : workers.segmenter;
+  const survey = surveyDue ? await surveyor.run("survey", copyOf(source), header, {}) : undefined;
+  const used = survey ? calibrationAfter(survey, calibration, header.settings) : calibration;
+  const result = used
+    ? await segmentWith(used)
+    : await workers.segmenting.run("withoutCells", source, header);
+  const about = { survey, segmenter: used && (used.segmenter ?? "threshold"), usedRadius: used?.radius };
+  return {
+    ...result,
+    frameCalibration: { ...result.frameCalibration, ...about },
+    milliseconds: survey ? performance.now() - began : result.milliseconds,
+  };
+}
+
+function copyOf(source: FrameSource): FrameSource {
+  return "bytes" in source ? { bytes: source.bytes.slice() } : source;
 }
 
 async function segmentInTiles(
@@ -61,19 +91,24 @@ async function segmentInTiles(
   const { settings, dimensions } = header;
   const grid = gridOf(header);
   const guess = firstRadiusGuess(grid);
-  const copyOfSource = (): FrameSource => ("bytes" in source ? { bytes: source.bytes.slice() } : source);
   const segmentWith = async (
     roundCalibration: Appearance,
   ): Promise<Omit<TimedSegmentation, "milliseconds">> => {
     const tiles = planTiles(grid, settings, roundCalibration.radius ?? guess);
-    const { parts, sample } = await workers.segmenting.run("cut", copyOfSource(), header, tiles);
+    const { parts, ...ofFrame } = await workers.segmenting.run(
+      "cut",
+      copyOf(source),
+      header,
+      tiles,
+      roundCalibration,
+    );
     const work = parts.map((bytes, index) => {
       const shape = tiles[index].size.slice(-dimensions);
       return workers.segmenter.run(
         "segmentTile",
         { bytes },
         { ...header, shape },
-        { ...roundCalibration, sample, guess },
+        { ...roundCalibration, ...ofFrame, guess },
       );
     });
     const proposed = await Promise.all(work);
@@ -84,10 +119,10 @@ async function segmentInTiles(
     // Tiles that disagree on the polarity are all segmented again with the majority's.
     if (bright > 0 && dark > 0)
       return segmentWith({ ...roundCalibration, polarity: dark > bright ? "dark" : "bright" });
-    return workers.segmenting.run("join", copyOfSource(), header, roundCalibration, tiles, proposed);
+    return workers.segmenting.run("join", copyOf(source), header, roundCalibration, tiles, proposed);
   };
   const rounds = calibrate<Omit<TimedSegmentation, "milliseconds">>(grid, settings, calibration);
   let round = rounds.next();
-  while (!round.done) round = rounds.next(await segmentWith(round.value));
+  while (!round.done) round = rounds.next(await segmentWith({ ...calibration, ...round.value }));
   return { ...round.value, milliseconds: performance.now() - began };
 }

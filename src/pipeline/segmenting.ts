@@ -4,22 +4,32 @@ import type { Acquisition } from "../core/acquisition.js";
 import { gridOf, toVector } from "../core/grid.js";
 import type { Header } from "../core/header.js";
 import { median, numbersOf } from "../core/numeric.js";
-import type { Appearance } from "../segment/appearance.js";
+import type { Appearance, Survey } from "../segment/appearance.js";
+import { fillPadding } from "../segment/candidates/padding.js";
+import { type Levels, measureLevels } from "../segment/network/input.js";
+import type { Network } from "../segment/network/network.js";
 import {
   chooseChannels,
   completeFrame,
+  type NetworkView,
   type Prediction,
   type Proposed,
   proposeForTile,
+  proposeForTileByNetwork,
   type Segmentation,
   segment,
+  segmentByNetwork,
+  withoutCells,
 } from "../segment/segment.js";
+import { surveyFrame } from "../segment/survey/survey.js";
 import { cutOut, type FrameTile } from "../segment/tiles/plan.js";
 import { stitch } from "../segment/tiles/stitch.js";
 import { type FrameSource, readFrame } from "./frame-source.js";
 
-/** What a tile needs to know about its whole frame. */
-export interface TileContext extends Appearance {
+/** What to segment with. A tile also gets what it needs to know about its whole frame. */
+export interface TaskContext extends Appearance {
+  /** How the network's input is made from the channels. */
+  levels?: Levels;
   /** Pixels from all over each channel, from which a model takes its statistics. */
   sample?: number[][];
   /** The first guess at the cells' radius. */
@@ -41,16 +51,26 @@ async function predict(
   return model.predict(chooseChannels(image, header).map(numbersOf), toVector(image[0].shape, 1), sample);
 }
 
+function isForNetwork(calibration: Appearance): calibration is Appearance & NetworkView {
+  return calibration.segmenter === "network" && calibration.radius !== undefined;
+}
+
+async function networkFor({ model }: Header): Promise<Network> {
+  return (await import("../model/network.js")).loadNetwork(model?.path, model?.provider);
+}
+
 function acquisitionOf({ t, time, stage }: ListedFrame): Acquisition {
   return { t, time, stage };
 }
 
 /** The work that any thread of any machine can do, since it keeps no state. */
 export const STATELESS_TASKS = {
-  async segment(source: FrameSource, header: Header, calibration: TileContext): Promise<TimedSegmentation> {
+  async segment(source: FrameSource, header: Header, calibration: TaskContext): Promise<TimedSegmentation> {
     const began = performance.now();
     const frame = fromWireFrame(readFrame(source));
-    const segmentation = segment(frame, header, calibration, await predict(frame, header));
+    const segmentation = isForNetwork(calibration)
+      ? await segmentByNetwork(frame, header, calibration, await networkFor(header))
+      : segment(frame, header, calibration, await predict(frame, header));
     return { ...segmentation, acquisition: acquisitionOf(frame), milliseconds: performance.now() - began };
   },
 
@@ -58,17 +78,34 @@ export const STATELESS_TASKS = {
   async segmentTile(
     source: FrameSource,
     header: Header,
-    { sample, guess, ...calibration }: TileContext,
+    { sample, levels, guess, ...calibration }: TaskContext,
   ): Promise<Proposed> {
     const frame = fromWireFrame(readFrame(source));
+    if (isForNetwork(calibration))
+      return proposeForTileByNetwork(frame, header, calibration, await networkFor(header), levels);
     return proposeForTile(frame, header, calibration, guess, await predict(frame, header, sample));
+  },
+
+  async survey(source: FrameSource, header: Header, _: TaskContext): Promise<Survey> {
+    const network = gridOf(header).depth === 1 ? await networkFor(header) : undefined;
+    return surveyFrame(fromWireFrame(readFrame(source)), header, network);
   },
 };
 
-/** The work on a tiled frame that needs all of it. */
+/** The work that needs all of a frame, even if it is tiled. */
 export const WHOLE_FRAME_TASKS = {
+  withoutCells(source: FrameSource, header: Header): TimedSegmentation {
+    const frame = fromWireFrame(readFrame(source));
+    return { ...withoutCells(frame, header), acquisition: acquisitionOf(frame), milliseconds: 0 };
+  },
+
   /** Each tile as a frame message. Labels are not cut, since they are taken as they are. */
-  cut(source: FrameSource, header: Header, tiles: FrameTile[]): { parts: Uint8Array[]; sample?: number[][] } {
+  cut(
+    source: FrameSource,
+    header: Header,
+    tiles: FrameTile[],
+    calibration: Appearance,
+  ): { parts: Uint8Array[] } & Pick<TaskContext, "sample" | "levels"> {
     const grid = gridOf(header);
     const { t, image, foreground, contours } = fromWireFrame(readFrame(source));
     const parts = tiles.map((tile) => {
@@ -81,6 +118,10 @@ export const WHOLE_FRAME_TASKS = {
         (size) => new Uint8Array(size),
       );
     });
+    if (isForNetwork(calibration)) {
+      const { channels } = fillPadding(chooseChannels(image ?? [], header).map(numbersOf), grid);
+      return { parts, levels: measureLevels(channels, grid, calibration.radius, calibration.channel) };
+    }
     const sample =
       header.model &&
       chooseChannels(image ?? [], header).map(({ data }) => {

@@ -1,11 +1,9 @@
-import { resolve } from "node:path";
 import { decode } from "../../protocol/codec.js";
-import { CellwireError, messageOf } from "../../protocol/errors.js";
+import { CellwireError } from "../../protocol/errors.js";
 import { fromWireFrame } from "../../protocol/frames.js";
 import { gridOf } from "../core/grid.js";
 import type { Header, ModelChoice, ModelNeeds } from "../core/header.js";
 import type { Layout } from "../core/layout.js";
-import { fileError } from "../formats/errors.js";
 import type { RestorePoint } from "../lineage/checkpoint.js";
 import { type SegmentedFrame, Tracker } from "../lineage/tracker.js";
 import { serveTasks } from "../runtime/threads.js";
@@ -39,13 +37,8 @@ const tasks = {
   ...STATELESS_TASKS,
   ...WHOLE_FRAME_TASKS,
 
-  /** Runs the model once, so that a fault in it shows before any frame depends on it. */
   async checkModel(choice: ModelChoice): Promise<ModelChoice & ModelNeeds> {
-    const { run, channels, dimensions } = await (await import("../model/model.js")).loadModel(choice);
-    await run(new Array(channels ?? 1).fill(Float32Array.of(0)), [1, 1, 1]).catch((error) => {
-      throw fileError(choice.path, `the model does not run: ${messageOf(error)}`);
-    });
-    return { ...choice, path: resolve(choice.path), channels, dimensions };
+    return (await import("../model/check.js")).checkModel(choice);
   },
 
   preview(source: FrameSource, header: Header): EncodedEvent {

@@ -1,5 +1,30 @@
-import { clamp } from "../core/numeric.js";
 import type { Polarity } from "./threshold/intensity.js";
+
+export type SegmenterName = "network" | "threshold";
+
+/** What one segmenter has found in a survey, and the calibration that it found it with. */
+export interface Trial extends Pick<Appearance, "radius" | "polarity" | "channel" | "sureness"> {
+  segmenter: SegmenterName;
+  count: number;
+  /** Each cell's physical y, x and radius. */
+  cells: number[];
+}
+
+export interface Agreement {
+  /** The share of the threshold segmenter's objects that the network has too. */
+  ofThreshold: number;
+  /** The share of the network's sure cells that the threshold segmenter has too. */
+  ofNetwork: number;
+}
+
+/** What a frame has shown when the segmenters were calibrated on it from nothing. */
+export interface Survey {
+  threshold: Trial;
+  network?: Trial;
+  agreement?: Agreement;
+  /** The part of the frame that both have seen, as its physical top, left, bottom and right. */
+  box?: number[];
+}
 
 /** What the stream's cells look like. Any part is unknown until a frame has shown it. */
 export interface Appearance {
@@ -10,35 +35,30 @@ export interface Appearance {
   polarity?: Polarity;
   noise?: number;
   sharpness?: number;
+  /** The built-in segmenter in use. The first release stored none, and had only the threshold segmenter. */
+  segmenter?: SegmenterName;
+  /** The one channel that the network reads, among those that the settings allow. Without it, it reads their sum. */
+  channel?: number;
+  /** Only for one frame: how sure the network is of its cells, from 0 to 1. */
+  sureness?: number;
+  /** Only for one frame: the radius that a built-in segmenter was given. */
+  usedRadius?: number;
+  /** The number of cells, without those that the network doubts. */
+  count?: number;
+  /** How many frames the stream has had, and the number of the first of the next two frames to be surveyed. */
+  frames?: number;
+  surveyAt?: number;
+  /** How many frames in a row have had no cells. */
+  emptyFrames?: number;
+  /** Set while the calibration rests on one frame alone. Every frame is then surveyed. */
+  tentative?: boolean;
+  /** The newest frame's survey, if it had one. */
+  survey?: Survey;
+  /** What the newest survey that found cells says about the segmenter in use. */
+  secondOpinion?: SecondOpinion;
 }
 
-// The numbers below were chosen by hand.
-
-/** The weight of each new frame in an estimate, which therefore follows about the last ten frames. */
-const RATE = 0.1;
-/** A frame counts as at most this factor above or below the estimate, so one bad frame has little effect. */
-const MAX_RATIO = 2;
-/** `radius` is updated when the log of its ratio to the measured radius reaches this, which is about 12%. */
-const RADIUS_STEP = 0.12;
-
-/** Moves a positive estimate towards a new value. A value of 0 counts as unknown. */
-function follow(estimate: number | undefined, value: number | undefined): number | undefined {
-  if (!estimate || !value) return estimate || value || undefined;
-  return estimate * clamp(value / estimate, 1 / MAX_RATIO, MAX_RATIO) ** RATE;
-}
-
-/** Updates the stream's calibration with one frame's, so that it follows slow changes. */
-export function updateCalibration(calibration: Appearance, frameCalibration: Appearance): Appearance {
-  const measuredRadius = follow(calibration.measuredRadius, frameCalibration.radius);
-  const keepRadius =
-    calibration.radius &&
-    measuredRadius &&
-    Math.abs(Math.log(measuredRadius / calibration.radius)) < RADIUS_STEP;
-  return {
-    radius: keepRadius ? calibration.radius : measuredRadius,
-    measuredRadius,
-    polarity: calibration.polarity ?? frameCalibration.polarity,
-    noise: follow(calibration.noise, frameCalibration.noise),
-    sharpness: follow(calibration.sharpness, frameCalibration.sharpness),
-  };
+export interface SecondOpinion extends Agreement {
+  /** The network's. */
+  sureness: number;
 }

@@ -6,20 +6,27 @@ import { numbersOf } from "../core/numeric.js";
 import type { Settings } from "../core/settings.js";
 import type { Appearance } from "./appearance.js";
 import { calibrate } from "./calibrate.js";
-import { type Candidates, describe } from "./candidates/candidates.js";
+import { type Candidates, describe, surenessOf } from "./candidates/candidates.js";
 import { labelsToMaps, proposeFromMaps, proposeFromShape } from "./candidates/contours.js";
 import { combineProposals } from "./candidates/ensemble.js";
-import { proposeLabels } from "./candidates/labels.js";
+import { certainCells, proposeLabels } from "./candidates/labels.js";
 import { measureAtoms, measureBackground } from "./candidates/measure.js";
+import { fillPadding, type ValidPart } from "./candidates/padding.js";
 import { describePoints, sampleAt } from "./candidates/points.js";
 import { checkCandidateCount, type Proposal } from "./candidates/proposal.js";
-import { coverOf, runsAbove } from "./candidates/runs.js";
+import { coverOf, RunBuilder, runsAbove } from "./candidates/runs.js";
+import { measureSharpness, proposeFromNetwork } from "./network/cells.js";
+import { applyLevels, type Levels, measureLevels, networkInput, zoomFor } from "./network/input.js";
+import type { Network } from "./network/network.js";
 import { firstRadiusGuess, measurePolarity, proposeFromImage } from "./threshold/intensity.js";
 
 /** Added to a foreground map before its logarithm is taken. Chosen by hand, as a tenth of a probability's range. */
 const FOREGROUND_FLOOR = 0.1;
 /** The foreground that is made from label images is 0 or 1, so it is cut halfway. */
 const BINARY_THRESHOLD = 0.5;
+
+/** A frame counts as empty unless the network is this sure of some cell. Below it, the tracker keeps few. */
+const MIN_COUNTED_SURENESS = 0.5;
 
 export interface Segmentation {
   candidates: Candidates;
@@ -39,6 +46,8 @@ interface Layers {
   segmentedChannels: NumberArray[];
   labels: NumberArray[];
   maps: Prediction[];
+  /** The part of the image that is not padding, where it has any. */
+  valid?: ValidPart;
 }
 
 /** The proposals from a frame's image and maps, before those from labels are added and candidates are measured. */
@@ -47,7 +56,10 @@ export interface Proposed {
   frameCalibration: Appearance;
 }
 
-/** Turns a frame into candidates. */
+/** How the network looks at a frame: the radius that it is scaled for, and the channel that is read. */
+export type NetworkView = Pick<Appearance, "channel"> & { radius: number };
+
+/** Turns a frame into candidates, with anything but the network. */
 export function segment(
   frame: ListedFrame,
   header: Header,
@@ -81,6 +93,52 @@ export function segment(
   return round.value;
 }
 
+/** Turns a frame's image into candidates with the network. */
+export async function segmentByNetwork(
+  frame: ListedFrame,
+  header: Header,
+  calibration: NetworkView,
+  network: Network,
+): Promise<Segmentation> {
+  const layers = layersOf(frame, header);
+  const proposed = await proposeByNetwork(layers, header, calibration, network);
+  return segmentWith(layers, gridOf(header), header.settings, calibration, proposed);
+}
+
+/** The result for a frame in which a survey has found no cells. */
+export function withoutCells(frame: ListedFrame, header: Header): Segmentation {
+  const none = { ...certainCells(new RunBuilder().finish(), new Float64Array(0), -1), certain: false };
+  return completeFrame(frame, header, {}, { proposals: [none], frameCalibration: {} });
+}
+
+/** A tile's proposal from the network. `levels` are the whole frame's. */
+export function proposeForTileByNetwork(
+  frame: ListedFrame,
+  header: Header,
+  calibration: NetworkView,
+  network: Network,
+  levels?: Levels,
+): Promise<Proposed> {
+  return proposeByNetwork(layersOf(frame, header), header, calibration, network, levels);
+}
+
+async function proposeByNetwork(
+  { segmentedChannels: channels, valid }: Layers,
+  header: Header,
+  { radius, channel }: NetworkView,
+  network: Network,
+  levels = measureLevels(channels, gridOf(header), radius, channel),
+): Promise<Proposed> {
+  const grid = gridOf(header);
+  const input = networkInput(applyLevels(channels, grid, levels), zoomFor(grid, radius));
+  const maps = await network(input);
+  const gain = levels.weights.reduce((sum, weight) => sum + weight, 0);
+  return {
+    proposals: [proposeFromNetwork(maps, grid, header.settings, radius, valid)],
+    frameCalibration: { sharpness: measureSharpness(input, maps) / gain || 0 },
+  };
+}
+
 /** A tile's proposals. `guess` is the whole frame's first guess at the radius. */
 export function proposeForTile(
   frame: ListedFrame,
@@ -109,13 +167,18 @@ export function completeFrame(
 }
 
 function layersOf(frame: ListedFrame, header: Header, prediction?: Prediction): Layers {
-  const channels = (frame.image ?? []).map(numbersOf);
+  const raw = (frame.image ?? []).map(numbersOf);
+  const imageOnly = !frame.labels && !frame.foreground && !prediction;
+  const { channels, valid } = imageOnly
+    ? fillPadding(raw, gridOf(header))
+    : { channels: raw, valid: undefined };
   const given = frame.foreground && {
     foreground: numbersOf(frame.foreground),
     contours: frame.contours && numbersOf(frame.contours),
   };
   return {
     channels,
+    valid,
     segmentedChannels: chooseChannels(channels, header),
     labels: (frame.labels ?? []).map(numbersOf),
     maps: [given, prediction].filter((maps) => maps !== undefined),
@@ -155,6 +218,7 @@ function proposeFromPixels(
     settings,
     guess,
     polarity,
+    layers.valid,
   );
   return {
     proposals: [proposal],
@@ -176,7 +240,13 @@ function segmentWith(
   const moments = measureAtoms(proposal.runs, proposal.atomCount, grid, layers.channels);
   const background = measureBackground(proposal.runs, layers.channels);
   const candidates = describe(proposal, moments, background, grid, { usualRadius: radius });
-  const frameCalibration = { ...fromPixels.frameCalibration, radius: candidates.radius || undefined };
+  const frameCalibration = {
+    ...fromPixels.frameCalibration,
+    radius: candidates.radius || undefined,
+    sureness: surenessOf(candidates),
+    count: candidates.likely.filter((cell) => (candidates.sureness?.[cell] ?? 1) >= MIN_COUNTED_SURENESS)
+      .length,
+  };
   return { candidates, frameCalibration };
 }
 

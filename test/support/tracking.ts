@@ -11,12 +11,12 @@ import { checkInvariants } from "./invariants.js";
 
 export const glpk = await loadGlpk();
 
-/** Segments frames on this thread, with the same lagged calibration as the pipeline. It knows no tiles or models. */
+/** Segments frames on this thread, with the same lagged calibration as the pipeline. It knows no surveys, network, tiles or models. */
 export function segmentAll(frames, declaration = {}) {
   const wire = frames.map((frame, t) => toWireFrame({ t, ...frame }));
   const header = createHeader(declareFrom(declaration, wire[0]));
   const layout = checkFrame(wire[0], header, undefined);
-  const history = new CalibrationHistory();
+  const history = new CalibrationHistory(header.settings);
   const segmented = wire.map((frame) => {
     checkFrame(frame, header, layout);
     const result = segment(fromWireFrame(frame), header, history.lagged);
@@ -28,7 +28,10 @@ export function segmentAll(frames, declaration = {}) {
 
 /** Tracks frames on this thread, and checks the invariants. `onSolve` sees each window and its solution. */
 export function trackAll(frames, { onSolve, ...declaration } = {}) {
-  const { header, layout, segmented } = segmentAll(frames, declaration);
+  return trackSegmented(segmentAll(frames, declaration), onSolve);
+}
+
+export function trackSegmented({ header, layout, segmented }, onSolve) {
   const tracker = new Tracker(header, layout, (problem, duals, budget) => {
     const solution = solve(glpk, problem, duals, budget);
     onSolve?.(problem, solution);
@@ -51,7 +54,7 @@ export function trackAll(frames, { onSolve, ...declaration } = {}) {
   }
   events.push(...tracker.flush());
   const commits = checkInvariants(events, header.shape);
-  assert.equal(commits.length, frames.length);
+  assert.equal(commits.length, segmented.length);
   return {
     commits,
     findings,

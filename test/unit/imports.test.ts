@@ -9,7 +9,7 @@ const LAYERS = [
   ["core"],
   DOMAIN,
   ["runtime", "formats", "model"],
-  ["pipeline"],
+  ["pipeline", "teach"],
   ["store", "cluster"],
   ["query"],
   ["server"],

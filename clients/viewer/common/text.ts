@@ -1,3 +1,4 @@
+import type { Verdict } from "../../../protocol/events.js";
 import type { Status, StreamInfo } from "../state/connection.js";
 
 /** As a Unix time, this is in 2001. As a duration, it is over 31 years, which no experiment lasts. */
@@ -55,19 +56,30 @@ function describePersistence(persistence: number): string {
   return persistence > SOME_PERSISTENCE ? "partly keep their course" : "wander";
 }
 
-export function findingsOf({ calibration }: Status, stream: StreamInfo): string[] {
-  if (!calibration) return [];
-  const { cell_radius, step, max_distance, persistence, drift, polarity, noise } = calibration;
+export function findingsOf({ calibration, verdict }: Status, stream: StreamInfo): string[] {
+  const summary = verdict ? summaryOf(verdict) : [];
+  if (!calibration) return summary;
+  const { cell_radius, step, max_distance, persistence, drift, polarity, noise, segmenter } = calibration;
   const length = (value: number): string => `${shortNumber(value)} ${lengthUnit(stream)}`;
   const background = polarity === "bright" ? "dark" : "bright";
   const contrast = polarity ? `, ${polarity} on a ${background} ground` : "";
   const course = describePersistence(persistence);
   const shift = Math.hypot(...drift);
   return [
+    ...summary,
+    !!segmenter && `The ${segmenter === "network" ? "network" : "threshold segmenter"} finds the cells.`,
     cell_radius !== null && `Cells are about ${length(2 * cell_radius)} across${contrast}.`,
     step !== null && `They ${course}, and are usually found ${length(step)} from where they are expected.`,
     max_distance !== null && `A cell is looked for up to ${length(max_distance)} away.`,
     shift > (cell_radius ?? 0) && `The sample has shifted by ${length(shift)} since the start.`,
     noise !== null && `The smoothed background varies by ${shortNumber(noise)}.`,
+  ].filter((sentence) => sentence !== false);
+}
+
+function summaryOf({ doubtful, cells_per_frame, tracks, divisions, continuing }: Verdict): string[] {
+  return [
+    doubtful && "The result is doubtful.",
+    `There are ${cells_per_frame} cells per frame, ${counted(tracks, "track")} and ${counted(divisions, "division")}.`,
+    continuing !== null && `${Math.round(100 * continuing)}% of the cells continue a track.`,
   ].filter((sentence) => sentence !== false);
 }

@@ -8,6 +8,7 @@ import { watchInputs } from "../../formats/read/watch.js";
 import { openFinished, streamName } from "../support/inputs.js";
 import { type AddressOptions, positiveNumber, withAddress, withInput } from "../support/options.js";
 import { pacer } from "../support/pace.js";
+import { saySummary } from "../support/summary.js";
 import { connectionNotes, interrupted, progressBar, say, showStatus } from "../support/terminal.js";
 
 type Options = InputOptions &
@@ -15,6 +16,7 @@ type Options = InputOptions &
 
 interface Destination {
   producer: Producer;
+  declaration: Input["declaration"];
   /** Waits until the next frame is due. */
   turn(): Promise<void>;
 }
@@ -56,7 +58,7 @@ async function send(options: Options): Promise<void> {
       token: options.token,
       onConnection,
     });
-    streams.set(name, { producer, turn: pacer(options.fps) });
+    streams.set(name, { producer, declaration: input.declaration, turn: pacer(options.fps) });
     if (watch) for (const note of input.notes) say(`note: ${note}`);
     const last = await producer.open();
     if (last !== null) say(`"${name}" already has the frames up to t = ${last}`);
@@ -106,7 +108,10 @@ async function send(options: Options): Promise<void> {
     }
     await sent;
     await Promise.all([...streams.values()].map(({ producer }) => producer.end()));
-    for (const name of streams.keys()) say(`"${name}" is committed`);
+    for (const [name, { producer, declaration }] of streams) {
+      say(`"${name}" is committed`);
+      if (producer.verdict) saySummary(producer.verdict, declaration);
+    }
   } finally {
     await sent.catch(() => {});
     for (const { producer } of streams.values()) producer.close();

@@ -1,7 +1,8 @@
 import { resolve } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { CellwireError } from "../../../protocol/errors.js";
-import { type Config, readConfig } from "../../formats/config.js";
+import { OUTPUT_ROLES } from "../../core/header.js";
+import { type Config, parseOutputs, readConfig } from "../../formats/config.js";
 import { FORMAT_NAMES, type Format } from "../../formats/write/export.js";
 import { DEFAULT_PORT } from "../../server/options.js";
 import { say } from "./terminal.js";
@@ -118,12 +119,21 @@ export interface ConfigOptions {
   config?: string;
   model?: string;
   provider?: string;
+  modelOutputs?: string[];
 }
 
 export function withConfig(command: Command): Command {
   return command
     .option("--config <file>", "settings in TOML; Ultrack's config.toml works too")
-    .option("--model <path>", "an ONNX file, or a bioimage.io folder, that segments the image")
+    .option(
+      "--model <path>",
+      "what segments the image: a folder from `teach`, an ONNX file, or a bioimage.io folder",
+    )
+    .option(
+      "--model-outputs <roles>",
+      `what each output channel of the model means: ${OUTPUT_ROLES.join(", ")}`,
+      commaList,
+    )
     .option("--provider <name>", "where the model runs: cpu, cuda, dml, coreml, …");
 }
 
@@ -131,8 +141,10 @@ export function loadConfig(options: ConfigOptions): Config {
   const config = options.config ? readConfig(options.config, say) : {};
   const path = options.model ? resolve(options.model) : config.model?.path;
   if (options.provider && !path) throw new CellwireError("bad_settings", "--provider needs --model");
+  const outputs = parseOutputs(options.modelOutputs) ?? config.outputs;
+  if (options.modelOutputs && !path) throw new CellwireError("bad_settings", "--model-outputs needs --model");
   return {
     ...config,
-    model: path ? { path, provider: options.provider ?? config.model?.provider } : undefined,
+    model: path ? { path, provider: options.provider ?? config.model?.provider, outputs } : undefined,
   };
 }

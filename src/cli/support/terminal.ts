@@ -33,14 +33,14 @@ export function showStatus(line: string): void {
   lineShowing = stderr.isTTY;
 }
 
-/** Returns a function that shows how many of `total` frames are done. */
-export function progressBar(): (done: number, total: number) => void {
+/** Returns a function that shows how many of `total` things are done. */
+export function progressBar(things = "frames"): (done: number, total: number) => void {
   const began = performance.now();
   return (done, total) => {
     const filled = Math.min(BAR_WIDTH, Math.round((BAR_WIDTH * done) / total));
     const rate = (1000 * done) / (performance.now() - began);
     showStatus(
-      `[${"#".repeat(filled).padEnd(BAR_WIDTH, "-")}] ${done}/${total} frames, ${rate.toFixed(1)}/s`,
+      `[${"#".repeat(filled).padEnd(BAR_WIDTH, "-")}] ${done}/${total} ${things}, ${rate.toFixed(1)}/s`,
     );
   };
 }
@@ -57,17 +57,6 @@ export function connectionNotes(url: string): (state: { connected: boolean; reas
     if (!connected) say(`waiting for ${url}: ${reason}`);
     else if (lost) say(`connected to ${url}`);
     lost = !connected;
-  };
-}
-
-/** Returns a function that prints each kind of warning only once. */
-export function warningNotes(): (warnings: { code: string; message: string }[]) => void {
-  const said = new Set<string>();
-  return (warnings) => {
-    for (const { code, message } of warnings) {
-      if (!said.has(code)) say(`warning: ${message}`);
-      said.add(code);
-    }
   };
 }
 

@@ -168,7 +168,7 @@ export function divisionFeatures(
     rows[at++] = 2 * trust * (Math.log(span / context.scales.radius) - statistics.divisionSpan.value);
     rows[at++] = trust;
     rows[at++] = rateFeature(statistics.divisionRate);
-    rows[at++] = handCosts.division(cell, a, b, 0, 0, Infinity) / 8;
+    rows[at++] = handCosts.division(cell, a, b, 0, 0) / 8;
     rows[at++] = targets.points ? 1 : 0;
     rows[at++] = context.grid.dimensions - 2;
   }

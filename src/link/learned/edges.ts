@@ -1,7 +1,7 @@
 import { groupByKey, type Lists, range } from "../../core/numeric.js";
 import { pickIntegers } from "../../core/selection.js";
-import { colourCount } from "../costs.js";
 import { NeighbourIndex } from "../neighbours.js";
+import { colourCount } from "../pair-costs.js";
 import type { Scene } from "./scene.js";
 
 /** Possible links from sources to targets, ordered by source. */

@@ -1,7 +1,11 @@
+import type { Vector } from "../../core/grid.js";
 import { type LinkStatistics, learn } from "../motion.js";
+import type { LinkContext, NodeCosts } from "../objective.js";
 import type { Transition } from "../transitions.js";
+import type { SourceFrame } from "./scene.js";
 import type { Scoring } from "./scoring.js";
 import { linkLeftovers } from "./second-opinion.js";
+import { type ShiftOptions, scoreWithBestShift } from "./shift.js";
 
 /** What the learned model offers the window for a new frame. Costs are negative logarithms of probabilities. */
 export interface LearnedLinks {
@@ -25,6 +29,29 @@ const SLOW_DECAY = 0.97;
 
 function costOf(belief: number): number {
   return -Math.log(Math.max(MIN_BELIEF, belief));
+}
+
+/** An earlier frame of the window. Its `cells` are the chosen ones that may continue. */
+export interface EarlierCells extends SourceFrame {
+  costs: NodeCosts;
+  /** Whether other candidates may still replace the chosen ones. */
+  open: boolean;
+}
+
+/** Links cells that are given, as labels or points. `correction` is what to add to the sample's estimated shift. */
+export function linkCertain(
+  frames: EarlierCells[],
+  context: LinkContext,
+  options: ShiftOptions,
+): { links: LearnedLinks; correction: Vector } {
+  const { scoring, correction } = scoreWithBestShift(frames, frames[0].pair.target, context, options);
+  return {
+    links: offerLinks(
+      scoring,
+      frames.map(({ costs }) => costs.disappear),
+    ),
+    correction,
+  };
 }
 
 /** `disappearCosts` are those that the window holds for each source frame. */

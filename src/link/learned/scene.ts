@@ -1,7 +1,7 @@
 import { median } from "../../core/numeric.js";
 import type { Candidates } from "../../segment/candidates/candidates.js";
-import { CELLWIRE_OBJECTIVE, colourCostOf } from "../costs.js";
 import type { FramePair, History, LinkContext, PairCosts } from "../objective.js";
+import { colourCostOf, pairCosts } from "../pair-costs.js";
 import { colourFilter } from "../transitions.js";
 import { type Shapes, shapesOf } from "./shapes.js";
 
@@ -68,7 +68,7 @@ export function createScene(frames: SourceFrame[], targets: Candidates, context:
     const shift = Float64Array.from(pair.shift);
     const shapes = shapesOf(candidates, grid);
     const elapsed = Math.max(1, interval / motion.interval.value);
-    const handCosts = CELLWIRE_OBJECTIVE.pairCosts(pair, context);
+    const handCosts = pairCosts(pair, context);
     const colourCost = colourCostOf(pair, context);
     const colourAllows = colourFilter(candidates, targets, settings.z_score_threshold);
     const carried = motion.persistence.value * interval;

@@ -8,7 +8,7 @@ import { estimateFlow, type Flow } from "./flow.js";
 import { MovedOverlaps } from "./moved-overlaps.js";
 import type { LinkModel } from "./networks/model.js";
 import type { Scene } from "./scene.js";
-import { correctDivision, correctMove } from "./second-opinion.js";
+import { correctDivision, correctMove, doubtDivision } from "./second-opinion.js";
 import { vacancyFeatures } from "./vacancy-features.js";
 
 /** Lets training see the rows that the networks are given. */
@@ -159,7 +159,8 @@ export class Scoring {
       const a = first[divisionList[i]];
       const b = second[divisionList[i]];
       this.options.score[count + divisionList[i]] =
-        outputs[this.#model.division.outputs * i] +
+        outputs[this.#model.division.outputs * i] -
+        doubtDivision(this.scene, source[a], target[a], target[b]) +
         correctDivision(
           this.scene,
           source[a],

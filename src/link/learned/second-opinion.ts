@@ -1,5 +1,6 @@
 import { clamp } from "../../core/numeric.js";
-import { appearCost, colourCount } from "../costs.js";
+import { appearCost } from "../costs.js";
+import { colourCount } from "../pair-costs.js";
 import type { Transition } from "../transitions.js";
 import type { Edges } from "./edges.js";
 import type { Scene } from "./scene.js";
@@ -17,6 +18,19 @@ const ENTERING_COST = 3;
 const MAX_EVEN_RATIO = 2.5;
 /** Nor do they know of labels that hold two cells, so they have no say on one that has absorbed this share of its area. */
 const MAX_ABSORBED = 0.2;
+
+/** The doubt in nats about a division between segmented cells. Each but the first is for a full measure of its cause. */
+const DOUBT = {
+  always: 2,
+  /** The network is unsure of one of the three cells, which is then often a piece of another. */
+  unsure: 20,
+  /** The mother fits her ellipse badly, though cells round up to divide. */
+  ragged: 15,
+  /** She has taken in a neighbour, or has only just appeared. */
+  absorbed: 10,
+  newTrack: 6,
+};
+const MAX_MISFIT = 0.3;
 
 /** A move with this cost is neither helped nor hindered. */
 const PLAIN_MOVE_COST = 4;
@@ -53,7 +67,7 @@ export function correctDivision(
     targets.clipped[larger] || targets.clipped[smaller]
       ? ENTERING_COST
       : Math.min(appearCost(targets, larger, context), appearCost(targets, smaller, context));
-  const saving = moveCost + appearing - handCosts.division(cell, larger, smaller, 0, 0, Infinity);
+  const saving = moveCost + appearing - handCosts.division(cell, larger, smaller, 0, 0);
   return clamp(DIVISION_WEIGHT * saving, -MAX_DIVISION_CORRECTION, MAX_DIVISION_CORRECTION);
 }
 
@@ -85,4 +99,24 @@ export function linkLeftovers(
     transitions.push({ source: cell, target, sibling: -1, cost, confidence: CONFIDENCE });
   }
   return transitions;
+}
+
+/** What to take from the score of a division where a segmenter made the cells, since those also come apart by mistake. */
+export function doubtDivision(
+  { sources, targets }: Scene,
+  source: number,
+  larger: number,
+  smaller: number,
+): number {
+  const { sureness } = targets;
+  if (!sureness) return 0;
+  const { cell, candidates, shapes, history } = sources[source];
+  const leastSure = Math.min(sureness[larger], sureness[smaller], candidates.sureness?.[cell] ?? 1);
+  return (
+    DOUBT.always +
+    DOUBT.unsure * (1 - leastSure) +
+    DOUBT.ragged * Math.min(MAX_MISFIT, shapes.misfit[cell]) +
+    DOUBT.absorbed * history.absorbed[cell] +
+    DOUBT.newTrack / (1 + history.trackLength[cell])
+  );
 }

@@ -25,18 +25,21 @@ export interface ShiftedScoring {
   correction: Vector;
 }
 
-/** `jump` is the part of the frames' shift that the stage did not report. */
+export interface ShiftOptions {
+  /** The part of the frames' shift that the stage did not report. */
+  jump: Vector;
+  model: LinkModel;
+  observer?: ScoringObserver;
+}
+
 export function scoreWithBestShift(
   frames: SourceFrame[],
   targets: Candidates,
   context: LinkContext,
-  { jump, model, observer }: { jump: Vector; model: LinkModel; observer?: ScoringObserver },
+  { jump, model, observer }: ShiftOptions,
 ): ShiftedScoring {
   const scoreWith = (correction: Vector): ShiftedScoring => {
-    const moved = frames.map(({ pair, cells }) => ({
-      cells,
-      pair: { ...pair, shift: add(pair.shift, correction) },
-    }));
+    const moved = shiftFrames(frames, correction);
     return { scoring: new Scoring(createScene(moved, targets, context), model, observer), correction };
   };
   let best = scoreWith([0, 0, 0]);
@@ -59,6 +62,10 @@ export function scoreWithBestShift(
   }
   observer?.accept(best.scoring.scene);
   return best;
+}
+
+export function shiftFrames(frames: SourceFrame[], correction: Vector): SourceFrame[] {
+  return frames.map(({ pair, cells }) => ({ cells, pair: { ...pair, shift: add(pair.shift, correction) } }));
 }
 
 function add(a: Vector, b: Vector): Vector {

@@ -42,13 +42,22 @@ export interface Candidates extends Proposal {
 
 /** The doubt per unit of misfit. Two touching discs have a misfit of about 0.1, which costs 7 nats. */
 const MISFIT_NATS = 70;
+/** Misfit counts half where even this share of the cells, the roundest, have this much. The others may be clumps. */
+const ROUNDEST_SHARE = 0.25;
+const EVEN_TRUST_MISFIT = 0.05;
+/**
+ * Two touching ellipses have at least this misfit together. A dark line across something rounder lies between two sets
+ * of chromosomes in one cell, so it counts for less.
+ */
+const PAIR_MISFIT = 0.08;
 /** The reward for the area that a candidate covers, which decides between rivals of different extent. */
 const COVER_NATS = 8;
 /** In the median radius, a candidate weighs its radius to this power: more than its width, less than its area. */
 const RADIUS_WEIGHT_POWER = 1.5;
+/** It also weighs the network's sureness to this power, so that doubtful patches do not pull the scale away. */
+const SURENESS_WEIGHT_POWER = 8;
 
 /** Measures a proposal's candidates from the moments of their atoms. */
-
 export function describe(
   proposal: Proposal,
   atomMoments: Moments,
@@ -83,16 +92,20 @@ export function describe(
     }
     if (points) continue;
     clipped[i] = sums[at + ON_EDGE] > 0 ? 1 : 0;
-    if (!proposal.certain) misfit[i] = misfitOf(covarianceOf(moments, i, grid), area[i], grid);
+    if (!proposal.certain && !proposal.sureness)
+      misfit[i] = misfitOf(covarianceOf(moments, i, grid), area[i], grid);
   }
 
   const usualRadius = options.usualRadius ?? radiusAmong(range(count), area, grid);
   const usualArea = areaOf(grid, usualRadius);
-  const doubt = proposal.doubt.map((own, i) =>
-    proposal.certain ? 0 : own + MISFIT_NATS * misfit[i] * (area[i] / usualArea),
-  );
+  const trust = trustInEllipses(proposal, misfit, area, usualArea);
+  const doubt = proposal.doubt.map((ridges, i) => {
+    if (proposal.certain) return 0;
+    const excused = proposal.fromBrightness ? trust * Math.max(0, 1 - misfit[i] / PAIR_MISFIT) : 0;
+    return ridges - excused * Math.max(0, ridges) + trust * MISFIT_NATS * misfit[i] * (area[i] / usualArea);
+  });
   const likely = chooseLikely(proposal.conflicts, doubt, area, usualArea);
-  const radius = points ? Number.NaN : radiusAmong(likely, area, grid);
+  const radius = points ? Number.NaN : radiusAmong(likely, area, grid, proposal.sureness);
   const total = (values: (cell: number) => number): number =>
     likely.reduce((sum, cell) => sum + values(cell), 0);
   const meanMisfit = total((cell) => misfit[cell] * area[cell]) / total((cell) => area[cell]);
@@ -109,18 +122,50 @@ export function describe(
   });
 }
 
+/** From 1 where the frame's cells are ellipses to 0 where they are not, judged on those that the ridges alone would give. */
+function trustInEllipses(
+  { conflicts, doubt }: Proposal,
+  misfit: Float64Array,
+  area: Float64Array,
+  usualArea: number,
+): number {
+  if (listCount(conflicts) === 0) return 1;
+  const cells = [...chooseLikely(conflicts, doubt, area, usualArea)];
+  const usual = weightedQuantile(
+    cells.map((cell) => misfit[cell]),
+    cells.map((cell) => area[cell]),
+    ROUNDEST_SHARE,
+  );
+  return 1 / (1 + (usual / EVEN_TRUST_MISFIT) ** 2);
+}
+
+/** The network's sureness of the likely cells, on average over their pixels. */
+export function surenessOf({ sureness, likely, area }: Candidates): number | undefined {
+  if (!sureness || likely.length === 0) return undefined;
+  const total = likely.reduce((sum, cell) => sum + area[cell], 0);
+  return likely.reduce((sum, cell) => sum + sureness[cell] * area[cell], 0) / total;
+}
+
 /** The median radius, weighted by size so that many small specks cannot dominate it. */
-function radiusAmong(candidates: Int32Array, area: Float64Array, grid: Grid): number {
+function radiusAmong(
+  candidates: Int32Array,
+  area: Float64Array,
+  grid: Grid,
+  sureness?: Float64Array,
+): number {
   const radii = Array.from(candidates, (i) => radiusOf(grid, area[i]));
   return weightedQuantile(
     radii,
-    radii.map((radius) => radius ** RADIUS_WEIGHT_POWER),
+    radii.map(
+      (radius, i) =>
+        radius ** RADIUS_WEIGHT_POWER * (sureness?.[candidates[i]] ?? 1) ** SURENESS_WEIGHT_POWER,
+    ),
     0.5,
   );
 }
 
 /** Chooses cells greedily, from small to large. A candidate replaces its chosen rivals unless they cost less. */
-function chooseLikely(
+export function chooseLikely(
   conflicts: Lists,
   doubt: Float64Array,
   area: Float64Array,

@@ -4,7 +4,7 @@ import type { Settings } from "../../core/settings.js";
 import { blur } from "../simd/filters.js";
 import { inWorkspace, kernels, workspace } from "../simd/workspace.js";
 import { squaredDistances } from "./distance.js";
-import { type Pruning, proposeHierarchy } from "./hierarchy.js";
+import { judgeByHeight, type Pruning, proposeHierarchy } from "./hierarchy.js";
 import type { Proposal } from "./proposal.js";
 import { type Runs, runsAbove } from "./runs.js";
 import { blankContours, watershed } from "./watershed.js";
@@ -28,12 +28,17 @@ const RIM_RADII = 0.2;
 /** The blur's running sums leave rounding errors on flat areas. Smaller values than this are set to 0. */
 const MIN_CONTOUR = 1e-6;
 
-function pruningOf(grid: Grid, settings: Settings, radius: number | undefined): Omit<Pruning, "evenRidge"> {
+export function pruningOf(
+  grid: Grid,
+  settings: Settings,
+  radius: number | undefined,
+  maxRadiusRatio = MAX_RADIUS_RATIO,
+): Pruning {
   return {
     minArea:
       settings.min_area ?? Math.max(MIN_PIXELS, Math.ceil(areaOf(grid, MIN_RADIUS_RATIO * (radius ?? 0)))),
     maxArea: settings.max_area ?? Infinity,
-    maxJoinedArea: settings.max_area ?? areaOf(grid, MAX_RADIUS_RATIO * (radius ?? Infinity)),
+    maxJoinedArea: settings.max_area ?? areaOf(grid, maxRadiusRatio * (radius ?? Infinity)),
     minFrontier: settings.min_frontier ?? -Infinity,
   };
 }
@@ -62,7 +67,7 @@ export function proposeFromMaps(
   }
   const evenRidge = EVEN_CONTOUR_RIDGE * (high > low ? high - low : 1);
   const basins = watershed(foreground, contours, grid);
-  return proposeHierarchy(basins, grid.width, { ...pruningOf(grid, settings, radius), evenRidge });
+  return proposeHierarchy(basins, grid.width, pruningOf(grid, settings, radius), judgeByHeight(evenRidge));
 }
 
 /** The hierarchy of a bare foreground, cut where it is narrow and, given `brightness`, where it is dim. */
@@ -97,9 +102,13 @@ export function proposeFromShape(
   const pruning = {
     ...pruningOf(grid, settings, radius),
     minFrontier: -Infinity,
-    evenRidge: EVEN_SHAPE_RIDGE,
   };
-  return proposeHierarchy(watershed(foreground, contours, grid), grid.width, pruning);
+  return proposeHierarchy(
+    watershed(foreground, contours, grid),
+    grid.width,
+    pruning,
+    judgeByHeight(EVEN_SHAPE_RIDGE),
+  );
 }
 
 /** Converts label images as Ultrack does: their union is the foreground, and their mean outline the contours. */

@@ -12,8 +12,14 @@ export interface Pruning {
   maxJoinedArea: number;
   /** Regions whose frontier has a lower mean contour value are always one. */
   minFrontier: number;
-  /** The ridge height at which one cell and two are equally likely. */
-  evenRidge: number;
+}
+
+/** Says what a frontier means. `ridge` is how far its pass rises above the shallower of its two regions. */
+export interface RidgeJudge {
+  /** In nats. It is positive where two cells are likelier than one. */
+  evidence(frontier: Frontier, ridge: number): number;
+  /** Whether the two regions are surely one. */
+  isNoise(frontier: Frontier, ridge: number): boolean;
 }
 
 // The numbers below were chosen by hand.
@@ -27,15 +33,28 @@ const MAX_RIDGE_EVIDENCE = 1.5;
 /** The most atoms in a candidate. It limits the work for a large cluster of cells. */
 const MAX_ATOMS = 12;
 
+/** Judges a ridge by its height. At `evenRidge`, one cell and two are equally likely. */
+export function judgeByHeight(evenRidge: number): RidgeJudge {
+  return {
+    evidence: (_, ridge) => RIDGE_NATS * Math.min(MAX_RIDGE_EVIDENCE, ridge / evenRidge - 1),
+    isNoise: (_, ridge) => ridge <= NOISE_RIDGE * evenRidge,
+  };
+}
+
 /**
  * Joins basins step by step, weakest ridge first, and offers every stage as a candidate. The idea is
  * Ultrack's (Bragantini, Lange and Royer, ECCV 2024).
  */
-export function proposeHierarchy(basins: Basins, width: number, pruning: Pruning): Proposal {
-  const { minArea, minFrontier, evenRidge } = pruning;
+export function proposeHierarchy(
+  basins: Basins,
+  width: number,
+  pruning: Pruning,
+  judge: RidgeJudge,
+): Proposal {
+  const { minArea, minFrontier } = pruning;
   let atoms = fuse(basins, width, (frontier, area, floor) => {
-    const ridge = ridgeOf(frontier, floor);
-    return ridge <= NOISE_RIDGE * evenRidge || Math.min(area[frontier.a], area[frontier.b]) < minArea;
+    const tooSmall = Math.min(area[frontier.a], area[frontier.b]) < minArea;
+    return tooSmall || judge.isNoise(frontier, ridgeOf(frontier, floor));
   });
   if (minFrontier > -Infinity) atoms = fuse(atoms, width, ({ sum, length }) => sum / length < minFrontier);
 
@@ -43,15 +62,26 @@ export function proposeHierarchy(basins: Basins, width: number, pruning: Pruning
   const nodes = atoms.area.map((area, atom) => ({ members: [atom], area, doubt: 0 }));
   const largestNode = [...nodes];
   const parent = range(atomCount);
-  const ranked = atoms.frontiers.map((frontier) => ({ ...frontier, ridge: ridgeOf(frontier, atoms.floor) }));
-  for (const frontier of ranked.sort((p, q) => p.ridge - q.ridge)) {
-    const a = findRoot(parent, frontier.a);
-    const b = findRoot(parent, frontier.b);
+  const floor = [...atoms.floor];
+  const judged = (frontier: Frontier): Frontier & { evidence: number } => {
+    const joined = { ...frontier, a: findRoot(parent, frontier.a), b: findRoot(parent, frontier.b) };
+    return { ...joined, evidence: judge.evidence(joined, ridgeOf(joined, floor)) };
+  };
+  // The weakest frontier is at the end.
+  const waiting = atoms.frontiers.map(judged).sort((p, q) => q.evidence - p.evidence || q.pass - p.pass);
+  for (let next = waiting.pop(); next; next = waiting.pop()) {
+    const frontier = judged(next);
+    const { a, b, evidence } = frontier;
     const area = largestNode[a].area + largestNode[b].area;
     const members = [...largestNode[a].members, ...largestNode[b].members];
     if (a === b || area > pruning.maxJoinedArea || members.length > MAX_ATOMS) continue;
-    const evidence = RIDGE_NATS * Math.min(MAX_RIDGE_EVIDENCE, frontier.ridge / evenRidge - 1);
+    // Once a shallow region has joined a deep one, its other ridges rise higher above it, and must wait their turn.
+    if (evidence > next.evidence) {
+      waiting.splice(waiting.findLastIndex((other) => other.evidence > evidence) + 1, 0, frontier);
+      continue;
+    }
     parent[b] = a;
+    floor[a] = Math.min(floor[a], floor[b]);
     largestNode[a] = { members, area, doubt: largestNode[a].doubt + largestNode[b].doubt + evidence };
     nodes.push(largestNode[a]);
   }
@@ -70,7 +100,6 @@ export function proposeHierarchy(basins: Basins, width: number, pruning: Pruning
   };
 }
 
-/** How far the pass rises above the shallower of its two regions. */
 function ridgeOf({ a, b, pass }: Frontier, floor: readonly number[]): number {
   return pass - Math.max(floor[a], floor[b]);
 }
@@ -84,10 +113,12 @@ function fuse(
   const parent = range(basins.area.length);
   const area = [...basins.area];
   const floor = [...basins.floor];
-  for (const { a: one, b: other, pass, sum, length } of basins.frontiers.sort((p, q) => p.pass - q.pass)) {
+  for (const { a: one, b: other, pass, atPass, sum, length } of basins.frontiers.sort(
+    (p, q) => p.pass - q.pass,
+  )) {
     const a = findRoot(parent, one);
     const b = findRoot(parent, other);
-    if (a === b || !belongTogether({ a, b, pass, sum, length }, area, floor)) continue;
+    if (a === b || !belongTogether({ a, b, pass, atPass, sum, length }, area, floor)) continue;
     parent[b] = a;
     area[a] += area[b];
     floor[a] = Math.min(floor[a], floor[b]);
@@ -99,8 +130,8 @@ function fuse(
   for (let region = 0; region < roots.length; region++) regionOf[roots[region]] = region;
   for (let basin = 0; basin < parent.length; basin++) regionOf[basin] = regionOf[findRoot(parent, basin)];
   const frontiers = new FrontierSet(roots.length);
-  for (const { a, b, pass, sum, length } of basins.frontiers) {
-    if (regionOf[a] !== regionOf[b]) frontiers.add(regionOf[a], regionOf[b], pass, sum, length);
+  for (const { a, b, pass, atPass, sum, length } of basins.frontiers) {
+    if (regionOf[a] !== regionOf[b]) frontiers.add(regionOf[a], regionOf[b], pass, atPass, sum, length);
   }
   return {
     runs: renameAtoms(basins.runs, regionOf, width),

@@ -14,6 +14,10 @@ export interface Proposal {
   doubt: Float64Array;
   /** Only in an ensemble. It is 0 if every other segmenter has the same candidate, and 1 if none overlaps it. */
   dissent?: Float64Array;
+  /** Whether the ridges are only dark lines in the image, and not contours that a model or a user has given. */
+  fromBrightness?: boolean;
+  /** Only from the network, which has judged the shapes itself: how sure it is of each candidate, from 0 to 1. */
+  sureness?: Float64Array;
   /** The candidate's value in the label image that it came from, or −1. */
   sourceLabel: Float64Array;
   /** Which label image that is, or −1. */

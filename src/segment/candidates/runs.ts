@@ -1,6 +1,4 @@
 import type { NumberArray } from "../../../protocol/arrays.js";
-import type { Grid } from "../../core/grid.js";
-import { findRoot, range } from "../../core/numeric.js";
 
 /** Stretches of pixels that belong to one atom each, in raster order. None crosses a row's end. */
 export interface Runs {
@@ -85,48 +83,4 @@ export function atomAt({ start, length, atom }: Runs, pixel: number): number {
     else high = middle;
   }
   return low < start.length && start[low] <= pixel ? atom[low] : -1;
-}
-
-/** Fills each plane's enclosed holes of up to `maxHoleArea` pixels. */
-export function fillHoles(runs: Runs, { depth, height, width }: Grid, maxHoleArea: number): Runs {
-  // List the gaps between the runs.
-  const builder = new RunBuilder();
-  for (let row = 0, run = 0; row < depth * height; row++) {
-    let from = row * width;
-    for (; run < runs.start.length && runs.start[run] < (row + 1) * width; run++) {
-      if (runs.start[run] > from) builder.add(from, runs.start[run] - from, 0);
-      from = runs.start[run] + runs.length[run];
-    }
-    if (from < (row + 1) * width) builder.add(from, (row + 1) * width - from, 0);
-  }
-  const { start, length } = builder.finish();
-
-  // Join each gap to those that it touches in the row above.
-  const parent = range(start.length);
-  for (let gap = 0, above = 0; gap < start.length; gap++) {
-    if (Math.floor(start[gap] / width) % height === 0) continue;
-    const from = start[gap] - width;
-    while (start[above] + length[above] <= from) above++;
-    for (let other = above; start[other] < from + length[gap]; other++) {
-      parent[findRoot(parent, gap)] = findRoot(parent, other);
-    }
-  }
-  // Measure each region of gaps. One that reaches the image's edge is not a hole, and counts as infinite.
-  const size = new Float64Array(start.length);
-  for (let gap = 0; gap < start.length; gap++) {
-    const x = start[gap] % width;
-    const y = Math.floor(start[gap] / width) % height;
-    const open = x === 0 || x + length[gap] === width || y === 0 || y === height - 1;
-    size[findRoot(parent, gap)] += open ? Infinity : length[gap];
-  }
-
-  // Merge the small holes into the runs.
-  const filled = new RunBuilder();
-  for (let run = 0, gap = 0; run < runs.start.length; run++) {
-    for (; gap < start.length && start[gap] < runs.start[run]; gap++) {
-      if (size[findRoot(parent, gap)] <= maxHoleArea) filled.extend(start[gap], length[gap], 0, width);
-    }
-    filled.extend(runs.start[run], runs.length[run], 0, width);
-  }
-  return filled.finish();
 }

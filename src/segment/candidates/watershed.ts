@@ -8,6 +8,8 @@ export interface Frontier {
   b: number;
   /** The lowest contour value that a path from one region to the other must cross. */
   pass: number;
+  /** The value of a second map at the pass. */
+  atPass: number;
   /** The sum and the number of the contour values along the frontier. */
   sum: number;
   length: number;
@@ -37,8 +39,11 @@ export function blankContours(grid: Grid): Float32Array {
   return workspace(pixelCount(grid)).third.fill(Infinity);
 }
 
-/** Cuts the foreground into one basin per local minimum. A flat minimum is one basin, whatever its size. */
-export function watershed(foreground: Runs, contours: Float32Array, grid: Grid): Basins {
+/**
+ * Cuts the foreground into one basin per local minimum. A flat minimum is one basin, whatever its size. Each
+ * frontier notes the value of `second` at its pass.
+ */
+export function watershed(foreground: Runs, contours: Float32Array, grid: Grid, second = contours): Basins {
   const { first } = workspace(contours.length);
   const drain = new Int32Array(first.buffer, first.byteOffset, first.length);
   const flats = findDescents(foreground, contours, grid, drain);
@@ -71,7 +76,7 @@ export function watershed(foreground: Runs, contours: Float32Array, grid: Grid):
     runs: runs.finish(),
     area,
     floor,
-    frontiers: findFrontiers(foreground, contours, grid, drain, area.length),
+    frontiers: findFrontiers(foreground, contours, second, grid, drain, area.length),
   };
 }
 
@@ -171,6 +176,7 @@ function drainFlats(flats: number[], contours: Float32Array, grid: Grid, drain: 
 function findFrontiers(
   { start, length }: Runs,
   contours: Float32Array,
+  second: Float32Array,
   { height, width }: Grid,
   drain: Int32Array,
   basinCount: number,
@@ -181,8 +187,9 @@ function findFrontiers(
     for (let pixel = from; pixel < stop; pixel++) {
       const other = pixel + offset;
       if (drain[other] === drain[pixel] || contours[other] === Infinity) continue;
-      const value = Math.max(contours[pixel], contours[other]);
-      frontiers.add(FIRST_BASIN - drain[pixel], FIRST_BASIN - drain[other], value, value, 1);
+      const pass = Math.max(contours[pixel], contours[other]);
+      const atPass = Math.max(second[pixel], second[other]);
+      frontiers.add(FIRST_BASIN - drain[pixel], FIRST_BASIN - drain[other], pass, atPass, pass, 1);
     }
   };
   for (let run = 0; run < start.length; run++) {
@@ -205,12 +212,13 @@ export class FrontierSet {
     this.#first = new Int32Array(regionCount).fill(-1);
   }
 
-  add(one: number, other: number, pass: number, sum: number, length: number): void {
+  add(one: number, other: number, pass: number, atPass: number, sum: number, length: number): void {
     const a = Math.min(one, other);
     const b = Math.max(one, other);
     for (let at = this.#first[a]; at >= 0; at = this.#next[at]) {
       const frontier = this.all[at];
       if (frontier.b !== b) continue;
+      if (pass < frontier.pass) frontier.atPass = atPass;
       frontier.pass = Math.min(frontier.pass, pass);
       frontier.sum += sum;
       frontier.length += length;
@@ -218,6 +226,6 @@ export class FrontierSet {
     }
     this.#next.push(this.#first[a]);
     this.#first[a] = this.all.length;
-    this.all.push({ a, b, pass, sum, length });
+    this.all.push({ a, b, pass, atPass, sum, length });
   }
 }

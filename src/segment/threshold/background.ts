@@ -7,7 +7,15 @@ import { type Coarse, sampleStride, subsample } from "./coarse.js";
 const CLUSTER = 4;
 /** The distance, in cell radii, over which the background varies. */
 const SMOOTHNESS = 3;
+/** How often the band around the estimate is narrowed. */
 const ROUNDS = 4;
+/** The band narrows from this share of the cells' height to this many times the noise. */
+const WIDEST_BAND_HEIGHTS = 0.35;
+const NARROWEST_BAND_NOISES = 3;
+/** The band extends this many times further below the estimate than above it, so that crowded cells cannot pull it up. */
+const BAND_SKEW = 3;
+/** Added to the share of samples within the band, so that the estimate stays put where there are almost none. */
+const MIN_BAND_WEIGHT = 0.02;
 
 /**
  * Estimates the background in two steps. A morphological opening removes the cells, but lies too low because it
@@ -35,22 +43,21 @@ export function estimateBackground(samples: Coarse, radius: Vector, noise: numbe
       heights.map((height) => height * height),
       0.5,
     ) || 0;
-  const narrowest = 3 * noise;
-  const widest = Math.max(narrowest, 0.35 * cellHeight);
+  const narrowest = NARROWEST_BAND_NOISES * noise;
+  const widest = Math.max(narrowest, WIDEST_BAND_HEIGHTS * cellHeight);
   const weights = new Float32Array(values.length);
   const sums = new Float32Array(values.length);
   for (let round = 0; round < ROUNDS; round++) {
-    // The band extends further below the estimate than above it, so that crowded cells cannot pull the estimate up.
     const band = widest * (narrowest / widest) ** (round / (ROUNDS - 1));
     for (let block = 0; block < values.length; block++) {
       const height = samples.values[block] - values[block];
-      weights[block] = height < band && height > -3 * band ? 1 : 0;
+      weights[block] = height < band && height > -BAND_SKEW * band ? 1 : 0;
       sums[block] = weights[block] * height;
     }
     blur(weights, samples, radii(SMOOTHNESS));
     blur(sums, samples, radii(SMOOTHNESS));
     for (let block = 0; block < values.length; block++)
-      values[block] += sums[block] / (weights[block] + 0.02);
+      values[block] += sums[block] / (weights[block] + MIN_BAND_WEIGHT);
   }
   return { ...samples, values };
 }

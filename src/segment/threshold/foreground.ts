@@ -34,6 +34,25 @@ const GLOW = 0.04;
 const MIN_RELATIVE_HEIGHT = 0.02;
 /** Once a peak is high enough to be a cell, its outline may lie as low as this share of the minimum peak height. */
 const HYSTERESIS = 0.55;
+/** The least smoothing within a plane, in pixels. */
+const MIN_SIGMA = 0.8;
+/** A Gaussian of sigma s leaves this share of white noise, divided by the root of s. It is 1 / √(2√π). */
+const DAMPING = 0.53;
+/** This many sigmas apart, smoothed pixels are independent. This many times the noise, a peak is no longer chance. */
+const SIGMAS = 3;
+/** The troughs' depth is this quantile of the negative values, and a peak must be this many times as high. */
+const TROUGH_QUANTILE = 0.03;
+const TROUGH_MARGIN = 1.3;
+/** Where there is no peak, the threshold is this many times the minimum peak height. */
+const EMPTY_MARGIN = 1.5;
+/** Second differences are capped at this quantile. The factor turns their mean into the deviation of Gaussian noise. */
+const NOISE_QUANTILE = 0.6;
+const NOISE_FACTOR = 0.71;
+/** The least noise, as a share of the largest value and in absolute terms. It stands for the rounding error. */
+const MIN_RELATIVE_NOISE = 1e-5;
+const MIN_NOISE = 1e-30;
+/** A shorter run has no inside, so it says nothing about an edge. */
+const MIN_EDGE_RUN = 3;
 
 function blockSides({ spacing }: Grid, length: number): Vector {
   return spacing.map((size) => clamp(Math.round(length / size), 1, MAX_BLOCK_SIDE)) as Vector;
@@ -60,17 +79,20 @@ export function findForeground(
   const inBlocks = (radii: number, { step }: Coarse): Vector =>
     inPixels(radii).map((pixels, axis) => pixels / step[axis]) as Vector;
 
-  const sigma = inPixels(SMOOTHING).map((pixels, axis) => (axis ? Math.max(pixels, 0.8) : pixels)) as Vector;
+  const sigma = inPixels(SMOOTHING).map((pixels, axis) =>
+    axis ? Math.max(pixels, MIN_SIGMA) : pixels,
+  ) as Vector;
   // After smoothing, the edges of crowded cells look like noise. So the noise is also measured before smoothing,
   // when edges affect far fewer pixels, and that measurement sets an upper limit.
   const damping = sigma.reduce(
-    (gain, pixels, axis) => (axis || grid.depth > 1 ? gain * Math.min(1, 0.53 / Math.sqrt(pixels)) : gain),
+    (gain, pixels, axis) => (axis || grid.depth > 1 ? gain * Math.min(1, DAMPING / Math.sqrt(pixels)) : gain),
     1,
   );
-  const maxNoise = 3 * damping * measureNoise(signal, grid, 1);
+  const maxNoise = SIGMAS * damping * measureNoise(signal, grid, 1);
   blur(signal, grid, sigma);
   const noise =
-    options.noise ?? Math.min(maxNoise, measureNoise(signal, grid, Math.ceil(3 * Math.max(1, sigma[2]))));
+    options.noise ??
+    Math.min(maxNoise, measureNoise(signal, grid, Math.ceil(SIGMAS * Math.max(1, sigma[2]))));
   const samples = sampleBlocks(signal, grid, blocksOf(BACKGROUND_BLOCK));
   subtractCoarse(signal, signal, grid, estimateBackground(samples, inBlocks(1, samples), noise));
 
@@ -91,7 +113,7 @@ function findThresholds(heights: Coarse, smoothing: Vector, noise: number, share
   const trough = -(
     quantile(
       subsample(values).filter((height) => height < 0),
-      0.03,
+      TROUGH_QUANTILE,
     ) || 0
   );
   const nearby = values.slice();
@@ -104,17 +126,17 @@ function findThresholds(heights: Coarse, smoothing: Vector, noise: number, share
   const peaks = peakHeights(heights, noise);
 
   // The median is weighted by brightness, so that a wide, faint patch of background is not taken for the usual cell.
-  const sampled = [...subsample(values)].filter((height) => height > 3 * noise);
+  const sampled = [...subsample(values)].filter((height) => height > SIGMAS * noise);
   const floor = Math.max(
-    3 * noise,
-    1.3 * trough,
+    SIGMAS * noise,
+    TROUGH_MARGIN * trough,
     MIN_RELATIVE_HEIGHT * (weightedQuantile(sampled, sampled, 0.5) || 0),
   );
   const lowest = HYSTERESIS * floor;
   for (let block = 0; block < values.length; block++) {
     const peak = peaks[block];
     values[block] = Math.max(
-      peak > floor ? lowest : 1.5 * floor,
+      peak > floor ? lowest : EMPTY_MARGIN * floor,
       share * Math.min(peak, nearby[block]),
       GLOW * peak,
     );
@@ -136,11 +158,11 @@ export function measureNoise(signal: ArrayLike<number>, { width }: Grid, apart: 
     if ((pixel % width) + 2 * apart < width && difference < MAX_INTENSITY) differences.push(difference);
   }
   // Use a mean with the large values capped, because the median is often 0 in an image with few grey levels.
-  const limit = quantile(differences, 0.6);
+  const limit = quantile(differences, NOISE_QUANTILE);
   const small =
     differences.reduce((sum, difference) => sum + Math.min(difference, limit), 0) / differences.length;
   // A synthetic image may have no noise at all, so the rounding error is the lower limit.
-  return Math.max(1e-5 * largest, 1e-30, 0.71 * small || 0);
+  return Math.max(MIN_RELATIVE_NOISE * largest, MIN_NOISE, NOISE_FACTOR * small || 0);
 }
 
 function runsAboveThresholds(signal: Float32Array, grid: Grid, thresholds: Coarse): Runs {
@@ -158,7 +180,7 @@ function measureSharpness(signal: Float32Array, { start, length }: Runs, width: 
   let rise = 0;
   let edges = 0;
   for (let run = 0; run < start.length; run++) {
-    if (length[run] < 3 || start[run] % width === 0) continue;
+    if (length[run] < MIN_EDGE_RUN || start[run] % width === 0) continue;
     rise += (signal[start[run] + 1] - signal[start[run] - 1]) / 2;
     edges++;
   }

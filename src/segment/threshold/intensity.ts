@@ -3,8 +3,9 @@ import { areaOf, type Grid, pixelCount, pixelSize } from "../../core/grid.js";
 import { clamp, median } from "../../core/numeric.js";
 import type { Settings } from "../../core/settings.js";
 import { proposeFromShape } from "../candidates/contours.js";
+import { clipRuns, type ValidPart } from "../candidates/padding.js";
+import { fillHoles } from "../candidates/parts.js";
 import type { Proposal } from "../candidates/proposal.js";
-import { fillHoles } from "../candidates/runs.js";
 import { blur } from "../simd/filters.js";
 import { workspace } from "../simd/workspace.js";
 import { sampleBlocks } from "./coarse.js";
@@ -16,14 +17,26 @@ export type Polarity = "bright" | "dark";
 const MAX_HOLE = 0.25;
 /** Cells are usually bright, so they are taken to be dark only if the skewness is clearly negative. */
 const DARK_SKEW = -0.4;
+/** This many times the noise is added to the brightness before its logarithm, so that noise makes no ridges. */
+const BRIGHTNESS_FLOOR = 4;
+/** For the polarity, the image is smoothed by this many pixels, and its surroundings span this share of it. */
+const POLARITY_SIGMA = 1.2;
+const SURROUNDINGS_SHARE = 1 / 16;
+/** The first guess at the radius is a share of the image's shorter side, within limits in pixels. */
+const FIRST_GUESS = { share: 1 / 8, min: 4, max: 32 };
+/** A channel without noise would outweigh all others, so it is given this share of the noisiest one's. */
+const MIN_NOISE_SHARE = 0.01;
+/** The value that stands in for missing pixels is the median of about this many. */
+const TYPICAL_SAMPLES = 1024;
 
-/** The built-in segmenter, for fluorescent nuclei and small phase-contrast cells. */
+/** The threshold segmenter, for fluorescent nuclei and small phase-contrast cells. */
 export function proposeFromImage(
   channels: NumberArray[],
   grid: Grid,
   settings: Settings,
   radius: number,
   polarity: Polarity,
+  valid?: ValidPart,
 ): { proposal: Proposal; noise: number; sharpness: number } {
   const signal = combine(channels, grid, polarity);
   const { runs, noise, sharpness } = findForeground(signal, grid, {
@@ -32,18 +45,22 @@ export function proposeFromImage(
     noise: settings.noise,
   });
   const crossSection = areaOf({ ...grid, dimensions: 2 }, radius);
-  const foreground = fillHoles(runs, grid, MAX_HOLE * crossSection);
-  const brightness = { signal, floor: 4 * noise, weight: 2 * settings.gamma };
-  return { proposal: proposeFromShape(foreground, grid, settings, radius, brightness), noise, sharpness };
+  const foreground = clipRuns(fillHoles(runs, grid, MAX_HOLE * crossSection), valid);
+  const brightness = { signal, floor: BRIGHTNESS_FLOOR * noise, weight: 2 * settings.gamma };
+  const proposal = {
+    ...proposeFromShape(foreground, grid, settings, radius, brightness),
+    fromBrightness: true,
+  };
+  return { proposal, noise, sharpness };
 }
 
 /** Cells cover the smaller part of an image, so the sign of the local contrast's skewness tells their polarity. */
 export function measurePolarity(channels: NumberArray[], grid: Grid): Polarity {
   const signal = combine(channels, grid, "bright");
-  blur(signal, grid, [0, 1.2, 1.2]);
+  blur(signal, grid, [0, POLARITY_SIGMA, POLARITY_SIGMA]);
   const detail = sampleBlocks(signal, grid, [1, 2, 2]);
   const surroundings = detail.values.slice();
-  const reach = Math.min(detail.height, detail.width) / 16;
+  const reach = Math.min(detail.height, detail.width) * SURROUNDINGS_SHARE;
   blur(surroundings, detail, [0, reach, reach]);
   let secondMoment = 0;
   let thirdMoment = 0;
@@ -57,7 +74,10 @@ export function measurePolarity(channels: NumberArray[], grid: Grid): Polarity {
 
 /** The first guess at the cells' radius. It is large, because a small guess would take large cells for background. */
 export function firstRadiusGuess(grid: Grid): number {
-  return clamp(Math.min(grid.height, grid.width) / 8, 4, 32) * pixelSize(grid);
+  return (
+    clamp(Math.min(grid.height, grid.width) * FIRST_GUESS.share, FIRST_GUESS.min, FIRST_GUESS.max) *
+    pixelSize(grid)
+  );
 }
 
 /** Sums the channels into one image with bright cells. Noisier channels weigh less, and NaN counts as background. */
@@ -67,7 +87,8 @@ function combine(channels: NumberArray[], grid: Grid, polarity: Polarity): Float
   const maxNoise = Math.max(...noises);
   for (const [index, channel] of channels.entries()) {
     const floating = channel instanceof Float32Array || channel instanceof Float64Array;
-    const weight = ((polarity === "dark" ? -1 : 1) * maxNoise) / Math.max(noises[index], 0.01 * maxNoise);
+    const weight =
+      ((polarity === "dark" ? -1 : 1) * maxNoise) / Math.max(noises[index], MIN_NOISE_SHARE * maxNoise);
     if (index === 0 && weight === 1 && !floating) {
       signal.set(channel);
       continue;
@@ -83,7 +104,7 @@ function combine(channels: NumberArray[], grid: Grid, polarity: Polarity): Float
 
 function typicalValue(channel: NumberArray): number {
   const samples: number[] = [];
-  for (let pixel = 0; pixel < channel.length; pixel += Math.ceil(channel.length / 1024) | 1) {
+  for (let pixel = 0; pixel < channel.length; pixel += Math.ceil(channel.length / TYPICAL_SAMPLES) | 1) {
     if (Math.abs(channel[pixel]) < MAX_INTENSITY) samples.push(channel[pixel]);
   }
   return median(samples) || 0;

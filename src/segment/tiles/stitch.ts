@@ -62,8 +62,8 @@ export function stitch(proposals: Proposal[], tiles: FrameTile[], grid: Grid): P
     grid.width,
   );
   // Where several tiles offer the same set of atoms, keep the candidate that lies deepest inside its tile.
-  const best = new Map<string, { atoms: number[]; doubt: number; depth: number }>();
-  for (const [tile, { members, doubt }] of proposals.entries()) {
+  const best = new Map<string, { atoms: number[]; doubt: number; sureness?: number; depth: number }>();
+  for (const [tile, { members, doubt, sureness }] of proposals.entries()) {
     for (let candidate = 0; candidate < listCount(members); candidate++) {
       const own = [...listAt(members, candidate)].map((atom) => pieces.firstOf[tile] + atom);
       const found = own.map((atom) => (keptCopy[atom] < 0 ? -1 : numberOf[findRoot(whole, keptCopy[atom])]));
@@ -72,6 +72,7 @@ export function stitch(proposals: Proposal[], tiles: FrameTile[], grid: Grid): P
       const entry = {
         atoms,
         doubt: doubt[candidate],
+        sureness: sureness?.[candidate],
         depth: own.reduce((sum, atom) => sum + depth[atom], 0) / own.length,
       };
       const key = atoms.join();
@@ -89,6 +90,8 @@ export function stitch(proposals: Proposal[], tiles: FrameTile[], grid: Grid): P
     members,
     conflicts: conflictsOnAtoms(members, atomCount),
     doubt: Float64Array.from(candidates, ({ doubt }) => doubt),
+    fromBrightness: proposals[0].fromBrightness,
+    sureness: proposals[0].sureness && Float64Array.from(candidates, ({ sureness = 0 }) => sureness),
     sourceLabel: new Float64Array(candidates.length).fill(-1),
     sourceImage: new Int32Array(candidates.length).fill(-1),
     certain: false,

@@ -1,6 +1,6 @@
-import { CALIBRATION_LAG } from "../../pipeline/calibration.js";
 import type { FlowControl } from "../../pipeline/flow-control.js";
 import { type Job, MAX_ATTEMPTS } from "../../pipeline/processor.js";
+import { CALIBRATION_LAG } from "../../segment/survey/recalibrate.js";
 import type { SpooledFrame } from "../../store/frames/spool.js";
 import { CrashGuard } from "./crash-guard.js";
 import type { FrameStore } from "./frames.js";

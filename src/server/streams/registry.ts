@@ -7,7 +7,7 @@ import { CellwireError, messageOf } from "../../../protocol/errors.js";
 import type { Declaration } from "../../../protocol/requests.js";
 import { createHeader, type Header } from "../../core/header.js";
 import { now } from "../../core/instant.js";
-import { parseOverrides } from "../../core/settings.js";
+import { parseOverrides, withSegmenter } from "../../core/settings.js";
 import { checkRules } from "../../feedback/check.js";
 import { type Config, settingsFor } from "../../formats/config.js";
 import { SerialQueue } from "../../runtime/serial-queue.js";
@@ -251,8 +251,11 @@ function beingDeleted(name: string): string {
 }
 
 function checkSame(name: string, { settings, ...geometry }: Declaration, header: Header): void {
-  const fixed: Record<string, unknown> = { ...header, ...header.settings };
-  for (const [key, value] of Object.entries({ ...geometry, ...parseOverrides(settings ?? {}) })) {
+  const fixed: Record<string, unknown> = { ...header, segmenter: "threshold", ...header.settings };
+  for (const [key, value] of Object.entries({
+    ...geometry,
+    ...withSegmenter(parseOverrides(settings ?? {})),
+  })) {
     if (value === undefined || isDeepStrictEqual(value, fixed[key])) continue;
     const difference = `${key} = ${JSON.stringify(fixed[key]) ?? "none"}, not ${JSON.stringify(value)}`;
     throw new CellwireError("stream_mismatch", `the stream "${name}" has ${difference}; use a new name`);

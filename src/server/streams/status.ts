@@ -1,5 +1,6 @@
 import { messageOf } from "../../../protocol/errors.js";
 import type { EventOf, Warning } from "../../../protocol/events.js";
+import { type TrackedInput, verdictOf } from "../../lineage/verdict.js";
 import { isDiskFull } from "../../runtime/system-errors.js";
 import { DAMAGED_FOLDER } from "../../store/frames/spool.js";
 import type { EventFeed } from "./event-feed.js";
@@ -11,6 +12,7 @@ export type Status = EventOf<"status">;
 /** All that a stream's status is made from. */
 export interface StatusSources {
   name: string;
+  input: TrackedInput;
   feed: EventFeed;
   frames: FrameStore;
   tracking: Tracking;
@@ -44,13 +46,18 @@ export function emptyStatus(name: string): Status {
     latency: null,
     milliseconds: {},
     warnings: [],
+    verdict: null,
   };
 }
 
 export function statusOf(sources: StatusSources): Status {
   const { name, feed, frames, tracking, trackedT } = sources;
-  const { committed, skipped, revision, cells } = feed.summary;
+  const { committed, skipped, revision, cells, tally } = feed.summary;
   const { findings } = tracking;
+  // After a restart, the stored tally stands in until a frame is tracked.
+  const verdict = findings?.verdict ?? (tally?.frames ? verdictOf(tally, sources.input) : null);
+  const lasting = verdict?.doubtful && (feed.ended || !findings);
+  const ofTracking = (lasting ? verdict.reasons : findings?.warnings) ?? [];
   return {
     type: "status",
     stream: name,
@@ -66,7 +73,8 @@ export function statusOf(sources: StatusSources): Status {
     revision,
     latency: tracking.latency ?? null,
     milliseconds: tracking.milliseconds,
-    warnings: [...(findings?.warnings ?? []), ...sources.clusterWarnings, ...serverWarnings(sources)],
+    warnings: [...ofTracking, ...sources.clusterWarnings, ...serverWarnings(sources)],
+    verdict,
   };
 }
 

@@ -196,6 +196,7 @@ export class Stream implements ServedStream {
     const workerWarning = usesWorkers ? workers.segmenter.warning : undefined;
     return statusOf({
       name: this.#manifest.name,
+      input: { header, layout },
       feed: this.feed,
       frames: this.frames,
       tracking: this.tracking,

@@ -93,7 +93,13 @@ export class Producer {
     const { name: stream, epoch } = this.#stream.manifest;
     this.#checkOpen();
     await this.#stream.end();
-    this.#peer.send({ type: "ended", stream, epoch, offset: this.#stream.feed.head });
+    this.#peer.send({
+      type: "ended",
+      stream,
+      epoch,
+      offset: this.#stream.feed.head,
+      verdict: this.#stream.status().verdict,
+    });
   }
 
   close(): void {

@@ -31,6 +31,8 @@ export interface LogSummary {
   revision: number;
   /** The offset of the `end` event, unless the stream was reopened after it. */
   endedAt?: number;
+  /** The checkpoint's, when the summary was read. */
+  tally?: Checkpoint["tally"];
   /** The last frame in the archive. */
   archived?: { ordinal: number; t: number };
 }
@@ -79,6 +81,7 @@ export class EventLog {
       lastT: commit?.t ?? -1,
       revision: this.revision(),
       endedAt: end > this.lastOffset("reopen") ? end : undefined,
+      tally: this.checkpoint()?.tally,
       archived: this.lastArchived(),
     };
   }
@@ -141,6 +144,12 @@ export class EventLog {
       "SELECT coalesce(max(offset), 0) FROM events WHERE type = ?",
       type,
     )[0][0];
+  }
+
+  /** A frame's commit as it was first made, with its masks. */
+  commitAt(t: number): Body<"commit"> | undefined {
+    const event = this.#event("type = 'commit' AND t = ?", true, t);
+    return event && decodeEvent<Body<"commit">>(event);
   }
 
   last(type: string): StoredEvent | undefined {

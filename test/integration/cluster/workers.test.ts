@@ -1,9 +1,11 @@
-import { writeFileSync } from "node:fs";
+import { copyFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { jetstreamManager } from "@nats-io/jetstream";
 import { connect, nkeys } from "@nats-io/transport-node";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { Producer, RemoteStream } from "../../../clients/typescript/index.js";
+import { shippedGraph } from "../../../src/model/network.js";
+import { micrographs } from "../../support/fixtures/micrographs.js";
 import { writeModel } from "../../support/fixtures/models.js";
 import { logged, NATS_SERVER, startFaultyWorker, startNats, startWorker } from "../../support/nats.js";
 import { simulate } from "../../support/scenes.js";
@@ -131,6 +133,35 @@ describe.skipIf(lacking("nats-server", NATS_SERVER))("a server with workers", ()
     const csv = await csvOf(url, "s");
     expect(csv.split("\n").length).toBeGreaterThan(50);
     expect(csv).toBe(await csvOf(alone.url, "s"));
+  });
+
+  test("runs the shipped network and a taught one, also in tiles", async () => {
+    const movie = micrographs({ contrast: "relief", frames: 3 });
+    const taught = temporaryFolder();
+    copyFileSync(shippedGraph("network"), join(taught, "network.onnx"));
+    writeFileSync(
+      join(taught, "cellwire-model.json"),
+      JSON.stringify({ format: 1, radius: 12, channels: 1 }),
+    );
+    const nats = await startNats();
+    const worker = await startWorker(nats.url);
+    for (const flags of [[], ["--model", taught]]) {
+      const { running: server, url } = await serveCommand(
+        temporaryFolder(),
+        0,
+        "--nats",
+        nats.url,
+        ...flags,
+        "--log",
+        "json",
+      );
+      await threadsSeen(server, 1);
+      const name = `s${flags.length}`;
+      await sendAll(url, name, movie.images, { settings: { tile_shape: [100, 200] } });
+      expect(logged(server, "worker_failed")).toEqual([]);
+      expect((await csvOf(url, name)).trim().split("\n")).toHaveLength(1 + 3 * movie.count);
+    }
+    await eventually(() => expect(logged(worker, "task")).toHaveLength(2 * 3 * 2));
   });
 
   test("uses a password and mutual TLS, says when NATS refuses it, and never logs the password", async () => {

@@ -2,9 +2,9 @@ import { expect, test } from "vitest";
 import { track } from "../../../src/index.js";
 import { blur } from "../../../src/segment/simd/filters.js";
 import { checkInvariants } from "../../support/invariants.js";
+import { trackImages } from "../../support/pipeline.js";
 import { AS, draw, times } from "../../support/scenes.js";
 import { collect } from "../../support/servers.js";
-import { trackAll } from "../../support/tracking.js";
 
 const cell = (t) => ({ t, ...AS.labels([32, 32], [{ at: [16, 10 + (t % 10)], radius: 5 }]) });
 
@@ -56,5 +56,5 @@ test("the tests' own tracking helper commits what track does, while the cells ch
   const contentsOf = ({ t, cells, masks }) => ({ t, cells, masks: masks.map((mask) => [...mask]) });
   const commits = checkInvariants(await collect(track(frames)));
   expect(commits).toHaveLength(30);
-  expect(trackAll(frames).commits.map(contentsOf)).toEqual(commits.map(contentsOf));
+  expect((await trackImages(frames)).commits.map(contentsOf)).toEqual(commits.map(contentsOf));
 });

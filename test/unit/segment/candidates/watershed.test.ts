@@ -25,7 +25,7 @@ test("two valleys are two basins, which meet at the ridge", () => {
     labels: [0, 0, 0, 0, 1, 1, 1],
     area: [4, 3],
     floor: [1, 0],
-    frontiers: [{ a: 0, b: 1, pass: 5, sum: 5, length: 1 }],
+    frontiers: [{ a: 0, b: 1, pass: 5, atPass: 5, sum: 5, length: 1 }],
   });
 });
 
@@ -35,7 +35,9 @@ test("a frontier has its lowest point as its pass, and sums its heights", () => 
     [1, 4, 2],
     [1, 9, 2],
   ];
-  expect(flood(rows.flat(), [3, 3]).frontiers).toEqual([{ a: 0, b: 1, pass: 4, sum: 20, length: 3 }]);
+  expect(flood(rows.flat(), [3, 3]).frontiers).toEqual([
+    { a: 0, b: 1, pass: 4, atPass: 4, sum: 20, length: 3 },
+  ]);
 });
 
 test("a flat minimum is one basin", () => {
@@ -74,12 +76,12 @@ test("the steepest descent is measured in physical units", () => {
 
 test("a FrontierSet merges the pieces between two regions, in either order", () => {
   const frontiers = new FrontierSet(3);
-  frontiers.add(0, 2, 5, 5, 1);
-  frontiers.add(0, 1, 9, 9, 1);
-  frontiers.add(2, 0, 3, 7, 2);
+  frontiers.add(0, 2, 5, 0.5, 5, 1);
+  frontiers.add(0, 1, 9, 0.9, 9, 1);
+  frontiers.add(2, 0, 3, 0.7, 7, 2);
   expect(frontiers.all).toEqual([
-    { a: 0, b: 2, pass: 3, sum: 12, length: 3 },
-    { a: 0, b: 1, pass: 9, sum: 9, length: 1 },
+    { a: 0, b: 2, pass: 3, atPass: 0.7, sum: 12, length: 3 },
+    { a: 0, b: 1, pass: 9, atPass: 0.9, sum: 9, length: 1 },
   ]);
 });
 

@@ -1,0 +1,53 @@
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { messageOf } from "../../../protocol/errors.js";
+import { listOf } from "../../../protocol/frames.js";
+import { gridOf } from "../../core/grid.js";
+import { numbersOf } from "../../core/numeric.js";
+import type { Input } from "../../formats/read/input.js";
+import { drawPreview, isOwnPreview, type PreviewPanel, previewStep } from "../../formats/write/preview.js";
+import { shade } from "../../pipeline/preview.js";
+import type { StreamDatabase } from "../../store/db/stream-database.js";
+import { say } from "./terminal.js";
+
+/** The outlines on the first, the middle and the last frame, as a PNG. */
+export async function previewOf(input: Input, database: StreamDatabase): Promise<Uint8Array> {
+  const grid = gridOf(database.location.header);
+  const step = previewStep(grid);
+  const window = {
+    top: 0,
+    left: 0,
+    step,
+    rows: Math.ceil(grid.height / step),
+    columns: Math.ceil(grid.width / step),
+  };
+  const last = input.times.length - 1;
+  const panels: PreviewPanel[] = [];
+  for (const index of new Set([0, Math.ceil(last / 2), last])) {
+    const { image, foreground } = await input.read(index);
+    const channels = listOf(image ?? foreground).map(
+      (channel) => shade(numbersOf(channel), grid, window).pixels,
+    );
+    // Each pixel shows its brightest channel, and the square root lets dim cells show beside bright ones.
+    const grey = channels[0]?.map((_, pixel) => {
+      let brightest = 0;
+      for (const channel of channels) brightest = Math.max(brightest, channel[pixel]);
+      return Math.sqrt(255 * brightest);
+    });
+    panels.push({ grey, cells: [], ...database.log.commitAt(input.times[index]) });
+  }
+  return drawPreview(panels, grid);
+}
+
+/** The results are in place by now, so a preview that cannot be written is only worth a note. */
+export function savePreview(path: string, png: Uint8Array, overwrite?: boolean): void {
+  try {
+    if (!overwrite && existsSync(path) && !isOwnPreview(readFileSync(path))) {
+      say(`note: no preview was written, because ${path} is another picture`);
+      return;
+    }
+    writeFileSync(path, png);
+    say(`Check the outlines on the first, middle and last frame in ${path}`);
+  } catch (error) {
+    say(`note: no preview was written: ${messageOf(error)}`);
+  }
+}

@@ -1,0 +1,45 @@
+import type { Verdict, Warning } from "../../../protocol/events.js";
+import type { Declaration } from "../../../protocol/requests.js";
+import { percent } from "../../lineage/verdict.js";
+import { say } from "./terminal.js";
+
+/** Says what a run has found, and plainly whether that looks wrong. */
+export function saySummary(verdict: Verdict, { scale, unit }: Pick<Declaration, "scale" | "unit">): void {
+  const { cells_per_frame, tracks, divisions, cell_radius, continuing, reasons } = verdict;
+  const counted = (count: number, thing: string): string => `${count} ${thing}${count === 1 ? "" : "s"}`;
+  const lengthUnit = unit ?? (scale ? "in the unit of the scale" : "pixels");
+  const sentences = [
+    `Found ${counted(cells_per_frame, "cell")} per frame, ${counted(tracks, "track")} and ${counted(divisions, "division")}.`,
+    cell_radius !== null &&
+      `The typical size of a cell is ${Number((2 * cell_radius).toPrecision(2))} ${lengthUnit} across.`,
+    continuing !== null && `${percent(continuing)} of the cells continue a track.`,
+  ];
+  say(sentences.filter(Boolean).join(" "));
+  if (reasons.length === 0) say("Nothing in these figures suggests a fault.");
+  for (const { message } of reasons)
+    say(`warning: The result is doubtful: ${message[0].toLowerCase()}${message.slice(1)}`);
+}
+
+/** A warning is worth reading if it stood for this share of the frames. Chosen by hand. */
+const MIN_WARNED_SHARE = 0.2;
+
+/** Collects a run's warnings. A few frames may look wrong in a run that is right, so they are told only at its end. */
+export class RunWarnings {
+  readonly #seen = new Map<string, { message: string; frames: number }>();
+
+  add(warnings: Warning[]): void {
+    for (const { code, message } of warnings)
+      this.#seen.set(code, { message, frames: (this.#seen.get(code)?.frames ?? 0) + 1 });
+  }
+
+  sayLasting({ reasons, frames: total }: Verdict): void {
+    // Wrong objects cause the other warnings too, and advice on those would mislead.
+    if (reasons.some(({ code }) => code !== "fragmenting")) return;
+    for (const [code, { message, frames }] of this.#seen) {
+      // Empty frames before the cells are no fault, and the verdict's own reason is told with it.
+      if (code === "no_cells" || reasons.some((reason) => reason.code === code)) continue;
+      if (code === "focus" || frames >= MIN_WARNED_SHARE * total)
+        say(`warning, in ${frames} of ${total} frames: ${message}`);
+    }
+  }
+}

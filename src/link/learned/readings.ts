@@ -1,0 +1,81 @@
+import { areaOf, type Grid, type Vector } from "../../core/grid.js";
+import { groupByKey, listAt, listCount, range } from "../../core/numeric.js";
+import { pick } from "../../core/selection.js";
+import { type Candidates, chooseLikely, describe } from "../../segment/candidates/candidates.js";
+import { certainCells } from "../../segment/candidates/labels.js";
+import { sumMoments } from "../../segment/candidates/measure.js";
+import { renameAtoms } from "../../segment/candidates/runs.js";
+import { NeighbourIndex } from "../neighbours.js";
+import type { History, LinkContext } from "../objective.js";
+import { Overlaps } from "../overlap.js";
+
+/** One way to read a frame: some of its candidates that do not conflict, taken as certain cells. */
+export interface Reading {
+  /** Each cell's index among the frame's candidates. */
+  original: Int32Array;
+  cells: Candidates;
+}
+
+// The numbers below were chosen by hand.
+
+/** What a perfect overlap with a cell of the other frame is worth, in nats. It outweighs any evidence in one frame. */
+const MATCH_NATS = 25;
+/** A candidate is compared with this many of the other frame's nearest cells. */
+const COMPARED_CELLS = 3;
+
+export function readAs(candidates: Candidates, original: Int32Array, grid: Grid): Reading {
+  const { members, atomCount, area } = candidates;
+  const cellOf = new Int32Array(atomCount).fill(-1);
+  for (const [cell, candidate] of original.entries()) {
+    for (const atom of listAt(members, candidate)) {
+      // In an ensemble, two cells may share an atom. It goes to the smaller, as it does in the masks.
+      if (cellOf[atom] < 0 || area[candidate] < area[original[cellOf[atom]]]) cellOf[atom] = cell;
+    }
+  }
+  const proposal = certainCells(
+    renameAtoms(candidates.runs, cellOf, grid.width),
+    new Float64Array(original.length),
+    -1,
+  );
+  const moments = sumMoments(candidates.atomMoments, groupByKey(cellOf, original.length));
+  const sureness = Float64Array.from(original, (candidate) => candidates.sureness?.[candidate] ?? 1);
+  return { original, cells: describe({ ...proposal, sureness }, moments, candidates.background, grid) };
+}
+
+export function historyOf(history: History, { original }: Reading): History {
+  const { velocity, ...others } = history;
+  const columns = Object.entries(others).map(([name, values]) => [name, pick(values, original)]);
+  const picked = new Float64Array(3 * original.length).map(
+    (_, at) => velocity[3 * original[Math.floor(at / 3)] + (at % 3)],
+  );
+  return { ...Object.fromEntries(columns), velocity: picked };
+}
+
+/** The candidates that look most like the cells of another frame, in which the sample lies `shift` further on. */
+export function mostAlike(
+  candidates: Candidates,
+  other: Candidates,
+  shift: Vector,
+  { grid, scales }: LinkContext,
+): Int32Array {
+  const { conflicts, position, area, doubt } = candidates;
+  if (listCount(conflicts) === 0) return candidates.likely;
+  const contested = Int32Array.from(new Set(conflicts.items));
+  const overlaps = new Overlaps(candidates, contested, other, grid, shift);
+  const index = new NeighbourIndex(other.position, range(other.count), COMPARED_CELLS);
+  const usualArea = areaOf(grid, scales.radius);
+  const cost = doubt.slice();
+  for (const candidate of contested) {
+    const at = 3 * candidate;
+    const count = index.query(
+      position[at] + shift[0],
+      position[at + 1] + shift[1],
+      position[at + 2] + shift[2],
+      scales.reach,
+    );
+    let best = 0;
+    for (let i = 0; i < count; i++) best = Math.max(best, overlaps.iou(candidate, index.found[i]));
+    cost[candidate] -= (MATCH_NATS * best * area[candidate]) / usualArea;
+  }
+  return chooseLikely(conflicts, cost, area, usualArea);
+}

@@ -1,0 +1,170 @@
+import type { NumberArray } from "../../../protocol/arrays.js";
+import { type Grid, pixelSize } from "../../core/grid.js";
+import { clamp, median, quantile } from "../../core/numeric.js";
+import { MAX_INTENSITY } from "../threshold/foreground.js";
+import { type NetworkInput, type Plane, WORKING_RADIUS } from "./network.js";
+
+/** How to turn a frame's channels into the network's one input: a weighted sum, less an offset. */
+export interface Levels {
+  weights: number[];
+  offset: number;
+  /** What stands in for each channel's missing values. */
+  medians: number[];
+}
+
+/**
+ * As in `training/segmenter/targets.py`: the tail of the distances from the median becomes `TAIL_VALUE`. The tail is the
+ * largest of these quantiles, each times its factor, so that a frame with very few cells is still scaled by them.
+ */
+const TAILS = [
+  { share: 0.99, factor: 1 },
+  { share: 0.999, factor: 0.7 },
+  { share: 1, factor: 1 / 30 },
+];
+const TAIL_VALUE = 4;
+/** A frame that is shrunk less than this has no detail to keep, as in training. */
+const MIN_SHRINKING = 1.2;
+/** The levels are measured at this many places along each side. The usual tail then rests on about 150 of them. */
+const SAMPLES_PER_SIDE = 124;
+/** Enlarging further shows the network nothing new, and is slow. */
+const MAX_ZOOM = 2;
+/** A larger value counts as missing, like NaN, because its square could overflow. */
+const MAX_VALUE = 1e12;
+/** A scaled frame keeps at least this many pixels along each side. */
+const MIN_SIDE = 4;
+
+/** By how much a frame is scaled along y and x, so that cells of this physical radius suit the network. */
+export function zoomFor(grid: Grid, radius: number): [number, number] {
+  const zoom = Math.min(MAX_ZOOM, (WORKING_RADIUS * pixelSize(grid)) / radius);
+  return [1, 2].map((axis) => (zoom * grid.spacing[axis]) / pixelSize(grid)) as [number, number];
+}
+
+/** The physical radius of the smallest cells that can be scaled to suit the network. */
+export function smallestWorkingRadius(grid: Grid): number {
+  return (WORKING_RADIUS * pixelSize(grid)) / MAX_ZOOM;
+}
+
+/** The levels for cells of about `radius`. With `only`, all other channels are left out. */
+export function measureLevels(channels: NumberArray[], grid: Grid, radius: number, only?: number): Levels {
+  const [zoom] = zoomFor(grid, radius);
+  const weights = channels.map(() => 0);
+  const medians = channels.map(() => 0);
+  let sum: Float64Array | undefined;
+  for (const [index, channel] of channels.entries()) {
+    if (only !== undefined && index !== only) continue;
+    const samples = sampleMeans(channel, grid, Math.max(1, Math.round(1 / zoom)));
+    const { middle, unit } = spreadOf(samples.filter(Number.isFinite));
+    medians[index] = middle;
+    weights[index] = unit > 0 ? 1 / unit : 0;
+    sum ??= new Float64Array(samples.length);
+    for (let i = 0; i < sum.length; i++) sum[i] += weights[index] * (samples[i] - middle) || 0;
+  }
+  const { middle, unit } = spreadOf(sum ?? new Float64Array(1));
+  const gain = unit > 0 ? 1 / unit : 1;
+  const offset = weights.reduce((total, weight, index) => total + weight * medians[index], middle);
+  return { weights: weights.map((weight) => weight * gain), offset: offset * gain, medians };
+}
+
+function spreadOf(samples: Float64Array): { middle: number; unit: number } {
+  const middle = median(samples) || 0;
+  const distances = samples.map((value) => Math.abs(value - middle));
+  const tail = Math.max(...TAILS.map(({ share, factor }) => factor * quantile(distances, share)));
+  return { middle, unit: tail / TAIL_VALUE };
+}
+
+/** The means of small squares all over the frame. They have as little noise as the scaled frame will have. */
+function sampleMeans(channel: NumberArray, { height, width }: Grid, side: number): Float64Array {
+  const startsAlong = (length: number): number[] => {
+    const count = Math.min(SAMPLES_PER_SIDE, Math.ceil(length / side));
+    return Array.from({ length: count }, (_, i) => Math.floor((i * length) / count));
+  };
+  const tops = startsAlong(height);
+  const lefts = startsAlong(width);
+  const means = new Float64Array(tops.length * lefts.length);
+  let at = 0;
+  for (const top of tops) {
+    const bottom = Math.min(height, top + side);
+    for (const left of lefts) {
+      const right = Math.min(width, left + side);
+      let sum = 0;
+      for (let y = top; y < bottom; y++) for (let x = left; x < right; x++) sum += channel[y * width + x];
+      means[at++] = Math.abs(sum) < MAX_INTENSITY ? sum / ((bottom - top) * (right - left)) : Number.NaN;
+    }
+  }
+  return means;
+}
+
+/** The channels as one plane at full resolution. */
+export function applyLevels(channels: NumberArray[], { height, width }: Grid, levels: Levels): Plane {
+  const values = new Float32Array(height * width);
+  let offset = levels.offset;
+  for (const [index, weight] of levels.weights.entries()) offset -= weight * levels.medians[index];
+  values.fill(-offset);
+  for (const [index, channel] of channels.entries()) {
+    const weight = levels.weights[index];
+    const middle = levels.medians[index];
+    if (weight === 0) continue;
+    for (let pixel = 0; pixel < values.length; pixel++) {
+      const value = weight * (channel[pixel] - middle);
+      if (Math.abs(value) < MAX_VALUE) values[pixel] += value;
+    }
+  }
+  return { values, height, width };
+}
+
+/** Scales a plane, and compresses its range so that dim cells show beside bright ones. */
+export function networkInput(plane: Plane, [zoomY, zoomX]: [number, number]): NetworkInput {
+  const height = Math.max(MIN_SIDE, Math.round(plane.height * zoomY));
+  const width = Math.max(MIN_SIDE, Math.round(plane.width * zoomX));
+  const values = resize(plane, height, width);
+  const detail = new Float32Array(values.length);
+  if (MIN_SHRINKING ** 2 * zoomY * zoomX <= 1) {
+    const squares = plane.values.slice();
+    for (let pixel = 0; pixel < squares.length; pixel++) squares[pixel] *= squares[pixel];
+    const meanSquares = resize({ ...plane, values: squares }, height, width);
+    for (let pixel = 0; pixel < detail.length; pixel++)
+      detail[pixel] = Math.asinh(Math.sqrt(Math.max(0, meanSquares[pixel] - values[pixel] ** 2)));
+  }
+  for (let pixel = 0; pixel < values.length; pixel++) values[pixel] = Math.asinh(values[pixel]);
+  return { values, detail, height, width };
+}
+
+/** Each new pixel is the mean of the area that it covers. Where the plane is enlarged, that is linear interpolation. */
+function resize(plane: Plane, height: number, width: number): Float32Array {
+  const rows = tapsOf(plane.height, height);
+  const columns = tapsOf(plane.width, width);
+  const source = plane.values;
+  const values = new Float32Array(height * width);
+  const row = new Float32Array(plane.width + columns.count);
+  for (let y = 0; y < height; y++) {
+    row.fill(0);
+    for (let tap = 0; tap < rows.count; tap++) {
+      const weight = rows.weights[y * rows.count + tap];
+      const from = (rows.first[y] + tap) * plane.width;
+      if (weight > 0) for (let x = 0; x < plane.width; x++) row[x] += weight * source[from + x];
+    }
+    for (let x = 0, at = 0; x < width; x++) {
+      let sum = 0;
+      for (let from = columns.first[x], stop = from + columns.count; from < stop; from++)
+        sum += columns.weights[at++] * row[from];
+      values[y * width + x] = sum;
+    }
+  }
+  return values;
+}
+
+/** For each new pixel along an axis: the first old pixel that it covers, and the weights of `count` old pixels. */
+function tapsOf(from: number, to: number): { first: Int32Array; weights: Float32Array; count: number } {
+  const span = Math.max(1, from / to);
+  const count = Math.ceil(span) + 1;
+  const first = new Int32Array(to);
+  const weights = new Float32Array(to * count);
+  for (let pixel = 0; pixel < to; pixel++) {
+    const start = clamp(((pixel + 0.5) * from) / to - span / 2, 0, from - span);
+    const stop = Math.min(from, start + span);
+    first[pixel] = Math.floor(start);
+    for (let tap = 0, old = first[pixel]; tap < count; tap++, old++)
+      weights[pixel * count + tap] = Math.max(0, Math.min(stop, old + 1) - Math.max(start, old)) / span;
+  }
+  return { first, weights, count };
+}

@@ -36,7 +36,11 @@ export function addTeach(program: Command): void {
       .requiredOption("--labels <path>", "label images for some of the frames; not every cell needs a label")
       .requiredOption("--out <dir>", "where to write the model")
       .option("--overwrite", "replace an earlier model")
-      .option("--steps <count>", "how long to learn (default: about a minute's worth)", wholeNumber()),
+      .option(
+        "--steps <count>",
+        "how long to learn (default: 800, which take about two minutes)",
+        wholeNumber(),
+      ),
   ).action((options: Options) => run(options));
 }
 

@@ -58,7 +58,7 @@ export class Worker {
     this.#leaving = true;
     await this.#pulling.catch(() => {});
     await this.#bus.close();
-    await this.#threads.close();
+    await this.#threads.finish();
     if (this.#folder) await rm(await this.#folder, { recursive: true, force: true, maxRetries: 3 });
   }
 

@@ -45,9 +45,7 @@ export class Workers {
   }
 
   async close(): Promise<void> {
-    await Promise.all(
-      [this.segmenting, ...this.#solving.map(({ thread }) => thread)].map((pool) => pool.close()),
-    );
+    await Promise.all([this.segmenting.finish(), ...this.#solving.map(({ thread }) => thread.close())]);
   }
 
   #addSolver(): void {

@@ -11,10 +11,14 @@ type Outcome = { value: unknown } | { code: ErrorCode; message: string; systemCo
 /** Is told of each task that throws, with the task's arguments. */
 type FailureListener = (error: CellwireError, args: unknown[]) => void;
 
+/** How long `finish` waits for the tasks that have begun. Chosen to be longer than a frame or a tile takes. */
+const MAX_FINISH_MS = 15_000;
+
 /** Runs the tasks of a worker module on a pool of threads. A thread that dies is replaced. */
 export class Threads<T extends Tasks> {
   readonly #pool: Piscina<Call, Outcome>;
   readonly #onFailure?: FailureListener;
+  #finished?: Promise<void>;
 
   /** `module` is a subpath import of the package. Tasks on a single thread run in order, and may keep state. */
   constructor(module: string, count: number, onFailure?: FailureListener) {
@@ -25,6 +29,7 @@ export class Threads<T extends Tasks> {
       maxThreads: count,
       atomics: "disabled",
       recordTiming: false,
+      closeTimeout: MAX_FINISH_MS,
     });
     // A thread's crash also rejects the task that it was running, which is where it is handled.
     this.#pool.on("error", () => {});
@@ -46,6 +51,12 @@ export class Threads<T extends Tasks> {
 
   close(): Promise<void> {
     return this.#pool.destroy();
+  }
+
+  /** Like `close`, but lets running tasks end first. Stopping a thread inside ONNX Runtime aborts the whole process. */
+  async finish(): Promise<void> {
+    this.#finished ??= this.#pool.close({ force: true });
+    await this.#finished;
   }
 }
 

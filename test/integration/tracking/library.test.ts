@@ -58,3 +58,12 @@ test("the tests' own tracking helper commits what track does, while the cells ch
   expect(commits).toHaveLength(30);
   expect((await trackImages(frames)).commits.map(contentsOf)).toEqual(commits.map(contentsOf));
 });
+
+test("leaving `track` while the network is at work does not abort the process", async () => {
+  const frames = times(12, (t) => ({ t, ...AS.image([500, 500], [{ at: [250, 250], radius: 8 }], t) }));
+  for await (const event of track(frames, { settings: { segmenter: "network" } })) {
+    if (event.t < 3) continue;
+    expect(event.cells).toHaveLength(1);
+    break;
+  }
+});

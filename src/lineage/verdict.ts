@@ -11,15 +11,15 @@ import type { Tally } from "./tally.js";
 export const MIN_JUDGED_CELLS = 20;
 /** With fewer cells than this in the average frame, those few are probably no cells either. */
 const MIN_CELLS_PER_FRAME = 0.25;
-/** The network's mean sureness of its cells. */
+/** The network must be at least this sure of its cells, on average. */
 const MIN_SURENESS = 0.6;
-/** The share of the threshold segmenter's cells that the network contradicts. */
+/** The network may contradict at most this share of the threshold segmenter's cells. */
 const MAX_CONTRADICTED_SHARE = 0.45;
-/** The share of the cells that appear, vanish, or jump in area, in each frame. */
+/** At most this share of the cells may appear, vanish or jump in area in each frame. */
 const MAX_UNSTEADY_SHARE = 0.45;
 /** Of the links, at least this share must jump in area for the segmentation to be blamed. */
 const MIN_JUMP_SHARE = 0.1;
-/** The share of the cells that have no predecessor. */
+/** At most this share of the cells may have no predecessor. */
 const MAX_ORPHAN_SHARE = 0.25;
 
 export interface TrackedInput {

@@ -2,7 +2,7 @@ import { CellwireError } from "../../protocol/errors.js";
 import { type Grid, gridOf, type Vector } from "../core/grid.js";
 import type { OutputRole } from "../core/header.js";
 import { median } from "../core/numeric.js";
-import { connectedParts } from "../segment/candidates/parts.js";
+import { connectedParts, type Parts } from "../segment/candidates/parts.js";
 import { runsAbove } from "../segment/candidates/runs.js";
 import type { Prediction } from "../segment/segment.js";
 import type { Channels } from "./tiling.js";
@@ -48,7 +48,7 @@ export function predictionOf(
   return { foreground: foreground ?? inverted() ?? withinBoundaries(contours, grid), contours };
 }
 
-function regionsBetween(boundaries: Float32Array, grid: Grid): ReturnType<typeof connectedParts> {
+function regionsBetween(boundaries: Float32Array, grid: Grid): Parts {
   return connectedParts(
     runsAbove(
       boundaries.map((value) => -value),
@@ -71,9 +71,9 @@ function withinBoundaries(boundaries: Float32Array, grid: Grid): Uint8Array {
   const { runs, area, onEdge } = regionsBetween(boundaries, grid);
   const enclosed = area.filter((_, part) => !onEdge[part]).sort();
   // The smaller half is left out of the median, since the gaps where cells meet are many and small.
-  const limit =
-    MAX_CELL_RATIO *
-    (median(enclosed.subarray(enclosed.length >> 1)) || boundaries.length / MAX_CELL_RATIO / 2);
+  const usualArea = median(enclosed.subarray(enclosed.length >> 1));
+  // Where nothing is enclosed, a region is background if it covers half of the image.
+  const limit = usualArea ? MAX_CELL_RATIO * usualArea : boundaries.length / 2;
   const foreground = new Uint8Array(boundaries.length).fill(1);
   for (let run = 0; run < runs.start.length; run++)
     if (area[runs.atom[run]] > limit) foreground.fill(0, runs.start[run], runs.start[run] + runs.length[run]);

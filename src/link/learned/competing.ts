@@ -63,9 +63,11 @@ export function linkCompeting(
   const backward = forward.map((length) => -length) as Vector;
   const unchanged = mostAlike(target, chosen[0].cells, backward, context);
   if (differ(unchanged, likely.original)) addPair(chosen, readAs(target, unchanged, grid));
-  const revised = open ? mostAlike(source, likely.cells, forward, context) : chosen[0].original;
-  if (open && differ(contestedAmong(source, revised), contestedAmong(source, chosen[0].original)))
-    addPair([readAs(source, revised, grid), ...chosen.slice(1)], likely);
+  if (open) {
+    const revised = mostAlike(source, likely.cells, forward, context);
+    if (differ(contestedAmong(source, revised), contestedAmong(source, chosen[0].original)))
+      addPair([readAs(source, revised, grid), ...chosen.slice(1)], likely);
+  }
 
   const orElse = (found: Float64Array, usual: Float64Array): Float64Array =>
     found.map((cost, candidate) => (cost === Infinity ? usual[candidate] : cost));

@@ -42,8 +42,9 @@ export interface Candidates extends Proposal {
 
 /** The doubt per unit of misfit. Two touching discs have a misfit of about 0.1, which costs 7 nats. */
 const MISFIT_NATS = 70;
-/** Misfit counts half where even this share of the cells, the roundest, have this much. The others may be clumps. */
+/** A frame's usual misfit is this low quantile of its cells' misfits, because the higher ones may be clumps. */
 const ROUNDEST_SHARE = 0.25;
+/** Where the usual misfit is this high, the doubt for misfit is halved. */
 const EVEN_TRUST_MISFIT = 0.05;
 /**
  * Two touching ellipses have at least this misfit together. A dark line across something rounder lies between two sets

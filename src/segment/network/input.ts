@@ -4,7 +4,7 @@ import { clamp, median, quantile } from "../../core/numeric.js";
 import { MAX_INTENSITY } from "../threshold/foreground.js";
 import { type NetworkInput, type Plane, WORKING_RADIUS } from "./network.js";
 
-/** How to turn a frame's channels into the network's one input: a weighted sum, less an offset. */
+/** How to turn a frame's channels into the one plane that the network is given: a weighted sum, less an offset. */
 export interface Levels {
   weights: number[];
   offset: number;

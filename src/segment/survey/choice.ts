@@ -10,7 +10,7 @@ import type { Appearance, SegmenterName, Survey, Trial } from "../appearance.js"
  */
 const MAX_MISSED = 0.08;
 const MAX_EXTRA = 0.15;
-/** Once it is in use, it gets this much more room, so that a stream does not change back and forth. */
+/** Once the threshold segmenter is in use, it gets this much more room, so that a stream does not change back and forth. */
 const HYSTERESIS = 0.06;
 /** A segmenter is clearly steadier if the share of its objects that are steady is this much higher. */
 const CLEAR_STEADINESS_GAIN = 0.15;
@@ -29,15 +29,11 @@ const MAX_JUDGED_OBJECTS = 200;
 /** Two calibrations are alike if their radii differ by less than this factor. */
 const MAX_LIKE_RATIO = 1.4;
 
-/**
- * The trial to segment with, or undefined where the frame has no cells. `previous` is the survey of the frame
- * before, if that had one.
- */
+/** The trial to segment with, or undefined where the frame has no cells. */
 export function chooseTrial(
   survey: Survey,
   { segmenter = "threshold" }: Pick<Settings, "segmenter">,
   calibration: Appearance,
-  previous?: Survey,
 ): Trial | undefined {
   const [network, threshold] = [survey.network, survey.threshold].map((trial) =>
     trial?.count ? trial : undefined,
@@ -46,6 +42,7 @@ export function chooseTrial(
   if (!network || !threshold) return network ?? threshold;
   const { ofNetwork = 0, ofThreshold = 0 } = survey.agreement ?? {};
   const { sureness = 0 } = network;
+  const previous = calibration.survey;
   const standing = calibration.tentative ? undefined : calibration.segmenter;
   const favour = standing === "threshold" ? HYSTERESIS : 0;
   // These are NaN where there are no objects to judge, and then decide nothing.
@@ -71,7 +68,7 @@ export function areAlike(a: Appearance, b: Appearance): boolean {
 }
 
 /** The share of a segmenter's objects that were much the same in the frame before, where both surveys have looked. */
-export function steadinessOf(segmenter: SegmenterName, survey: Survey, previous: Survey): number {
+function steadinessOf(segmenter: SegmenterName, survey: Survey, previous: Survey): number {
   const cells = survey[segmenter]?.cells ?? [];
   const before = previous[segmenter]?.cells ?? [];
   const stride = 3 * Math.ceil(cells.length / 3 / MAX_JUDGED_OBJECTS);

@@ -54,7 +54,7 @@ export function calibrationAfter(
   settings: Settings,
 ): Appearance | undefined {
   if (isSettled(calibration)) return calibration;
-  const trial = chooseTrial(survey, settings, calibration, calibration.survey);
+  const trial = chooseTrial(survey, settings, calibration);
   return trial && (areAlike(trial, calibration) ? calibration : calibrationOf(trial));
 }
 
@@ -77,7 +77,7 @@ export function updateCalibration(
     survey,
   };
   if (!survey) return { ...followFrame(calibration, frameCalibration), ...schedule };
-  const trial = chooseTrial(survey, settings, calibration, calibration.survey);
+  const trial = chooseTrial(survey, settings, calibration);
   if (!trial) return { ...calibration, ...schedule };
 
   const { agreement, network } = survey;

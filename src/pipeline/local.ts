@@ -32,19 +32,24 @@ export type TrackEvent = Body<"provisional"> | Body<"commit"> | Body<"skip">;
  * for await (const event of track(frames)) if (event.type === "commit") console.log(event.t, event.cells);
  */
 export async function* track(frames: Frames, options: TrackOptions = {}): AsyncGenerator<TrackEvent> {
-  for await (const { step } of trackSteps(frames, options, true)) {
-    for (const event of [step.provisional, ...step.events]) {
-      if (event && event.type !== "end") yield decodeEvent<TrackEvent>(event);
+  const workers = new Workers();
+  try {
+    for await (const { step } of trackSteps(workers, frames, options, true)) {
+      for (const event of [step.provisional, ...step.events]) {
+        if (event && event.type !== "end") yield decodeEvent<TrackEvent>(event);
+      }
     }
+  } finally {
+    await workers.close();
   }
 }
 
 export async function* trackSteps(
+  workers: Workers,
   frames: Frames,
   { model, ...declaration }: TrackOptions,
   provisional: boolean,
 ): AsyncGenerator<{ header: Header; layout: Layout; step: Step }> {
-  const workers = new Workers();
   const input = wireFrames(frames);
   try {
     const first = await input.next();
@@ -81,7 +86,6 @@ export async function* trackSteps(
   } finally {
     // Not awaited: a live source may be waiting for a frame that never comes.
     input.return(undefined).catch(() => {});
-    await workers.close();
   }
 }
 

@@ -51,7 +51,7 @@ async function send(options: Options): Promise<void> {
    * frame, which is sent again so that the server can check that this is the same movie.
    */
   const start = async (input: Input): Promise<number> => {
-    const name = streamName(stream, input);
+    const name = streamName(stream, input.position);
     const producer = new Producer(url, name, {
       ...input.declaration,
       settings: settingsFor(config, name),
@@ -89,7 +89,7 @@ async function send(options: Options): Promise<void> {
   let count = 0;
   try {
     for await (const [input, index, frame] of frames) {
-      const { producer, turn } = streams.get(streamName(stream, input)) as Destination;
+      const { producer, turn } = streams.get(streamName(stream, input.position)) as Destination;
       await turn();
       // Wait for the previous frame: t must rise, so storing this one would block a resend if that one is
       // refused.

@@ -5,10 +5,11 @@ import type { Body, Verdict } from "../../../protocol/events.js";
 import type { Frame } from "../../../protocol/frames.js";
 import { settingsFor } from "../../formats/config.js";
 import { blameFiles, type Input, type InputOptions } from "../../formats/read/input.js";
-import { subfoldersFor } from "../../formats/write/export.js";
+import { type Export, subfoldersFor } from "../../formats/write/export.js";
 import { PREVIEW_NAME } from "../../formats/write/preview.js";
 import { type TrackOptions, trackSteps } from "../../pipeline/local.js";
 import { decodeEvent } from "../../pipeline/steps.js";
+import { Workers } from "../../pipeline/workers.js";
 import { StreamDatabase } from "../../store/db/stream-database.js";
 import { recordingOf } from "../../store/recording.js";
 import { openFinished, streamName } from "../support/inputs.js";
@@ -35,15 +36,17 @@ export function addTrack(program: Command): void {
 
 async function trackAll(options: Options): Promise<void> {
   const previews = new Map<string, Uint8Array>();
-  await writeResults(options, async (results) => {
+  const workers = new Workers();
+  const fill = async (results: Export): Promise<void> => {
     const config = loadConfig(options);
     const inputs = await openFinished(options);
     const subfolders = subfoldersFor(inputs.map(({ position }) => position));
     for (const subfolder of subfolders) results.check(subfolder, !options.points);
     for (const [index, input] of inputs.entries()) {
       if (inputs.length > 1) say(`position ${input.position}`);
-      const settings = settingsFor(config, streamName(basename(options.out), input));
+      const settings = settingsFor(config, streamName(basename(options.out), input.position));
       const database = await record(
+        workers,
         input,
         { ...input.declaration, settings, model: config.model },
         results.scratch(),
@@ -55,12 +58,19 @@ async function trackAll(options: Options): Promise<void> {
         database.sqlite.close();
       }
     }
-  });
+  };
+  const stop = (): Promise<void> => workers.close();
+  await writeResults(options, fill, stop).finally(stop);
   for (const [path, png] of previews) savePreview(path, png, options.overwrite);
 }
 
 /** Tracks into a database in `folder`, which the caller closes. */
-async function record(input: Input, options: TrackOptions, folder: string): Promise<StreamDatabase> {
+async function record(
+  workers: Workers,
+  input: Input,
+  options: TrackOptions,
+  folder: string,
+): Promise<StreamDatabase> {
   const began = performance.now();
   const total = input.times.length;
   let reading = 0;
@@ -73,7 +83,7 @@ async function record(input: Input, options: TrackOptions, folder: string): Prom
   let done = 0;
   let verdict: Verdict | undefined;
   try {
-    for await (const { header, layout, step } of trackSteps(frames(), options, false)) {
+    for await (const { header, layout, step } of trackSteps(workers, frames(), options, false)) {
       const skipped = step.events.find(({ type }) => type === "skip");
       if (skipped)
         throw new CellwireError(
@@ -93,8 +103,9 @@ async function record(input: Input, options: TrackOptions, folder: string): Prom
   }
   say(`tracked ${total} frames in ${((performance.now() - began) / 1000).toFixed(1)} s`);
   if (verdict) {
-    warnings.sayLasting(verdict);
-    saySummary(verdict, input.declaration);
+    const lasting = warnings.lasting(verdict);
+    for (const line of lasting) say(line);
+    saySummary(verdict, input.declaration, lasting.length > 0);
   }
   return database as StreamDatabase;
 }

@@ -20,7 +20,7 @@ export async function openFinished(options: InputOptions): Promise<Input[]> {
   return filled;
 }
 
-export function streamName(name: string, { position }: Input): string {
+export function streamName(name: string, position?: string): string {
   if (position === undefined) return name;
   return `${name}/${position.replace(/[\p{Cc}\p{Cs}]/gu, " ").slice(0, MAX_POSITION_NAME_LENGTH)}`;
 }

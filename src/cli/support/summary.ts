@@ -4,7 +4,11 @@ import { percent } from "../../lineage/verdict.js";
 import { say } from "./terminal.js";
 
 /** Says what a run has found, and plainly whether that looks wrong. */
-export function saySummary(verdict: Verdict, { scale, unit }: Pick<Declaration, "scale" | "unit">): void {
+export function saySummary(
+  verdict: Verdict,
+  { scale, unit }: Pick<Declaration, "scale" | "unit">,
+  warned = false,
+): void {
   const { cells_per_frame, tracks, divisions, cell_radius, continuing, reasons } = verdict;
   const counted = (count: number, thing: string): string => `${count} ${thing}${count === 1 ? "" : "s"}`;
   const lengthUnit = unit ?? (scale ? "in the unit of the scale" : "pixels");
@@ -15,7 +19,7 @@ export function saySummary(verdict: Verdict, { scale, unit }: Pick<Declaration, 
     continuing !== null && `${percent(continuing)} of the cells continue a track.`,
   ];
   say(sentences.filter(Boolean).join(" "));
-  if (reasons.length === 0) say("Nothing in these figures suggests a fault.");
+  if (reasons.length === 0 && !warned) say("Nothing in these figures suggests a fault.");
   for (const { message } of reasons)
     say(`warning: The result is doubtful: ${message[0].toLowerCase()}${message.slice(1)}`);
 }
@@ -32,14 +36,15 @@ export class RunWarnings {
       this.#seen.set(code, { message, frames: (this.#seen.get(code)?.frames ?? 0) + 1 });
   }
 
-  sayLasting({ reasons, frames: total }: Verdict): void {
+  /** The warnings that are worth telling, each as a line. */
+  lasting({ reasons, frames: total }: Verdict): string[] {
     // Wrong objects cause the other warnings too, and advice on those would mislead.
-    if (reasons.some(({ code }) => code !== "fragmenting")) return;
-    for (const [code, { message, frames }] of this.#seen) {
+    if (reasons.some(({ code }) => code !== "fragmenting")) return [];
+    return [...this.#seen].flatMap(([code, { message, frames }]) => {
       // Empty frames before the cells are no fault, and the verdict's own reason is told with it.
-      if (code === "no_cells" || reasons.some((reason) => reason.code === code)) continue;
-      if (code === "focus" || frames >= MIN_WARNED_SHARE * total)
-        say(`warning, in ${frames} of ${total} frames: ${message}`);
-    }
+      if (code === "no_cells" || reasons.some((reason) => reason.code === code)) return [];
+      const isWorthTelling = code === "focus" || frames >= MIN_WARNED_SHARE * total;
+      return isWorthTelling ? [`warning, in ${frames} of ${total} frames: ${message}`] : [];
+    });
   }
 }

@@ -1,11 +1,11 @@
-import { readFileSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { decode } from "fast-png";
 import { expect, test } from "vitest";
 import { writeFolder } from "../../support/files.js";
 import { succeeds } from "../../support/fixtures/commands.js";
 import { micrographs, noiseOnly } from "../../support/fixtures/micrographs.js";
-import { cellwire, startServer } from "../../support/servers.js";
+import { cellwire, eventually, startServer } from "../../support/servers.js";
 import { temporaryFolder } from "../../support/tools.js";
 
 const folderOf = (frames) =>
@@ -50,4 +50,16 @@ test("`track` and `send` both say when a result is doubtful", async () => {
     expect(stderr).toMatch(/The result is doubtful: no cells found/);
     expect(stderr).not.toMatch(/focus/);
   }
+});
+
+test("Ctrl-C while the network runs ends `track` cleanly, and leaves no result", async () => {
+  const { images } = micrographs({ contrast: "relief", frames: 4 });
+  const out = temporaryFolder();
+  const folder = await folderOf(Array.from({ length: 400 }, (_, t) => images[t % 4]));
+  const running = cellwire("track", "--image", folder, "--out", out);
+  await eventually(() => expect(running.output.stderr).toMatch("1/400"));
+  running.child.kill("SIGINT");
+  const { code, stderr } = await running;
+  expect([code, readdirSync(out)]).toEqual([130, []]);
+  expect(stderr).not.toMatch("cellwire:");
 });

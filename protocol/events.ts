@@ -40,6 +40,7 @@ const warningSchema = z.object({ code: z.string(), message: z.string() });
 const verdictSchema = z.object({
   doubtful: z.boolean(),
   reasons: z.array(warningSchema),
+  notes: z.array(warningSchema).optional(),
   frames: z.int(),
   cells_per_frame: z.number(),
   tracks: z.int(),

@@ -82,6 +82,10 @@ export class RemoteStream extends Queryable {
     return this.#request("PUT", "/features", switches);
   }
 
+  status(): Promise<EventOf<"status">> {
+    return this.#request("GET", "");
+  }
+
   async rules(): Promise<Rule[]> {
     return (await this.#request<{ rules: Rule[] }>("GET", "/rules")).rules;
   }
@@ -167,6 +171,7 @@ export class RemoteStream extends Queryable {
   }
 
   readonly #unreachable = (error: Error): never => {
-    throw new CellwireError("unavailable", `cannot reach ${this.#base}: ${messageOf(error.cause ?? error)}`);
+    const message = `cannot reach ${this.#base}: ${messageOf(error.cause ?? error)}`;
+    throw Object.assign(new CellwireError("unavailable", message), { cause: error });
   };
 }

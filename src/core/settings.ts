@@ -52,6 +52,7 @@ const overridesSchema = z
 
     step: length,
     max_distance: positive,
+    max_distance_pixels: positive,
     max_neighbors: z.int().min(1).max(50),
     max_gap: count.max(20),
     divisions: z.boolean(),

@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { CellwireError, messageOf } from "../../protocol/errors.js";
 import { causedBy } from "../runtime/system-errors.js";
 
@@ -19,4 +20,12 @@ export function errorCodeOf(error: unknown): string {
 export function unreadable(path: string, error: unknown): CellwireError {
   if (error instanceof CellwireError) return error;
   return causedBy(error, fileError(path, CAUSES[errorCodeOf(error)] ?? messageOf(error)));
+}
+
+export function readBytes(path: string): Buffer {
+  try {
+    return readFileSync(path);
+  } catch (error) {
+    throw unreadable(path, error);
+  }
 }

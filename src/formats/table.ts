@@ -4,6 +4,8 @@ import { readText } from "./text.js";
 
 export interface Table {
   header: string[];
+  /** The rows of titles and units under the header. */
+  titles: string[][];
   rows: string[][];
   /** The line of the file on which each row ends. */
   lines: number[];
@@ -29,7 +31,7 @@ const GROUPED = /^[+-]?[1-9]\d{0,2},\d{3}$/;
  * accepts.
  */
 export function readTable(path: string, wanted: string, isHeader: (names: string[]) => boolean): Table {
-  const all = readText(path).split("\n");
+  const all = readText(path, true).split("\n");
   for (const [skipped, line] of all.slice(0, MAX_HEADER_LINE).entries()) {
     for (const delimiter of DELIMITERS) {
       const tidy = (text: string): string => (delimiter === " " ? text.trim().replace(/ +/g, " ") : text);
@@ -66,6 +68,7 @@ function splitLine(line: string, delimiter: string): string[] {
 function readBody(path: string, header: string[], body: string, delimiter: string): Table {
   const repeated = header.find((name, column) => name && header.indexOf(name) < column);
   if (repeated) throw fileError(path, `it has two columns named "${repeated}"`);
+  const titles: string[][] = [];
   const rows: string[][] = [];
   const lines: number[] = [];
   try {
@@ -81,6 +84,7 @@ function readBody(path: string, header: string[], body: string, delimiter: strin
         }
         // TrackMate puts up to three rows of titles and units under its header.
         const title = rows.length === 0 && !row.some((field) => /^[+\-−]?[.,]?\d/.test(field));
+        if (title && row.some(Boolean)) titles.push(row);
         if (title || !row.some(Boolean) || header.every((name, column) => row[column] === name)) return null;
         rows.push(row);
         lines.push(line);
@@ -110,6 +114,7 @@ function readBody(path: string, header: string[], body: string, delimiter: strin
   };
   return {
     header,
+    titles,
     rows,
     lines,
     isNumeric(column) {

@@ -1,5 +1,5 @@
-import { readFileSync } from "node:fs";
-import { fileError, unreadable } from "./errors.js";
+import { isUtf8 } from "node:buffer";
+import { fileError, readBytes } from "./errors.js";
 
 /**
  * Tells the encoding from the first four bytes, in hex: by the byte-order mark, or by the zero bytes of ASCII
@@ -11,17 +11,16 @@ function encodingOf(start: string): string {
   return "utf-8";
 }
 
-/** Reads UTF-8, or UTF-16 with or without its byte-order mark, with any kind of line end. */
-export function readText(path: string): string {
-  let bytes: Buffer;
-  try {
-    bytes = readFileSync(path);
-  } catch (error) {
-    throw unreadable(path, error);
-  }
+/**
+ * Reads UTF-8, or UTF-16 with or without its byte-order mark, with any kind of line end. With `orWindows`, a file that
+ * is not UTF-8 is read as Windows-1252, in which spreadsheets and instruments save "µm".
+ */
+export function readText(path: string, orWindows = false): string {
+  const bytes = readBytes(path);
   const start = bytes.toString("hex", 0, 4);
   if (/^(fffe0000|0000feff)/.test(start)) throw fileError(path, "it is UTF-32; save it as UTF-8");
-  const encoding = encodingOf(start);
+  const isWindows = orWindows && encodingOf(start) === "utf-8" && !isUtf8(bytes);
+  const encoding = isWindows ? "windows-1252" : encodingOf(start);
   try {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/\r*\n|\r/g, "\n");
   } catch {

@@ -75,7 +75,7 @@ export function fromUltrack(sections: Record<string, unknown>): {
     }
   }
 
-  const { window_size: size, overlap_size: overlap = 1, ...settings } = found;
+  const { window_size: size, overlap_size: overlap = 1, max_distance, ...settings } = found;
   if (size === undefined) {
     // Ultrack then solves the whole movie at once, which a live stream does not allow.
     if ("overlap_size" in found) unused.push("tracking.overlap_size (without window_size)");
@@ -83,5 +83,5 @@ export function fromUltrack(sections: Record<string, unknown>): {
     // Ultrack keeps window_size frames of each solve, and looks overlap_size beyond them.
     Object.assign(settings, { window: (size as number) + (overlap as number), overlap });
   } else throw new CellwireError("bad_settings", "window_size and overlap_size are whole numbers");
-  return { settings: { objective: "ultrack", ...settings }, unused };
+  return { settings: { objective: "ultrack", max_distance_pixels: max_distance, ...settings }, unused };
 }

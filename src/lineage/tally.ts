@@ -25,6 +25,11 @@ export const EMPTY_TALLY = {
   /** Cells that the threshold segmenter has found, and those of them that a sure network contradicts. */
   thresholdCells: 0,
   contradicted: 0,
+  /** Frames whose masks were of each `MaskKind`. */
+  otherBackground: 0,
+  binary: 0,
+  reused: 0,
+  nested: 0,
 };
 
 export type Tally = typeof EMPTY_TALLY;
@@ -65,7 +70,8 @@ export function tallyFrame(frames: readonly WindowFrame[], index: number, grid: 
       (cell) => !previous.continued[cell] && !previous.candidates.clipped[cell],
     ).length;
 
-  const { segmenter, secondOpinion } = frame.calibration;
+  const { segmenter, secondOpinion, maskKinds = [] } = frame.calibration;
+  for (const kind of maskKinds) tally[kind] = 1;
   if (sureness) tally.networkCells = cells.length;
   else if (segmenter) {
     tally.thresholdCells = cells.length;

@@ -1,6 +1,6 @@
 import type { Body, Calibration, SolverReport, Verdict, Warning } from "../../protocol/events.js";
 import type { Acquisition } from "../core/acquisition.js";
-import { type Grid, gridOf, type Vector } from "../core/grid.js";
+import { type Grid, gridOf, pixelSize, type Vector } from "../core/grid.js";
 import type { Header } from "../core/header.js";
 import { type Layout, measuredNames } from "../core/layout.js";
 import { indicesWhere } from "../core/selection.js";
@@ -102,8 +102,12 @@ export class Tracker {
     this.#input = { header, layout };
     this.#warningMonitor = new WarningMonitor(this.#input);
     this.#tally = { ...EMPTY_TALLY, ...checkpoint?.tally };
-    this.#settings = header.settings;
     this.#grid = gridOf(header);
+    const { max_distance, max_distance_pixels: pixels } = header.settings;
+    this.#settings = {
+      ...header.settings,
+      max_distance: max_distance ?? (pixels && pixels * pixelSize(this.#grid)),
+    };
     this.#objective = header.settings.objective === "ultrack" ? ULTRACK_OBJECTIVE : CELLWIRE_OBJECTIVE;
     this.#format = {
       dimensions: header.dimensions,

@@ -3,6 +3,7 @@ import { gridOf } from "../core/grid.js";
 import type { Header } from "../core/header.js";
 import { type Layout, needsSegmenting } from "../core/layout.js";
 import { roundTo } from "../core/numeric.js";
+import { MASK_KINDS, type MaskKind } from "../segment/masks/objects.js";
 import type { Tally } from "./tally.js";
 
 // The limits below lie between the right and the wrong runs on the movies in docs/benchmarks.md.
@@ -22,6 +23,17 @@ const MIN_JUMP_SHARE = 0.1;
 /** At most this share of the cells may have no predecessor. */
 const MAX_ORPHAN_SHARE = 0.25;
 
+const MASK_NOTES: Record<MaskKind, string> = {
+  otherBackground:
+    "The masks' background is not 0. The value that surrounds the others was taken for the background.",
+  binary:
+    "The masks are binary, so each connected object was taken for a cell. Cells that touch count as one.",
+  reused:
+    "The masks use one value for distant objects, so each of those objects was taken for a cell of its own.",
+  nested:
+    "The masks hold classes, of which one surrounds another. Only the inner objects were taken for cells.",
+};
+
 export interface TrackedInput {
   header: Header;
   layout: Layout;
@@ -40,6 +52,10 @@ export function verdictOf(tally: Tally, input: TrackedInput): Verdict {
   return {
     doubtful: reasons.length > 0,
     reasons,
+    notes: MASK_KINDS.filter((kind) => tally[kind] > 0).map((kind) => ({
+      code: "masks",
+      message: MASK_NOTES[kind],
+    })),
     frames,
     cells_per_frame: roundTo(cells / frames || 0, 1),
     tracks,

@@ -1,3 +1,4 @@
+import { pixelSize } from "../core/grid.js";
 import { borderMargins, nearBorder, type Objective } from "./objective.js";
 
 /** Ultrack's default for `appear_weight`, `disappear_weight` and `division_weight`. */
@@ -28,7 +29,7 @@ export const ULTRACK_OBJECTIVE: Objective = {
     };
   },
 
-  pairCosts(_pair, { settings }) {
+  pairCosts(_pair, { settings, grid }) {
     const {
       distance_weight = 0,
       power = DEFAULT_POWER,
@@ -37,7 +38,7 @@ export const ULTRACK_OBJECTIVE: Objective = {
     } = settings;
     return {
       move(_source, _target, squaredDistance, iou) {
-        const weight = iou - distance_weight * Math.sqrt(squaredDistance);
+        const weight = iou - (distance_weight * Math.sqrt(squaredDistance)) / pixelSize(grid);
         // The sign is kept, so that an even power cannot turn a distance penalty into a reward.
         const reward =
           settings.link_function === "identity" ? weight : Math.sign(weight) * Math.abs(weight) ** power;

@@ -8,10 +8,10 @@ import type { Layout } from "../core/layout.js";
 import { numbersOf } from "../core/numeric.js";
 import { tileCounts } from "../core/tile-counts.js";
 import { MAX_CANDIDATES } from "../segment/candidates/proposal.js";
+import { whyNotLabels } from "../segment/masks/raw.js";
 import { chooseChannels } from "../segment/segment.js";
 import { MAX_SEGMENTED_PIXELS } from "../segment/simd/workspace.js";
 
-const MAX_LABEL = 2 ** 32 - 1;
 /** Far beyond any real coordinate, and small enough that squared distances stay finite. */
 const MAX_COORDINATE = 1e12;
 /** With a larger time or stage position, or a smaller time, shifts and speeds overflow. */
@@ -135,14 +135,8 @@ export function checkLength(name: string, { dtype, shape, data }: WireArray): st
 }
 
 function checkLabels(name: string, array: WireArray): string | undefined {
-  if (["uint8", "uint16", "uint32"].includes(array.dtype)) return undefined;
-  const values = numbersOf(fromWireArray(array));
-  for (let pixel = 0; pixel < values.length; pixel++) {
-    // The shift keeps exactly the whole numbers that fit into 32 bits without a sign.
-    if (values[pixel] >>> 0 === values[pixel]) continue;
-    return `${name} holds ${values[pixel]}, but labels are whole numbers from 0 to ${MAX_LABEL}`;
-  }
-  return undefined;
+  const problem = whyNotLabels(fromWireArray(array));
+  return problem && `${name} ${problem}`;
 }
 
 function checkPoints(

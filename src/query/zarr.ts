@@ -2,7 +2,9 @@ import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { paintLabels } from "../../protocol/masks.js";
 import { hasMasks } from "../core/layout.js";
+import { numbersOf } from "../core/numeric.js";
 import { encodeChunks, encodeMetadata } from "../formats/write/ome-zarr.js";
+import { intervalBetween } from "../formats/write/recording.js";
 import type { StreamDatabase } from "../store/db/stream-database.js";
 import { readChannels } from "../store/frames/pixels.js";
 
@@ -31,11 +33,27 @@ export async function readZarrFile(database: StreamDatabase, path: string): Prom
     const [, t, rest] = chunk;
     return labels ? labelChunk(database, Number(t), rest) : imageChunk(database, Number(t), rest);
   }
+  const [firstT, lastT] = database.sqlite.rows<(number | null)[]>("SELECT MIN(t), MAX(t) FROM commits")[0];
+  const [earliest, latest] = [firstT, lastT].map((t) => database.lineage().acquisitionAt(t ?? -1));
+  const interval = earliest && latest && intervalBetween(earliest, latest);
   const frames = (log.last("commit")?.t ?? -1) + 1;
+  if (!file.endsWith("zarr.json")) return undefined;
   const format = labels
     ? { dtype: "uint32" as const }
-    : { dtype: layout.image[0], channels: layout.image.length };
-  return (await encodeMetadata({ header, frames, ...format })).get(`/${file}`);
+    : { dtype: layout.image[0], channels: layout.image.length, ranges: await rangesOf(database, frames - 1) };
+  return (await encodeMetadata({ header, frames, interval, ...format })).get(`/${file}`);
+}
+
+/** The lowest and the highest value of each channel in a frame, where the channels have names to show. */
+async function rangesOf(database: StreamDatabase, t: number): Promise<[number, number][] | undefined> {
+  const channels = await readChannels(database, t);
+  return database.location.header.channels?.map((_, channel) => {
+    let [low, high] = [Infinity, -Infinity];
+    for (const value of channels ? numbersOf(channels[channel]) : []) {
+      if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
+    }
+    return high > low ? [low, high] : [0, 1];
+  });
 }
 
 async function labelChunk(

@@ -1,3 +1,4 @@
+import type { MaskKind } from "./masks/objects.js";
 import type { Polarity } from "./threshold/intensity.js";
 
 export type SegmenterName = "network" | "threshold";
@@ -43,6 +44,8 @@ export interface Appearance {
   sureness?: number;
   /** Only for one frame: the radius that a built-in segmenter was given. */
   usedRadius?: number;
+  /** Only for the newest frame: how its masks differed from label images. */
+  maskKinds?: MaskKind[];
   /** The number of cells, without those that the network doubts. */
   count?: number;
   /** How many frames the stream has had, and the number of the first of the next two frames to be surveyed. */

@@ -1,6 +1,6 @@
 import type { NdArray, NumberArray } from "../../protocol/arrays.js";
 import type { ListedFrame } from "../../protocol/frames.js";
-import { type Grid, gridOf } from "../core/grid.js";
+import { type Grid, gridOf, pixelCount } from "../core/grid.js";
 import type { Header } from "../core/header.js";
 import { numbersOf } from "../core/numeric.js";
 import type { Settings } from "../core/settings.js";
@@ -9,12 +9,13 @@ import { calibrate } from "./calibrate.js";
 import { type Candidates, describe, surenessOf } from "./candidates/candidates.js";
 import { labelsToMaps, proposeFromMaps, proposeFromShape } from "./candidates/contours.js";
 import { combineProposals } from "./candidates/ensemble.js";
-import { certainCells, proposeLabels } from "./candidates/labels.js";
+import { certainCells } from "./candidates/labels.js";
 import { measureAtoms, measureBackground } from "./candidates/measure.js";
 import { fillPadding, type ValidPart } from "./candidates/padding.js";
 import { describePoints, sampleAt } from "./candidates/points.js";
 import { checkCandidateCount, type Proposal } from "./candidates/proposal.js";
 import { coverOf, RunBuilder, runsAbove } from "./candidates/runs.js";
+import { findObjects, type MaskObjects, paintObjects } from "./masks/objects.js";
 import { measureSharpness, proposeFromNetwork } from "./network/cells.js";
 import { applyLevels, type Levels, measureLevels, networkInput, zoomFor } from "./network/input.js";
 import type { Network } from "./network/network.js";
@@ -234,7 +235,8 @@ function segmentWith(
   fromPixels: Proposed,
 ): Segmentation {
   const { radius } = calibration;
-  const proposals = [...proposeFromLabels(layers.labels, grid, settings, radius), ...fromPixels.proposals];
+  const masks = layers.labels.map((labels) => findObjects(labels, grid, settings.min_area));
+  const proposals = [...proposeFromLabels(masks, grid, settings, radius), ...fromPixels.proposals];
   const proposal = proposals.length === 1 ? proposals[0] : combineProposals(proposals, grid.width);
   checkCandidateCount(proposal.doubt.length);
   const moments = measureAtoms(proposal.runs, proposal.atomCount, grid, layers.channels);
@@ -243,6 +245,7 @@ function segmentWith(
   const frameCalibration = {
     ...fromPixels.frameCalibration,
     radius: candidates.radius || undefined,
+    maskKinds: masks.flatMap(({ kinds }) => kinds),
     sureness: surenessOf(candidates),
     count: candidates.likely.filter((cell) => (candidates.sureness?.[cell] ?? 1) >= MIN_COUNTED_SURENESS)
       .length,
@@ -251,17 +254,21 @@ function segmentWith(
 }
 
 function proposeFromLabels(
-  images: NumberArray[],
+  masks: MaskObjects[],
   grid: Grid,
   settings: Settings,
   radius?: number,
 ): Proposal[] {
-  if (images.length === 0) return [];
+  if (masks.length === 0) return [];
   if (settings.labels_mode === "contours") {
-    const maps = labelsToMaps(images, grid, settings.sigma);
+    const maps = labelsToMaps(
+      masks.map((mask) => paintObjects(mask, pixelCount(grid))),
+      grid,
+      settings.sigma,
+    );
     return [proposeFromMaps(maps, grid, { ...settings, threshold: BINARY_THRESHOLD }, radius)];
   }
-  const proposals = images.map((labels, index) => proposeLabels(labels, grid.width, index));
+  const proposals = masks.map(({ runs, values }, index) => certainCells(runs, values, index));
   if (settings.labels_mode === "keep") return proposals;
   const reshaped = proposals.map(({ runs, atomCount }) =>
     proposeFromShape(coverOf(runs, atomCount, grid.width), grid, settings, radius ?? firstRadiusGuess(grid)),

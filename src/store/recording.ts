@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { basename, join } from "node:path";
 import { CellwireError } from "../../protocol/errors.js";
 import { NO_LAYERS } from "../core/layout.js";
+import { describeResults } from "../formats/write/export.js";
 import type { Recording } from "../formats/write/recording.js";
 import { checkStream } from "./check.js";
 import { StreamDatabase } from "./db/stream-database.js";
@@ -95,6 +96,8 @@ export async function findStreams(data: string, name: string): Promise<StreamFol
   if (unreadablePosition) throw unreadablePosition;
   const positions = all.filter(({ manifest }) => manifest.name.startsWith(`${name}/`));
   if (positions.length > 0) return positions;
+  const results = describeResults(data);
+  if (results) throw new CellwireError("not_found", results);
   const names = all.map(({ manifest }) => `"${manifest.name}"`).join(", ");
   throw new CellwireError("not_found", `${data} has no stream "${name}"; it has ${names || "none"}`);
 }

@@ -3,10 +3,10 @@ import { type Grid, radiusOf } from "../core/grid.js";
 import { listAt, weightedQuantile } from "../core/numeric.js";
 import { resolveSettings } from "../core/settings.js";
 import { type Candidates, describe } from "../segment/candidates/candidates.js";
-import { proposeLabels } from "../segment/candidates/labels.js";
 import { measureAtoms } from "../segment/candidates/measure.js";
 import { fillPadding } from "../segment/candidates/padding.js";
 import type { Runs } from "../segment/candidates/runs.js";
+import { findObjects } from "../segment/masks/objects.js";
 import { proposeFromNetwork } from "../segment/network/cells.js";
 import { applyLevels, measureLevels, networkInput, zoomFor } from "../segment/network/input.js";
 import type { Network, NetworkInput } from "../segment/network/network.js";
@@ -39,7 +39,8 @@ const DEFAULT_SETTINGS = resolveSettings();
 export function prepareLessons(frames: LabelledFrame[], grid: Grid): Lesson[] {
   let seen = 0;
   return frames.map(({ channels, labels: given }) => {
-    const { runs, atomCount } = proposeLabels(given, grid.width);
+    const { runs, values } = findObjects(given, grid);
+    const atomCount = values.length;
     const labels = paint(runs, (atom) => atom + 1, grid);
     const area = new Int32Array(atomCount + 1);
     for (const label of labels) area[label]++;

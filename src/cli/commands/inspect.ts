@@ -1,8 +1,10 @@
 import type { Command } from "commander";
 import { formatShape } from "../../../protocol/arrays.js";
-import type { InputOptions } from "../../formats/read/input.js";
+import { roundTo } from "../../core/numeric.js";
+import type { Overrides } from "../../formats/read/input.js";
 import { type Movie, moviesOf } from "../../formats/read/movie.js";
 import { openStacks } from "../../formats/read/open.js";
+import { overrideScale, positive } from "../../formats/units.js";
 import { withOverrides } from "../support/options.js";
 import { print, printable, say } from "../support/terminal.js";
 
@@ -15,7 +17,7 @@ export function addInspect(program: Command): void {
   withOverrides(program.command("inspect <path>"))
     .description("show how a file, folder, glob or Zarr is understood")
     .option("--json", "print it as JSON, with an entry per position")
-    .action(async (path: string, options: InputOptions & { json?: boolean }) => {
+    .action(async (path: string, options: Overrides & { json?: boolean }) => {
       const described = /\.(csv|tsv|txt)$/i.test(path)
         ? await describePoints(path)
         : await describeMovies(path, options);
@@ -35,31 +37,44 @@ function format(name: string, value: unknown): string {
   return typeof value[0] === "number" ? formatShape(value) : value.join(", ");
 }
 
-async function describeMovies(
-  path: string,
-  { axes, channel: channels, scale }: InputOptions,
-): Promise<Description[]> {
-  const movies = (await openStacks(path, { growing: false, labels: false })).flatMap((stack) =>
-    moviesOf(stack, { axes, channels }),
-  );
+async function describeMovies(path: string, options: Overrides): Promise<Description[]> {
+  const { axes, pattern, channel: channels } = options;
+  const stacks = await openStacks(path, { growing: false, labels: false, axes, pattern, channels });
+  const movies = stacks.flatMap((stack) => moviesOf(stack, { axes, channels }));
+  if (movies[0]?.folder) say(movies[0].folder.summary);
   for (const note of new Set(movies.flatMap(({ notes }) => notes))) say(`note: ${note}`);
-  return movies.map((movie: Movie) => ({
-    position: movies.length > 1 ? movie.position : undefined,
-    format: movie.format,
-    axes: movie.axes,
-    sizes: movie.sizes,
-    type: movie.dtype,
-    frames: movie.times.length,
-    shape: movie.shape,
-    channels: movie.channels ?? movie.channelCount,
-    scale: scale ?? movie.scale,
-    unit: scale ? undefined : movie.unit,
-    interval: movie.interval,
-  }));
+  const descriptions: Description[] = [];
+  for (const movie of movies) {
+    descriptions.push({
+      position: movies.length > 1 ? movie.position : undefined,
+      well: movie.folder?.well,
+      site: movie.folder?.site,
+      format: movie.format,
+      axes: movie.axes,
+      sizes: movie.sizes,
+      type: movie.dtype,
+      frames: movie.times.length,
+      shape: movie.shape,
+      planes: movie.shape.at(-3),
+      channels: movie.channels ?? movie.channelCount,
+      aliases: movie.dyes,
+      ...overrideScale(movie, options),
+      interval: options.interval ?? movie.interval ?? (await measureInterval(movie)),
+    });
+  }
+  return descriptions;
+}
+
+/** The mean seconds from one frame to the next, by the frames' own times. */
+async function measureInterval({ times, timeOf }: Movie): Promise<number | undefined> {
+  const last = times.length - 1;
+  if (last < 1) return undefined;
+  const seconds = Number(await timeOf(last)) - Number(await timeOf(0));
+  return positive(roundTo(seconds / (times[last] - times[0]), 3));
 }
 
 async function describePoints(path: string): Promise<Description[]> {
-  const { dimensions, times, at } = (await import("../../formats/read/points.js")).readPoints(path);
+  const { dimensions, times, unit, at } = (await import("../../formats/read/points.js")).readPoints(path);
   const points = times.reduce((sum, t) => sum + (at(t).points?.shape[0] ?? 0), 0);
   const { features } = at(times[0]);
   return [
@@ -68,6 +83,7 @@ async function describePoints(path: string): Promise<Description[]> {
       axes: "ZYX".slice(-dimensions),
       frames: times.length,
       points,
+      unit,
       features: features && Object.keys(features),
     },
   ];

@@ -1,13 +1,14 @@
 import type { Command } from "commander";
-import { Producer } from "../../../clients/typescript/index.js";
+import type { Producer } from "../../../clients/typescript/index.js";
 import { CellwireError } from "../../../protocol/errors.js";
 import type { Frame } from "../../../protocol/frames.js";
 import { readConfig, settingsFor } from "../../formats/config.js";
 import { blameFiles, type Input, type InputOptions } from "../../formats/read/input.js";
 import { watchInputs } from "../../formats/read/watch.js";
-import { openFinished, streamName } from "../support/inputs.js";
+import { openFinished } from "../support/inputs.js";
 import { type AddressOptions, positiveNumber, withAddress, withInput } from "../support/options.js";
 import { pacer } from "../support/pace.js";
+import { chooseStream, openStream } from "../support/streams.js";
 import { saySummary } from "../support/summary.js";
 import { connectionNotes, interrupted, progressBar, say, showStatus } from "../support/terminal.js";
 
@@ -15,6 +16,7 @@ type Options = InputOptions &
   AddressOptions & { fps?: number; config?: string; watch?: boolean; idle?: number };
 
 interface Destination {
+  name: string;
   producer: Producer;
   declaration: Input["declaration"];
   /** Waits until the next frame is due. */
@@ -42,37 +44,52 @@ async function send(options: Options): Promise<void> {
     throw new CellwireError("bad_file", "--watch follows images and labels, not --points");
   const config = options.config ? readConfig(options.config, say) : {};
   if (config.model) say("the model in the settings is not sent; give it to the server");
-  const streams = new Map<string, Destination>();
+  const destinations: Destination[] = [];
   const onConnection = connectionNotes(url);
+  const told = new Set<string>();
   let total = 0;
 
   /**
-   * Opens a position's stream, and returns the index of the first frame to send. That is the server's last
-   * frame, which is sent again so that the server can check that this is the same movie.
+   * Opens a position's stream, and finds the index of the first frame to send. That is the server's last frame, which is
+   * sent again so that the server can check that this is the same movie.
    */
-  const start = async (input: Input): Promise<number> => {
-    const name = streamName(stream, input.position);
-    const producer = new Producer(url, name, {
-      ...input.declaration,
-      settings: settingsFor(config, name),
-      token: options.token,
-      onConnection,
-    });
-    streams.set(name, { producer, declaration: input.declaration, turn: pacer(options.fps) });
-    if (watch) for (const note of input.notes) say(`note: ${note}`);
-    const last = await producer.open();
+  const start = async (
+    input: Input,
+    isFirst: boolean,
+  ): Promise<{ destination: Destination; first: number }> => {
+    const name = await chooseStream(options, input, isFirst, onConnection);
+    const fixed = { settings: settingsFor(config, name), token: options.token, onConnection };
+    const { producer, declaration, last } = await openStream(options, name, input.declaration, fixed);
+    const destination = { name, producer, declaration, turn: pacer(options.fps) };
+    destinations.push(destination);
+    if (watch) {
+      const lines = [
+        ...(destinations.length === 1 ? input.summaries : []),
+        ...input.notes.map((note) => `note: ${note}`),
+      ];
+      for (const line of lines) if (!told.has(line)) say(line);
+      for (const line of lines) told.add(line);
+      if (name !== stream) say(`"${name}" begins with ${input.filesOf(0)[0]}`);
+    }
     if (last !== null) say(`"${name}" already has the frames up to t = ${last}`);
-    const lastStored = input.times.findLastIndex((t) => last !== null && t <= last);
-    return Math.max(0, lastStored);
+    return {
+      destination,
+      first: Math.max(
+        0,
+        input.times.findLastIndex((t) => last !== null && t <= last),
+      ),
+    };
   };
   /** Yields one frame of each position in turn, as the microscope took them. */
-  async function* readFinished(): AsyncGenerator<[Input, number, Frame]> {
+  async function* readFinished(): AsyncGenerator<[Destination, Input, number, Frame]> {
     const inputs = await openFinished(options);
-    const firsts = await Promise.all(inputs.map(start));
-    total = inputs.reduce((sum, { times }, i) => sum + times.length - firsts[i], 0);
+    const starts = await Promise.all(inputs.map((input, i) => start(input, i === 0)));
+    total = inputs.reduce((sum, { times }, i) => sum + times.length - starts[i].first, 0);
     for (let index = 0; inputs.some(({ times }) => index < times.length); index++) {
       for (const [i, input] of inputs.entries()) {
-        if (index >= firsts[i] && index < input.times.length) yield [input, index, await input.read(index)];
+        const { destination, first } = starts[i];
+        if (index >= first && index < input.times.length)
+          yield [destination, input, index, await input.read(index)];
       }
     }
   }
@@ -88,8 +105,7 @@ async function send(options: Options): Promise<void> {
   let sent = Promise.resolve();
   let count = 0;
   try {
-    for await (const [input, index, frame] of frames) {
-      const { producer, turn } = streams.get(streamName(stream, input.position)) as Destination;
+    for await (const [{ producer, turn }, input, index, frame] of frames) {
       await turn();
       // Wait for the previous frame: t must rise, so storing this one would block a resend if that one is
       // refused.
@@ -107,13 +123,13 @@ async function send(options: Options): Promise<void> {
       }
     }
     await sent;
-    await Promise.all([...streams.values()].map(({ producer }) => producer.end()));
-    for (const [name, { producer, declaration }] of streams) {
+    await Promise.all(destinations.map(({ producer }) => producer.end()));
+    for (const { name, producer, declaration } of destinations) {
       say(`"${name}" is committed`);
       if (producer.verdict) saySummary(producer.verdict, declaration);
     }
   } finally {
     await sent.catch(() => {});
-    for (const { producer } of streams.values()) producer.close();
+    for (const { producer } of destinations) producer.close();
   }
 }

@@ -1,7 +1,7 @@
-import { readFileSync } from "node:fs";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { CellwireError } from "../../../protocol/errors.js";
-import { unreadable } from "../../formats/errors.js";
+import { readBytes } from "../../formats/errors.js";
+import { describeResults } from "../../formats/write/export.js";
 import type { Logger } from "../../runtime/logger.js";
 import { DEFAULT_LIMITS, type Limits } from "../../server/common/limits.js";
 import type { HostOptions, Server } from "../../server/options.js";
@@ -101,8 +101,10 @@ export async function runServer(
   const { host, port, data, tlsCert, tlsKey, allowOrigin: origins, limit: limits, log } = options;
   if (Boolean(tlsCert) !== Boolean(tlsKey))
     throw new CellwireError("bad_settings", "--tls-cert and --tls-key go together");
-  const tls = tlsCert && tlsKey ? { cert: readPem(tlsCert), key: readPem(tlsKey) } : undefined;
+  const tls = tlsCert && tlsKey ? { cert: readBytes(tlsCert), key: readBytes(tlsKey) } : undefined;
   const logger = await loggerFor(log);
+  const results = describeResults(data);
+  if (results) logger.warn({ event: "not_a_data_folder", data }, results);
   const stopped = interrupted();
   const server = await start({ host, port, data, tls, origins, limits, logger });
   await print(server.url);
@@ -112,14 +114,6 @@ export async function runServer(
   await stopped;
   await server.close({ drainSeconds: DRAIN_SECONDS });
   logger.info({ event: "stopped" }, "the server has stopped");
-}
-
-function readPem(path: string): Uint8Array {
-  try {
-    return readFileSync(path);
-  } catch (error) {
-    throw unreadable(path, error);
-  }
 }
 
 export function addServe(program: Command): void {

@@ -10,6 +10,8 @@ import type { InputOptions } from "../../formats/read/input.js";
 import { type LabelledPair, pairLabels } from "../../formats/read/labelled.js";
 import { TAUGHT_DESCRIPTION, TAUGHT_WEIGHTS } from "../../model/taught.js";
 import { renameWithRetry } from "../../runtime/rename.js";
+import { findObjects } from "../../segment/masks/objects.js";
+import { whyNotLabels } from "../../segment/masks/raw.js";
 import type { LabelledFrame, Score } from "../../teach/lesson.js";
 import type { Taught } from "../../teach/teach.js";
 import { repeated, wholeNumber, withOverrides } from "../support/options.js";
@@ -81,11 +83,10 @@ async function readLabelledFrames(
     throw new CellwireError("unsupported", "the network segments only flat images, and these are volumes");
   const labelled: LabelledPair[] = [];
   for (const pair of pairs) {
-    const values = numbersOf(await pair.readLabels());
-    const bad = values.findIndex((value) => value >>> 0 !== value);
-    if (bad >= 0)
-      throw fileError(pair.labelFile, `it holds ${values[bad]}, but labels are whole numbers from 0`);
-    if (values.some(Boolean)) labelled.push(pair);
+    const labels = await pair.readLabels();
+    const problem = whyNotLabels(labels);
+    if (problem) throw fileError(pair.labelFile, `it ${problem}`);
+    if (findObjects(numbersOf(labels), grid).values.length > 0) labelled.push(pair);
   }
   if (labelled.length === 0) throw fileError(path, "no frame has a label");
   const stride = Math.ceil(labelled.length / MAX_FRAMES);

@@ -8,6 +8,7 @@ const MAX_POSITION_NAME_LENGTH = 100;
 /** Opens the positions of a finished data set, and tells the user what was assumed. */
 export async function openFinished(options: InputOptions): Promise<Input[]> {
   const inputs = await openInputs(options);
+  for (const summary of new Set(inputs.flatMap((input) => input.summaries))) say(summary);
   const notes = new Set(inputs.flatMap((input) => input.notes));
   if (!options.axes && inputs.every(({ times }) => times.length === 1)) {
     notes.add(

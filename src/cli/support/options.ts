@@ -3,6 +3,8 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import { CellwireError } from "../../../protocol/errors.js";
 import { OUTPUT_ROLES } from "../../core/header.js";
 import { type Config, parseOutputs, readConfig } from "../../formats/config.js";
+import { checkPattern } from "../../formats/folders/pattern.js";
+import { micrometresIn, parseDuration, plainUnit, positive } from "../../formats/units.js";
 import { FORMAT_NAMES, type Format } from "../../formats/write/export.js";
 import { DEFAULT_PORT } from "../../server/options.js";
 import { say } from "./terminal.js";
@@ -55,12 +57,39 @@ function axisLetters(text: string): string {
   );
 }
 
+function unitName(text: string): string {
+  if (!micrometresIn(text))
+    throw new InvalidArgumentError("It must be a unit of length, such as nm, um or mm.");
+  return plainUnit(text.trim());
+}
+
+function duration(text: string): number {
+  const seconds = positive(parseDuration(text.trim()) ?? text);
+  if (!seconds)
+    throw new InvalidArgumentError(
+      "It must be a time above 0, such as 30s, 5min or 1.5h. A bare number is seconds.",
+    );
+  return seconds;
+}
+
+function namePattern(text: string): string {
+  checkPattern(text);
+  return text;
+}
+
 /** The flags that override what a file's metadata says. */
 export function withOverrides(command: Command): Command {
   return command
     .option("--axes <letters>", "the order of the axes, such as TZCYX; P is the position", axisLetters)
     .option("--scale <[z,]y,x>", "the voxel size", (text) => text.split(",").map(positiveNumber))
-    .option("--channel <names>", "the channels to read, by name or by number from 0", commaList);
+    .option("--unit <unit>", "the unit of the voxel size, such as um", unitName)
+    .option("--interval <time>", "the time between frames, such as 30s, 5min or 1.5h", duration)
+    .option("--channel <names>", "the channels to read, by name or by number from 0", commaList)
+    .option(
+      "--pattern <names>",
+      "what the parts of the file names mean, as in '{well}_{channel}_t{t}.tif'",
+      namePattern,
+    );
 }
 
 export function withInput(command: Command): Command {

@@ -9,7 +9,8 @@ export function saySummary(
   { scale, unit }: Pick<Declaration, "scale" | "unit">,
   warned = false,
 ): void {
-  const { cells_per_frame, tracks, divisions, cell_radius, continuing, reasons } = verdict;
+  const { cells_per_frame, tracks, divisions, cell_radius, continuing, reasons, notes = [] } = verdict;
+  for (const { message } of notes) say(`note: ${message}`);
   const counted = (count: number, thing: string): string => `${count} ${thing}${count === 1 ? "" : "s"}`;
   const lengthUnit = unit ?? (scale ? "in the unit of the scale" : "pixels");
   const sentences = [

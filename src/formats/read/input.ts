@@ -3,29 +3,43 @@ import { CellwireError } from "../../../protocol/errors.js";
 import type { Frame } from "../../../protocol/frames.js";
 import type { Declaration } from "../../../protocol/requests.js";
 import { fileError } from "../errors.js";
+import type { Progress } from "../images/stack.js";
+import { calibrate } from "./calibration.js";
 import { type Movie, moviesOf } from "./movie.js";
-import { type OpenOptions, openStacks } from "./open.js";
+import { openStacks } from "./open.js";
 import type { PointTable } from "./points.js";
-import type { Progress } from "./stack.js";
 
-export interface InputOptions {
+/** The flags that override what files say about themselves. */
+export interface Overrides {
+  axes?: string;
+  scale?: number[];
+  unit?: string;
+  /** Seconds between frames. */
+  interval?: number;
+  channel?: string[];
+  pattern?: string;
+}
+
+export interface InputOptions extends Overrides {
   image?: string[];
   labels?: string[];
   foreground?: string;
   contours?: string;
   points?: string;
   labelSuffixes?: string[];
-  axes?: string;
-  scale?: number[];
-  channel?: string[];
 }
 
 /** One position's layers on disk, read a frame at a time. */
 export interface Input {
+  /** Its name, where there are several. */
   position?: string;
+  /** Its name with its well and site, where it lies on a plate. */
+  fullPosition?: string;
   declaration: Declaration;
   /** Each frame's `t`. */
   times: number[];
+  /** How each folder was understood. */
+  summaries: string[];
   notes: string[];
   read(index: number): Promise<Frame>;
   /** The files that a frame comes from, for use in messages. */
@@ -69,58 +83,80 @@ export function sourcesOf({
   return sources;
 }
 
-/** Opens an input for each position. While `growing`, the layers may differ in their number of frames. */
+/** Opens an input for each position. While `growing`, the layers may differ in their positions and frames. */
 export async function openInputs(options: InputOptions, growing = false): Promise<Input[]> {
   const sources = sourcesOf(options);
   const layers: Movie[][] = [];
   for (const { layer, path, beside } of sources) {
     const firstMovie = layers[0]?.[0];
-    const openOptions: OpenOptions = {
+    const { axes, pattern } = options;
+    const channels = layer === sources[0].layer ? options.channel : undefined;
+    const stacks = await openStacks(path, {
       growing,
+      axes,
+      pattern,
+      channels,
       suffixes: layer === "image" || beside ? options.labelSuffixes : [],
       beside,
       labels: layer === "labels",
       plane: firstMovie?.shape.slice(-2),
-    };
+    });
     const like = firstMovie && layer !== "image" ? firstMovie.axes.replace(/[CS]/g, "") : undefined;
-    const channels = layer === sources[0].layer ? options.channel : undefined;
-    layers.push(
-      (await openStacks(path, openOptions)).flatMap((stack) =>
-        moviesOf(stack, { axes: options.axes, like, channels }),
-      ),
-    );
+    layers.push(stacks.flatMap((stack) => moviesOf(stack, { axes, like, channels })));
   }
   const table = options.points ? (await import("./points.js")).readPoints(options.points) : undefined;
-  const requireEqual = (what: string, counts: (number | string)[]): void => {
-    if (new Set(counts).size < 2) return;
-    const each = sources
-      .map(({ path, beside = "" }, i) => `${path}${beside && ` (${beside})`} has ${counts[i]}`)
-      .join(", ");
-    throw new CellwireError("bad_file", `the inputs differ in their ${what}: ${each}`);
-  };
-  requireEqual(
-    "number of positions",
-    layers.map(({ length }) => length),
-  );
   if (table && layers[0]?.length > 1)
     throw fileError(options.points as string, "points cannot go with an image of several positions");
+  if (layers.length === 0) return [combine(sources, [], table, options)];
 
-  return (layers[0] ?? [undefined]).map((_, position) => {
-    const movies = layers.map((movie) => movie[position]);
+  return matchPositions(sources, layers, growing).map((movies) => {
     requireEqual(
+      sources,
       "shape",
       movies.map(({ shape }) => formatShape(shape)),
     );
     if (!growing)
       requireEqual(
+        sources,
         "number of frames",
         movies.map(({ times }) => times.length),
       );
     return {
       ...combine(sources, movies, table, options),
-      position: layers[0]?.length > 1 ? movies[0].position : undefined,
+      position: layers[0].length > 1 ? movies[0].position : undefined,
+      fullPosition: movies[0].folder?.fullName,
     };
   });
+}
+
+function requireEqual(sources: Source[], what: string, values: (number | string)[]): void {
+  if (new Set(values).size < 2) return;
+  const each = sources.map(
+    ({ path, beside = "" }, i) => `${path}${beside && ` (${beside})`} has ${values[i]}`,
+  );
+  throw new CellwireError("bad_file", `the inputs differ in their ${what}: ${each.join(", ")}`);
+}
+
+/** Each position's movie in every layer. Layers that name their positions alike are matched by name, and others in order. */
+function matchPositions(sources: Source[], layers: Movie[][], growing: boolean): Movie[][] {
+  const nameOf = ({ folder, position }: Movie): string | undefined => folder?.fullName ?? position;
+  const byName = layers.map((movies) => new Map(movies.map((movie) => [nameOf(movie), movie])));
+  const shared = [...byName[0].keys()].filter((name) => byName.every((own) => own.has(name)));
+  const areNamedAlike = shared.length > 0 && byName.every(({ size }, layer) => size === layers[layer].length);
+  if (!(growing && areNamedAlike))
+    requireEqual(
+      sources,
+      "number of positions",
+      layers.map(({ length }) => length),
+    );
+  if (!areNamedAlike) return layers[0].map((_, position) => layers.map((movies) => movies[position]));
+  if (!growing && shared.length < layers[0].length) {
+    const others = byName.map(
+      (own) => [...own.keys()].filter((name) => !shared.includes(name)).join(" and ") || "no other",
+    );
+    requireEqual(sources, "positions", others);
+  }
+  return shared.map((name) => byName.map((own) => own.get(name) as Movie));
 }
 
 function combine(
@@ -152,24 +188,26 @@ function combine(
     );
 
   const names = of("image").flatMap(({ channels }) => channels ?? [""]);
-  const measured = movies.find(({ scale }) => scale);
-  const dimensions = firstMovie?.shape.length ?? table?.dimensions;
-  if (options.scale && options.scale.length !== dimensions) {
-    throw new CellwireError(
-      "bad_file",
-      `--scale has ${options.scale.length} values, but the input has ${dimensions} dimensions`,
-    );
-  }
+  const { scale, unit, notes } = calibrate(movies, table, options);
+  const timeOf = async (index: number): Promise<number | undefined> => {
+    if (options.interval) return options.interval * times[index];
+    for (const movie of movies) {
+      const time = await movie.timeOf(index);
+      if (time !== undefined) return time;
+    }
+    return table?.secondsAt(times[index]);
+  };
   return {
     declaration: {
       ...(firstMovie ? { shape: firstMovie.shape } : { dimensions: table?.dimensions }),
-      scale: options.scale ?? measured?.scale,
-      unit: options.scale ? undefined : measured?.unit,
+      scale,
+      unit,
       channels:
         names.length && !names.includes("") && new Set(names).size === names.length ? names : undefined,
     },
     times,
-    notes: movies.flatMap(({ notes }) => notes),
+    summaries: movies.flatMap(({ folder }) => folder?.summary ?? []),
+    notes: [...movies.flatMap((movie) => movie.notes), ...notes],
     filesOf: (index) => [
       ...movies.map((movie) => movie.fileOf(index)),
       ...(options.points ? [options.points] : []),
@@ -182,12 +220,12 @@ function combine(
           : undefined;
       return {
         t: times[index],
-        time: firstMovie?.timeOf(index),
+        time: await timeOf(index),
         image: await arrays("image"),
         labels: await arrays("labels"),
         foreground: (await arrays("foreground"))?.[0],
         contours: (await arrays("contours"))?.[0],
-        ...table?.at(times[index]),
+        ...table?.at(times[index], { scale, unit }),
       };
     },
   };

@@ -14,15 +14,9 @@ export interface LabelledPair {
 }
 
 /** Pairs labels with the image, of which they may cover only some frames. */
-export async function pairLabels({
-  image,
-  labels,
-  axes,
-  scale,
-  channel,
-}: InputOptions): Promise<LabelledPair[]> {
-  const images = await openInputs({ image, axes, scale, channel });
-  const labelled = await openInputs({ labels });
+export async function pairLabels({ labels, ...options }: InputOptions): Promise<LabelledPair[]> {
+  const images = await openInputs(options);
+  const labelled = await openInputs({ labels, pattern: options.pattern });
   if (images.length !== labelled.length) {
     const message = `the image has ${images.length} positions and the labels ${labelled.length}; name the files of one position`;
     throw new CellwireError("bad_file", message);

@@ -2,11 +2,12 @@ import { type DataType, formatShape, type NdArray, sizeOf } from "../../../proto
 import { CellwireError } from "../../../protocol/errors.js";
 import { MAX_FRAME_PIXELS } from "../../core/header.js";
 import { fileError } from "../errors.js";
-import type { Progress, Selection, Stack } from "./stack.js";
+import type { FolderPosition, Progress, Selection, Stack } from "../images/stack.js";
 
 /** One position of a stack, as frames. */
 export interface Movie {
   position?: string;
+  folder?: FolderPosition;
   format: string;
   /** The axes as they were understood, without those of length 1. */
   axes: string;
@@ -18,11 +19,12 @@ export interface Movie {
   interval?: number;
   channelCount: number;
   channels?: string[];
+  dyes?: string[];
   /** The `t` of each complete frame. */
   times: number[];
   notes: string[];
   read(index: number): Promise<NdArray[]>;
-  timeOf(index: number): number | undefined;
+  timeOf(index: number): Promise<number | undefined>;
   fileOf(index: number): string;
   progress(index: number): Promise<Progress>;
 }
@@ -57,7 +59,7 @@ function countedAxes(stack: Stack): number[] {
  */
 function applyAxes(stack: Stack, given: string): string | undefined {
   const isZarr = stack.format.includes("Zarr");
-  const isSeries = stack.format.endsWith("files");
+  const isSeries = Boolean(stack.fileAxes);
   // The TIFF readers put colour samples before Y and X, wherever they lie in the file.
   const letters = isZarr ? given : given.replace(/YX([SC])$/, "$1YX");
   if (!isZarr && !letters.endsWith("YX")) return undefined;
@@ -70,12 +72,13 @@ function applyAxes(stack: Stack, given: string): string | undefined {
   const choices = isSeries ? [withinFile, [0, ...withinFile]] : [counted];
   choices.push(all.filter((axis) => axis !== sampleAxis || hasColours));
   if (hasColours && !/[SC]/.test(given)) choices.push(counted.filter((axis) => axis !== sampleAxis));
+  if (isSeries) choices.push(counted.filter((axis) => axis >= (stack.fileAxes as number)));
   const named = choices.find(({ length }) => length === letters.length);
   if (!named) return undefined;
 
   const letterOf = (axis: number): string => {
     if (named.includes(axis)) return letters[named.indexOf(axis)];
-    const keepsOwnLetter = stack.sizes[axis] > 1 || (isSeries && axis === 0);
+    const keepsOwnLetter = stack.sizes[axis] > 1 || axis < (stack.fileAxes ?? 0);
     return keepsOwnLetter ? stack.axes[axis] : "1";
   };
   return all.map(letterOf).join("");
@@ -162,6 +165,8 @@ export function moviesOf(stack: Stack, options: MovieOptions): Movie[] {
       position: nameOfPosition(stack, axes, position),
       channelCount: channels.indices.length,
       channels: channels.names,
+      dyes: stack.dyes && channels.indices.map((index) => stack.dyes?.[index] ?? ""),
+      folder: stack.folder,
       notes: notesOn(stack, axes, options, frames.times.length),
     };
   });
@@ -183,7 +188,7 @@ function chooseChannels(stack: Stack, axes: StackAxes, wanted: string[] | undefi
   const count = axes.count("CS");
   const names = namesOfChannels(stack, axes.letters, count);
   const indices = wanted
-    ? wanted.map((channel) => findChannel(channel, names, count, stack.path))
+    ? wanted.map((channel) => findChannel(channel, names, count, stack))
     : Array.from({ length: count }, (_, index) => index);
   return { indices, names: names && indices.map((index) => names[index]) };
 }
@@ -231,8 +236,8 @@ function framesOf(
         arrays.push({ data: await stack.read(at, axes.spatial), shape: axes.frameShape });
       return arrays;
     },
-    timeOf(index) {
-      const recorded = ownTimes && stack.timeAt?.(selectionsOf(index)[0]);
+    async timeOf(index) {
+      const recorded = ownTimes && (await stack.timeAt?.(selectionsOf(index)[0]));
       return recorded ?? (stack.interval && stack.interval * times[index]);
     },
     fileOf: (index) => stack.fileOf?.(selectionsOf(index)[0]) ?? stack.path,
@@ -259,11 +264,11 @@ function nameOfPosition(stack: Stack, axes: StackAxes, position: number): string
 
 /** Tells the user what was assumed or left out. */
 function notesOn(stack: Stack, axes: StackAxes, options: MovieOptions, completeFrames: number): string[] {
-  const notes = options.axes ? [] : [...(stack.notes ?? [])];
+  const notes = (stack.notes ?? []).filter((note) => !(options.axes && note.includes("--axes")));
   const incomplete = axes.count("T") - completeFrames;
   if (incomplete > 0)
     notes.push(
-      `${incomplete} time points of ${stack.path} lack planes, and are left out; --channel can choose fewer`,
+      `${[stack.path, stack.position].filter(Boolean).join(", position ")} lacks files or planes for ${incomplete} of its time points, which are left out; --channel can choose fewer`,
     );
   if (stack.scale?.x && !stack.scale.z && axes.frameShape.length === 3)
     notes.push(`${stack.path} gives no z-step, so voxels are taken for cubes; --scale sets it`);
@@ -293,8 +298,14 @@ function namesOfChannels(
   return names.map((name, index) => (names.indexOf(name) < index ? `${name}_${index}` : name));
 }
 
-function findChannel(wanted: string, names: string[] | undefined, count: number, path: string): number {
+function findChannel(
+  wanted: string,
+  names: string[] | undefined,
+  count: number,
+  { path, dyes }: Stack,
+): number {
   if (names?.includes(wanted)) return names.indexOf(wanted);
+  if (dyes?.length === count && dyes.includes(wanted)) return dyes.indexOf(wanted);
   if (/^\d+$/.test(wanted) && Number(wanted) < count) return Number(wanted);
   throw new CellwireError(
     "bad_file",

@@ -1,13 +1,20 @@
 import type { NdArray } from "../../../protocol/arrays.js";
 import type { Frame } from "../../../protocol/frames.js";
+import type { Declaration } from "../../../protocol/requests.js";
 import { fileError } from "../errors.js";
 import { readTable, type Table } from "../table.js";
+import { inSeconds, micrometresIn, plainUnit } from "../units.js";
 
 export interface PointTable {
   dimensions: 2 | 3;
   /** Every frame from the first to the last, also those without points. */
   times: number[];
-  at(t: number): Pick<Frame, "points" | "features">;
+  /** The unit of the coordinates, where the table names one that is not the pixel. */
+  unit?: string;
+  /** Coordinates in a unit of length are converted to pixels of this size. */
+  at(t: number, pixel?: Pick<Declaration, "scale" | "unit">): Pick<Frame, "points" | "features">;
+  /** The clock time of a frame, where the table has one. */
+  secondsAt(t: number): number | undefined;
 }
 
 /** The names that other tools give these columns, the most trusted first. */
@@ -17,6 +24,7 @@ const ALIASES = {
   y: ["y", "position_y", "centroid_y"],
   x: ["x", "position_x", "centroid_x"],
 };
+const UNIT_SUFFIX = /_([nµμum]m|microns?|px|pixels?|m?s|sec|min|h)$/;
 /** These columns are IDs, or repeat a column of ours. Used as features, they would mislead the linking. */
 const NOT_FEATURES =
   /^(|index|unnamed_\d+|label|particle|id|.*_id|source_label|source_image|confidence|__proto__|centroid_\d)$/;
@@ -41,8 +49,11 @@ function plainName(name: string): string {
 
 function findColumns(header: string[]): Record<keyof typeof ALIASES, number> {
   const names = header.map(plainName);
+  const withoutUnits = names.map((name) => name.replace(UNIT_SUFFIX, ""));
   const find = (aliases: string[]): number =>
-    aliases.map((alias) => names.indexOf(alias)).find((at) => at >= 0) ?? -1;
+    [names, withoutUnits]
+      .flatMap((own) => aliases.map((alias) => own.indexOf(alias)))
+      .find((at) => at >= 0) ?? -1;
   // scikit-image names its columns centroid-0, centroid-1 and so on, with x last.
   const numbered = names
     .filter((name) => /^centroid_\d$/.test(name))
@@ -54,7 +65,7 @@ function findColumns(header: string[]): Record<keyof typeof ALIASES, number> {
   return { t: find(ALIASES.t), z, y, x };
 }
 
-/** Reads centroids in pixels. Every other column of numbers, IDs aside, is a feature. */
+/** Reads centroids. Every other column of numbers, IDs aside, is a feature. */
 export function readPoints(path: string): PointTable {
   const table = readTable(path, "the columns t, y and x", (header) => {
     const { t, y, x } = findColumns(header);
@@ -62,17 +73,13 @@ export function readPoints(path: string): PointTable {
   });
   if (table.rows.length === 0) throw fileError(path, "it has a header but no points");
   const columns = findColumns(table.header);
-  const t = table.numbers(columns.t);
-  const bad = t.findIndex((value) => !(Number.isSafeInteger(value) && value >= 0));
-  if (bad >= 0) {
-    const cause = `${table.header[columns.t]} is ${t[bad]}, but it must be a frame number: a whole number from 0`;
-    throw fileError(path, `line ${table.lines[bad]}: ${cause}`);
-  }
-  const axes = [columns.z, columns.y, columns.x]
-    .filter((column) => column >= 0)
-    .map((column) => table.numbers(column));
+  const t = frameNumbers(path, table, columns.t);
+  const spatial = [columns.z, columns.y, columns.x].filter((column) => column >= 0);
   // Some tools write a z of 0 for flat data.
-  if (axes.length === 3 && axes[0].every((z) => z === 0)) axes.shift();
+  if (spatial.length === 3 && table.numbers(spatial[0]).every((z) => z === 0)) spatial.shift();
+  const axes = spatial.map((column) => table.numbers(column));
+  const units = spatial.map((column) => unitOf(table, column, micrometresIn));
+  const unit = units.findLast(Boolean);
   const features = findFeatures(table, Object.values(columns));
 
   const rowsAt = new Map<number, number[]>();
@@ -84,9 +91,18 @@ export function readPoints(path: string): PointTable {
   return {
     dimensions: axes.length as 2 | 3,
     times: fillIn([...rowsAt.keys()].sort((a, b) => a - b)),
-    at(time) {
+    unit: unit && plainUnit(unit),
+    secondsAt: clockOf(table, t),
+    at(time, pixel) {
       const rows = rowsAt.get(time) ?? [];
-      const data = Float64Array.from(rows.flatMap((row) => axes.map((values) => values[row])));
+      const pixelsPerUnit = units.map((own, axis) => {
+        const size =
+          (pixel?.scale?.at(axis - units.length) ?? Number.NaN) * (micrometresIn(pixel?.unit) ?? Number.NaN);
+        return (micrometresIn(own) ?? Number.NaN) / size || 1;
+      });
+      const data = Float64Array.from(
+        rows.flatMap((row) => axes.map((values, axis) => values[row] * pixelsPerUnit[axis])),
+      );
       const pick = (values: Float64Array): NdArray => ({
         data: Float64Array.from(rows, (row) => values[row]),
         shape: [rows.length],
@@ -98,6 +114,67 @@ export function readPoints(path: string): PointTable {
           : undefined,
       };
     },
+  };
+}
+
+/** A column's unit, if `convert` knows it: from its name, from the rows under the header, or from a column of units. */
+function unitOf(
+  { header, titles, rows }: Table,
+  column: number,
+  convert: (unit: string) => number | undefined,
+): string | undefined {
+  const inBrackets = [header, ...titles].map((row) => /[([]([^()[\]]*)[)\]]$/.exec(row[column] ?? "")?.[1]);
+  const inColumn = rows[0][header.findIndex((name) => /^units?$/i.test(name))];
+  const written = [
+    ...inBrackets,
+    UNIT_SUFFIX.exec(plainName(header[column]))?.[1],
+    titles.at(-1)?.[column],
+    inColumn,
+  ];
+  return written.find((unit) => unit !== undefined && convert(unit));
+}
+
+function timeUnitOf(table: Table, column: number): string | undefined {
+  return unitOf(table, column, (unit) => inSeconds(1, unit));
+}
+
+/** Each row's `t`. Clock times that are not whole numbers are numbered in their order. */
+function frameNumbers(path: string, table: Table, column: number): Float64Array {
+  const t = table.numbers(column);
+  const bad = t.findIndex((value) => !(Number.isSafeInteger(value) && value >= 0));
+  if (bad < 0) return t;
+  if (timeUnitOf(table, column)) {
+    const indexOf = new Map([...new Set(t.toSorted())].map((time, index) => [time, index]));
+    return t.map((time) => indexOf.get(time) as number);
+  }
+  const cause = `${table.header[column]} is ${t[bad]}, but it must be a frame number: a whole number from 0`;
+  throw fileError(
+    path,
+    `line ${table.lines[bad]}: ${cause}. If it is a time, put its unit in the header, as in "t (min)"`,
+  );
+}
+
+/** The seconds at each `t`, from a column of times with a unit. Frames without points lie on a line between the others. */
+function clockOf(table: Table, t: Float64Array): PointTable["secondsAt"] {
+  const column = table.header.findIndex(
+    (name, at) =>
+      ALIASES.t.includes(plainName(name).replace(UNIT_SUFFIX, "")) &&
+      timeUnitOf(table, at) &&
+      table.isNumeric(at),
+  );
+  if (column < 0) return () => undefined;
+  const times = table.numbers(column, { optional: true });
+  const unit = timeUnitOf(table, column) as string;
+  const seconds = new Map([...t].map((frame, row) => [frame, inSeconds(times[row], unit)]));
+  const known = [...seconds]
+    .filter((pair): pair is [number, number] => pair[1] !== undefined)
+    .sort(([a], [b]) => a - b);
+  return (frame) => {
+    if (seconds.get(frame) !== undefined || known.length < 2) return seconds.get(frame);
+    const next = known.findIndex(([own]) => own > frame);
+    const after = next < 0 ? known.length - 1 : Math.max(1, next);
+    const [[t0, s0], [t1, s1]] = known.slice(after - 1, after + 1);
+    return s0 + ((frame - t0) * (s1 - s0)) / (t1 - t0);
   };
 }
 

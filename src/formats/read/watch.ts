@@ -1,15 +1,15 @@
-import { basename } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { CellwireError, messageOf } from "../../../protocol/errors.js";
 import type { Frame } from "../../../protocol/frames.js";
+import { GUID } from "../folders/words.js";
 import { type Input, type InputOptions, openInputs, sourcesOf } from "./input.js";
 
-export interface WatchOptions {
+export interface WatchOptions<Destination> {
   /**
-   * Returns the index of the first frame to read from a position. It is called once, when the position's
+   * Says where a position's frames go, and the index of the first to read. It is called once, when the position's
    * shape is certain.
    */
-  start(input: Input): Promise<number>;
+  start(input: Input, isFirst: boolean): Promise<{ destination: Destination; first: number }>;
   /** Finish when nothing has changed for this many seconds. Default: never */
   idle?: number;
   /** Is called with a message that says what the watcher is waiting for. */
@@ -21,6 +21,8 @@ export interface WatchOptions {
  * delay.
  */
 const POLL_MS = 200;
+/** A large plate takes long to list. The pause is at least this many times as long, which leaves time for tracking. */
+const PAUSE_PER_LISTING = 3;
 /**
  * How long a frame must stay unchanged before it is read. The times are choices: the less evidence there is
  * that a frame is finished, the longer the wait.
@@ -39,25 +41,27 @@ const MAX_FRAMES_PER_ROUND = 64;
 const NOTICE_AFTER_MS = 5000;
 
 /** How far the watcher has come in one position. */
-interface WatchedPosition {
+interface WatchedPosition<Destination = unknown> {
+  destination?: Destination;
   /** The index of the next frame to yield. It is undefined until `start` has been called. */
   next?: number;
   /**
    * The file of the frame before `next`. If that frame gets another file, a file has arrived out of order.
    */
   lastFile?: string;
+  firstFile?: string;
   /** For each frame index, the frame's stamp and the time at which it last changed. */
   changes: Map<number, { stamp: string; since: number }>;
 }
 
 /** Yields each frame of a data set that is being written, once that frame is finished. */
-export async function* watchInputs(
+export async function* watchInputs<Destination>(
   options: InputOptions,
-  { start, idle, notice }: WatchOptions,
-): AsyncGenerator<[Input, number, Frame]> {
+  { start, idle, notice }: WatchOptions<Destination>,
+): AsyncGenerator<[Destination, Input, number, Frame]> {
   // Check the flags now, because the loop waits for errors to pass and would wait for ever.
   sourcesOf(options);
-  const positions = new Map<string | undefined, WatchedPosition>();
+  const positions = new Map<string | undefined, WatchedPosition<Destination>>();
   let changedAt = performance.now();
   let previousStamps = "";
   let problem: { message: string; since: number; reported: boolean } | undefined;
@@ -68,18 +72,24 @@ export async function* watchInputs(
     let stamps = "";
     let message = "";
     let yielded = false;
+    const listedAt = performance.now();
     const inputs = await openInputs(options, true).catch((error) => {
       if (isIdle) throw error;
       message = messageOf(error);
       return [];
     });
+    const listingMs = performance.now() - listedAt;
+    if (inputs.length > 0) followRenaming(positions, inputs);
     for (const input of inputs) {
-      const position: WatchedPosition = positions.get(input.position) ?? { changes: new Map() };
-      positions.set(input.position, position);
+      const position: WatchedPosition<Destination> = positions.get(nameOf(input)) ?? { changes: new Map() };
+      positions.set(nameOf(input), position);
       // Only a second frame shows that the first has all its planes and channels.
       if (position.next === undefined && (input.times.length > 1 || isIdle)) {
         const { count } = await countFinished(input, position, 0, isIdle);
-        if (count > 0) position.next = await start(input);
+        if (count > 0) {
+          const { destination, first } = await start(input, input === inputs[0]);
+          Object.assign(position, { destination, next: first, firstFile: input.filesOf(0)[0] });
+        }
       }
       checkNumbering(input, position);
       const finished = await countFinished(input, position, position.next ?? 0, isIdle);
@@ -92,7 +102,7 @@ export async function* watchInputs(
           message = messageOf(error);
         });
         if (!frame) break;
-        yield [input, position.next, frame];
+        yield [position.destination as Destination, input, position.next, frame];
         position.lastFile = input.filesOf(position.next)[0];
         position.changes.delete(position.next);
         position.next++;
@@ -107,7 +117,25 @@ export async function* watchInputs(
       notice(`waiting: ${message}`);
       problem.reported = true;
     }
-    if (!yielded) await setTimeout(POLL_MS);
+    if (!yielded) await setTimeout(Math.max(POLL_MS, PAUSE_PER_LISTING * listingMs));
+  }
+}
+
+function nameOf({ fullPosition, position }: Input): string | undefined {
+  return fullPosition ?? position;
+}
+
+/** A position gets another name when a new file shows that more of its name varies. It is known by its first file. */
+function followRenaming(positions: Map<string | undefined, WatchedPosition>, inputs: Input[]): void {
+  const names = new Set(inputs.map(nameOf));
+  for (const [name, position] of [...positions]) {
+    if (names.has(name)) continue;
+    const renamed = inputs.find(
+      (input) => input.times.length > 0 && input.filesOf(0)[0] === position.firstFile,
+    );
+    if (!renamed) continue;
+    positions.delete(name);
+    positions.set(nameOf(renamed), position);
   }
 }
 
@@ -160,9 +188,16 @@ async function countFinished(
  */
 function followsHole(input: Input, index: number): boolean {
   if (index === 0) return false;
-  const numberOf = (frame: number): number =>
-    Number(/(\d+)\D*$/.exec(basename(input.filesOf(frame)[0]))?.[1]);
+  const numbersOf = (frame: number): string[] =>
+    input.filesOf(frame)[0].replace(GUID, "").match(/\d+/g) ?? [];
+  const changed = numbersOf(index).flatMap((number, at) => (number === numbersOf(index - 1)[at] ? [] : [at]));
+  // Several numbers change at once in a time of day, which has no holes.
+  if (changed.length !== 1) return false;
+  const [place] = changed;
+  const numberOf = (frame: number): number => Number(numbersOf(frame)[place]);
   const previous = numberOf(index - 1);
-  const roseByOne = index === 1 || numberOf(index - 2) === previous - 1;
+  // Times of 0 and 5 minutes have no hole between them.
+  const isFirstStep = index === 1 && !/\d(h|m|min|s)(?![a-z])[^\\/]*$/.test(input.filesOf(0)[0]);
+  const roseByOne = isFirstStep || (index > 1 && numberOf(index - 2) === previous - 1);
   return roseByOne && numberOf(index) > previous + 1;
 }

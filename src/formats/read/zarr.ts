@@ -7,8 +7,9 @@ import { CellwireError, messageOf } from "../../../protocol/errors.js";
 import { validate } from "../../../protocol/validate.js";
 import { MAX_FRAME_PIXELS } from "../../core/header.js";
 import { fileError } from "../errors.js";
-import { isUrl } from "./files.js";
-import { inSeconds, type Progress, positive, type Selection, type Stack, voxelSize } from "./stack.js";
+import { isUrl } from "../folders/list.js";
+import type { Progress, Selection, Stack } from "../images/stack.js";
+import { inSeconds, positive, voxelSize } from "../units.js";
 import { omeSchema, withMetadataChecks } from "./zarr-metadata.js";
 
 // biome-ignore lint/suspicious/noExplicitAny: the shape is the file's

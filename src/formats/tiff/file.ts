@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { fileError, unreadable } from "../errors.js";
 
@@ -29,7 +30,14 @@ export const TAG = {
 
 // These are values of the tags, from TIFF 6.0 and Adobe's technical notes.
 export const UNCOMPRESSED = 1;
-export const COMPRESSION = { lzw: 5, deflate: 8, oldDeflate: 32_946, packBits: 32_773 } as const;
+export const COMPRESSION = {
+  lzw: 5,
+  deflate: 8,
+  oldDeflate: 32_946,
+  packBits: 32_773,
+  zstd: 50_000,
+  oldZstd: 34_926,
+} as const;
 export const PREDICTOR = { none: 1, horizontal: 2, floatingPoint: 3 } as const;
 export const SAMPLE_FORMAT = { uint: 1, int: 2, float: 3, untyped: 4 } as const;
 
@@ -50,6 +58,8 @@ export interface Page {
   numbers(tag: number): number[];
   number(tag: number, fallback: number): number;
   text(tag: number): string;
+  /** The count and the offset as they are written, for private tags whose count is not that of their values. */
+  entry(tag: number): { count: number; offset: number } | undefined;
   /** The offset of the next page, or 0. */
   next: number;
 }
@@ -88,7 +98,7 @@ export class TiffFile {
     if (this.size === 0) throw fileError(path, "the file is empty");
     const header = this.read(0, Math.min(16, this.size));
     const signature = header.toString("hex", 0, 4);
-    if (!SIGNATURES.includes(signature)) throw fileError(path, "it is not a TIFF file");
+    if (!SIGNATURES.includes(signature)) throw fileError(path, "it is not a TIFF, PNG, JPEG or NumPy file");
     this.littleEndian = signature.startsWith("49");
     this.#word = signature.includes("2b") ? 8 : 4;
     this.firstPage = this.#unsigned(this.read(this.#word, this.#word), 0, this.#word);
@@ -134,22 +144,24 @@ export class TiffFile {
     const entryCount = this.#unsigned(this.read(offset, countSize), 0, countSize);
     if (entryCount > MAX_TAGS) throw fileError(this.path, `it is corrupt: a page claims ${entryCount} tags`);
     const table = this.read(offset + countSize, entryCount * entrySize + word);
-    const field = (tag: number): { bytes: Buffer; type: number } | undefined => {
-      for (let at = 0; at < entryCount * entrySize; at += entrySize) {
-        if (this.#unsigned(table, at, 2) !== tag) continue;
-        const type = this.#unsigned(table, at + 2, 2);
-        if (!FIELD_SIZES[type]) throw fileError(this.path, `it is corrupt: tag ${tag} has the type ${type}`);
-        const length = FIELD_SIZES[type] * this.#unsigned(table, at + 4, word);
-        const value = at + 4 + word;
-        const inline = length <= word;
-        return {
-          type,
-          bytes: inline
-            ? table.subarray(value, value + length)
-            : this.read(this.#unsigned(table, value, word), length),
-        };
-      }
+    const placeOf = (tag: number): number | undefined => {
+      for (let at = 0; at < entryCount * entrySize; at += entrySize)
+        if (this.#unsigned(table, at, 2) === tag) return at;
       return undefined;
+    };
+    const entryAt = (at: number): { count: number; offset: number } => ({
+      count: this.#unsigned(table, at + 4, word),
+      offset: this.#unsigned(table, at + 4 + word, word),
+    });
+    const field = (tag: number): { bytes: Buffer; type: number } | undefined => {
+      const at = placeOf(tag);
+      if (at === undefined) return undefined;
+      const type = this.#unsigned(table, at + 2, 2);
+      if (!FIELD_SIZES[type]) throw fileError(this.path, `it is corrupt: tag ${tag} has the type ${type}`);
+      const entry = entryAt(at);
+      const length = FIELD_SIZES[type] * entry.count;
+      const inline = table.subarray(at + 4 + word, at + 4 + word + length);
+      return { type, bytes: length <= word ? inline : this.read(entry.offset, length) };
     };
     const numbers = (tag: number): number[] => {
       const found = field(tag);
@@ -165,7 +177,14 @@ export class TiffFile {
     return {
       numbers,
       number: (tag, fallback) => numbers(tag)[0] ?? fallback,
-      text: (tag) => field(tag)?.bytes.toString("utf8").split("\0")[0] ?? "",
+      text(tag) {
+        const bytes = field(tag)?.bytes;
+        return bytes?.toString(isUtf8(bytes) ? "utf8" : "latin1").split("\0")[0] ?? "";
+      },
+      entry(tag) {
+        const at = placeOf(tag);
+        return at === undefined ? undefined : entryAt(at);
+      },
       next: this.#unsigned(table, entryCount * entrySize, word),
     };
   }

@@ -4,6 +4,7 @@ import { MAX_FRAME_PIXELS } from "../../core/header.js";
 import { fileError } from "../errors.js";
 import { decodeLzw, decodePackBits } from "./compression.js";
 import { COMPRESSION, type Page, PREDICTOR, SAMPLE_FORMAT, TAG, TiffFile, UNCOMPRESSED } from "./file.js";
+import { decodeZstd } from "./zstd.js";
 
 export interface PageFormat {
   height: number;
@@ -41,12 +42,19 @@ const DEFLATE: Decoder = {
   // Deflate needs at least 2 bits for 258 bytes, which is a ratio of 1,032.
   maxRatio: 1100,
 };
+const ZSTD: Decoder = {
+  decode: (input, output) => copyInto(decodeZstd(input, 2 * output.length + MAX_PADDING_BYTES), output),
+  // A block of four bytes repeats one byte up to 131,072 times.
+  maxRatio: 33_000,
+};
 const DECODERS: Record<number, Decoder> = {
   [UNCOMPRESSED]: { decode: copyInto, maxRatio: 1 },
   // A code of 12 bits stands for fewer than 4,096 bytes, which is a ratio below 2,731.
   [COMPRESSION.lzw]: { decode: decodeLzw, maxRatio: 3000 },
   [COMPRESSION.deflate]: DEFLATE,
   [COMPRESSION.oldDeflate]: DEFLATE,
+  [COMPRESSION.zstd]: ZSTD,
+  [COMPRESSION.oldZstd]: ZSTD,
   // Two bytes stand for at most 128.
   [COMPRESSION.packBits]: { decode: decodePackBits, maxRatio: 64 },
 };
@@ -56,7 +64,6 @@ const OTHER_METHODS: Record<number, string> = {
   7: "JPEG",
   34712: "JPEG 2000",
   34925: "LZMA",
-  50000: "Zstandard",
 };
 const SAMPLE_KINDS: Record<number, string> = {
   [SAMPLE_FORMAT.uint]: "uint",
@@ -70,7 +77,7 @@ export function formatOf(file: TiffFile, page: Page): PageFormat {
   const kind = SAMPLE_KINDS[page.number(TAG.sampleFormat, SAMPLE_FORMAT.uint)];
   // Packed depths, such as 1 or 12 bits, are widened to the next whole type.
   const widened = kind === "uint" ? [8, 16, 32].find((size) => bits <= size) : undefined;
-  const dtype = `${kind}${widened ?? bits}`;
+  const dtype = kind === "float" && bits === 16 ? "float32" : `${kind}${widened ?? bits}`;
   if (!Object.hasOwn(ARRAY_TYPES, dtype) || bits === 0) {
     throw fileError(
       file.path,
@@ -98,7 +105,7 @@ function decoderOf(file: TiffFile, page: Page): Decoder {
   const name = OTHER_METHODS[method] ?? `method ${method}`;
   throw fileError(
     file.path,
-    `its compression (${name}) is not supported; save it plain, or with LZW, deflate or PackBits`,
+    `its compression (${name}) is not supported; save it plain, or with LZW, deflate, Zstandard or PackBits`,
   );
 }
 
@@ -205,10 +212,14 @@ interface BlockLayout {
 
 function toValues(
   bytes: Uint8Array,
-  { dtype, bits }: PageFormat,
+  { dtype, bits }: Pick<PageFormat, "dtype" | "bits">,
   block: BlockLayout,
   littleEndian: boolean,
 ): NdArray["data"] {
+  if (dtype === "float32" && bits === 16) {
+    const halves = toValues(bytes, { dtype: "uint16", bits }, block, littleEndian) as Uint16Array;
+    return Float32Array.from(halves, fromHalfPrecision);
+  }
   const size = ARRAY_TYPES[dtype].BYTES_PER_ELEMENT;
   if (bits !== 8 * size) return unpackBits(bytes, dtype, bits, block, littleEndian && bits === 24);
   if (block.predictor === PREDICTOR.floatingPoint)
@@ -219,6 +230,15 @@ function toValues(
   if (block.predictor === PREDICTOR.horizontal)
     undoDifferencing(viewAs(`uint${bits}` as "uint8", bytes), block.rowValues, block.interleaved);
   return viewAs(dtype, bytes);
+}
+
+/** The value of a 16-bit float of IEEE 754, which has a sign, five bits of exponent and ten of fraction. */
+function fromHalfPrecision(half: number): number {
+  const sign = half >> 15 ? -1 : 1;
+  const exponent = (half >> 10) & 0x1f;
+  const fraction = half & 0x3ff;
+  if (exponent === 0x1f) return fraction ? Number.NaN : sign * Infinity;
+  return sign * (exponent ? (0x400 + fraction) * 2 ** (exponent - 25) : fraction * 2 ** -24);
 }
 
 /** Replaces each difference in a row with the running sum. `distance` is the number of samples per pixel. */

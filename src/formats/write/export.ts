@@ -1,5 +1,5 @@
-import { existsSync, mkdirSync, mkdtempSync, rmSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, statSync } from "node:fs";
+import { dirname, join, relative } from "node:path";
 import { CellwireError, messageOf } from "../../../protocol/errors.js";
 import { hasMasks } from "../../core/layout.js";
 import { renameWithRetrySync } from "../../runtime/rename.js";
@@ -121,4 +121,19 @@ export function subfoldersFor(positions: (string | undefined)[]): string[] {
     taken.add(name.toLowerCase());
     return name;
   });
+}
+
+/** Says what a folder is, if it holds results and no streams. A plate's results lie in sub-folders. */
+export function describeResults(folder: string): string | undefined {
+  if (!existsSync(folder) || !statSync(folder).isDirectory()) return undefined;
+  const folders = [folder, ...readdirSync(folder).map((name) => join(folder, name))];
+  if (folders.some((own) => existsSync(join(own, "stream.json")))) return undefined;
+  const result = folders
+    .flatMap((own) => Object.values(FORMATS).map(({ name }) => join(own, name)))
+    .find((path) => existsSync(path));
+  return (
+    result &&
+    `${folder} holds results of \`cellwire track\` or \`cellwire export\`, such as ${relative(folder, result)}, and no streams. ` +
+      "A server cannot open those. To see a movie in the viewer, stream it with `cellwire send`"
+  );
 }

@@ -1,12 +1,16 @@
-import { compress, init } from "@bokuweb/zstd-wasm";
+import { compress } from "@bokuweb/zstd-wasm";
 import * as zarr from "zarrita";
 import { bytesOf, type DataType, type NdArray, sizeOf } from "../../../protocol/arrays.js";
 import type { Header } from "../../core/header.js";
+import { loadZstd } from "../tiff/zstd.js";
 
 /** Chosen so that a camera frame of 2048×2048 is one chunk. */
 const MAX_CHUNK_PIXELS = 2 ** 22;
 /** A fast level is chosen, because frames are compressed while the stream is live. */
 const ZSTD_LEVEL = 1;
+
+/** Green, magenta, cyan, yellow, red and blue. */
+const CHANNEL_COLOURS = ["00FF00", "FF00FF", "00FFFF", "FFFF00", "FF0000", "0000FF"];
 
 const UNITS: Record<string, string> = {
   nm: "nanometer",
@@ -16,8 +20,6 @@ const UNITS: Record<string, string> = {
   micron: "micrometer",
   mm: "millimeter",
 };
-
-let zstdReady: Promise<void> | undefined;
 
 /** The OME-Zarr name of a unit of length, where it has one. */
 export function omeUnit(unit: string | undefined): string | undefined {
@@ -43,6 +45,8 @@ export interface ZarrImage {
   channels?: number;
   /** Seconds per frame. */
   interval?: number;
+  /** The values that are shown as black and white in each channel. With them, the channels get their names. */
+  ranges?: [low: number, high: number][];
 }
 
 /** Encodes the two metadata files, keyed by their paths within the image. */
@@ -52,6 +56,7 @@ export async function encodeMetadata({
   frames,
   channels,
   interval,
+  ranges,
 }: ZarrImage): Promise<Map<string, Uint8Array>> {
   const shape = header.shape as number[];
   const channel = <T>(value: T): T[] => (channels ? [value] : []);
@@ -73,6 +78,7 @@ export async function encodeMetadata({
           { axes, datasets: [{ path: "0", coordinateTransformations: [{ type: "scale", scale }] }] },
         ],
         ...(!channels && { "image-label": {} }),
+        ...(ranges && { omero: { channels: describeChannels(header, ranges) } }),
       },
     },
   });
@@ -88,6 +94,15 @@ export async function encodeMetadata({
   return files;
 }
 
+function describeChannels({ channels }: Header, ranges: [number, number][]): object[] {
+  return ranges.map(([start, end], index) => ({
+    label: channels?.[index] ?? String(index),
+    color: ranges.length === 1 ? "FFFFFF" : CHANNEL_COLOURS[index % CHANNEL_COLOURS.length],
+    active: true,
+    window: { start, end, min: start, max: end },
+  }));
+}
+
 export const ZSTD_CODECS = [
   { name: "bytes", configuration: { endian: "little" } },
   { name: "zstd", configuration: { level: ZSTD_LEVEL, checksum: false } },
@@ -98,8 +113,7 @@ export const ZSTD_CODECS = [
  * codecs take ten times as long to copy their input as the compression takes.
  */
 export async function compressChunk(bytes: Uint8Array, size: number): Promise<Uint8Array> {
-  zstdReady ??= init();
-  await zstdReady;
+  await loadZstd();
   return compress(bytes.length < size ? Buffer.concat([bytes], size) : bytes, ZSTD_LEVEL);
 }
 

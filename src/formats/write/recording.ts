@@ -1,4 +1,5 @@
 import type { Body } from "../../../protocol/events.js";
+import type { Acquisition } from "../../core/acquisition.js";
 import type { Header } from "../../core/header.js";
 import type { Layout } from "../../core/layout.js";
 
@@ -25,14 +26,19 @@ export interface Survey {
   highestTrack: number;
 }
 
+/** The mean seconds per unit of `t` between two frames, where both have clock times. */
+export function intervalBetween(first: Acquisition, last: Acquisition): number | undefined {
+  const interval = ((last.time ?? Number.NaN) - (first.time ?? Number.NaN)) / (last.t - first.t);
+  return interval > 0 ? Number(interval.toPrecision(INTERVAL_DIGITS)) : undefined;
+}
+
 export function surveyOf({ commits }: Recording): Survey {
   const survey: Survey = { times: [], cells: 0, highestTrack: 0 };
-  let start: number | undefined;
+  let first: Acquisition | undefined;
   for (const { t, time, cells } of commits(false)) {
-    if (survey.times.length === 0) start = time;
+    first ??= { t, time };
     survey.times.push(t);
-    const interval = ((time ?? Number.NaN) - (start ?? Number.NaN)) / (t - survey.times[0]);
-    survey.interval = interval > 0 ? Number(interval.toPrecision(INTERVAL_DIGITS)) : undefined;
+    survey.interval = intervalBetween(first, { t, time });
     survey.cells += cells.length;
     for (const { track_id } of cells) survey.highestTrack = Math.max(survey.highestTrack, track_id);
   }

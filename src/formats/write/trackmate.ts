@@ -53,6 +53,8 @@ export function writeTrackMate(path: string, recording: Recording): Promise<void
   const { header } = recording;
   const grid = gridOf(header);
   const [sizeZ, sizeY, sizeX] = grid.spacing;
+  // "unit" is ImageJ's name for the unit of a scale that has none.
+  const unit = header.unit ?? (grid.spacing.every((size) => size === 1) ? "pixel" : "unit");
   const { times, interval, cells: spotCount } = surveyOf(recording);
   const own = recording.features.map(
     (name, i): Feature => [`FEATURE_${i}_${name.toUpperCase().replace(/\W/g, "_")}`, name, "NONE"],
@@ -75,7 +77,7 @@ export function writeTrackMate(path: string, recording: Recording): Promise<void
 
   function* parts(): Generator<string> {
     yield '<?xml version="1.0" encoding="UTF-8"?>\n<TrackMate version="7.0.0">\n<Log>Tracked by cellwire.</Log>\n';
-    yield tag("Model", { spatialunits: header.unit ?? "pixel", timeunits: interval ? "sec" : "frame" }, ">");
+    yield tag("Model", { spatialunits: unit, timeunits: interval ? "sec" : "frame" }, ">");
     yield `<FeatureDeclarations>\n${declare("SpotFeatures", [...SPOT_FEATURES, ...own])}`;
     yield `${declare("EdgeFeatures", EDGE_FEATURES)}${declare("TrackFeatures", TRACK_FEATURES)}</FeatureDeclarations>\n`;
     // For each lineage, a flat list of its links' source, target and cost.

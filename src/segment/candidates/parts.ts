@@ -10,25 +10,39 @@ export interface Parts {
   onEdge: Uint8Array;
 }
 
-/** Joins runs that touch along y, and along z unless `planes` keeps each plane apart. */
-export function connectedParts(
+/**
+ * Visits each pair of runs that touch along y, and along z unless `planes` keeps each plane apart. With `corners`, runs
+ * that only meet at a corner touch too.
+ */
+export function forTouchingRuns(
   { start, length }: Runs,
   { depth, height, width }: Grid,
-  planes = false,
-): Parts {
-  const parent = range(start.length);
-  const joinTo = (offset: number, hasNeighbour: (pixel: number) => boolean): void => {
+  { planes = false, corners = false },
+  visit: (run: number, earlier: number) => void,
+): void {
+  const visitAt = (offset: number, hasNeighbour: (pixel: number) => boolean): void => {
     for (let run = 0, first = 0; run < start.length; run++) {
       if (!hasNeighbour(start[run])) continue;
-      const from = start[run] - offset;
+      const x = start[run] % width;
+      const from = start[run] - offset - Number(corners && x > 0);
+      const to = start[run] - offset + length[run] + Number(corners && x + length[run] < width);
       while (start[first] + length[first] <= from) first++;
-      for (let other = first; start[other] < from + length[run]; other++)
-        parent[findRoot(parent, run)] = findRoot(parent, other);
+      for (let other = first; start[other] < to; other++) visit(run, other);
     }
   };
   const plane = height * width;
-  joinTo(width, (pixel) => pixel % plane >= width);
-  if (depth > 1 && !planes) joinTo(plane, (pixel) => pixel >= plane);
+  visitAt(width, (pixel) => pixel % plane >= width);
+  if (depth > 1 && !planes) visitAt(plane, (pixel) => pixel >= plane);
+}
+
+/** Joins runs of one atom that touch along y, and along z unless `planes` keeps each plane apart. */
+export function connectedParts(runs: Runs, grid: Grid, planes = false): Parts {
+  const { start, length } = runs;
+  const { height, width } = grid;
+  const parent = range(start.length);
+  forTouchingRuns(runs, grid, { planes }, (run, other) => {
+    if (runs.atom[run] === runs.atom[other]) parent[findRoot(parent, run)] = findRoot(parent, other);
+  });
 
   const partOfRoot = new Int32Array(start.length).fill(-1);
   let count = 0;

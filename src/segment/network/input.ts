@@ -22,6 +22,13 @@ const TAILS = [
   { share: 1, factor: 1 / 30 },
 ];
 const TAIL_VALUE = 4;
+/**
+ * In a noisy frame, a few bright lumps may set the tail, and the cells around them are then too faint. A frame whose tail
+ * is between these multiples of its noise is therefore made brighter. Chosen on the movies in docs/benchmarks.md.
+ */
+const DIM = { minContrast: 7, maxContrast: 70, maxBoost: 2.5 };
+/** The median distance of normal noise from its middle, in standard deviations. */
+const MEDIAN_DEVIATION = 0.675;
 /** A frame that is shrunk less than this has no detail to keep, as in training. */
 const MIN_SHRINKING = 1.2;
 /** The levels are measured at this many places along each side. The usual tail then rests on about 150 of them. */
@@ -69,7 +76,9 @@ function spreadOf(samples: Float64Array): { middle: number; unit: number } {
   const middle = median(samples) || 0;
   const distances = samples.map((value) => Math.abs(value - middle));
   const tail = Math.max(...TAILS.map(({ share, factor }) => factor * quantile(distances, share)));
-  return { middle, unit: tail / TAIL_VALUE };
+  const contrast = tail / (median(distances) / MEDIAN_DEVIATION);
+  const boost = Math.min(contrast / DIM.minContrast, DIM.maxBoost, DIM.maxContrast / contrast);
+  return { middle, unit: tail / TAIL_VALUE / Math.max(1, boost || 1) };
 }
 
 /** The means of small squares all over the frame. They have as little noise as the scaled frame will have. */

@@ -75,6 +75,7 @@ export function updateCalibration(
     emptyFrames: frameCalibration.count ? 0 : (calibration.emptyFrames ?? 0) + 1,
     surveyAt: nextSurvey(calibration, frameCalibration),
     survey,
+    maskKinds: frameCalibration.maskKinds,
   };
   if (!survey) return { ...followFrame(calibration, frameCalibration), ...schedule };
   const trial = chooseTrial(survey, settings, calibration);

@@ -251,7 +251,9 @@ function beingDeleted(name: string): string {
 }
 
 function checkSame(name: string, { settings, ...geometry }: Declaration, header: Header): void {
-  const fixed: Record<string, unknown> = { ...header, segmenter: "threshold", ...header.settings };
+  // The first release had only the threshold segmenter, and stored Ultrack's distance as `max_distance`.
+  const earlier = { segmenter: "threshold", max_distance_pixels: header.settings.max_distance };
+  const fixed: Record<string, unknown> = { ...header, ...earlier, ...header.settings };
   for (const [key, value] of Object.entries({
     ...geometry,
     ...withSegmenter(parseOverrides(settings ?? {})),

@@ -73,7 +73,12 @@ export function statusOf(sources: StatusSources): Status {
     revision,
     latency: tracking.latency ?? null,
     milliseconds: tracking.milliseconds,
-    warnings: [...ofTracking, ...sources.clusterWarnings, ...serverWarnings(sources)],
+    warnings: [
+      ...ofTracking,
+      ...(verdict?.notes ?? []),
+      ...sources.clusterWarnings,
+      ...serverWarnings(sources),
+    ],
     verdict,
   };
 }

@@ -67,7 +67,7 @@ test("an Ultrack config.toml keeps its keys' meaning, and those that do not appl
     objective: "ultrack",
     min_area: 50,
     max_area: 1000,
-    max_distance: 25,
+    max_distance_pixels: 25,
     division_weight: -0.1,
     image_border_size: [0, 5, 5],
     window: 12,

@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { readPoints } from "../../../../src/formats/read/points.js";
-import { pointsFile } from "../../../support/files.js";
+import { pointsFile, readAll } from "../../../support/files.js";
+import { expand, folderOfNames } from "../../../support/fixtures/folders.js";
 
 const rowsOf = (content) => {
   const table = readPoints(pointsFile(content));
@@ -48,4 +49,39 @@ test.each([
   ["t,y,x,x\n0,1,2,3\n", 'two columns named "x"'],
 ])("%j is refused with the cause", (content, cause) => {
   expect(() => readPoints(pointsFile(content))).toThrow(cause);
+});
+
+const TRACKMATE =
+  "POSITION_X,POSITION_Y,POSITION_T,FRAME\nX,Y,T,Frame\n(micron),(micron),(min),\n4,1,0,0\n8,3,5,2\n6,3,7.5,3\n";
+
+test.each([
+  ["TrackMate's row of units", TRACKMATE],
+  ["Windows' µ in the header", Buffer.from("t (min);x [µm];y [µm]\r\n0;4;1\r\n", "latin1")],
+  ["units after an underscore", "t,x_nm,y_nm\n0,4000,1000\n"],
+  ["a column of units", "Position X,Position Y,Unit,Time\n4,1,µm,0\n"],
+])("a table with %s is converted by the scale", async (_, content) => {
+  const [{ frames }] = await readAll({ points: pointsFile(content), scale: [0.5, 0.25], unit: "µm" });
+  expect([...frames[0].points.data]).toEqual([2, 16]);
+});
+
+test("without an image, a table keeps its unit and its times", async () => {
+  const [{ declaration, frames, notes }] = await readAll({ points: pointsFile(TRACKMATE) });
+  expect(declaration).toMatchObject({ scale: [1, 1], unit: "µm" });
+  expect([...frames[0].points.data]).toEqual([1, 4]);
+  expect(frames.map(({ time }) => time)).toEqual([0, 150, 300, 450]);
+  expect(notes).toEqual([expect.stringMatching("coordinates stay in µm")]);
+});
+
+test("times with a unit need not be whole numbers", async () => {
+  const [{ frames }] = await readAll({ points: pointsFile("time (h),y,x\n0,1,1\n0.25,1,1\n0.75,1,1\n") });
+  expect(frames.map(({ t, time }) => [t, time])).toEqual([
+    [0, 0],
+    [1, 900],
+    [2, 2700],
+  ]);
+});
+
+test("a table in micrometres is refused beside an image without a scale", async () => {
+  const image = [await folderOfNames(expand("t{0,1,2,3}.tif"))];
+  await expect(readAll({ image, points: pointsFile(TRACKMATE) })).rejects.toThrow("add --scale and --unit");
 });

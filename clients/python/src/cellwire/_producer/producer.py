@@ -153,6 +153,11 @@ class Producer:
         """Why the producer waits and tries again, such as `disk_full`; None while it does not."""
         return None if self._session.failure else self._session.socket.trouble
 
+    @property
+    def verdict(self) -> dict[str, Any] | None:
+        """After `end`: a summary of the result, and whether it looks wrong."""
+        return self._session.verdict
+
     def set_rule(self, rule: Mapping[str, Any], timeout: float | None = None) -> list[dict[str, Any]]:
         """Waits for the stream to open, then calls `RemoteStream.set_rule`."""
         self.open(timeout)

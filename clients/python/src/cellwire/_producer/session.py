@@ -38,6 +38,7 @@ class ProducerSession:
         self.refusals: deque[CellwireError] = deque()
         self.ending = False
         self.ended = False
+        self.verdict: Message | None = None
         self.failure: CellwireError | None = None
         self._unsent: deque[QueuedFrame] = deque()
         self._sent: deque[QueuedFrame] = deque()
@@ -131,6 +132,7 @@ class ProducerSession:
                 self.command_queue.note_tracked(self.tracked_t)
             case "ended":
                 self.ended = True
+                self.verdict = message.get("verdict")
             case "error":
                 self._on_error(error_from(message), message.get("request"))
 

@@ -1,5 +1,6 @@
 import { bytesOf, type DataType, type NdArray } from "../../../protocol/arrays.js";
 import { CellwireError } from "../../../protocol/errors.js";
+import type { VoxelSize } from "../units.js";
 
 /**
  * Selects part of a stack with one index per axis, where null takes the whole axis. Y and X are always whole,
@@ -8,12 +9,22 @@ import { CellwireError } from "../../../protocol/errors.js";
 export type Selection = (number | null)[];
 
 /** What a file says about its pixels' physical meaning. */
-export interface PhysicalMetadata {
-  scale?: { z?: number; y?: number; x?: number };
-  unit?: string;
+export interface PhysicalMetadata extends VoxelSize {
   /** Seconds between frames. */
   interval?: number;
   channels?: string[];
+  /** Further names of the channels, by which they can be chosen too. */
+  dyes?: string[];
+}
+
+/** What the names in a folder say about one of its positions. */
+export interface FolderPosition {
+  /** How the whole folder was understood, as a sentence. */
+  summary: string;
+  well?: string;
+  site?: string;
+  /** The position's name with the parts that all positions share so far. It stays the same when more wells appear. */
+  fullName?: string;
 }
 
 /** An array on disk, with the axes that its format declares. */
@@ -22,6 +33,16 @@ export interface Stack extends PhysicalMetadata {
   format: string;
   /** The position's name, where the data set has a stack for each position. */
   position?: string;
+  folder?: FolderPosition;
+  /** In a series of files: how many of the first axes are spanned by the files. */
+  fileAxes?: number;
+  /** When the file was taken, in seconds on any clock, and the position of the focus in micrometres. */
+  acquired?: number;
+  focus?: number;
+  /** Whether the samples are surely the colours of one picture, and not planes that were saved as colours. */
+  colours?: boolean;
+  /** Whether its compression changes values. */
+  lossy?: boolean;
   /** P position, T time, C channel, S colour sample, Z, Y, X, and ? where the format does not say. */
   axes: string;
   sizes: number[];
@@ -42,11 +63,14 @@ export interface Stack extends PhysicalMetadata {
   /** False where the data set says that these planes were never taken. */
   has?(at: Selection): boolean;
   /** The clock time, in seconds. */
-  timeAt?(at: Selection): number | undefined;
+  timeAt?(at: Selection): number | undefined | Promise<number | undefined>;
   fileOf?(at: Selection): string;
   /** Says how far a selection has been written, for a stack that is still growing. */
   progress?(at: Selection): Promise<Progress>;
 }
+
+/** How the pages of a TIFF are arranged along axes. */
+export type PageArrangement = Omit<Stack, "path" | "dtype" | "read">;
 
 export interface Progress {
   /** A text that changes whenever the data does. It is empty while there is no data. */
@@ -86,72 +110,3 @@ export function flatIndex(at: Selection, sizes: readonly number[]): number {
 }
 
 export const NATURAL_ORDER = new Intl.Collator("en", { numeric: true }).compare;
-
-const MICROMETRES: Record<string, number> = {
-  Å: 1e-4,
-  angstrom: 1e-4,
-  nm: 1e-3,
-  nanometer: 1e-3,
-  µm: 1,
-  μm: 1,
-  um: 1,
-  micron: 1,
-  microns: 1,
-  micrometer: 1,
-  mm: 1e3,
-  millimeter: 1e3,
-  cm: 1e4,
-  centimeter: 1e4,
-  m: 1e6,
-  meter: 1e6,
-};
-const SECONDS: Record<string, number> = {
-  ms: 1e-3,
-  msec: 1e-3,
-  millisecond: 1e-3,
-  s: 1,
-  sec: 1,
-  second: 1,
-  min: 60,
-  minute: 60,
-  h: 3600,
-  hr: 3600,
-  hour: 3600,
-  d: 86_400,
-  day: 86_400,
-};
-/**
- * A larger time can only come from a damaged file. The limit is chosen so that multiples of a time stay
- * finite.
- */
-const MAX_SECONDS = 1e20;
-/**
- * Rounding to this many digits removes the floating-point error of a change of unit, and keeps any real
- * precision.
- */
-const SCALE_DIGITS = 9;
-
-export function positive(value: unknown): number | undefined {
-  return Number(value) > 0 && Number.isFinite(Number(value)) ? Number(value) : undefined;
-}
-
-export function inSeconds(value: unknown, unit: string): number | undefined {
-  const seconds = value == null ? Number.NaN : Number(value) * SECONDS[unit];
-  return Math.abs(seconds) < MAX_SECONDS ? seconds : undefined;
-}
-
-/**
- * Makes a voxel size from each axis's length and unit. It converts to micrometres, unless a unit is unknown.
- */
-export function voxelSize(
-  lengths: Record<"z" | "y" | "x", [length: unknown, unit?: string]>,
-): Pick<PhysicalMetadata, "scale" | "unit"> {
-  const known = Object.entries(lengths).filter(([, [length]]) => positive(length));
-  if (!positive(lengths.x[0])) return {};
-  const physical = known.every(([, [, unit = ""]]) => Object.hasOwn(MICROMETRES, unit));
-  const scale = known.map(([axis, [length, unit = ""]]) => [
-    axis,
-    Number((Number(length) * (physical ? MICROMETRES[unit] : 1)).toPrecision(SCALE_DIGITS)),
-  ]);
-  return { scale: Object.fromEntries(scale), unit: physical ? "µm" : undefined };
-}

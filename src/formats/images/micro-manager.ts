@@ -2,8 +2,9 @@ import { readdirSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { TiffFile } from "../tiff/file.js";
 import { formatOf, readPage } from "../tiff/pixels.js";
+import { inSeconds, positive, voxelSize } from "../units.js";
 import { type IndexedPlane, stacksFromPlanes } from "./plane-index.js";
-import { inSeconds, NATURAL_ORDER, type PhysicalMetadata, positive, type Stack, voxelSize } from "./stack.js";
+import { NATURAL_ORDER, type PhysicalMetadata, type Stack } from "./stack.js";
 
 // These markers, offsets and the tag are those of Micro-Manager's image stack file format.
 const INDEX_POINTER_MARKER = 54_773_648;

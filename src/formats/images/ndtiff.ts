@@ -3,9 +3,10 @@ import { basename, join } from "node:path";
 import { viewAs } from "../../../protocol/arrays.js";
 import { fileError, unreadable } from "../errors.js";
 import { TiffFile } from "../tiff/file.js";
+import { inSeconds } from "../units.js";
 import { parseMetadata, physicalMetadataOf, readSummary } from "./micro-manager.js";
 import { type IndexedPlane, stacksFromPlanes } from "./plane-index.js";
-import { inSeconds, type Stack } from "./stack.js";
+import type { Stack } from "./stack.js";
 
 export const NDTIFF_INDEX = "NDTiff.index";
 // These pixel types and sizes are those of the NDTiff format. Types up to the last, other than the two named

@@ -6,8 +6,9 @@ import { fileError } from "../errors.js";
 import { readText } from "../text.js";
 import { TAG, TiffFile } from "../tiff/file.js";
 import { formatOf, readPage } from "../tiff/pixels.js";
+import { inSeconds, positive, voxelSize } from "../units.js";
 import { type IndexedPlane, stacksFromPlanes } from "./plane-index.js";
-import { inSeconds, positive, type Stack, voxelSize } from "./stack.js";
+import type { Stack } from "./stack.js";
 
 /** A parsed XML element. Its attributes are strings, and its children of each name are a list. */
 // biome-ignore lint/suspicious/noExplicitAny: the shape is the file's

@@ -1,28 +1,25 @@
 import { type NdArray, sizeOf } from "../../../protocol/arrays.js";
 import { fileError } from "../errors.js";
-import { type Page, TAG, TiffFile, UNCOMPRESSED } from "../tiff/file.js";
+import { COMPRESSION, type Page, TAG, TiffFile, UNCOMPRESSED } from "../tiff/file.js";
 import { formatOf, type PageFormat, readPage, readPlanes } from "../tiff/pixels.js";
-import { readMicroManager } from "./micro-manager.js";
+import { loadZstd } from "../tiff/zstd.js";
 import {
-  flatIndex,
   inSeconds,
-  type PhysicalMetadata,
-  planesIn,
+  isPrintResolution,
   positive,
-  readAndJoin,
-  type Stack,
+  sizeFromResolution,
+  type VoxelSize,
   voxelSize,
-} from "./stack.js";
+} from "../units.js";
+import { readMetaSeries, readStk } from "./metamorph.js";
+import { readMicroManager } from "./micro-manager.js";
+import { flatIndex, type PageArrangement, planesIn, readAndJoin, type Stack } from "./stack.js";
 
 /** The bit of the NewSubfileType tag that marks a page of reduced resolution (TIFF 6.0, section 8). */
 const REDUCED_RESOLUTION = 1;
 
-/** How a file's pages are arranged along axes. */
-interface Arrangement extends PhysicalMetadata {
-  format: string;
-  axes: string;
-  sizes: number[];
-}
+/** The values of the ResolutionUnit tag (TIFF 6.0, section 8). */
+const RESOLUTION_UNITS: Record<number, string> = { 2: "inch", 3: "cm" };
 
 /**
  * Opens a TIFF file. OME-TIFF and Micro-Manager files give a stack for each position, and others give one.
@@ -30,7 +27,14 @@ interface Arrangement extends PhysicalMetadata {
 export async function openTiff(path: string): Promise<Stack[]> {
   const microManager = readMicroManager(path);
   if (microManager) return microManager;
-  const description = TiffFile.with(path, (file) => file.page(file.firstPage).text(TAG.description));
+  const { description, compression } = TiffFile.with(path, (file) => {
+    const page = file.page(file.firstPage);
+    return {
+      description: page.text(TAG.description),
+      compression: page.number(TAG.compression, UNCOMPRESSED),
+    };
+  });
+  if (compression === COMPRESSION.zstd || compression === COMPRESSION.oldZstd) await loadZstd();
   if (/<(\w+:)?OME[\s>]/.test(description))
     return (await import("./ome-tiff.js")).readOmeTiff(path, description);
   return [TiffFile.with(path, (file) => openPages(file, description))];
@@ -44,8 +48,9 @@ function openPages(file: TiffFile, description: string): Stack {
   const pages = file
     .pageOffsets()
     .filter((offset, i) => i === 0 || !(file.page(offset).number(TAG.subfileType, 0) & REDUCED_RESOLUTION));
-  const arrangement = readImageJ(description, first) ??
-    readShape(description, plane, pages.length) ?? { format: "TIFF", axes: "?", sizes: [pages.length] };
+  const arrangement = readImageJ(description, first, plane) ??
+    readShape(description, plane, pages.length) ??
+    readStk(file, first) ?? { format: "TIFF", axes: "?", sizes: [pages.length] };
 
   // Beyond 4 GiB ImageJ writes one page, and the other planes straight after its pixels.
   const count = sizeOf(arrangement.sizes);
@@ -71,8 +76,11 @@ function openPages(file: TiffFile, description: string): Stack {
   };
   const sizes = [...arrangement.sizes, plane.samples, plane.height, plane.width];
   return {
+    ...readResolution(first),
     ...arrangement,
+    ...readMetaSeries(description),
     path,
+    colours: plane.samples > 1 && first.number(TAG.planarConfiguration, 1) === 1,
     axes: `${arrangement.axes}SYX`,
     sizes,
     dtype: plane.dtype,
@@ -81,20 +89,38 @@ function openPages(file: TiffFile, description: string): Stack {
   };
 }
 
-function readImageJ(description: string, page: Page): Arrangement | undefined {
+function readResolution(page: Page): VoxelSize {
+  const unit = RESOLUTION_UNITS[page.number(TAG.resolutionUnit, 0)];
+  return unit
+    ? sizeFromResolution(page.number(TAG.yResolution, 0), page.number(TAG.xResolution, 0), unit)
+    : {};
+}
+
+function readImageJ(description: string, page: Page, { samples }: PageFormat): PageArrangement | undefined {
   if (!description.startsWith("ImageJ=")) return undefined;
-  const fields = Object.fromEntries(description.split("\n").map((line) => line.trim().split("=")));
-  const [frames, slices, channels, images] = ["frames", "slices", "channels", "images"].map(
-    (key) => positive(fields[key]) ?? 1,
+  const decoded = description.replace(/\\u([\da-f]{4})/gi, (_, code) =>
+    String.fromCharCode(Number(`0x${code}`)),
   );
-  const unit = fields.unit?.replace(/\\u00B5/i, "µ");
-  const pixel = (tag: number): [number | undefined, string] => [unit && 1 / page.number(tag, 0), unit];
+  const fields = Object.fromEntries(decoded.split("\n").map((line) => line.trim().split("=")));
+  const countOf = (key: string): number => positive(fields[key]) ?? 1;
+  // ImageJ counts the colours of a 48-bit picture as channels, though they share a page.
+  const colours =
+    samples > 1 && countOf("channels") === samples && page.number(TAG.bitsPerSample, 1) > 8 ? samples : 1;
+  const [frames, slices] = [countOf("frames"), countOf("slices")];
+  const [channels, images] = [countOf("channels") / colours, Math.ceil(countOf("images") / colours)];
+  const isForPrinting =
+    /^(inch|cm)/.test(fields.unit) && isPrintResolution(page.number(TAG.xResolution, 0), fields.unit);
+  const unit = isForPrinting ? undefined : fields.unit;
+  const pixel = (tag: number, own = unit): [number | undefined, string] => [
+    unit && 1 / page.number(tag, 0),
+    own,
+  ];
   const metadata = {
     format: "ImageJ TIFF",
     // ImageJ leaves out a spacing of 1.
     ...voxelSize({
       z: [fields.spacing ?? 1, fields.zunit ?? unit],
-      y: pixel(TAG.yResolution),
+      y: pixel(TAG.yResolution, fields.yunit),
       x: pixel(TAG.xResolution),
     }),
     interval: positive(inSeconds(fields.finterval, fields.tunit ?? "sec")),
@@ -111,7 +137,7 @@ function readShape(
   description: string,
   { samples, height, width }: PageFormat,
   pageCount: number,
-): Arrangement | undefined {
+): PageArrangement | undefined {
   let shape: number[];
   let axes: unknown;
   try {

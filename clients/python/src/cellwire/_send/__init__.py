@@ -1,0 +1,1 @@
+"""`python -m cellwire send`: streams vendor files, and the labels of any segmenter."""

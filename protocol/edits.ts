@@ -13,6 +13,13 @@ const mask = z
   .array(z.int().nonnegative())
   .min(2)
   .refine((runs) => runs.length % 2 === 0, "give a start and a length for each run");
+/** A line has at most this many points, which bounds the work for each pixel. */
+export const MAX_LINE_POINTS = 64;
+/** The points of a drawn line, each as `[y, x]`. */
+const line = z
+  .array(z.tuple([coordinate, coordinate]))
+  .min(2)
+  .max(MAX_LINE_POINTS);
 /**
  * A cell in the window has no ID yet, so it is named by its frame and position. Other fields are ignored, so
  * a whole cell may be given.
@@ -37,6 +44,9 @@ const editSchema = z.discriminatedUnion("action", [
   action("swap", { cells: z.tuple([id, id]) }),
   action("paint", { t, mask, cell: id.optional(), track_id: id.optional(), force }),
   action("erase", { t, mask, cell: id.optional() }),
+  action("outline", { t, mask }),
+  action("split", { cell: id, line, along_track: z.boolean().optional() }),
+  action("merge", { cells: z.tuple([id, id]), along_track: z.boolean().optional() }),
   action("set_attribute", {
     cell: id,
     name: printable.refine((name) => name !== "__proto__", "is reserved"),

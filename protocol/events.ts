@@ -49,6 +49,19 @@ const verdictSchema = z.object({
   continuing: z.number().nullable(),
 });
 
+/** `t` is the newest frame that the stream had then, and `time` is in Unix seconds. */
+const alertFields = { code: z.string(), message: z.string(), t: z.int().nullable(), time: z.number() };
+const openAlertSchema = z.object(alertFields);
+
+/** A network that was taught on a stream's frames. `radius` is in pixels. */
+export const taughtModelSchema = z.object({
+  id: z.string(),
+  radius: z.number(),
+  channels: z.int(),
+  channel: z.int().optional(),
+});
+
+const values = z.record(z.string(), z.unknown());
 const stream = z.string();
 const acquired = { t: z.int(), time: z.number().optional(), stage: stageSchema.optional() };
 const masks = z.array(bytesSchema).optional();
@@ -89,6 +102,7 @@ export const eventSchemas = {
     time: z.number(),
     edit: z.record(z.string(), z.unknown()),
     reverts: z.int().optional(),
+    corrected_t: z.int().optional(),
     cells: z.array(timedCellSchema),
     removed: z.array(z.int()),
     tracks: z.array(trackSchema),
@@ -110,6 +124,17 @@ export const eventSchemas = {
     ids: z.array(z.int()),
     values: z.record(z.string(), z.array(z.number().or(z.nan()))),
   }),
+  settings: z.object({
+    type: z.literal("settings"),
+    ...durable,
+    t: z.int(),
+    author: z.string(),
+    time: z.number(),
+    changes: values,
+    settings: values,
+    model: taughtModelSchema.nullable(),
+  }),
+  alert: z.object({ type: z.literal("alert"), ...durable, ...alertFields, active: z.boolean() }),
   reopen: z.object({ type: z.literal("reopen"), ...durable }),
   deleted: z.object({ type: z.literal("deleted"), stream }),
   rules: z.object({ type: z.literal("rules"), ...durable, rules: z.array(ruleSchema) }),
@@ -150,6 +175,10 @@ export const eventSchemas = {
     milliseconds: z.record(z.string(), z.number()),
     warnings: z.array(warningSchema),
     verdict: verdictSchema.nullish(),
+    alerts: z.array(openAlertSchema).optional(),
+    settings_revision: z.int().optional(),
+    arrived: z.number().nullish(),
+    paused_until: z.number().nullish(),
   }),
 };
 
@@ -189,6 +218,8 @@ export type EarlierFrame = z.infer<typeof earlierFrameSchema>;
 export type SolverReport = z.infer<typeof solverSchema>;
 export type Calibration = z.infer<typeof calibrationSchema>;
 export type Verdict = z.infer<typeof verdictSchema>;
+export type OpenAlert = z.infer<typeof openAlertSchema>;
+export type TaughtModel = z.infer<typeof taughtModelSchema>;
 export type Warning = z.infer<typeof warningSchema>;
 
 export type EventOf<T extends keyof typeof eventSchemas> = z.infer<(typeof eventSchemas)[T]>;

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { timedCellSchema, trackSchema } from "./cells.js";
+import { eventSchemas } from "./events.js";
 import { commandSchema, receiptFields } from "./feedback.js";
 import { bytesSchema, stageSchema } from "./fields.js";
 
@@ -56,8 +57,15 @@ export const QUERIES = {
   cell: query("/cells/{id}", "A cell with its mask", { id }, { cell }),
   cells: query(
     "/cells",
-    "The cells of a frame, a time range or a box, by time and track",
-    { t: whole.optional(), ...during, ...optionalBox, masks: flag.optional(), ...paged },
+    "The cells of a frame, a time range, a box or a track, by time and track",
+    {
+      t: whole.optional(),
+      track: id.optional(),
+      ...during,
+      ...optionalBox,
+      masks: flag.optional(),
+      ...paged,
+    },
     page(cell),
   ),
   ancestors: query(
@@ -75,8 +83,8 @@ export const QUERIES = {
   frames: query("/frames", "The committed frames, with their counts", { ...during, ...paged }, page(frame)),
   tracks: query(
     "/tracks",
-    "The tracks that overlap a time range",
-    { ...during, ...paged },
+    "The tracks that overlap a time range; with an ID, only that track, that mother's daughters or that lineage",
+    { track: id.optional(), mother: id.optional(), lineage: id.optional(), ...during, ...paged },
     page(trackSchema),
   ),
   track: query(
@@ -141,6 +149,18 @@ export const QUERIES = {
     undoable: z.int(),
     redoable: z.int(),
   }),
+  alerts: query(
+    "/alerts",
+    "The beginnings and ends of alerts, newest first",
+    paged,
+    page(eventSchemas.alert),
+  ),
+  settingChanges: query(
+    "/settings/changes",
+    "The changes of settings, newest first",
+    paged,
+    page(eventSchemas.settings),
+  ),
   commands: query(
     "/commands",
     "The commands with their receipts, newest first",

@@ -49,7 +49,7 @@ export const wireFrameSchema = z.strictObject({
     .optional(),
 });
 
-const topicSchema = z.enum(["tracks", "labels", "provisional", "previews", "status", "commands"]);
+const topicSchema = z.enum(["tracks", "labels", "provisional", "previews", "status", "commands", "alerts"]);
 const cursorSchema = z.strictObject({
   stream: streamNameSchema,
   epoch: z.string().optional(),
@@ -62,6 +62,7 @@ export const requestSchemas = {
     stream: streamNameSchema,
     producer: z.string().max(MAX_NAME_LENGTH).optional(),
     feedback: z.boolean().optional(),
+    alerts: z.boolean().optional(),
   }),
   frame: wireFrameSchema.extend({ type: z.literal("frame"), stream: streamNameSchema }),
   end: z.strictObject({ type: z.literal("end"), stream: streamNameSchema }),

@@ -13,6 +13,9 @@ export const viewParameters = z
     t: whole,
     /** A plane of a volume. Default: the brightest plane at each pixel. */
     z: whole,
+    /** A side view of a volume: the section at this row, or at this column. The raster's rows are then the planes. */
+    y: whole,
+    x: whole,
     /** The part of the image, of which every step-th pixel is shown. Default: all. */
     top: whole,
     left: whole,
@@ -62,6 +65,8 @@ export interface View extends Window {
   t: number;
   time?: number;
   committed: boolean;
+  /** How many cells the whole frame has. It is 0 if no cells were asked for. */
+  count: number;
   /** The neighbouring frames, and the stream's first, last committed and last. */
   times: {
     previous: number | null;
@@ -89,10 +94,12 @@ export interface View extends Window {
 export const chartsSchema = z.object({
   offset: z.int(),
   /**
-   * One entry for each bin of frames: its first `t`, its mean number of cells, and the number of divisions up
+   * One entry for each bin of frames: its first `t` and `time`, its mean number of cells, and the number of divisions up
    * to its end.
    */
-  counts: z.array(z.object({ t: z.int(), cells: z.number(), divisions: z.int() })),
+  counts: z.array(
+    z.object({ t: z.int(), time: z.number().optional(), cells: z.number(), divisions: z.int() }),
+  ),
   /** The paths of some tracks that exist at `t`, as `[y, x]` from each track's start, in physical units. */
   paths: z.array(z.object({ track_id: z.int(), lineage_id: z.int(), points: z.array(z.array(z.number())) })),
 });

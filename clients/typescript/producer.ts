@@ -6,6 +6,7 @@ import { declareFrom, type Frame, toWireFrame } from "../../protocol/frames.js";
 import type { Declaration } from "../../protocol/requests.js";
 import { CommandDispatcher } from "./commands.js";
 import { type ConnectionOptions, errorFrom, ReconnectingSocket } from "./reconnecting-socket.js";
+import { RemoteStream } from "./remote.js";
 
 /** 2 GiB is chosen to outlast a server's restart without using up a workstation's memory. */
 const DEFAULT_MAX_QUEUED_BYTES = 2 ** 31;
@@ -23,6 +24,8 @@ export interface ProducerOptions extends Declaration, ConnectionOptions {
    * It is never called twice for one command, nor for a stale one.
    */
   onCommand?(command: Command): unknown;
+  /** Is told of each alert that begins or ends while this producer is connected. */
+  onAlert?(alert: EventOf<"alert">): void;
 }
 
 interface Waiter<T> {
@@ -41,6 +44,7 @@ interface Waiter<T> {
  */
 export class Producer {
   readonly #socket: ReconnectingSocket;
+  readonly #remote: RemoteStream;
   readonly #stream: string;
   readonly #maxQueuedBytes: number;
   readonly #identity = Array.from(crypto.getRandomValues(new Uint32Array(4)), (part) =>
@@ -75,6 +79,7 @@ export class Producer {
   readonly #dispatcher?: CommandDispatcher;
   readonly #awaited: (Waiter<void> & { t: number })[] = [];
   #trackedT = -1;
+  #lastGivenT?: number;
   #provisional?: EventOf<"provisional">;
 
   constructor(url: string, stream: string, options: ProducerOptions = {}) {
@@ -82,6 +87,7 @@ export class Producer {
       token,
       onConnection,
       onCommand,
+      onAlert,
       maxQueuedBytes = DEFAULT_MAX_QUEUED_BYTES,
       ...declaration
     } = options;
@@ -106,11 +112,13 @@ export class Producer {
           stream,
           producer: this.#identity,
           feedback: onCommand && true,
+          alerts: onAlert && true,
           ...this.#declaration,
         });
       },
-      onMessage: (message) => this.#receive(message),
+      onMessage: (message) => (message.type === "alert" ? onAlert?.(message) : this.#receive(message)),
     });
+    this.#remote = new RemoteStream(url, stream, { token });
   }
 
   /** Resolves with the `t` of the last frame that the server has, or null. It needs `shape` or `dimensions`. */
@@ -139,6 +147,7 @@ export class Producer {
     }
     this.#declaration = declareFrom(this.#declaration, wire);
     this.#dispatcher?.noteFrame(frame.t);
+    this.#lastGivenT = frame.t;
     this.#queuedBytes += bytes.length;
     return new Promise((resolve, reject) => {
       this.#queue.push({ bytes, resolve, reject });
@@ -160,6 +169,13 @@ export class Producer {
     }
     await this.#dispatcher.idle;
     return this.#provisional;
+  }
+
+  /** Says that no frame will follow the last one for this many seconds, so that no alert is raised meanwhile. */
+  async announcePause(seconds: number): Promise<void> {
+    const after = this.#lastGivenT;
+    await this.open();
+    await this.#remote.announcePause(seconds, after);
   }
 
   /** Ends the stream, and resolves when every frame is committed. */

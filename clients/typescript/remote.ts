@@ -1,4 +1,12 @@
 import { decode } from "../../protocol/codec.js";
+import type {
+  Change,
+  CurrentSettings,
+  Retracked,
+  SettingsPreview,
+  TeachingState,
+  TeachRequest,
+} from "../../protocol/control.js";
 import type { Edit } from "../../protocol/edits.js";
 import { CellwireError, type ErrorCode, messageOf } from "../../protocol/errors.js";
 import type { EventOf } from "../../protocol/events.js";
@@ -27,6 +35,9 @@ export interface RemoteOptions {
   author?: string;
 }
 
+/** A taught model's ID, or null for none, and the stream that it was taught on if that is another one. */
+type ModelChoice = Pick<Change, "model" | "model_from">;
+
 /** An edit whose mask may also be given as bytes, as events and queries return it. */
 type GivenEdit = Edit extends infer One
   ? One extends unknown
@@ -35,7 +46,7 @@ type GivenEdit = Edit extends infer One
   : never;
 
 /**
- * One stream on a server, over HTTP: its queries, edits, features and rules.
+ * One stream on a server, over HTTP: its queries, edits, settings, features and rules.
  *
  * @example
  * const stream = new RemoteStream("ws://127.0.0.1:8765", "well-1", { author: "night shift" });
@@ -86,6 +97,58 @@ export class RemoteStream extends Queryable {
     return this.#request("GET", "");
   }
 
+  /** The present settings and taught model, and the frame from which they apply. */
+  settings(): Promise<CurrentSettings> {
+    return this.#request("GET", "/settings");
+  }
+
+  /**
+   * Changes settings from the first frame that is not yet committed. With null, a setting goes back to its default.
+   *
+   * @example
+   * const { t } = await stream.changeSettings({ cell_radius: 6, max_distance: null });
+   */
+  changeSettings(settings: Record<string, unknown>, model: ModelChoice = {}): Promise<CurrentSettings> {
+    return this.#request("POST", "/settings", { settings, ...model, author: this.#options.author });
+  }
+
+  /** The cells that a stored frame would have with other settings. Nothing is changed. */
+  previewSettings(
+    t: number,
+    settings: Record<string, unknown>,
+    model: ModelChoice = {},
+  ): Promise<SettingsPreview> {
+    return this.#requestPacked("POST", this.urlOf("/settings/preview"), { t, settings, ...model });
+  }
+
+  /** Tracks the frames that are stored now into a new stream, with other settings. It resolves when that has begun. */
+  trackAgain(
+    stream: string,
+    settings: Record<string, unknown> = {},
+    model: ModelChoice = {},
+  ): Promise<Retracked> {
+    return this.#request("POST", "/retrack", { stream, settings, ...model });
+  }
+
+  /** Says that no frame will come for this long, so that no alert is raised. `after` is the last frame before it. */
+  async announcePause(seconds: number, after?: number): Promise<void> {
+    await this.#request("POST", "/pause", { seconds, after });
+  }
+
+  /** The corrected frames, the progress of learning, and the models that were taught on this stream. */
+  teaching(): Promise<TeachingState> {
+    return this.#request("GET", "/teaching");
+  }
+
+  /** Begins to teach the network on the corrected frames. `teaching` tells how far it has come. */
+  teach(request: TeachRequest = {}): Promise<TeachingState> {
+    return this.#request("POST", "/teaching", request);
+  }
+
+  stopTeaching(): Promise<TeachingState> {
+    return this.#request("DELETE", "/teaching");
+  }
+
   async rules(): Promise<Rule[]> {
     return (await this.#request<{ rules: Rule[] }>("GET", "/rules")).rules;
   }
@@ -126,14 +189,18 @@ export class RemoteStream extends Queryable {
   }
 
   /** One frame, cut down to what a screen shows. */
-  async view(parameters: ViewParameters = {}): Promise<View> {
-    const response = await this.#fetch("GET", this.urlOf("/view", parameters));
-    return decode(new Uint8Array(await response.arrayBuffer().catch(this.#unreachable))) as unknown as View;
+  view(parameters: ViewParameters = {}): Promise<View> {
+    return this.#requestPacked("GET", this.urlOf("/view", parameters));
   }
 
   /** Counts over the whole movie, and the paths of some tracks that exist at `t`. */
-  charts(t?: number): Promise<Charts> {
-    return this.#request("GET", "/charts", undefined, { t });
+  charts(t?: number, options: { paths?: boolean } = {}): Promise<Charts> {
+    return this.#request("GET", "/charts", undefined, { t, ...options });
+  }
+
+  async #requestPacked<T>(method: string, url: string, body?: object): Promise<T> {
+    const response = await this.#fetch(method, url, body);
+    return decode(new Uint8Array(await response.arrayBuffer().catch(this.#unreachable))) as T;
   }
 
   async #request<T>(method: string, path: string, body?: object, parameters?: object): Promise<T> {

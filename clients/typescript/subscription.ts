@@ -56,7 +56,8 @@ function follow(url: string, options: SubscribeOptions, observer: Observer<Strea
   const onEvent = (event: StreamEvent): void => {
     const { stream } = event;
     if ("offset" in event) cursors.set(stream, { stream, epoch: event.epoch, offset: event.offset });
-    if (event.type === "stream" && event.after !== undefined && topics.includes("commands"))
+    const needsEveryEvent = topics.includes("commands") || topics.includes("alerts");
+    if (event.type === "stream" && event.after !== undefined && needsEveryEvent)
       cursors.set(stream, { stream, epoch: event.epoch, offset: event.after });
     if (event.type === "stream" || event.type === "finished") {
       // The server repeats these after a reconnect, and the observer should get them only once.

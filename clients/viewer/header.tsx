@@ -1,15 +1,33 @@
 import type { JSX } from "preact";
-import { counted, healthOf } from "./common/text.js";
+import { formatDuration } from "../../protocol/duration.js";
+import { healthOf } from "./common/health.js";
+import { counted } from "./common/text.js";
 import { grant, signIn } from "./state/access.js";
 import { field } from "./state/address.js";
+import { serverTime } from "./state/clock.js";
 import { connection, type Status, streams } from "./state/connection.js";
+import { openSession } from "./state/session.js";
 
 export function Health({ status }: { status: Status | undefined }): JSX.Element {
+  // Only a pause depends on the clock, so the other tiles are not drawn again each second.
+  const now = status?.paused_until ? serverTime.value : 0;
   const { tone, words } =
-    connection.value === "lost" ? { tone: "quiet", words: "Unknown" } : healthOf(status);
+    connection.value === "lost" ? { tone: "quiet", words: "Unknown" } : healthOf(status, now);
+  const messages = [...(status?.alerts ?? []), ...(status?.warnings ?? [])].map(({ message }) => message);
   return (
-    <span class={`health ${tone}`} title={status?.warnings.map(({ message }) => message).join("\n")}>
+    <span class={`health ${tone}`} title={[...new Set(messages)].join("\n")}>
       {words}
+    </span>
+  );
+}
+
+/** How long ago a running stream's newest frame arrived. */
+export function LastFrame({ status }: { status: Status | undefined }): JSX.Element | null {
+  if (!status?.arrived || status.state === "ended") return null;
+  const seconds = Math.max(0, Math.floor(serverTime.value - status.arrived));
+  return (
+    <span class="quiet last-frame">
+      last frame {seconds < 2 ? "just now" : `${formatDuration(seconds)} ago`}
     </span>
   );
 }
@@ -17,6 +35,7 @@ export function Health({ status }: { status: Status | undefined }): JSX.Element 
 export function Header(): JSX.Element {
   const name = field.stream.value;
   const status = streams.value.get(name ?? "")?.status.value;
+  const view = openSession.value?.view;
   return (
     <header>
       <a class="brand" href="#all" title="All streams">
@@ -30,9 +49,10 @@ export function Header(): JSX.Element {
       ) : (
         status && <Health status={status} />
       )}
-      {status && status.t !== null && (
+      <LastFrame status={status} />
+      {view && (
         <span class="facts">
-          {counted(status.cells, "cell")} in frame {status.t}
+          {counted(view.count, "cell")} in frame {view.t}
         </span>
       )}
       {typeof grant.value === "object" && grant.value.name && (

@@ -6,7 +6,7 @@ import { type JSX, render } from "preact";
 import { useEffect } from "preact/hooks";
 import { Notice, Toast } from "./common/notices.js";
 import { Header } from "./header.js";
-import { Overview } from "./overview.js";
+import { Overview } from "./overview/overview.js";
 import { SignIn } from "./sign-in.js";
 import { grant } from "./state/access.js";
 import { field } from "./state/address.js";

@@ -1,5 +1,7 @@
 import type { JSX } from "preact";
 import { useEffect, useMemo } from "preact/hooks";
+import { Alerts } from "./alerts.js";
+import { Depth } from "./image/depth.js";
 import { ImagePane } from "./image/pane.js";
 import { CellPanel } from "./panels/cell.js";
 import { ControlPanel } from "./panels/control.js";
@@ -7,11 +9,13 @@ import { DisplayPanel } from "./panels/display.js";
 import { ExportPanel } from "./panels/export.js";
 import { PlotsPanel } from "./panels/plots.js";
 import { ReviewPanel } from "./panels/review.js";
+import { SettingsPanel } from "./panels/settings.js";
+import { TeachPanel } from "./panels/teach.js";
 import { field } from "./state/address.js";
 import type { StreamInfo } from "./state/connection.js";
 import { onKey } from "./state/keys.js";
 import { latest } from "./state/latest.js";
-import { Session } from "./state/session.js";
+import { openSession, Session } from "./state/session.js";
 import { Timeline } from "./timeline.js";
 
 const TABS = {
@@ -19,6 +23,8 @@ const TABS = {
   plots: PlotsPanel,
   display: DisplayPanel,
   review: ReviewPanel,
+  teach: TeachPanel,
+  settings: SettingsPanel,
   control: ControlPanel,
   export: ExportPanel,
 };
@@ -35,9 +41,13 @@ export function StreamPage({ stream }: { stream: StreamInfo }): JSX.Element {
   );
   useEffect(() => {
     const listener = (event: KeyboardEvent): void => onKey(session, event);
-    addEventListener("keydown", listener);
+    const listening = new AbortController();
+    for (const type of ["keydown", "keyup"] as const)
+      addEventListener(type, listener, { signal: listening.signal });
+    openSession.value = session;
     return () => {
-      removeEventListener("keydown", listener);
+      listening.abort();
+      if (openSession.peek() === session) openSession.value = undefined;
       session.stop();
       rules.stop();
     };
@@ -46,8 +56,10 @@ export function StreamPage({ stream }: { stream: StreamInfo }): JSX.Element {
   const tab = Object.keys(TABS).find((name) => name === field.tab.value) ?? "cell";
   const Panel = TABS[tab as keyof typeof TABS];
   return (
-    <main class="stream">
+    <main class="stream" data-tab={session.tool.value === "select" ? tab : "cell"}>
+      <Alerts session={session} />
       <ImagePane session={session} rules={rules.value} />
+      <Depth session={session} />
       <Timeline session={session} />
       <aside>
         <div role="tablist">

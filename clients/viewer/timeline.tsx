@@ -1,7 +1,15 @@
+import { useComputed } from "@preact/signals";
 import type { JSX } from "preact";
-import { clockText } from "./common/text.js";
+import { alertTitle } from "./common/health.js";
+import { clockText, counted } from "./common/text.js";
 import { field } from "./state/address.js";
-import type { Session } from "./state/session.js";
+import { useLatest } from "./state/latest.js";
+import { DEFAULT_SPEED, type Session } from "./state/session.js";
+
+/** The playback speeds on offer, in frames per second. */
+const SPEEDS = [1, 2, 5, 10, 30];
+/** Only this many of the newest alerts and changes are marked. More could not be told apart. */
+const MAX_MARKED_EVENTS = 200;
 
 const ICONS = {
   play: "M4 2v12l10-6z",
@@ -44,16 +52,33 @@ export function Timeline({ session }: { session: Session }): JSX.Element {
         onClick={() => session.togglePlay()}
       />
       <IconButton icon="next" label="Next frame (→)" onClick={() => session.step("next")} />
-      <input
-        class="scrubber"
-        type="range"
-        aria-label="Frame"
-        min={first}
-        max={last}
-        value={field.t.value ?? last}
-        disabled={!view}
-        onInput={({ currentTarget }) => session.goTo(currentTarget.valueAsNumber)}
-      />
+      <select
+        aria-label="Playback speed"
+        value={field.speed.value ?? DEFAULT_SPEED}
+        onChange={({ currentTarget }) => {
+          field.speed.value = Number(currentTarget.value);
+          currentTarget.blur();
+        }}
+      >
+        {SPEEDS.map((speed) => (
+          <option key={speed} value={speed}>
+            {speed} fps
+          </option>
+        ))}
+      </select>
+      <div class="track">
+        <Marks session={session} first={first} last={last} />
+        <input
+          class="scrubber"
+          type="range"
+          aria-label="Frame"
+          min={first}
+          max={last}
+          value={field.t.value ?? last}
+          disabled={!view}
+          onInput={({ currentTarget }) => session.goTo(currentTarget.valueAsNumber)}
+        />
+      </div>
       <output>
         {view && `${view.t} / ${last}`}
         {view?.time !== undefined && <small>{clockText(view.time)}</small>}
@@ -66,6 +91,44 @@ export function Timeline({ session }: { session: Session }): JSX.Element {
       >
         {status?.state === "ended" ? "Last" : "Live"}
       </button>
+    </div>
+  );
+}
+
+/** The divisions, alerts and changes of settings, above the scrubber. A click on one goes to its frame. */
+function Marks({ session, first, last }: { session: Session; first: number; last: number }): JSX.Element {
+  const { remote, status } = session.stream;
+  const version = useComputed(
+    () => `${status.value?.settings_revision} ${status.value?.alerts?.map(({ time }) => time)}`,
+  );
+  const events = useLatest(() => {
+    const page = { limit: MAX_MARKED_EVENTS };
+    return version.value
+      ? () => Promise.all([remote.query("alerts", page), remote.query("settingChanges", page)])
+      : undefined;
+  }, 0);
+  const counts = session.counts.value.value ?? [];
+  const marks = [
+    ...counts.flatMap(({ t, divisions }, index) => {
+      const added = divisions - (counts[index - 1]?.divisions ?? 0);
+      return added > 0 ? { kind: "division", t, words: counted(added, "division") } : [];
+    }),
+    ...(events?.[1].items ?? []).map(({ t }) => ({ kind: "change", t, words: "Settings changed" })),
+    ...(events?.[0].items ?? []).flatMap(({ active, t, code }) =>
+      active && t !== null ? { kind: "alert", t, words: alertTitle(code) } : [],
+    ),
+  ];
+  return (
+    <div class="marks">
+      {marks.map(({ kind, t, words }, index) => (
+        <span
+          key={index}
+          class={kind}
+          title={`${words} at frame ${t}`}
+          style={{ left: `${100 * Math.min(1, (t - first) / (last - first || 1))}%` }}
+          onPointerUp={() => session.goTo(t)}
+        />
+      ))}
     </div>
   );
 }

@@ -6,10 +6,12 @@ import { addExport } from "./commands/export.js";
 import { addInspect } from "./commands/inspect.js";
 import { addSend } from "./commands/send.js";
 import { addServe } from "./commands/serve.js";
+import { addSet } from "./commands/set.js";
 import { addTail } from "./commands/tail.js";
 import { addTeach } from "./commands/teach.js";
 import { addToken } from "./commands/token.js";
 import { addTrack } from "./commands/track.js";
+import { addView } from "./commands/view.js";
 
 export function createProgram(): Command {
   const program = new Command("cellwire")
@@ -17,8 +19,10 @@ export function createProgram(): Command {
     .version(VERSION);
   for (const add of [
     addDemo,
+    addView,
     addServe,
     addSend,
+    addSet,
     addTail,
     addTrack,
     addTeach,

@@ -9,7 +9,7 @@ import { MAX_TILES, tileCounts } from "./tile-counts.js";
 /** Chosen so that a pixel's index fits a signed 32-bit integer with room to spare. */
 export const MAX_FRAME_PIXELS = 2 ** 30;
 
-/** What stays fixed for the life of a stream. */
+/** What a stream is declared with. Only its settings and its model can change later. */
 export interface Header {
   dimensions: 2 | 3;
   /** Absent only for points without an image. */
@@ -72,16 +72,22 @@ export function createHeader(given: Declaration, base?: SettingOverrides, model?
     throw new CellwireError("bad_message", `channel names must differ: ${channels.join(", ")}`);
   }
   const settings = resolveSettings(base, declaration.settings);
-  if (settings.segmenter === "network" && gridOf({ shape, scale, dimensions }).depth > 1)
+  const header = { dimensions, shape, scale, unit, channels, settings, model };
+  checkSettingsFitShape(header);
+  return header;
+}
+
+export function checkSettingsFitShape(header: Header): void {
+  const grid = gridOf(header);
+  if (header.settings.segmenter === "network" && grid.depth > 1)
     throw new CellwireError(
       "bad_settings",
       'the network segments only flat images; for volumes, set segmenter = "auto" or "threshold"',
     );
-  const tiles = sizeOf(tileCounts(gridOf({ shape, scale, dimensions }), settings));
+  const tiles = sizeOf(tileCounts(grid, header.settings));
   if (tiles > MAX_TILES)
     throw new CellwireError(
       "bad_settings",
       `tile_shape gives ${tiles} tiles, over the limit of ${MAX_TILES}; make them larger`,
     );
-  return { dimensions, shape, scale, unit, channels, settings, model };
 }

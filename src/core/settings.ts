@@ -112,15 +112,23 @@ export const ULTRACK_WEIGHTS = [
   "bias",
 ] as const;
 
+function checkNames(names: string[], subject: string): void {
+  const unknown = names.filter((name) => !SETTING_NAMES.includes(name)).map((name) => `"${name}"`);
+  if (unknown.length === 0) return;
+  const message = `${subject}: unknown setting ${unknown.join(", ")}. The settings are ${SETTING_NAMES.join(", ")}`;
+  throw new CellwireError("bad_settings", message);
+}
+
 export function parseOverrides(value: object, subject = "bad settings"): SettingOverrides {
-  const given = Object.entries(value).filter(([, setting]) => setting !== undefined);
-  const unknown = given.map(([name]) => name).filter((name) => !SETTING_NAMES.includes(name));
-  if (unknown.length) {
-    const names = unknown.map((name) => `"${name}"`).join(", ");
-    const message = `${subject}: unknown setting ${names}. The settings are ${SETTING_NAMES.join(", ")}`;
-    throw new CellwireError("bad_settings", message);
-  }
-  return validate(overridesSchema, Object.fromEntries(given), "bad_settings", subject);
+  const given = Object.fromEntries(Object.entries(value).filter(([, setting]) => setting !== undefined));
+  checkNames(Object.keys(given), subject);
+  return validate(overridesSchema, given, "bad_settings", subject);
+}
+
+function checked(settings: Settings): Settings {
+  const contradiction = contradictionIn(settings);
+  if (contradiction) throw new CellwireError("bad_settings", `bad settings: ${contradiction}`);
+  return settings;
 }
 
 function contradictionIn(settings: Settings): string | undefined {
@@ -151,13 +159,49 @@ export function resolveSettings(...layers: (object | undefined)[]): Settings {
     {},
     ...layers.map((layer) => withSegmenter(parseOverrides(layer ?? {}))),
   );
-  const settings: Settings = {
+  return checked({
     ...DEFAULTS,
     segmenter: "auto",
     overlap: (given.window ?? DEFAULTS.window) - 1,
     ...given,
-  };
-  const contradiction = contradictionIn(settings);
-  if (contradiction) throw new CellwireError("bad_settings", `bad settings: ${contradiction}`);
-  return settings;
+  });
+}
+
+/** These have routes of their own, which also bring the past frames or the commands up to date. */
+const CHANGED_ELSEWHERE: Record<string, string> = {
+  rules: "set or remove each rule by its own route, or in the viewer's Control tab",
+  features: "switch features by their own route, or in the viewer's Plots tab",
+};
+
+/** Applies changes to a stream's settings. With null, a setting goes back to its default. */
+export function changeSettings(current: Settings, changes: Record<string, unknown>): Settings {
+  const names = Object.keys(changes).filter((name) => changes[name] !== undefined);
+  checkNames(names, "bad settings");
+  for (const [name, advice] of Object.entries(CHANGED_ELSEWHERE))
+    if (names.includes(name))
+      throw new CellwireError("bad_settings", `${name} cannot be changed like a setting; ${advice}`);
+  const given = withSegmenter(
+    parseOverrides(Object.fromEntries(Object.entries(changes).filter(([, value]) => value !== null))),
+  );
+  const dropped = [...names];
+  if (names.includes("segmenter") && given.segmenter !== "threshold") dropped.push(...THRESHOLD_SETTINGS);
+  if (names.includes("max_distance_pixels")) dropped.push("max_distance");
+  if (names.includes("max_distance")) dropped.push("max_distance_pixels");
+  const kept = Object.entries({ segmenter: "threshold", ...current }).filter(
+    ([name]) => !dropped.includes(name),
+  );
+  const settings = { ...DEFAULTS, segmenter: "auto", ...Object.fromEntries(kept), ...given } as Settings;
+  // Unless it is given, the overlap keeps the number of frames that are committed at once.
+  const committedAtOnce = names.includes("overlap") ? 1 : current.window - current.overlap;
+  settings.overlap = given.overlap ?? Math.max(0, settings.window - committedAtOnce);
+  return checked(settings);
+}
+
+/** What the cells look like is estimated anew when one of these changes. */
+const CALIBRATING = ["segmenter", "cell_radius", "channel", "labels_mode", ...THRESHOLD_SETTINGS] as const;
+
+export function needsRecalibrating(before: Settings, after: Settings): boolean {
+  const read = (settings: Settings, name: (typeof CALIBRATING)[number]): unknown =>
+    name === "segmenter" ? (settings.segmenter ?? "threshold") : settings[name];
+  return CALIBRATING.some((name) => read(before, name) !== read(after, name));
 }

@@ -1,9 +1,9 @@
 import type { TimedCell, Track } from "../../protocol/cells.js";
 import type { EditOf } from "../../protocol/edits.js";
 import type { Grid } from "../core/grid.js";
-import { type Draft, refuse } from "./draft.js";
+import { type Draft, nameOf, refuse } from "./draft.js";
 import { FORCE_HINT } from "./links.js";
-import { centroidOf, readMask, subtract, unite } from "./pixels.js";
+import { centroidOf, readMask, sharedArea, subtract, unite } from "./pixels.js";
 
 /** A stream's geometry, and whether its cells have masks or are points. */
 export interface Canvas {
@@ -28,7 +28,7 @@ export function addCell(draft: Draft, edit: EditOf<"add_cell">, canvas: Canvas):
   const mask = readMask(edit.mask, canvas.grid);
   const covered = draft.cellsAt(t).find((cell) => subtract(draft.maskOf(cell), mask, canvas.grid));
   if (covered && !force)
-    refuse(`the mask covers pixels of cell ${covered.id}; with \`force\`, it takes them`);
+    refuse(`the mask covers pixels of ${nameOf(covered)}; with \`force\`, it takes them`);
   assignMask(draft, createCell(draft, edit, centroidOf(mask, canvas.grid, canvas.dimensions)), mask, canvas);
 }
 
@@ -57,6 +57,18 @@ export function paint(draft: Draft, edit: EditOf<"paint">, canvas: Canvas): void
     );
 }
 
+/** Makes one cell of exactly these pixels. It replaces the cells that lie mostly inside, and continues the largest one's track. */
+export function outline(draft: Draft, edit: EditOf<"outline">, canvas: Canvas): void {
+  const { grid, dimensions } = canvas;
+  const mask = strokeOf(draft, edit, canvas);
+  const [kept, ...others] = draft
+    .cellsAt(edit.t)
+    .filter((cell) => sharedArea(draft.maskOf(cell), mask, grid) > cell.area / 2)
+    .sort((a, b) => b.area - a.area);
+  for (const { id } of others) deleteCell(draft, id);
+  assignMask(draft, kept ?? createCell(draft, edit, centroidOf(mask, grid, dimensions)), mask, canvas);
+}
+
 export function erase(draft: Draft, edit: EditOf<"erase">, canvas: Canvas): void {
   const stroke = strokeOf(draft, edit, canvas);
   takePixels(draft, edit.cell ? [draft.cell(edit.cell)] : draft.cellsAt(edit.t), stroke, canvas);
@@ -69,13 +81,21 @@ export function setAttribute(draft: Draft, { cell, name, value }: EditOf<"set_at
   draft.update(cell, { attributes: entries.length ? Object.fromEntries(entries) : undefined });
 }
 
+export function checkHasMasks({ masks }: Canvas): void {
+  if (!masks) refuse("the cells of this stream are points, and have no pixels");
+}
+
 function checkCommitted({ stored }: Draft, t: number): void {
   if (!stored.acquisitionAt(t))
     refuse(`frame ${t} is not committed; until it is, its links can be pinned or forbidden`);
 }
 
-function strokeOf(draft: Draft, { t, mask, cell }: EditOf<"paint" | "erase">, canvas: Canvas): Uint8Array {
-  if (!canvas.masks) refuse("the cells of this stream are points, and have no pixels");
+function strokeOf(
+  draft: Draft,
+  { t, mask, cell }: Omit<EditOf<"erase">, "action">,
+  canvas: Canvas,
+): Uint8Array {
+  checkHasMasks(canvas);
   checkCommitted(draft, t);
   if (cell && draft.cell(cell).t !== t) refuse(`cell ${cell} is in frame ${draft.cell(cell).t}, not ${t}`);
   return readMask(mask, canvas.grid);
@@ -101,14 +121,14 @@ function takePixels(draft: Draft, cells: TimedCell[], pixels: Uint8Array, canvas
   }
 }
 
-function reshape(draft: Draft, id: number, mask: Uint8Array, { grid, dimensions }: Canvas): void {
+export function reshape(draft: Draft, id: number, mask: Uint8Array, { grid, dimensions }: Canvas): void {
   draft.masks.set(id, mask);
   draft.update(id, centroidOf(mask, grid, dimensions));
 }
 
-function createCell(
+export function createCell(
   draft: Draft,
-  { t, track_id, force }: EditOf<"add_cell" | "paint">,
+  { t, track_id, force }: Pick<EditOf<"paint">, "t" | "track_id" | "force">,
   geometry: Pick<TimedCell, "z" | "y" | "x" | "area">,
 ): TimedCell {
   const { counters } = draft;
@@ -135,7 +155,7 @@ function insertIntoTrack(draft: Draft, { id, t }: TimedCell, track: Track, force
   const { stored } = draft;
   const name = `track ${track.track_id}`;
   const [rival] = stored.cellsOfTrack(track, t, t);
-  if (rival) refuse(`${name} has cell ${rival.id} in frame ${t} already`);
+  if (rival) refuse(`${name} has a cell in frame ${t} already`);
   const before = stored.neighbourOf(track, t, "before");
   const after = stored.neighbourOf(track, t, "after");
   let parent = before?.id ?? after?.parent_id ?? -1;

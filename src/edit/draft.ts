@@ -17,6 +17,13 @@ export interface Lineage {
   daughtersOf(track: number): Track[];
   /** Undefined where the frame is not committed. */
   acquisitionAt(t: number): Acquisition | undefined;
+  /** The nearest committed frame before or after `t`. */
+  frameBeside(t: number, side: "before" | "after"): number | undefined;
+}
+
+/** Names a cell as users know it. */
+export function nameOf({ track_id, t }: TimedCell): string {
+  return `track ${track_id} in frame ${t}`;
 }
 
 export function refuse(reason: string): never {

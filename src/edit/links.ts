@@ -1,15 +1,13 @@
 import type { TimedCell } from "../../protocol/cells.js";
 import type { EditOf } from "../../protocol/edits.js";
-import { type Draft, refuse } from "./draft.js";
+import { type Draft, nameOf, refuse } from "./draft.js";
 
 /** Appended to a refusal that `force` would override. */
 export const FORCE_HINT = "; with `force`, the conflicting links are removed";
 
 function checkForward(source: TimedCell, target: TimedCell): void {
   if (source.t < target.t) return;
-  refuse(
-    `a link must go forward in time, but cell ${source.id} is at t = ${source.t} and cell ${target.id} at t = ${target.t}`,
-  );
+  refuse(`a link must go forward in time, but ${nameOf(target)} is not after ${nameOf(source)}`);
 }
 
 /** Adds a link. If it exists already, its confidence becomes 1. */
@@ -17,7 +15,9 @@ export function addLink(draft: Draft, { source, target, force }: EditOf<"add_lin
   const { parent_id } = draft.cell(target);
   checkForward(draft.cell(source), draft.cell(target));
   if (parent_id >= 0 && parent_id !== source && !force)
-    refuse(`cell ${target} would have two parents: it comes from cell ${parent_id}${FORCE_HINT}`);
+    refuse(
+      `${nameOf(draft.cell(target))} would have two parents: it comes from ${nameOf(draft.cell(parent_id))}${FORCE_HINT}`,
+    );
   const others = draft.childrenOf(source).filter(({ id }) => id !== target);
   if (others.length === 2) {
     // With `force`, the less confident of the two links is removed.
@@ -26,7 +26,7 @@ export function addLink(draft: Draft, { source, target, force }: EditOf<"add_lin
     );
     if (!force)
       refuse(
-        `cell ${source} would have three children: it divides into cells ${stronger.id} and ${weaker.id}${FORCE_HINT}`,
+        `${nameOf(draft.cell(source))} would have three children: it divides into ${nameOf(stronger)} and ${nameOf(weaker)}${FORCE_HINT}`,
       );
     draft.link(-1, weaker.id);
   }
@@ -35,7 +35,7 @@ export function addLink(draft: Draft, { source, target, force }: EditOf<"add_lin
 
 export function deleteLink(draft: Draft, { source, target }: EditOf<"delete_link">): void {
   if (draft.cell(target).parent_id !== source)
-    refuse(`there is no link from cell ${source} to cell ${target}`);
+    refuse(`there is no link from ${nameOf(draft.cell(source))} to ${nameOf(draft.cell(target))}`);
   draft.link(-1, target);
 }
 
@@ -43,7 +43,9 @@ export function swapParents(draft: Draft, { cells }: EditOf<"swap">): void {
   const a = draft.cell(cells[0]);
   const b = draft.cell(cells[1]);
   if (a.parent_id === b.parent_id)
-    refuse(`cells ${a.id} and ${b.id} have ${a.parent_id < 0 ? "no predecessors" : "the same predecessor"}`);
+    refuse(
+      `${nameOf(a)} and ${nameOf(b)} have ${a.parent_id < 0 ? "no predecessors" : "the same predecessor"}`,
+    );
   const setParent = (cell: TimedCell, parent: number): void => {
     if (parent >= 0) checkForward(draft.cell(parent), cell);
     draft.link(parent, cell.id);

@@ -67,6 +67,50 @@ export function subtract(mask: Uint8Array, hole: Uint8Array, { width }: Grid): U
   return overlaps ? maskOf(kept, width) : undefined;
 }
 
+/** How many pixels two masks share. */
+export function sharedArea(a: Uint8Array, b: Uint8Array, grid: Grid): number {
+  const areaOf = (mask: Uint8Array): number =>
+    stretchesOf(maskRuns(mask)).reduce((sum, [start, stop]) => sum + stop - start, 0);
+  return areaOf(a) - areaOf(subtract(a, b, grid) ?? a);
+}
+
+/** The pixels of a mask for which `isFirst` holds, and the others. In a volume, every plane is divided alike. */
+export function divideMask(
+  mask: Uint8Array,
+  isFirst: (y: number, x: number) => boolean,
+  { height, width }: Grid,
+): Uint8Array[] {
+  const parts: Stretch[][] = [[], []];
+  for (const [start, stop] of stretchesOf(maskRuns(mask))) {
+    const y = Math.floor(start / width) % height;
+    for (let pixel = start; pixel < stop; pixel++)
+      parts[isFirst(y, pixel % width) ? 0 : 1].push([pixel, pixel + 1]);
+  }
+  return parts.map((part) => maskOf(part, width));
+}
+
+/** The direction of a mask's long axis in the image plane, in radians, and how many times longer than wide it is. */
+export function longAxisOf(mask: Uint8Array, { height, width }: Grid): { angle: number; elongation: number } {
+  let [count, sumY, sumX, sumYY, sumXX, sumXY] = [0, 0, 0, 0, 0, 0];
+  for (const [start, stop] of stretchesOf(maskRuns(mask))) {
+    const y = Math.floor(start / width) % height;
+    for (let x = start % width; x < (start % width) + stop - start; x++) {
+      count++;
+      sumY += y;
+      sumX += x;
+      sumYY += y * y;
+      sumXX += x * x;
+      sumXY += x * y;
+    }
+  }
+  const [yy, xx, xy] = [sumYY - sumY ** 2 / count, sumXX - sumX ** 2 / count, sumXY - (sumX * sumY) / count];
+  const spread = Math.hypot(xx - yy, 2 * xy);
+  return {
+    angle: Math.atan2(2 * xy, xx - yy) / 2,
+    elongation: Math.sqrt((xx + yy + spread) / (xx + yy - spread)),
+  };
+}
+
 /** A mask's centre and area. The centre is rounded in the same way as the tracker's. */
 export function centroidOf(
   mask: Uint8Array,

@@ -1,15 +1,16 @@
-import type { NumberArray } from "../../protocol/arrays.js";
 import type { TimedCell, Track } from "../../protocol/cells.js";
 import type { Edit, EditOf } from "../../protocol/edits.js";
 import type { Body } from "../../protocol/events.js";
 import { type Acquisition, clockOf } from "../core/acquisition.js";
 import type { FeatureMeasurer, MeasuredCell } from "../features/measurer.js";
-import { addCell, type Canvas, deleteCell, erase, paint, setAttribute } from "./cells.js";
+import { addCell, type Canvas, deleteCell, erase, outline, paint, setAttribute } from "./cells.js";
 import type { Draft } from "./draft.js";
 import { applyInverse, type Inverse, inverseOf } from "./history.js";
 import { addLink, deleteLink, swapParents } from "./links.js";
+import { merge } from "./merge.js";
 import type { PinEdit } from "./pins.js";
 import { junctionsOf, type Relabelled, relabel } from "./relabel.js";
+import { split } from "./split.js";
 
 /** What an edit changes, as reported in its event. */
 export type Patch = Pick<Body<"edit">, "cells" | "removed" | "tracks" | "removed_tracks" | "repainted"> & {
@@ -38,15 +39,14 @@ export type Change = Exclude<Edit, PinEdit | EditOf<"undo" | "redo">>;
 
 export interface EditContext extends Canvas {
   measurer: FeatureMeasurer;
-  /** The image of the edited frame, if it is still stored. */
-  channels?: NumberArray[];
+  /** By ID: the intensities of the repainted cells whose image is still stored. */
+  intensities: Map<number, TimedCell["features"]>;
 }
 
 /** Applies an edit or its inverse to the draft, and works out all that changes. Throws if the edit is refused. */
 export function revise(draft: Draft, change: Change | Inverse, context: EditContext): Revision {
   const restoring = !("action" in change);
-  if (restoring) applyInverse(draft, change);
-  else applyEdit(draft, change, context);
+  applyChange(draft, change, context);
   const relabelled = relabel(draft);
   const cells = remeasure(draft, relabelled, context, restoring);
   const removed = [...draft.changed].flatMap(([id, cell]) => (cell ? [] : id));
@@ -70,14 +70,18 @@ export function revise(draft: Draft, change: Change | Inverse, context: EditCont
   };
 }
 
-function applyEdit(draft: Draft, edit: Change, canvas: Canvas): void {
-  if (edit.action === "add_link") addLink(draft, edit);
+export function applyChange(draft: Draft, edit: Change | Inverse, canvas: Canvas): void {
+  if (!("action" in edit)) applyInverse(draft, edit);
+  else if (edit.action === "add_link") addLink(draft, edit);
   else if (edit.action === "delete_link") deleteLink(draft, edit);
   else if (edit.action === "swap") swapParents(draft, edit);
   else if (edit.action === "add_cell") addCell(draft, edit, canvas);
   else if (edit.action === "delete_cell") deleteCell(draft, edit.cell);
   else if (edit.action === "paint") paint(draft, edit, canvas);
   else if (edit.action === "erase") erase(draft, edit, canvas);
+  else if (edit.action === "outline") outline(draft, edit, canvas);
+  else if (edit.action === "split") split(draft, edit, canvas);
+  else if (edit.action === "merge") merge(draft, edit, canvas);
   else setAttribute(draft, edit);
 }
 
@@ -85,7 +89,7 @@ function applyEdit(draft: Draft, edit: Change, canvas: Canvas): void {
 function remeasure(
   draft: Draft,
   relabelled: Relabelled,
-  { measurer, channels }: EditContext,
+  { measurer, intensities }: EditContext,
   restoring: boolean,
 ): TimedCell[] {
   const { stored } = draft;
@@ -115,7 +119,7 @@ function remeasure(
     const sameTrackAndAge = old?.track_id === cell.track_id && Object.is(old.features.age, features.age);
     if (!altered.has(cell.id) && sameTrackAndAge) return [];
     if (draft.masks.has(cell.id)) {
-      const measured = channels && measurer.intensity(measuredCellOf(cell), channels);
+      const measured = intensities.get(cell.id);
       const { source_image = -1 } = cell.features;
       const kept = Object.entries(cell.features).filter(([, value]) => !Number.isNaN(value));
       // An undo, or an edit without an image, keeps the values that the cell had. Otherwise the new ones win.

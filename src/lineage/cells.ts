@@ -1,8 +1,9 @@
 import type { Cell, ProvisionalCell } from "../../protocol/cells.js";
 import type { EarlierFrame } from "../../protocol/events.js";
 import type { Grid } from "../core/grid.js";
-import { groupByKey, roundTo } from "../core/numeric.js";
+import { groupByKey, listAt, roundTo } from "../core/numeric.js";
 import type { FeatureMeasurer, MeasuredCell } from "../features/measurer.js";
+import type { Candidates } from "../segment/candidates/candidates.js";
 import { AREA, CHANNELS, FIRST, sumMoments } from "../segment/candidates/measure.js";
 import { chosenIn, parentOf, type WindowFrame } from "./frame.js";
 
@@ -129,7 +130,23 @@ export function outlineCells(frame: WindowFrame, format: CellFormat, { spacing }
 
 /** The run-length mask of each chosen cell. They are views of one buffer. */
 export function masksOf(frame: WindowFrame, width: number): Uint8Array[] {
-  const { owner, candidates } = frame;
+  return masksOfCells(frame.candidates, frame.owner, chosenIn(frame), width);
+}
+
+/** The masks of the likely candidates, which are the cells that a frame seems to have without its neighbours. */
+export function likelyMasks(candidates: Candidates, width: number): Uint8Array[] {
+  const owner = new Int32Array(candidates.atomCount).fill(-1);
+  for (const cell of candidates.likely)
+    for (const atom of listAt(candidates.members, cell)) owner[atom] = cell;
+  return masksOfCells(candidates, owner, candidates.likely, width);
+}
+
+function masksOfCells(
+  candidates: Candidates,
+  owner: Int32Array,
+  cells: Int32Array,
+  width: number,
+): Uint8Array[] {
   const { start, length, atom } = candidates.runs;
   // Reserve two values, a start and a length, for each run of each cell.
   const first = new Int32Array(candidates.count + 1);
@@ -151,7 +168,7 @@ export function masksOf(frame: WindowFrame, width: number): Uint8Array[] {
     next[cell] += 2;
   }
   const { buffer, BYTES_PER_ELEMENT } = pairs;
-  return [...chosenIn(frame)].map(
+  return [...cells].map(
     (cell) =>
       new Uint8Array(buffer, BYTES_PER_ELEMENT * first[cell], BYTES_PER_ELEMENT * (next[cell] - first[cell])),
   );

@@ -13,6 +13,7 @@ import { emptyMoments, sumMoments } from "../segment/candidates/measure.js";
 import { atomAt, RunBuilder } from "../segment/candidates/runs.js";
 import { createSlice } from "../solve/window.js";
 import { assignAtoms, chosenIn, createFrame, type WindowFrame } from "./frame.js";
+import { FIRST_HEALTH, type Health } from "./health.js";
 import type { Counters, Identities } from "./identities.js";
 import type { Pin } from "./pins.js";
 import type { Tally } from "./tally.js";
@@ -31,6 +32,9 @@ export interface Checkpoint {
   pins: Pin[];
   /** Of the committed frames. The first release stored none. */
   tally?: Tally;
+  health?: Health;
+  /** The tally as it stood when the settings were last changed. */
+  tallyAtChange?: Tally;
 }
 
 /** A checkpoint and the commits of its anchor frames, which hold the masks that the checkpoint leaves out. */
@@ -136,6 +140,34 @@ function claimsOf(
     if (identities.isPending(track)) claims.push([t, locations[at], track]);
   });
   return claims;
+}
+
+/** What a change of settings makes out of date. */
+export interface Outdated {
+  /** What the cells look like. */
+  calibration: boolean;
+  /** How many cells are usual. */
+  counts: boolean;
+  /** How much detail the image has. */
+  channel: boolean;
+}
+
+/** A checkpoint from which a tracker carries on with other settings. */
+export function afterChange(checkpoint: Checkpoint, outdated: Outdated): Checkpoint {
+  const { anchors, health = FIRST_HEALTH, tally } = checkpoint;
+  const forget = (saved: SavedFrame): SavedFrame => ({
+    ...saved,
+    appearance: {},
+    motion: { ...saved.motion, radius: UNKNOWN_MOTION.radius, links: UNKNOWN_MOTION.links },
+  });
+  return {
+    ...checkpoint,
+    anchors: outdated.calibration ? anchors.map(forget) : anchors,
+    health: outdated.counts
+      ? { ...FIRST_HEALTH, ...(!outdated.channel && { detail: health.detail }) }
+      : health,
+    tallyAtChange: tally,
+  };
 }
 
 /** Marks a frame that is tracked again with the provisional IDs that it had. */

@@ -39,6 +39,7 @@ import {
   saveCheckpoint,
 } from "./checkpoint.js";
 import { assignAtoms, chosenIn, createFrame, standInFor, type WindowFrame } from "./frame.js";
+import { addFrame, FIRST_HEALTH, type Health, problemsOf } from "./health.js";
 import { updateHistory } from "./history.js";
 import { Identities } from "./identities.js";
 import { obeyPins } from "./pins.js";
@@ -60,6 +61,8 @@ export interface Findings {
   solver: SolverReport;
   warnings: Warning[];
   verdict: Verdict;
+  /** The alerts of `HEALTH_ALERTS` that are to be open. */
+  problems: Warning[];
 }
 
 /** For training the link model: other weights than the shipped ones, and who watches them work. */
@@ -84,6 +87,7 @@ export class Tracker {
   readonly #warningMonitor: WarningMonitor;
   /** Of the committed frames. */
   #tally: Tally;
+  #health: Health;
   readonly #restored?: Checkpoint;
   /** The anchors, then the frames that are still open. */
   readonly #frames: WindowFrame[];
@@ -102,6 +106,7 @@ export class Tracker {
     this.#input = { header, layout };
     this.#warningMonitor = new WarningMonitor(this.#input);
     this.#tally = { ...EMPTY_TALLY, ...checkpoint?.tally };
+    this.#health = checkpoint?.health ?? FIRST_HEALTH;
     this.#grid = gridOf(header);
     const { max_distance, max_distance_pixels: pixels } = header.settings;
     this.#settings = {
@@ -189,7 +194,8 @@ export class Tracker {
   /** Commits the oldest frames if the window is full. */
   slide(): Body<"commit">[] {
     const { window, overlap } = this.#settings;
-    return this.#openFrames.length < window ? [] : this.#commit(window - overlap);
+    const open = this.#openFrames.length;
+    return open < window ? [] : this.#commit(open - overlap);
   }
 
   /** Commits everything. */
@@ -215,7 +221,11 @@ export class Tracker {
     const settings = this.#settings;
     const { scales } = this.#context(motion);
     const hasRadius = settings.cell_radius !== undefined || motion.radius.weight > 0;
-    const verdict = verdictOf(this.#tallyWithOpenFrames(), this.#input);
+    const { tally, health } = this.#withOpenFrames();
+    const verdict = verdictOf(tally, this.#input);
+    // Frames from before a change of settings count for the verdict, but advice on them would be out of date.
+    const atChange = this.#restored?.tallyAtChange;
+    const sinceChange = atChange ? verdictOf(addTallies(atChange, tally, -1), this.#input) : verdict;
     return {
       cells: chosen.reduce((sum, cell) => sum + cell, 0),
       calibration: {
@@ -229,8 +239,9 @@ export class Tracker {
         segmenter: calibration.segmenter ?? null,
       },
       solver: this.#report,
-      warnings: this.#warningMonitor.warnings(scales, verdict),
+      warnings: this.#warningMonitor.warnings(scales, sinceChange),
       verdict,
+      problems: problemsOf(health),
     };
   }
 
@@ -238,15 +249,21 @@ export class Tracker {
     return {
       ...saveCheckpoint(this.#frames, this.#identities, this.#restored?.pins ?? []),
       tally: this.#tally,
+      health: this.#health,
+      tallyAtChange: this.#restored?.tallyAtChange,
     };
   }
 
-  #tallyWithOpenFrames(): Tally {
-    return this.#frames.reduce(
-      (sum, frame, index) =>
-        frame.committed ? sum : addTallies(sum, tallyFrame(this.#frames, index, this.#grid)),
-      this.#tally,
-    );
+  #withOpenFrames(): { tally: Tally; health: Health } {
+    let tally = this.#tally;
+    let health = this.#health;
+    for (const [index, frame] of this.#frames.entries()) {
+      if (frame.committed) continue;
+      const own = tallyFrame(this.#frames, index, this.#grid);
+      tally = addTallies(tally, own);
+      health = addFrame(health, own, frame.calibration, this.#input);
+    }
+    return { tally, health };
   }
 
   get #newest(): WindowFrame {
@@ -378,7 +395,9 @@ export class Tracker {
     const commits = frames.slice(first, first + count).map((frame, i): Body<"commit"> => {
       commitSlice(frames, first + i);
       this.#identities.commit(frame);
-      this.#tally = addTallies(this.#tally, tallyFrame(frames, first + i, this.#grid));
+      const own = tallyFrame(frames, first + i, this.#grid);
+      this.#tally = addTallies(this.#tally, own);
+      this.#health = addFrame(this.#health, own, frame.calibration, this.#input);
       const cells = describeCommitted(frames, first + i, this.#format);
       return {
         type: "commit",

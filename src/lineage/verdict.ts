@@ -108,7 +108,7 @@ function adviceOn({ networkCells, thresholdCells }: Tally, { header, layout }: T
   return `For cells that the network does not know, ${teach}. If it has their size wrong, set \`cell_radius\`.`;
 }
 
-function doubtLinks({ expected, orphans }: Tally, { header }: TrackedInput): Warning | undefined {
+export function doubtLinks({ expected, orphans }: Tally, { header }: TrackedInput): Warning | undefined {
   if (expected < MIN_JUDGED_CELLS || orphans <= MAX_ORPHAN_SHARE * expected) return undefined;
   return { code: "fragmenting", message: fragmentingMessage(orphans / expected, header.settings.max_gap) };
 }

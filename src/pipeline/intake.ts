@@ -4,7 +4,7 @@ import { CellwireError } from "../../protocol/errors.js";
 import type { WireFrame } from "../../protocol/requests.js";
 import { gridOf, pixelCount } from "../core/grid.js";
 import type { Header } from "../core/header.js";
-import type { Layout } from "../core/layout.js";
+import { type Layout, needsSegmenting } from "../core/layout.js";
 import { numbersOf } from "../core/numeric.js";
 import { tileCounts } from "../core/tile-counts.js";
 import { MAX_CANDIDATES } from "../segment/candidates/proposal.js";
@@ -24,18 +24,22 @@ const RESERVED_FEATURE =
 export function checkFrame(frame: WireFrame, header: Header, expected: Layout | undefined): Layout {
   const problem = findProblem(frame, header) ?? checkReadings(frame);
   if (problem) throw new CellwireError("bad_frame", `frame ${frame.t}: ${problem}`);
-  const layout: Layout = {
+  const layout = layoutOf(frame);
+  if (expected && !isDeepStrictEqual(layout, expected)) {
+    const message = `frame ${frame.t} has ${describeLayout(layout)}, but the stream's frames have ${describeLayout(expected)}`;
+    throw new CellwireError("bad_frame", message);
+  }
+  return layout;
+}
+
+function layoutOf(frame: WireFrame): Layout {
+  return {
     image: (frame.image ?? []).map(({ dtype }) => dtype),
     labels: frame.labels?.length ?? 0,
     maps: [frame.foreground, frame.contours].flatMap((map) => (map ? [map.dtype] : [])),
     points: frame.points !== undefined,
     features: Object.keys(frame.features ?? {}).sort(),
   };
-  if (expected && !isDeepStrictEqual(layout, expected)) {
-    const message = `frame ${frame.t} has ${describeLayout(layout)}, but the stream's frames have ${describeLayout(expected)}`;
-    throw new CellwireError("bad_frame", message);
-  }
-  return layout;
 }
 
 export function checkOrder(t: number, last: number | undefined): void {
@@ -83,27 +87,8 @@ function findProblem(frame: WireFrame, header: Header): string | undefined {
   if (header.channels && image?.length !== header.channels.length) {
     return `it has ${image?.length ?? 0} channels, but the stream names ${header.channels.length}`;
   }
-  if (image && chooseChannels(image, header).length === 0) {
-    const present = header.channels?.join(", ") ?? image.map((_, index) => index).join(", ");
-    return `the setting channel = ${header.settings.channel} names none of its channels (${present})`;
-  }
-  const grid = gridOf(header);
-  const reshaped = labels && header.settings.labels_mode !== "keep";
-  const segmented = !points && (!labels || foreground || header.model);
-  if (reshaped && pixelCount(grid) > MAX_SEGMENTED_PIXELS)
-    return `its labels are too large to reshape (over ${MAX_SEGMENTED_PIXELS} pixels); keep them as they are`;
-  if (segmented && pixelCount(grid) / sizeOf(tileCounts(grid, header.settings)) > MAX_SEGMENTED_PIXELS)
-    return `a tile is too large to segment (over ${MAX_SEGMENTED_PIXELS} pixels); make tile_shape smaller`;
-  if (header.model && image && !points) {
-    const { channels, dimensions } = header.model;
-    const given = chooseChannels(image, header).length;
-    if (channels !== undefined && channels !== given) {
-      return `the model takes ${channels} channels, not ${given}${channels === 1 ? "; pick one with the setting `channel`" : ""}`;
-    }
-    if (header.model.taught && grid.depth > 1)
-      return "a taught network segments only flat images, not volumes";
-    if (dimensions > header.dimensions) return "the model takes volumes, but the image is flat";
-  }
+  const unfit = whySettingsDoNotFit(header, layoutOf(frame));
+  if (unfit) return unfit;
 
   for (const [name, array] of pixelLayers(frame)) {
     if (!isDeepStrictEqual(array.shape, header.shape)) {
@@ -117,6 +102,30 @@ function findProblem(frame: WireFrame, header: Header): string | undefined {
     if (problem) return problem;
   }
   return points && checkPoints(points, features ?? {}, header.dimensions);
+}
+
+/** Why frames with these layers cannot be segmented with a header's settings and model, if there is a reason. */
+export function whySettingsDoNotFit(header: Header, layout: Layout): string | undefined {
+  const { image, labels, points } = layout;
+  const { settings, model } = header;
+  const given = chooseChannels(image, header).length;
+  if (image.length > 0 && given === 0) {
+    const present = header.channels?.join(", ") ?? image.map((_, index) => index).join(", ");
+    return `the setting channel = ${settings.channel} names none of its channels (${present})`;
+  }
+  const grid = gridOf(header);
+  if (labels > 0 && settings.labels_mode !== "keep" && pixelCount(grid) > MAX_SEGMENTED_PIXELS)
+    return `its labels are too large to reshape (over ${MAX_SEGMENTED_PIXELS} pixels); keep them as they are`;
+  const tilePixels = pixelCount(grid) / sizeOf(tileCounts(grid, settings));
+  if (needsSegmenting(header, layout) && tilePixels > MAX_SEGMENTED_PIXELS)
+    return `a tile is too large to segment (over ${MAX_SEGMENTED_PIXELS} pixels); make tile_shape smaller`;
+  if (!model || image.length === 0 || points) return undefined;
+  if (model.channels !== undefined && model.channels !== given) {
+    const advice = model.channels === 1 ? "; pick one with the setting `channel`" : "";
+    return `the model takes ${model.channels} channels, not ${given}${advice}`;
+  }
+  if (model.taught && grid.depth > 1) return "a taught network segments only flat images, not volumes";
+  return model.dimensions > header.dimensions ? "the model takes volumes, but the image is flat" : undefined;
 }
 
 function checkReadings({ time = 0, stage }: WireFrame): string | undefined {

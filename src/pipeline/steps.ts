@@ -15,6 +15,8 @@ export interface EncodedEvent {
 /** The result of tracking one frame, or of ending the stream. */
 export interface Step {
   provisional?: EncodedEvent;
+  /** The result for a frame that is tracked again. It is not published, and only its outlines are of use. */
+  replayed?: EncodedEvent;
   /** The durable events. They are stored together with the checkpoint, or not at all. */
   events: EncodedEvent[];
   checkpoint?: Uint8Array;

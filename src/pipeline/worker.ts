@@ -66,11 +66,12 @@ const tasks = {
     const linked = performance.now();
     tracker.solve();
     const solved = performance.now();
-    if (tracker.replaying) return { events: [], milliseconds: {} };
+    const provisional = setup.provisional
+      ? { ...encodeEvent(tracker.provisional(true)), acquisition: frame.acquisition }
+      : undefined;
+    if (tracker.replaying) return { replayed: provisional, events: [], milliseconds: {} };
     return {
-      provisional: setup.provisional
-        ? { ...encodeEvent(tracker.provisional(true)), acquisition: frame.acquisition }
-        : undefined,
+      provisional,
       findings: tracker.findings(),
       events: tracker.slide().map(encodeEvent),
       checkpoint: setup.checkpoints ? encodeAlone(tracker.checkpoint()) : undefined,

@@ -1,6 +1,6 @@
 import type { TimedCell, Track } from "../../protocol/cells.js";
 import { CellwireError } from "../../protocol/errors.js";
-import type { Body } from "../../protocol/events.js";
+import type { Body, EventOf } from "../../protocol/events.js";
 import type { Command, ReceiptStatus } from "../../protocol/feedback.js";
 import type { AnswerOf, ParametersOf, QueryName } from "../../protocol/queries.js";
 import { featuresOf } from "../features/catalogue.js";
@@ -101,6 +101,18 @@ function tracksWhere(lineage: StoredLineage, pager: Pager, where: string, ...val
   return pager.cut(tracks, ({ track_id }) => [track_id, 0]);
 }
 
+function eventsOfType<Type extends "alert" | "settings">(
+  { database: { log }, address }: Source,
+  type: Type,
+  after: string | undefined,
+  pager: Pager,
+): Page<EventOf<Type>> {
+  const events = log
+    .newestFirst(type, after ? pager.major : NO_LIMIT, pager.limit)
+    .map((event) => ({ ...address, offset: event.offset, ...decodeEvent<object>(event) }) as EventOf<Type>);
+  return pager.cut(events, ({ offset }) => [offset, 0]);
+}
+
 /** The SQL condition for a daughter's first cell. The link into such a cell is part of a division. */
 const NEWBORN = "(k.first_t = c.t AND k.parent_track_id >= 0)";
 
@@ -111,7 +123,8 @@ const ANSWERS: Answers = {
   },
 
   cells({ lineage }, parameters, pager) {
-    const { items, next } = cellsDuring(lineage, parameters, pager);
+    const ofTrack = parameters.track === undefined ? undefined : `c.track_id = ${Number(parameters.track)}`;
+    const { items, next } = cellsDuring(lineage, parameters, pager, ofTrack);
     return {
       items: parameters.masks ? items.map((cell) => ({ ...cell, mask: lineage.maskOf(cell) })) : items,
       next,
@@ -151,8 +164,15 @@ const ANSWERS: Answers = {
   },
 
   // A unary + in SQL stops SQLite from choosing that column's index.
-  tracks: ({ lineage }, { from = 0, to = NO_LIMIT }, pager) =>
-    tracksWhere(lineage, pager, "last_t >= ? AND +first_t <= ?", from, to),
+  tracks({ lineage }, { from = 0, to = NO_LIMIT, track, mother, lineage: family }, pager) {
+    const ids = Object.entries({ track_id: track, parent_track_id: mother, lineage_id: family }).flatMap(
+      ([column, id]) => (id === undefined ? [] : { column, id }),
+    );
+    const where = [...ids.map(({ column }) => `${column} = ?`), "last_t >= ? AND +first_t <= ?"].join(
+      " AND ",
+    );
+    return tracksWhere(lineage, pager, where, ...ids.map(({ id }) => id), from, to);
+  },
 
   track({ lineage }, { id, from, to }, pager) {
     const track = found(lineage.track(id), `track ${id}`);
@@ -270,6 +290,9 @@ const ANSWERS: Answers = {
       redoable: depthOf("redo"),
     };
   },
+
+  alerts: (source, { after }, pager) => eventsOfType(source, "alert", after, pager),
+  settingChanges: (source, { after }, pager) => eventsOfType(source, "settings", after, pager),
 
   commands({ database: { sqlite, log }, address }, { after }, pager) {
     const sql = "SELECT offset, status, detail FROM commands WHERE id < ? ORDER BY id DESC LIMIT ?";

@@ -14,7 +14,7 @@ const MAX_PATH_POINTS = 24;
 const SCRAMBLED_ORDER = "track_id * 7919 % 1009";
 
 /** Summarises a stream for the viewer's charts. The summary's size does not grow with the experiment. */
-export function chartsOf(database: StreamDatabase, at = Number.MAX_SAFE_INTEGER): Charts {
+export function chartsOf(database: StreamDatabase, at = Number.MAX_SAFE_INTEGER, withPaths = true): Charts {
   const { sqlite, index, location } = database;
   const [[first, last, t]] = sqlite.rows<number[]>(
     "SELECT (SELECT min(t) FROM commits), (SELECT max(t) FROM commits), (SELECT max(t) FROM commits WHERE t <= ?)",
@@ -28,6 +28,7 @@ export function chartsOf(database: StreamDatabase, at = Number.MAX_SAFE_INTEGER)
       framesPerBin,
     ),
   );
+  const lineage = database.lineage();
   let daughters = 0;
   const counts = sqlite
     .rows<number[]>(
@@ -37,10 +38,16 @@ export function chartsOf(database: StreamDatabase, at = Number.MAX_SAFE_INTEGER)
     )
     .map(([group, start, cells]) => {
       daughters += births.get(group) ?? 0;
-      return { t: start, cells: roundTo(cells, 1), divisions: Math.floor(daughters / 2) };
+      return {
+        t: start,
+        time: lineage.acquisitionAt(start)?.time,
+        cells: roundTo(cells, 1),
+        divisions: Math.floor(daughters / 2),
+      };
     });
 
-  const lineage = database.lineage();
+  if (!withPaths) return { offset: index.offset, counts, paths: [] };
+
   const { grid } = lineage.measurer;
   const axes = new StageAxes(grid, location.header.settings.pixel_to_stage);
   const living = `track_id IN (SELECT track_id FROM cells WHERE t = ?) ORDER BY ${SCRAMBLED_ORDER} LIMIT ?`;

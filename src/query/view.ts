@@ -1,7 +1,7 @@
 import { bytesOf } from "../../protocol/arrays.js";
 import { CellwireError } from "../../protocol/errors.js";
 import type { Body } from "../../protocol/events.js";
-import { maskRuns } from "../../protocol/masks.js";
+import { addRuns } from "../../protocol/raster.js";
 import type { Shades, View, ViewParameters, Window } from "../../protocol/view.js";
 import { type Grid, gridOf } from "../core/grid.js";
 import { clamp, numbersOf } from "../core/numeric.js";
@@ -9,6 +9,7 @@ import { StageAxes } from "../core/stage-axes.js";
 import { shade } from "../pipeline/preview.js";
 import type { StreamDatabase } from "../store/db/stream-database.js";
 import { readPreview } from "../store/frames/previews.js";
+import { type Section, sectionOf } from "./section.js";
 import { type OpenFrames, type ShownCell, ViewFrames } from "./view-frames.js";
 
 /**
@@ -28,9 +29,12 @@ export async function renderView(
   open: OpenFrames,
   asked: ViewParameters,
 ): Promise<View> {
-  const grid = gridOf(database.location.header);
+  const whole = gridOf(database.location.header);
+  const section = sectionOf(asked, whole);
+  const grid = section?.grid ?? whole;
   const window = windowOf(asked, grid);
-  const plane = asked.z === undefined || !grid.bounded ? asked.z : Math.min(asked.z, grid.depth - 1);
+  let plane = asked.z === undefined || !grid.bounded ? asked.z : Math.min(asked.z, grid.depth - 1);
+  if (section) plane = 0;
   const view = database.sqlite.transaction(() => {
     const movie = new ViewFrames(database, epoch, open);
     const first = movie.timeAfter(-1);
@@ -51,7 +55,7 @@ export async function renderView(
         last,
       },
       ...window,
-      ...overlay(database, movie, t, before, { ...asked, z: plane }, window),
+      ...overlay(database, movie, t, before, { ...asked, z: plane }, window, section),
     };
   });
   if (database.location.mirrored) {
@@ -62,7 +66,7 @@ export async function renderView(
   const channels = ((await ViewFrames.imageAt(database, epoch, view.t)) ?? []).map((array, channel) => {
     const given =
       limits[channel]?.length === 2 && limits[channel].every(Number.isFinite) ? limits[channel] : undefined;
-    return shade(numbersOf(array), grid, window, plane, given);
+    return shade(section?.pixelsOf(numbersOf(array)) ?? numbersOf(array), grid, window, plane, given);
   });
   return { ...view, channels };
 }
@@ -99,7 +103,8 @@ function overlay(
   before: number[],
   asked: ViewParameters,
   window: Window,
-): Pick<View, "runs" | "cells" | "tails" | "selected"> {
+  section?: Section,
+): Pick<View, "count" | "runs" | "cells" | "tails" | "selected"> {
   const grid = gridOf(header);
   const frame = asked.cells === false ? { cells: [], masks: [] } : movie.frameAt(t);
   const runs: number[] = [];
@@ -107,8 +112,8 @@ function overlay(
   for (const [index, cell] of frame.cells.entries()) {
     const mask = frame.masks?.[index];
     const inView = mask?.length
-      ? addRuns(runs, mask, shown.length, grid, window, asked.z)
-      : holdsPoint(cell, grid, window, asked.z);
+      ? addRuns(runs, section?.maskOf(mask) ?? mask, shown.length, section?.grid ?? grid, window, asked.z)
+      : !section && holdsPoint(cell, grid, window, asked.z);
     if (inView) shown.push(cell);
   }
 
@@ -130,6 +135,7 @@ function overlay(
     shown.map((cell) => cell[name] ?? missing);
   const recent = past.slice(0, DIVISION_MARK_FRAMES);
   return {
+    count: frame.cells.length,
     runs: bytesOf(Uint32Array.from(runs)),
     cells: {
       id: column("id"),
@@ -156,33 +162,4 @@ function holdsPoint(
   return (
     !grid.bounded || (y >= top - 1 && y <= top + rows * step && x >= left - 1 && x <= left + columns * step)
   );
-}
-
-/**
- * Appends a mask's runs to `out`, in the coordinates of the raster. Returns whether the mask reaches into the
- * window.
- */
-function addRuns(
-  out: number[],
-  mask: Uint8Array,
-  row: number,
-  { height, width }: Grid,
-  window: Window,
-  plane?: number,
-): boolean {
-  const { top, left, step, rows, columns } = window;
-  const runs = maskRuns(mask);
-  let inView = false;
-  for (let run = 0; run < runs.length; run += 2) {
-    const line = Math.floor(runs[run] / width);
-    const y = (line % height) - top;
-    const x = (runs[run] % width) - left;
-    if (y < 0 || y >= rows * step || x + runs[run + 1] <= 0 || x >= columns * step) continue;
-    if (plane !== undefined && Math.floor(line / height) !== plane) continue;
-    inView = true;
-    const first = Math.max(0, Math.ceil(x / step));
-    const stop = Math.min(columns, Math.ceil((x + runs[run + 1]) / step));
-    if (y % step === 0 && first < stop) out.push((y / step) * columns + first, stop - first, row);
-  }
-  return inView;
 }

@@ -1,4 +1,5 @@
 import { createRequire } from "node:module";
+import { pathToFileURL } from "node:url";
 import { move, Piscina, transferableSymbol, valueSymbol } from "piscina";
 import { asCellwireError, CellwireError, type ErrorCode, messageOf } from "../../protocol/errors.js";
 import { causedBy, systemCodeOf } from "./system-errors.js";
@@ -23,8 +24,10 @@ export class Threads<T extends Tasks> {
   /** `module` is a subpath import of the package. Tasks on a single thread run in order, and may keep state. */
   constructor(module: string, count: number, onFailure?: FailureListener) {
     this.#onFailure = onFailure;
+    const { resolve } = createRequire(import.meta.url);
     this.#pool = new Piscina({
-      filename: createRequire(import.meta.url).resolve(module),
+      filename: resolve("#thread-entry"),
+      workerData: { module: pathToFileURL(resolve(module)).href },
       minThreads: count,
       maxThreads: count,
       atomics: "disabled",

@@ -1,3 +1,4 @@
+import type { Detail } from "./detail.js";
 import type { MaskKind } from "./masks/objects.js";
 import type { Polarity } from "./threshold/intensity.js";
 
@@ -46,6 +47,9 @@ export interface Appearance {
   usedRadius?: number;
   /** Only for the newest frame: how its masks differed from label images. */
   maskKinds?: MaskKind[];
+  /** Only for the newest frame: its image's detail, and the sharpness of its own cells. */
+  detail?: Detail;
+  ownSharpness?: number;
   /** The number of cells, without those that the network doubts. */
   count?: number;
   /** How many frames the stream has had, and the number of the first of the next two frames to be surveyed. */

@@ -15,6 +15,7 @@ import { fillPadding, type ValidPart } from "./candidates/padding.js";
 import { describePoints, sampleAt } from "./candidates/points.js";
 import { checkCandidateCount, type Proposal } from "./candidates/proposal.js";
 import { coverOf, RunBuilder, runsAbove } from "./candidates/runs.js";
+import { measureDetail } from "./detail.js";
 import { findObjects, type MaskObjects, paintObjects } from "./masks/objects.js";
 import { measureSharpness, proposeFromNetwork } from "./network/cells.js";
 import { applyLevels, type Levels, measureLevels, networkInput, zoomFor } from "./network/input.js";
@@ -246,6 +247,7 @@ function segmentWith(
     ...fromPixels.frameCalibration,
     radius: candidates.radius || undefined,
     maskKinds: masks.flatMap(({ kinds }) => kinds),
+    detail: measureDetail(layers.segmentedChannels, grid.width),
     sureness: surenessOf(candidates),
     count: candidates.likely.filter((cell) => (candidates.sureness?.[cell] ?? 1) >= MIN_COUNTED_SURENESS)
       .length,

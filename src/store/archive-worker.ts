@@ -1,28 +1,21 @@
-import { constants, getPriority, setPriority } from "node:os";
+import { toWireFrame } from "../../protocol/frames.js";
 import { intensityNames } from "../core/layout.js";
 import { numbersOf } from "../core/numeric.js";
 import { Export, type Format } from "../formats/write/export.js";
-import { type EncodedEvent, encodeEvent } from "../pipeline/steps.js";
+import { type EncodedEvent, encodeAlone, encodeEvent } from "../pipeline/steps.js";
+import { lowerPriority } from "../runtime/priority.js";
 import { serveTasks } from "../runtime/threads.js";
 import { StreamDatabaseCache } from "./db/cache.js";
 import { archiveFrames, matchesStored } from "./frames/archive.js";
-import { readChannels } from "./frames/pixels.js";
+import { readChannels, readStored, storedAfter } from "./frames/pixels.js";
 import { removePixels } from "./frames/retention.js";
 import { withRecording } from "./recording.js";
-
-/** At this lower priority, the thread gets about a third of the time of a busy tracking thread. */
-const NICENESS = 5;
 
 const databases = new StreamDatabaseCache("reading");
 
 /** Disk work that must never hold up a commit. */
 const tasks = {
-  /** Only on Linux does a priority belong to the thread, and not to the whole process. */
-  lowerPriority(): void {
-    if (process.platform === "linux")
-      setPriority(Math.min(constants.priority.PRIORITY_LOW, getPriority() + NICENESS));
-  },
-
+  lowerPriority,
   archiveFrames,
   matchesStored,
   removePixels,
@@ -49,6 +42,14 @@ const tasks = {
       return { event: sqlite.transaction(() => encodeEvent(features.measure(t, channels))), offset };
     },
   ),
+
+  storedAfter: databases.asyncTask(storedAfter),
+
+  /** A stored frame as a message, or undefined where its pixels are gone. */
+  frameMessage: databases.asyncTask(async (database, t: number): Promise<Uint8Array | undefined> => {
+    const frame = await readStored(database, t);
+    return frame && encodeAlone(toWireFrame(frame));
+  }),
 
   close: (folder: string) => databases.close(folder),
 };

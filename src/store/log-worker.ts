@@ -3,12 +3,14 @@ import type { Body } from "../../protocol/events.js";
 import type { Rule } from "../../protocol/feedback.js";
 import type { Instant } from "../core/instant.js";
 import { numbersOf } from "../core/numeric.js";
-import { decodeEvent, type EncodedEvent, encodeAlone, encodeEvent, type Step } from "../pipeline/steps.js";
+import type { Outdated } from "../lineage/checkpoint.js";
+import { decodeEvent, type EncodedEvent, encodeAlone, encodeEvent } from "../pipeline/steps.js";
 import { serveTasks } from "../runtime/threads.js";
+import { type AlertUpdate, updateAlerts } from "./db/alerts.js";
 import { StreamDatabaseCache } from "./db/cache.js";
-import { Editor } from "./db/editor.js";
+import { correctedFrames, Editor } from "./db/editor.js";
 import type { ArchivedFrame, Selection, StoredEvent } from "./db/log.js";
-import type { Bookmark } from "./db/stream-database.js";
+import type { Bookmark, RecordedStep } from "./db/stream-database.js";
 import type { Manifest } from "./files/folder.js";
 import { readChannels } from "./frames/pixels.js";
 import { openForReading } from "./recording.js";
@@ -46,12 +48,19 @@ const tasks = {
   }),
 
   /** Returns the provisional result too, because its buffers were moved to this thread. */
-  record: databases.task(
-    (database, step: Pick<Step, "events" | "checkpoint" | "provisional">, arrived: Instant) => ({
-      stored: database.record(step, arrived),
-      provisional: step.provisional,
-    }),
+  record: databases.task((database, step: RecordedStep, arrived: Instant) => ({
+    stored: database.record(step, arrived),
+    provisional: step.provisional,
+  })),
+
+  changeSettings: databases.task((database, change: Body<"settings">, outdated: Outdated) =>
+    database.changeSettings(change, outdated),
   ),
+  calibration: databases.task(({ log }) => log.checkpoint()?.anchors.at(-1)?.appearance ?? {}),
+  updateAlerts: databases.task(({ log }, update: AlertUpdate) => updateAlerts(log, update)),
+  lastArrivals: databases.task(({ log }, count: number) => log.lastArrivals(count)),
+  countExpired: databases.task(({ log }) => log.countExpired()),
+  correctedFrames: databases.task(correctedFrames),
 
   snapshot: databases.task((database, withMasks: boolean): StoredEvent => {
     const event = database.snapshot(withMasks);
@@ -65,13 +74,15 @@ const tasks = {
       window: { provisional?: Uint8Array; radius?: number },
     ): Promise<StoredEvent[]> => {
       const editor = database.sqlite.transaction(() => new Editor(database, request));
-      const { paintedT } = editor;
-      const channels =
-        paintedT === undefined ? undefined : (await readChannels(database, paintedT))?.map(numbersOf);
+      // An edit along a track repaints many frames, so only one image is held at a time.
+      for (const t of database.sqlite.transaction(() => editor.rehearse())) {
+        const channels = await readChannels(database, t);
+        if (channels) editor.measure(t, channels.map(numbersOf));
+      }
       const provisional =
         window.provisional &&
         decodeEvent<Body<"provisional">>({ type: "provisional", body: window.provisional });
-      return database.sqlite.transaction(() => editor.apply({ ...window, provisional }, channels));
+      return database.sqlite.transaction(() => editor.apply({ ...window, provisional }));
     },
   ),
 

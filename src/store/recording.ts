@@ -15,6 +15,7 @@ import {
   readablePartOf,
   readManifest,
 } from "./files/folder.js";
+import { headerWith, setupOf } from "./files/models.js";
 
 /** The lineage with its edits. Every pass over it sees the same, as long as the database does not change. */
 export function recordingOf(database: StreamDatabase): Recording {
@@ -35,13 +36,12 @@ export function recordingOf(database: StreamDatabase): Recording {
 }
 
 /** Opens a stream's database for reading, and throws where it is damaged. A server may still be writing it. */
-export async function openForReading(
-  folder: string,
-  { header, layout = NO_LAYERS }: Manifest,
-): Promise<StreamDatabase> {
+export async function openForReading(folder: string, manifest: Manifest): Promise<StreamDatabase> {
+  const { header, layout = NO_LAYERS } = manifest;
   const database = new StreamDatabase({ folder, header, layout }, "reading");
   try {
     await checkStream(database);
+    database.location.header = headerWith(header, setupOf(manifest, database.log.lastChange()), folder);
   } catch (error) {
     database.sqlite.close();
     throw error;

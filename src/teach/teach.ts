@@ -52,11 +52,18 @@ export interface Taught {
   after: Score;
 }
 
+export interface TeachOptions {
+  steps?: number;
+  /** Whether every cell is known to have a label, so that all else is background. */
+  fullyLabelled?: boolean;
+  onStep?(done: number, total: number): void;
+}
+
 /** Fine-tunes the shipped network on flat frames. The same frames give the same result. */
 export async function teach(
   frames: LabelledFrame[],
   grid: Grid,
-  { steps = DEFAULT_STEPS, onStep }: { steps?: number; onStep?(done: number, total: number): void } = {},
+  { steps = DEFAULT_STEPS, fullyLabelled, onStep }: TeachOptions = {},
 ): Promise<Taught> {
   const lessons = prepareLessons(frames, grid);
   const cells = lessons.reduce((sum, { area }) => sum + area.length - 1, 0);
@@ -88,9 +95,11 @@ export async function teach(
   for (const { until, background } of PHASES) {
     partlyLabelled = false;
     for (const [index, lesson] of lessons.entries()) {
-      const unlabelled = await findUnlabelled(network, lesson, view);
+      const unlabelled = fullyLabelled
+        ? new Uint8Array(lesson.labels.length)
+        : await findUnlabelled(network, lesson, view);
       partlyLabelled ||= unlabelled.includes(1);
-      for (const example of examples[index]) weighPixels(example, unlabelled, background);
+      for (const example of examples[index]) weighPixels(example, unlabelled, fullyLabelled ? 1 : background);
     }
     for (; step < until * steps; step++) {
       const { image, targets, importance } = drawBatch(examples.flat(), random);

@@ -29,6 +29,8 @@ export class Experiment {
   acknowledged = 0;
   commands = [];
   edits = [];
+  /** The value of `max_area` after each change of settings that was acknowledged. */
+  changes = [];
   /** Why the producer lost its connections. */
   refusals = [];
   seen = [[], []];
@@ -67,9 +69,10 @@ export class Experiment {
   }
 
   /** Resolves when the next `count` frames are acknowledged. */
-  send(count = 1) {
+  send(count = 1, dark = false) {
     const sending = times(count, async () => {
       const { frame } = this.microscope.acquire();
+      if (dark) frame.image.data.fill(100);
       this.frames.push(frame);
       await this.producer.send(frame);
       this.acknowledged++;
@@ -104,6 +107,17 @@ export class Experiment {
     }
   }
 
+  /** Changes a setting, and asks again until the server has answered, as a client would after a crash. */
+  async changeSettings() {
+    const max_area = 5000 + this.changes.length;
+    await eventually(() => this.remote.changeSettings({ max_area }));
+    this.changes.push(max_area);
+  }
+
+  alerts() {
+    return ofType(this.seen[0], "alert").filter(({ code }) => code === "focus");
+  }
+
   /** Checks everything that must hold once the stream has ended, and returns the log. No fault may be planned. */
   async check({ url, data }, skipped = []) {
     const log = durable(await collect(subscribe(url, { streams: [this.name], topics: ["labels"] })));
@@ -136,6 +150,10 @@ export class Experiment {
     expect(await stateOf(new RemoteStream(url, this.name))).toEqual(state);
     for (const { offset, time, edit, removed } of this.edits)
       expect(log[offset - 1]).toMatchObject({ type: "edit", time, edit, removed });
+
+    expect(ofType(log, "settings").map(({ settings }) => settings.max_area)).toEqual(this.changes);
+    for (const { offset, t } of ofType(log, "settings"))
+      expect(ofType(log.slice(0, offset), "commit").at(-1)?.t ?? -1).toBeLessThan(t);
 
     this.#checkCommands(log);
     await this.#checkArchive(join(data, this.name));

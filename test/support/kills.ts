@@ -23,6 +23,7 @@ const MOMENTS = {
   ],
   spooling: [/^writing .*spool/, /^renamed .*spool/],
   editing: [/^inside edit/, /^after edit/, /^before reopenTracker/],
+  changing: [/^before changeSettings/, /^inside changeSettings/, /^after changeSettings/],
   archiving: [
     /^writing .*zarr.0.[^z]/,
     /^writing .*zarr\.json/,
@@ -41,6 +42,18 @@ const ENDING = [
 ];
 /** A run that never reaches its planned moment fails at this many frames, a generous choice, instead of hanging. */
 const MAX_FRAMES = 400;
+
+/** The light fails for three frames in each round of this many. */
+const ROUND = 12;
+const isDark = (t) => t % ROUND >= ROUND - 3;
+
+/** Each spell of darkness begins one alert at its second frame, and the next frame with light ends it. */
+function expectedFocusAlerts(frameCount) {
+  return times(frameCount, (t) => t).flatMap((t) => {
+    if (t % ROUND === ROUND - 2) return { t, active: true };
+    return t > 0 && t % ROUND === 0 ? { t, active: false } : [];
+  });
+}
 
 function planKills(count, random) {
   const whole = (below) => Math.floor(random.uniform(0, below));
@@ -66,17 +79,20 @@ export async function runWithKills(count, seed, { rough }) {
   const kills = planKills(count, new Random(seed));
   let acquiring = true;
   let editing = null;
+  let changing = null;
   const acquired = (async () => {
     const sending = [];
-    // Go on until an edit is acknowledged, so that at least one has to survive a kill.
-    while (acquiring || experiment.edits.length === 0) {
+    // Go on until there is an edit and an alert, so that at least one of each has to survive a kill.
+    while (acquiring || experiment.edits.length === 0 || experiment.alerts().length < 2) {
       expect(experiment.frames.length).toBeLessThan(MAX_FRAMES);
-      sending.push(experiment.send().catch(experiment.fail));
+      sending.push(experiment.send(1, isDark(experiment.frames.length)).catch(experiment.fail));
       await experiment.tracked(2);
       if (experiment.frames.length % 3 === 0)
         editing ??= experiment.edit().then(() => (editing = null), experiment.fail);
+      if (experiment.frames.length % 4 === 1)
+        changing ??= experiment.changeSettings().then(() => (changing = null), experiment.fail);
     }
-    await Promise.all(sending);
+    await Promise.all([...sending, changing]);
   })().catch(experiment.fail);
 
   let ended = null;
@@ -100,12 +116,16 @@ export async function runWithKills(count, seed, { rough }) {
   await Promise.race([Promise.all([ended, editing]), experiment.broken]);
   const log = await experiment.check(server);
 
-  const { frames, commands, edits } = experiment;
+  const { frames, commands, edits, changes } = experiment;
+  expect(experiment.alerts().map(({ t, active }) => ({ t, active }))).toEqual(
+    expectedFocusAlerts(frames.length),
+  );
   const figures = {
     frames: frames.length,
     events: log.length,
     commands: commands.length,
     edits: edits.length,
+    changes: changes.length,
     ...proxy.counts,
   };
   for (const { phase } of kills) figures[phase] = (figures[phase] ?? 0) + 1;

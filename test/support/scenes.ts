@@ -96,3 +96,7 @@ export function simulate(count, options, before = () => {}) {
     labels: exposures.map(({ frame: { t, stage }, labels }) => ({ t, stage, labels })),
   };
 }
+
+export function pointsAt(objects) {
+  return { points: { shape: [objects.length, 2], data: Float64Array.from(objects.flatMap(({ at }) => at)) } };
+}

@@ -3,8 +3,6 @@ import type { Status, StreamInfo } from "../state/connection.js";
 
 /** As a Unix time, this is in 2001. As a duration, it is over 31 years, which no experiment lasts. */
 const MIN_UNIX_SECONDS = 1e9;
-/** A longer backlog, in frames, is shown as a warning. Chosen so that a brief delay is not. */
-const MAX_HEALTHY_BACKLOG = 5;
 // Above these values of persistence, cells are said to keep their course, or to keep it partly. They affect
 // only the wording.
 const HIGH_PERSISTENCE = 0.5;
@@ -35,20 +33,17 @@ export function clockText(seconds: number): string {
   return parts.join(":");
 }
 
-export function healthOf(status: Status | undefined): {
-  tone: "good" | "quiet" | "warn" | "bad";
-  words: string;
-} {
-  if (!status) return { tone: "quiet", words: "…" };
-  const { state, backlog, warnings } = status;
-  if (state === "failed") return { tone: "bad", words: "Tracking stopped" };
-  if (state === "paused") return { tone: "bad", words: "Disk full" };
-  if (state === "damaged") return { tone: "bad", words: "Damaged" };
-  if (state === "ended") return { tone: "quiet", words: "Ended" };
-  if (backlog > MAX_HEALTHY_BACKLOG) return { tone: "warn", words: `${counted(backlog, "frame")} behind` };
-  const words = state === "live" ? "Live" : "No microscope";
-  if (warnings.length) return { tone: "warn", words: `${words} · ${counted(warnings.length, "warning")}` };
-  return { tone: state === "live" ? "good" : "quiet", words };
+/** A feature's value in the unit that a biologist would choose: speeds per minute, and ages in hours. */
+export function inUsualUnit(unit: string): { unit: string; factor: number } {
+  if (unit.endsWith("/s")) return { unit: `${unit.slice(0, -1)}min`, factor: 60 };
+  return unit === "s" ? { unit: "h", factor: 1 / 3600 } : { unit, factor: 1 };
+}
+
+/** The unit of a cell's area or volume, and how many of it a pixel has. */
+export function sizeUnit(stream: StreamInfo): { unit: string; factor: number } {
+  const { scale, dimensions } = stream;
+  if (!scale) return { unit: "px", factor: 1 };
+  return { unit: lengthUnit(stream) + (dimensions === 3 ? "³" : "²"), factor: scale.reduce((a, b) => a * b) };
 }
 
 function describePersistence(persistence: number): string {

@@ -1,5 +1,6 @@
 import { viewAs } from "../../../protocol/arrays.js";
 import type { View } from "../../../protocol/view.js";
+import { field } from "../state/address.js";
 import { channelColour, pixelOf } from "./palette.js";
 
 /** Each channel's `[low, high]` from the text in the address; undefined where it is automatic. */
@@ -23,19 +24,20 @@ export class ViewRasters {
   /** Whether each cell has pixels in the raster. */
   outlined = new Uint8Array(0);
   #view?: View;
-  /** The limits and hidden channels that `colours` was blended with. */
+  /** The limits, gamma and hidden channels that `colours` was blended with. */
   #blendKey = "";
 
-  update(view: View, limits?: string, hide?: string): void {
+  update(view: View): void {
+    const [limits, hide, gamma = 1] = [field.limits.value, field.hide.value, field.gamma.value];
     const size = view.rows * view.columns;
     if (this.colours.length < size) {
       this.colours = new Uint32Array(size);
       this.labels = new Uint32Array(size);
     }
-    const blendKey = `${limits} ${hide}`;
+    const blendKey = `${limits} ${hide} ${gamma}`;
     if (view !== this.#view) this.#label(view);
     if (view !== this.#view || blendKey !== this.#blendKey)
-      this.#blend(view, limitsIn(limits), hiddenIn(hide));
+      this.#blend(view, limitsIn(limits), hiddenIn(hide), gamma);
     this.#view = view;
     this.#blendKey = blendKey;
   }
@@ -54,7 +56,7 @@ export class ViewRasters {
    * Adds up the visible channels. New contrast limits are applied to the pixels already loaded, so that they
    * show before the server's next image arrives.
    */
-  #blend({ channels }: View, limits: ReturnType<typeof limitsIn>, hidden: number[]): void {
+  #blend({ channels }: View, limits: ReturnType<typeof limitsIn>, hidden: number[], gamma: number): void {
     const { colours } = this;
     const bytes = new Uint8ClampedArray(colours.buffer);
     const shown = [...channels.entries()].filter(([channel]) => !hidden.includes(channel));
@@ -65,7 +67,7 @@ export class ViewRasters {
       // This table maps each of the server's 256 levels to a colour.
       const table = new Uint32Array(256).map((_, level) => {
         const intensity = low + (level * (high - low)) / 255;
-        return pixelOf(colour, Math.max(0, Math.min(1, (intensity - from) / (to - from))));
+        return pixelOf(colour, Math.max(0, Math.min(1, (intensity - from) / (to - from))) ** gamma);
       });
       for (let at = 0; at < pixels.length; at++) {
         const added = table[pixels[at]];

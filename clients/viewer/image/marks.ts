@@ -21,6 +21,10 @@ const DIVISION = { lineWidth: 1.25, minSize: 2.5, maxSize: 6, sizePerDistance: 1
 /** The reticle's corners are `radii` cell radii plus `gap` from the centre, and their arms are `arm` long. */
 const RETICLE = { lineWidth: 2, radii: 1.4, gap: 7, arm: 6 };
 
+const LABEL = { font: "11px system-ui, sans-serif", rim: 2.5, lift: 9 };
+/** Track numbers are written only while each cell has this much of the canvas. */
+const MIN_AREA_PER_NUMBER = 2500;
+
 function toScreen(y: number, x: number, { zoomY, zoomX, top, left }: Placement): [y: number, x: number] {
   return [y * zoomY + top, x * zoomX + left];
 }
@@ -102,6 +106,26 @@ export function drawDivisions(context: Context, { cells }: View, placement: Plac
   context.globalAlpha = 1;
 }
 
+/** Writes each cell's track number on it, unless there are too many to read. */
+export function drawNumbers(context: Context, { cells }: View, placement: Placement): void {
+  const { clientWidth, clientHeight } = context.canvas;
+  if (cells.y.length * MIN_AREA_PER_NUMBER > clientWidth * clientHeight) return;
+  for (const [row, track] of cells.track_id.entries())
+    drawLabel(context, String(track), toScreen(cells.y[row], cells.x[row], placement), "#fff");
+}
+
+function drawLabel(context: Context, text: string, [y, x]: number[], colour: string): void {
+  context.font = LABEL.font;
+  context.textAlign = "center";
+  context.textBaseline = "middle";
+  context.lineJoin = "round";
+  context.lineWidth = LABEL.rim;
+  context.strokeStyle = "#000c";
+  context.strokeText(text, x, y);
+  context.fillStyle = colour;
+  context.fillText(text, x, y);
+}
+
 /** Draws four corners around a cell, so that it stands out in a crowd. `radius` is in pixels of the image. */
 export function drawReticle(
   context: Context,
@@ -109,6 +133,7 @@ export function drawReticle(
   radius: number,
   placement: Placement,
   colour: string,
+  label?: string,
 ): void {
   const { lineWidth, radii, gap, arm } = RETICLE;
   const [y, x] = toScreen(cell.y, cell.x, placement);
@@ -119,6 +144,7 @@ export function drawReticle(
   context.lineWidth = lineWidth;
   context.strokeStyle = colour;
   context.stroke(new Path2D(corners.join("")));
+  if (label) drawLabel(context, label, [y - reach - LABEL.lift, x], colour);
 }
 
 export function pathOf(

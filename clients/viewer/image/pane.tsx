@@ -1,19 +1,24 @@
-import { effect, type ReadonlySignal } from "@preact/signals";
+import { effect, type ReadonlySignal, useComputed } from "@preact/signals";
 import type { JSX } from "preact";
-import { useEffect, useRef } from "preact/hooks";
+import { useEffect, useMemo, useRef } from "preact/hooks";
 import type { Rule } from "../../typescript/index.js";
 import { Notice } from "../common/notices.js";
-import { lengthUnit, shortNumber } from "../common/text.js";
+import { counted, lengthUnit, shortNumber } from "../common/text.js";
 import { field } from "../state/address.js";
 import { ZOOM_STEP } from "../state/camera.js";
 import { connection } from "../state/connection.js";
+import { latest } from "../state/latest.js";
 import type { Session } from "../state/session.js";
+import { toast } from "../state/toast.js";
 import { Painter } from "./painter.js";
 import { listenToPointer } from "./pointer.js";
 import { ToolBar } from "./tool-bar.js";
 
 /** The longest scale bar, in CSS pixels. Chosen to fit beside the zoom buttons on a phone. */
 const MAX_SCALE_BAR = 120;
+/** The last move is looked for among this many commands, at most this often. */
+const RECENT_COMMANDS = 20;
+const FOLLOWED_PAUSE_MS = 1000;
 
 /** The image, with its captions, tool bar and zoom buttons. */
 export function ImagePane({
@@ -24,6 +29,7 @@ export function ImagePane({
   rules: ReadonlySignal<Rule[] | undefined>;
 }): JSX.Element {
   const canvas = useRef<HTMLCanvasElement>(null);
+  const followed = useFollowedTracks(session, rules);
   useEffect(() => {
     const element = canvas.current as HTMLCanvasElement;
     const painter = new Painter(session, element);
@@ -34,12 +40,12 @@ export function ImagePane({
     let frame = 0;
     const stopDrawing = effect(() => {
       // Reading these signals subscribes to them, so that a change to any of them causes a redraw.
-      const { camera, sketch, tool, feed, lineage } = session;
-      for (const watched of [...Object.values(field), camera.size, sketch, tool, lineage, feed.value, rules])
-        watched.value;
+      const { camera, sketch, tool, feed, lineage, preview } = session;
+      const others = [camera.size, sketch, tool, lineage, feed.value, preview.view, rules, followed, toast];
+      for (const watched of [...Object.values(field), ...others]) watched.value;
       frame ||= requestAnimationFrame(() => {
         frame = 0;
-        painter.draw(rules.value ?? []);
+        painter.draw(rules.value ?? [], followed.value);
       });
     });
     const stopListening = listenToPointer(element, session, painter);
@@ -72,6 +78,28 @@ export function ImagePane({
   );
 }
 
+/** The tracks that the stage follows. After a division or a loss they are not the rule's, and the last move names them. */
+function useFollowedTracks(
+  session: Session,
+  rules: ReadonlySignal<Rule[] | undefined>,
+): ReadonlySignal<number[]> {
+  const { remote, feedback } = session.stream;
+  const rule = useComputed(() => rules.value?.find((one) => one.kind === "follow"));
+  const moved = useMemo(() => {
+    const load = async (): Promise<number[] | undefined> => {
+      const { items } = await remote.query("commands", { limit: RECENT_COMMANDS });
+      return items.map(({ command }) => command).find((command) => command.kind === "move")?.tracks;
+    };
+    return latest(() => (rule.value && feedback.value >= 0 ? load : undefined), FOLLOWED_PAUSE_MS);
+  }, [session]);
+  useEffect(() => moved.stop, [moved]);
+  return useComputed(() => {
+    if (!rule.value) return [];
+    const { track } = rule.value;
+    return track && session.view?.cells.track_id.includes(track) ? [track] : (moved.value.value ?? []);
+  });
+}
+
 function Waiting({ session: { stream, feed } }: { session: Session }): JSX.Element {
   const status = stream.status.value;
   if (status?.t !== null)
@@ -80,12 +108,16 @@ function Waiting({ session: { stream, feed } }: { session: Session }): JSX.Eleme
   return <Notice title={status.received ? "Tracking the first frame…" : "Waiting for the first frame"} />;
 }
 
-function Captions({ session: { view, camera, stream, coarseness } }: { session: Session }): JSX.Element {
+function Captions({
+  session: { view, camera, stream, coarseness, preview },
+}: {
+  session: Session;
+}): JSX.Element {
   const perPixel = (stream.scale?.at(-1) ?? 1) / camera.placement.zoomX;
   // The scale bar is the longest that fits and whose length is 1, 2 or 5 times a power of ten.
   const power = 10 ** Math.floor(Math.log10(MAX_SCALE_BAR * perPixel));
   const length = power * ([5, 2].find((times) => times * power <= MAX_SCALE_BAR * perPixel) ?? 1);
-  const plane = field.z.value === undefined ? "projection" : `plane ${field.z.value}`;
+  const plane = field.z.value === undefined ? "all planes" : `plane ${field.z.value}`;
   return (
     <>
       <div class="caption">
@@ -94,7 +126,11 @@ function Captions({ session: { view, camera, stream, coarseness } }: { session: 
           title={view?.committed ? "Final" : "May still change"}
         />
         {[
-          view?.committed ? "Committed" : "Provisional",
+          preview.view.value
+            ? `Preview with ${counted(preview.view.value.count, "cell")}`
+            : view?.committed
+              ? "Final"
+              : "Provisional",
           stream.dimensions === 3 && plane,
           coarseness.value > 1 && "less detail for a slow link",
         ]

@@ -1,9 +1,9 @@
-import { edit, joinTo } from "../state/actions.js";
+import { DRAWING_TOOLS, joinTo, mergeWith } from "../state/actions.js";
 import { field } from "../state/address.js";
 import type { Session } from "../state/session.js";
 import { showError } from "../state/toast.js";
+import { finishStroke } from "./drawing.js";
 import type { Painter } from "./painter.js";
-import { runsOfStroke } from "./stroke.js";
 
 /**
  * A press that moves no further than this, in CSS pixels, is a click. Chosen to allow for an unsteady hand.
@@ -21,7 +21,7 @@ function zoomRateOf(event: WheelEvent): number {
   return event.ctrlKey ? WHEEL_ZOOM_RATE.pinch : WHEEL_ZOOM_RATE.pixel;
 }
 
-/** Handles pans, pinches, clicks and brush strokes on the canvas. Returns a function that stops listening. */
+/** Handles pans, pinches, clicks and drawing on the canvas. Returns a function that stops listening. */
 export function listenToPointer(canvas: HTMLCanvasElement, session: Session, painter: Painter): () => void {
   const { camera, tool, sketch } = session;
   const pressed = new Map<number, [y: number, x: number]>();
@@ -34,7 +34,7 @@ export function listenToPointer(canvas: HTMLCanvasElement, session: Session, pai
     pressed.set(event.pointerId, [event.offsetY, event.offsetX]);
     travelled = pressed.size > 1 ? Infinity : 0;
     if (brushing) sketch.value = [];
-    brushing = pressed.size === 1 && event.button === 0 && (tool.value === "paint" || tool.value === "erase");
+    brushing = pressed.size === 1 && event.button === 0 && DRAWING_TOOLS.includes(tool.value);
     if (brushing) sketch.value = [camera.toImage(event.offsetY, event.offsetX)];
   };
   const onMove = ({ pointerId, offsetY: y, offsetX: x }: PointerEvent): void => {
@@ -54,7 +54,7 @@ export function listenToPointer(canvas: HTMLCanvasElement, session: Session, pai
   };
   const onUp = ({ type, pointerId, offsetY, offsetX }: PointerEvent): void => {
     if (!pressed.delete(pointerId)) return;
-    if (brushing && type === "pointerup") void finishStroke(session);
+    if (brushing && type === "pointerup") void finishStroke(session, painter);
     else if (brushing) sketch.value = [];
     else if (type === "pointerup" && travelled <= MAX_CLICK_TRAVEL) click(session, painter, offsetY, offsetX);
     brushing = false;
@@ -76,10 +76,13 @@ export function listenToPointer(canvas: HTMLCanvasElement, session: Session, pai
 
 function click(session: Session, painter: Painter, screenY: number, screenX: number): void {
   const { view, tool, sketch, camera, stream } = session;
-  const row = painter.rowAt(screenY, screenX);
+  const row = painter.rowAt(...camera.toImage(screenY, screenX));
   if (tool.value === "region") sketch.value = [...sketch.value, camera.toImage(screenY, screenX)];
   else if (tool.value === "select") field.track.value = view?.cells.track_id[row];
-  else if (view && row >= 0 && (tool.value === "link" || tool.value === "swap")) {
+  else if (view && row >= 0 && tool.value === "merge") {
+    if (view.committed) mergeWith(session, view.cells.id[row]);
+    else showError("That cell is still provisional.");
+  } else if (view && row >= 0 && (tool.value === "link" || tool.value === "swap")) {
     const { id, z, y, x, track_id } = view.cells;
     field.track.value = track_id[row];
     joinTo(session, {
@@ -90,17 +93,4 @@ function click(session: Session, painter: Painter, screenY: number, screenX: num
       x: x[row],
     });
   }
-}
-
-async function finishStroke(session: Session): Promise<void> {
-  const { view, stream, sketch, brush, tool } = session;
-  const stroke = sketch.value;
-  const mask = runsOfStroke(stroke, brush.value, stream.shape ?? [], field.z.value);
-  if (stream.shape?.length === 3 && stream.shape[0] > 1 && field.z.value === undefined)
-    showError("Choose a plane to paint in, under Display.");
-  else if (view && mask.length && tool.value === "erase")
-    await edit(session, { action: "erase", t: view.t, mask }, "Erased.");
-  else if (view && mask.length)
-    await edit(session, { action: "paint", t: view.t, mask, track_id: field.track.value }, "Painted.");
-  if (sketch.value === stroke) sketch.value = [];
 }

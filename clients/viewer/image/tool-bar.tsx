@@ -1,7 +1,7 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 import { MAX_NAME_LENGTH } from "../../../protocol/fields.js";
-import { changeRule, toggleTool } from "../state/actions.js";
+import { changeRule, DRAWING_TOOLS, toggleTool } from "../state/actions.js";
 import { field } from "../state/address.js";
 import type { Session } from "../state/session.js";
 
@@ -24,11 +24,14 @@ export function ToolBar({ session }: { session: Session }): JSX.Element | null {
   if (tool.value === "select") return null;
   const hints = {
     link: `Step to another frame, and click the cell that track ${origin.value?.track_id} is linked to`,
-    swap: `Click the cell that swaps predecessors with track ${origin.value?.track_id}`,
+    swap: `Click the cell that swaps its past with track ${origin.value?.track_id}`,
     paint:
       field.track.value === undefined
         ? "Drag to paint a new cell"
         : `Drag to add pixels to track ${field.track.value}`,
+    merge: `Click the cell to merge with track ${origin.value?.track_id}`,
+    split: "Drag a line across a cell",
+    outline: "Drag around a cell. This replaces the outlines inside",
     erase: "Drag to erase pixels",
     region: "Click the region's corners",
   };
@@ -50,9 +53,21 @@ export function ToolBar({ session }: { session: Session }): JSX.Element | null {
           />
         </label>
       )}
+      {(tool.value === "split" || tool.value === "merge") && (
+        <label>
+          <input
+            type="checkbox"
+            checked={session.alongTrack.value}
+            onChange={({ currentTarget }) => {
+              session.alongTrack.value = currentTarget.checked;
+            }}
+          />
+          Along the track
+        </label>
+      )}
       {tool.value === "region" && <RegionForm session={session} />}
       <button type="button" onClick={() => toggleTool(session, "select")}>
-        {tool.value === "paint" || tool.value === "erase" ? "Done" : "Cancel"}
+        {DRAWING_TOOLS.includes(tool.value) ? "Done" : "Cancel"}
       </button>
     </div>
   );

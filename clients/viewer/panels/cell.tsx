@@ -1,16 +1,17 @@
 import { useComputed } from "@preact/signals";
 import type { JSX } from "preact";
 import { useEffect } from "preact/hooks";
-import type { TimedCell } from "../../typescript/index.js";
-import { shortNumber } from "../common/text.js";
+import type { TimedCell, Track } from "../../typescript/index.js";
+import { inUsualUnit, shortNumber, sizeUnit } from "../common/text.js";
 import { colourOf } from "../image/palette.js";
 import { may } from "../state/access.js";
-import { deleteCell, follow, redo, toggleTool, undo, unlink } from "../state/actions.js";
+import { findTrack, follow } from "../state/actions.js";
 import { field, linkToFrame } from "../state/address.js";
 import { useLatest } from "../state/latest.js";
 import type { Selected, Session } from "../state/session.js";
 import { showMessage } from "../state/toast.js";
 import { Chart } from "./chart.js";
+import { Corrections } from "./corrections.js";
 import { Action, PANEL_PAUSE_MS, type PanelProps, Section } from "./parts.js";
 import { Findings } from "./plots.js";
 import { Tree } from "./tree.js";
@@ -25,6 +26,7 @@ export function CellPanel({ session }: PanelProps): JSX.Element {
   const track = field.track.value;
   return (
     <>
+      <Search session={session} />
       {track === undefined ? (
         <Section title="No cell selected">
           <p class="quiet">Click a cell to see its lineage and its features over time.</p>
@@ -38,15 +40,42 @@ export function CellPanel({ session }: PanelProps): JSX.Element {
   );
 }
 
+function Search({ session }: { session: Session }): JSX.Element {
+  const find = (event: SubmitEvent): void => {
+    event.preventDefault();
+    const input = (event.currentTarget as HTMLFormElement).elements[0] as HTMLInputElement;
+    input.blur();
+    void findTrack(session, input.valueAsNumber);
+  };
+  return (
+    <form class="search" onSubmit={find}>
+      <input type="number" min={1} required aria-label="Track number" placeholder="Track number" />
+      <button type="submit">Find</button>
+    </form>
+  );
+}
+
 function TrackDetails({ session, track }: { session: Session; track: number }): JSX.Element {
   const { remote } = session.stream;
   const block = useComputed(() => Math.floor((session.view?.t ?? 0) / BLOCK_FRAMES));
   const answer = useLatest(() => {
     const from = Math.max(0, (block.value - 1) * BLOCK_FRAMES);
-    return session.version.value
-      ? () => remote.query("track", { id: track, from, to: from + 3 * BLOCK_FRAMES })
-      : undefined;
+    // These queries answer with an empty list for a track that is provisional, or that an edit has just removed.
+    const load = async (): Promise<{ track: Track; divides: boolean; items: TimedCell[] } | undefined> => {
+      const [own, daughters, { items }] = await Promise.all([
+        remote.query("tracks", { track }),
+        remote.query("tracks", { mother: track }),
+        remote.query("cells", { track, from, to: from + 3 * BLOCK_FRAMES }),
+      ]);
+      return own.items[0] && { track: own.items[0], divides: daughters.items.length > 0, items };
+    };
+    return session.version.value ? load : undefined;
   }, PANEL_PAUSE_MS);
+  const catalogue = useLatest(() => () => remote.query("features"), 0);
+  const unitOf: UnitOf = (column) =>
+    column === "area"
+      ? sizeUnit(session.stream)
+      : inUsualUnit(catalogue?.features.find(({ columns }) => columns.includes(column))?.unit ?? "");
   const cell = session.selected.value;
   const known = cell ?? answer?.track;
   useEffect(() => {
@@ -70,12 +99,12 @@ function TrackDetails({ session, track }: { session: Session; track: number }): 
         aside={known && <span class="swatch" style={{ background: colourOf(known) }} />}
       >
         {cell ? (
-          <Facts session={session} cell={cell} />
+          <Facts cell={cell} unitOf={unitOf} />
         ) : (
           <p class="quiet">
             Not in this frame.{" "}
             {answer &&
-              `It lives from frame ${answer.track.first_t} to ${answer.track.last_t}${answer.daughters.length ? ", then divides" : ""}.`}
+              `It lives from frame ${answer.track.first_t} to ${answer.track.last_t}${answer.divides ? ", then divides" : ""}.`}
           </p>
         )}
         <div class="actions">
@@ -83,7 +112,7 @@ function TrackDetails({ session, track }: { session: Session; track: number }): 
             <Action
               label="Follow"
               hint="Move the stage to keep this cell in the centre"
-              disabled={session.stream.status.value?.state === "ended"}
+              disabled={session.hasEnded}
               run={() => follow(session)}
             />
           )}
@@ -95,25 +124,26 @@ function TrackDetails({ session, track }: { session: Session; track: number }): 
           <Tree session={session} lineage={known.lineage_id} />
         </Section>
       )}
-      {answer?.items.length ? <FeatureChart session={session} cells={answer.items} /> : null}
+      {answer?.items.length ? <FeatureChart session={session} cells={answer.items} unitOf={unitOf} /> : null}
     </>
   );
 }
 
-function Facts({ session, cell }: { session: Session; cell: Selected }): JSX.Element {
-  const catalogue = useLatest(() => () => session.stream.remote.query("features"), 0);
-  const unitOf = (column: string): string =>
-    catalogue?.features.find(({ columns }) => columns.includes(column))?.unit ?? "";
+type UnitOf = (column: string) => { unit: string; factor: number };
+
+function Facts({ cell, unitOf }: { cell: Selected; unitOf: UnitOf }): JSX.Element {
+  const withUnit = (column: string, value: number): string =>
+    `${shortNumber(value * unitOf(column).factor)} ${unitOf(column).unit}`;
   const { z, y, x, area, confidence, parent_track_id, features = {}, attributes = {} } = cell;
   const rows = [
     [
       z === undefined ? "y, x" : "z, y, x",
       `${[z, y, x].flatMap((at) => (at === undefined ? [] : at.toFixed(1))).join(", ")} px`,
     ],
-    ...(area ? [["area", `${shortNumber(area)} px`]] : []),
+    ...(area ? [[z === undefined ? "area" : "volume", withUnit("area", area)]] : []),
     ...(parent_track_id > 0 ? [["mother", `track ${parent_track_id}`]] : []),
     ["link confidence", confidence === null ? "no link" : confidence.toFixed(2)],
-    ...Object.entries(features).map(([name, value]) => [name, `${shortNumber(value)} ${unitOf(name)}`]),
+    ...Object.entries(features).map(([name, value]) => [name, withUnit(name, value)]),
     ...Object.entries(attributes).map(([name, value]) => [name, String(value)]),
   ];
   return (
@@ -123,7 +153,15 @@ function Facts({ session, cell }: { session: Session; cell: Selected }): JSX.Ele
   );
 }
 
-function FeatureChart({ session, cells }: { session: Session; cells: TimedCell[] }): JSX.Element {
+function FeatureChart({
+  session,
+  cells,
+  unitOf,
+}: {
+  session: Session;
+  cells: TimedCell[];
+  unitOf: UnitOf;
+}): JSX.Element {
   const names = [
     ...(cells[0].area ? ["area"] : []),
     ...Object.keys(cells[0].features),
@@ -145,75 +183,19 @@ function FeatureChart({ session, cells }: { session: Session; cells: TimedCell[]
       ))}
     </select>
   );
-  const points = cells.map((cell) => [cell.t, cell.features[name] ?? cell[name as "area"] ?? Number.NaN]);
+  const { unit, factor } = unitOf(name);
+  const points = cells.map((cell) => [
+    cell.t,
+    factor * (cell.features[name] ?? cell[name as "area"] ?? Number.NaN),
+  ]);
   return (
     <Section title="Over time" aside={choice}>
       <Chart
-        label={name}
+        session={session}
+        label={unit ? `${name}, ${unit}` : name}
         points={points}
         colour={colourOf(cells[0])}
-        now={session.view?.t}
-        onPick={(t) => session.goTo(t)}
       />
-    </Section>
-  );
-}
-
-function Corrections({ session }: { session: Session }): JSX.Element {
-  const { tool, stream } = session;
-  const cell = session.selected.value;
-  const revision = useComputed(() => stream.status.value?.revision);
-  const history = useLatest(
-    () => (revision.value ? () => stream.remote.query("edits", { limit: 1 }) : undefined),
-    0,
-  );
-  const toolButton = (
-    name: "link" | "swap" | "paint" | "erase",
-    label: string,
-    hint: string,
-    disabled: boolean,
-  ): JSX.Element => (
-    <Action
-      label={label}
-      hint={hint}
-      disabled={disabled && tool.value !== name}
-      pressed={tool.value === name}
-      run={() => toggleTool(session, name)}
-    />
-  );
-  const cannotPaint = !stream.shape || session.view?.times.committed === null;
-  return (
-    <Section title="Correct">
-      <div class="actions">
-        {toolButton("link", "Link", "Link this cell to one in another frame (L)", !cell)}
-        <Action
-          label="Unlink"
-          hint="Cut the link from its predecessor (U)"
-          disabled={!((cell?.parent_id ?? -1) > 0)}
-          run={() => unlink(session)}
-        />
-        {toolButton("swap", "Swap", "Swap predecessors with another cell (S)", !cell?.id)}
-        <Action
-          label="Delete"
-          hint="Delete this cell (Del)"
-          disabled={!cell?.id}
-          run={() => deleteCell(session)}
-        />
-        {toolButton(
-          "paint",
-          "Paint",
-          "Add pixels to the selected track, or paint a new cell (P)",
-          cannotPaint,
-        )}
-        {toolButton("erase", "Erase", "Erase pixels (E)", cannotPaint)}
-        <Action label="Undo" hint="Ctrl Z" disabled={!history?.undoable} run={() => undo(session)} />
-        <Action label="Redo" hint="Ctrl Y" disabled={!history?.redoable} run={() => redo(session)} />
-      </div>
-      {cell && !cell.id && (
-        <p class="quiet">
-          This frame is provisional, so only a link can be pinned. Step back a few frames for the rest.
-        </p>
-      )}
     </Section>
   );
 }

@@ -55,11 +55,12 @@ export function ControlPanel({ session, rules }: PanelProps): JSX.Element {
           <div class="actions">
             <Action
               label="Follow selected cell"
-              disabled={field.track.value === undefined}
+              disabled={field.track.value === undefined || session.hasEnded}
               run={() => follow(session)}
             />
             <Action
               label="Draw trigger region"
+              disabled={session.hasEnded}
               pressed={session.tool.value === "region"}
               run={() => toggleTool(session, "region")}
             />

@@ -19,6 +19,9 @@ const SLIDER_STEPS = 500;
 /** The limits are kept in the address. Rounding them to this many digits keeps it short. */
 const LIMIT_DIGITS = 6;
 
+/** Below 1, faint structures become brighter. This changes only the display. */
+const GAMMA = { min: 0.2, max: 2, step: 0.05 };
+
 function Slider({
   label,
   value,
@@ -57,7 +60,6 @@ function setter<T>(setting: { value: T }, value: T): () => void {
 }
 
 export function DisplayPanel({ session: { view, stream } }: PanelProps): JSX.Element {
-  const depth = stream.shape?.length === 3 ? stream.shape[0] : 1;
   const byLineage = field.colour.value === "lineage";
   return (
     <>
@@ -70,29 +72,14 @@ export function DisplayPanel({ session: { view, stream } }: PanelProps): JSX.Ele
           shades={shades}
         />
       ))}
-      {depth > 1 && (
-        <Section title="Depth">
-          <div class="actions">
-            <Action
-              label="Projection"
-              pressed={field.z.value === undefined}
-              run={setter(field.z, undefined)}
-            />
-            <Action
-              label="Slice"
-              pressed={field.z.value !== undefined}
-              run={setter(field.z, field.z.value ?? Math.floor(depth / 2))}
-            />
-          </div>
-          {field.z.value !== undefined && (
-            <Slider
-              label="Plane"
-              value={field.z.value}
-              min={0}
-              max={depth - 1}
-              set={(z) => setter(field.z, z)()}
-            />
-          )}
+      {!!view?.channels.length && (
+        <Section title="Faint detail">
+          <Slider
+            label="Gamma"
+            value={field.gamma.value ?? 1}
+            {...GAMMA}
+            set={(gamma) => setter(field.gamma, gamma === 1 ? undefined : gamma)()}
+          />
         </Section>
       )}
       <Section title="Overlay">
@@ -104,6 +91,12 @@ export function DisplayPanel({ session: { view, stream } }: PanelProps): JSX.Ele
             pressed={field.outlines.value !== "off"}
             run={setter(field.outlines, field.outlines.value ? undefined : "off")}
           />
+          <Action
+            label="Numbers"
+            hint="Track numbers, which show when the cells are far enough apart"
+            pressed={field.numbers.value !== "off"}
+            run={setter(field.numbers, field.numbers.value ? undefined : "off")}
+          />
         </div>
         <Slider
           label="Tails"
@@ -112,7 +105,7 @@ export function DisplayPanel({ session: { view, stream } }: PanelProps): JSX.Ele
           max={MAX_TAIL_FRAMES}
           set={(tail) => setter(field.tail, tail)()}
         />
-        <p class="quiet">Dashed outlines are provisional, and solid ones committed. ◆ marks a division.</p>
+        <p class="quiet">Dashed outlines are provisional, and solid ones are final. ◆ marks a division.</p>
       </Section>
       <Section title="Keys">
         <dl class="keys">

@@ -1,3 +1,4 @@
+import { line, pointer, type ScaleOptions, tip } from "@observablehq/plot";
 import type { JSX } from "preact";
 import type { Charts } from "../../../protocol/view.js";
 import { findingsOf, lengthUnit, shortNumber } from "../common/text.js";
@@ -6,10 +7,11 @@ import { field } from "../state/address.js";
 import type { Status, StreamInfo } from "../state/connection.js";
 import { useLatest } from "../state/latest.js";
 import { Chart } from "./chart.js";
+import { Figure } from "./figure.js";
 import { type PanelProps, Section, SLOW_PANEL_PAUSE_MS } from "./parts.js";
 
-/** The radius of the displacement plot, in SVG units. It is chosen to fill the plot's height. */
-const PLOT_RADIUS = 84;
+/** In CSS pixels. It makes the plot of the paths about square in the side panel. */
+const PATHS_HEIGHT = 360;
 
 /** The solver's gap in percent, rounded to four decimals. */
 function gapPercent({ solver }: Status): number {
@@ -17,74 +19,86 @@ function gapPercent({ solver }: Status): number {
 }
 
 export function PlotsPanel({ session }: PanelProps): JSX.Element {
-  const { stream, view } = session;
+  const { stream } = session;
   const charts = useLatest(() => {
     const t = field.t.value;
     return session.version.value ? () => stream.remote.charts(t) : undefined;
   }, SLOW_PANEL_PAUSE_MS);
-  const overMovie = (title: string, of: "cells" | "divisions"): JSX.Element => (
-    <Section title={title}>
-      <Chart
-        label={title}
-        points={charts?.counts.map((count) => [count.t, count[of]]) ?? []}
-        fromZero
-        now={view?.t}
-        onPick={(t) => session.goTo(t)}
-      />
-    </Section>
+  const overMovie = (label: string, of: "cells" | "divisions"): JSX.Element => (
+    <Chart
+      session={session}
+      label={label}
+      points={charts?.counts.map((count) => [count.t, count[of]]) ?? []}
+      fromZero
+    />
   );
-  const recent = (title: string, of: (status: Status) => number): JSX.Element => (
-    <Section title={title}>
-      {stream.history.length < 2 ? (
-        <p class="quiet">Plotted for the frames that come while this page is open.</p>
-      ) : (
-        <Chart
-          label={title}
-          points={stream.history.map((status) => [status.t ?? 0, of(status)])}
-          fromZero
-          colour="#8fa3b8"
-        />
-      )}
-    </Section>
+  const recent = (label: string, of: (status: Status) => number): JSX.Element => (
+    <Chart
+      session={session}
+      label={label}
+      points={stream.history.map((status) => [status.t ?? 0, of(status)])}
+      fromZero
+      colour="#8fa3b8"
+    />
   );
   return (
     <>
-      {overMovie("Cells", "cells")}
-      {overMovie("Divisions so far", "divisions")}
-      <Section title="Displacement from a common origin">
+      <Section title="Growth">
+        {overMovie("Cells", "cells")}
+        {overMovie("Divisions so far", "divisions")}
+      </Section>
+      <Section title="Paths from a common start">
         <DisplacementPlot paths={charts?.paths ?? []} unit={lengthUnit(stream)} />
       </Section>
-      {stream.status.value && recent("Latency, ms", ({ latency }) => latency ?? Number.NaN)}
-      {recent("Backlog, frames", ({ backlog }) => backlog)}
-      {recent("Solver gap, %", gapPercent)}
       <Findings stream={stream} />
+      <Section title="How the server keeps up">
+        {!stream.status.value || stream.history.length < 2 ? (
+          <p class="quiet">This is plotted for the frames that come while this page is open.</p>
+        ) : (
+          <>
+            {recent("Latency, ms", ({ latency }) => latency ?? Number.NaN)}
+            {recent("Frames waiting", ({ backlog }) => backlog)}
+            {recent("Distance from the best solution, %", gapPercent)}
+          </>
+        )}
+      </Section>
     </>
   );
 }
 
 function DisplacementPlot({ paths, unit }: { paths: Charts["paths"]; unit: string }): JSX.Element {
-  const reach = Math.max(...paths.flatMap(({ points }) => points.map(([y, x]) => Math.hypot(y, x))));
+  const points = paths.flatMap((path) =>
+    path.points.map(([y, x]) => ({ y, x, track: path.track_id, colour: colourOf(path) })),
+  );
+  const reach = Math.max(...points.map(({ y, x }) => Math.max(Math.abs(y), Math.abs(x))));
   if (!(reach > 0)) return <p class="quiet">Nothing to plot yet.</p>;
-  const zoom = PLOT_RADIUS / reach;
+  const axis = (name: string): ScaleOptions => ({
+    label: `${name}, ${unit}`,
+    labelArrow: false,
+    domain: [-reach, reach],
+    grid: true,
+    nice: true,
+  });
+  const title = ({ track, y, x }: (typeof points)[number]): string =>
+    `Track ${track}\n${shortNumber(Math.hypot(y, x))} ${unit} from its start`;
   return (
-    <svg class="chart" viewBox="-160 -90 320 180" role="img" aria-label="Tracks moved to a common origin">
-      <circle class="rule" r={PLOT_RADIUS} />
-      <path class="rule" d={`M${-PLOT_RADIUS} 0H${PLOT_RADIUS}M0 ${-PLOT_RADIUS}V${PLOT_RADIUS}`} />
-      <text x={90} y={3}>
-        {shortNumber(reach)} {unit}
-      </text>
-      <text x={-160} y={86}>
-        {paths.length} tracks
-      </text>
-      {paths.map((path) => (
-        <path
-          key={path.track_id}
-          class="line"
-          stroke={colourOf(path)}
-          d={`M${path.points.map(([y, x]) => `${(zoom * x).toFixed(1)} ${(zoom * y).toFixed(1)}`).join("L")}`}
-        />
-      ))}
-    </svg>
+    <Figure<(typeof points)[number]>
+      label={`The paths of ${paths.length} tracks from a common start`}
+      height={PATHS_HEIGHT}
+      inputs={[paths, field.colour.value]}
+      onPick={({ track }) => {
+        field.track.value = track;
+      }}
+      options={() => ({
+        x: axis("x"),
+        y: { ...axis("y"), reverse: true },
+        color: { type: "identity" },
+        marks: [
+          line(points, { x: "x", y: "y", z: "track", stroke: "colour" }),
+          tip(points, pointer({ x: "x", y: "y", title })),
+        ],
+      })}
+    />
   );
 }
 

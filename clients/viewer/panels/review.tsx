@@ -1,13 +1,22 @@
 import { useComputed, useSignal } from "@preact/signals";
 import type { JSX } from "preact";
+import type { View } from "../../../protocol/view.js";
 import type { TimedCell } from "../../typescript/index.js";
+import { SmallPicture } from "../image/small-picture.js";
 import { may } from "../state/access.js";
 import { edit } from "../state/actions.js";
+import { field } from "../state/address.js";
 import { useLatest } from "../state/latest.js";
+import type { Session } from "../state/session.js";
 import { Action, type PanelProps, QUICK_PANEL_PAUSE_MS, Section } from "./parts.js";
 
 /** Chosen to fill a few screens of the panel. */
 const MAX_LISTED = 40;
+
+/** A crop shows this many cell radii around the cells of a link, or this many pixels around points. */
+const CROP_MARGIN = { radii: 3, pixels: 20 };
+/** A crop's side, in canvas pixels. */
+const CROP_SIDE = 260;
 
 interface ReviewItem {
   source: TimedCell;
@@ -71,6 +80,7 @@ export function ReviewPanel({ session }: PanelProps): JSX.Element {
         <Action label="Previous" disabled={at <= 0} run={() => show(reviewItems[at - 1])} />
         <Action label="Next" disabled={at + 1 >= reviewItems.length} run={() => show(reviewItems[at + 1])} />
       </div>
+      {at >= 0 && <SideBySide session={session} item={reviewItems[at]} />}
       {at >= 0 && (
         <div class="actions">
           <Action
@@ -102,5 +112,54 @@ export function ReviewPanel({ session }: PanelProps): JSX.Element {
         ))}
       </ol>
     </Section>
+  );
+}
+
+/** The same part of the frames before and after a link, with its cells marked. */
+function SideBySide({
+  session,
+  item: { source, targets },
+}: {
+  session: Session;
+  item: ReviewItem;
+}): JSX.Element {
+  const { remote, shape, scale = [1, 1] } = session.stream;
+  const cells = [source, ...targets];
+  const margin = CROP_MARGIN.radii * session.radiusOf(source) || CROP_MARGIN.pixels;
+  const [y, x] = (["y", "x"] as const).map(
+    (axis) => cells.reduce((sum, cell) => sum + cell[axis], 0) / cells.length,
+  );
+  const reach = Math.ceil(margin + Math.max(...cells.map((cell) => Math.hypot(cell.y - y, cell.x - x))));
+  const [top, left] = [y, x].map((at) => Math.max(0, Math.round(at - reach)));
+  const window = { top, left, height: 2 * reach, width: 2 * reach, step: Math.ceil((2 * reach) / CROP_SIDE) };
+  const views = useLatest(
+    () => {
+      const limits = field.limits.value;
+      const crop = ({ t, z }: TimedCell): Promise<View> =>
+        remote.view({ ...window, t, z: z && Math.max(0, Math.round(z)), limits });
+      return () => Promise.all([source, targets[0]].map(crop));
+    },
+    0,
+    `${source.id} ${source.track_id} ${targets.map(({ id, track_id }) => `${id} ${track_id}`)}`,
+  );
+  return (
+    <div class="side-by-side">
+      {[[source], targets].map((own, index) => {
+        const name = `${index ? "After" : "Before"}: frame ${own[0].t}`;
+        return (
+          <figure key={name}>
+            <SmallPicture
+              view={views?.[index]}
+              side={CROP_SIDE}
+              aspect={scale[scale.length - 2] / scale[scale.length - 1]}
+              fitPoints={!shape}
+              marked={own.map(({ track_id }) => track_id)}
+              label={name}
+            />
+            <figcaption>{name}</figcaption>
+          </figure>
+        );
+      })}
+    </div>
   );
 }

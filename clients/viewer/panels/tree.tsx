@@ -67,8 +67,7 @@ function withOpenCells(tracks: Track[], { view }: Session, lineage: number): Bra
 export function Tree({ session, lineage }: { session: Session; lineage: number }): JSX.Element {
   const { remote } = session.stream;
   const answer = useLatest(
-    () =>
-      session.version.value ? () => remote.query("lineage", { id: lineage, limit: MAX_TRACKS }) : undefined,
+    () => (session.version.value ? () => remote.query("tracks", { lineage, limit: MAX_TRACKS }) : undefined),
     PANEL_PAUSE_MS,
     lineage,
   );

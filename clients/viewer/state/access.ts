@@ -1,5 +1,6 @@
 import { signal } from "@preact/signals";
 import { allows, type Grant, type Role } from "../../../protocol/access.js";
+import { setClockBy } from "./clock.js";
 
 export const SERVER = `${location.origin}${location.pathname.replace(/\/[^/]*$/, "")}`;
 const KEY = "cellwire token";
@@ -23,6 +24,7 @@ export async function loadGrant(): Promise<void> {
   const response = await fetch(`${SERVER}/access`, {
     headers: TOKEN ? { authorization: `Bearer ${TOKEN}` } : {},
   });
+  setClockBy(response);
   if (response.ok) grant.value = await response.json();
 }
 

@@ -5,6 +5,9 @@ import { field } from "./address.js";
 import type { Selected, Session, Tool } from "./session.js";
 import { showError, showMessage } from "./toast.js";
 
+/** The tools with which a drag draws, and does not pan. */
+export const DRAWING_TOOLS: Tool[] = ["split", "outline", "paint", "erase"];
+
 const FORCE_HINT = /; with `force`.*/;
 
 /**
@@ -28,7 +31,12 @@ export async function edit(session: Session, change: Edit, done: string): Promis
   } catch (error) {
     const reason = messageOf(error);
     const force = { label: "Replace", run: () => edit(session, { ...change, force: true } as Edit, done) };
-    showError(`Refused: ${reason.replace(FORCE_HINT, "")}.`, FORCE_HINT.test(reason) ? force : undefined);
+    const tracks = [...reason.matchAll(/track (\d+) in frame/g)].map(([, track]) => Number(track));
+    showError(
+      `Refused: ${reason.replace(FORCE_HINT, "")}.`,
+      FORCE_HINT.test(reason) ? force : undefined,
+      tracks,
+    );
     return false;
   }
 }
@@ -54,14 +62,14 @@ export function deleteCell(session: Session): void {
 export function toggleTool(session: Session, tool: Tool): void {
   const { view } = session;
   const origin = session.selected.value;
-  if (!view || (tool === "link" && !origin) || (tool === "swap" && !origin?.id)) return;
+  if (!view || (tool === "link" && !origin) || ((tool === "swap" || tool === "merge") && !origin?.id)) return;
   batch(() => {
     session.tool.value = session.tool.value === tool ? "select" : tool;
     session.origin.value = origin;
     session.sketch.value = [];
     if (session.tool.value === "select" || tool === "region") return;
-    const paints = tool === "paint" || tool === "erase";
-    session.goTo(paints && !view.committed ? (view.times.committed ?? view.t) : view.t);
+    session.preview.change.value = undefined;
+    session.goTo(DRAWING_TOOLS.includes(tool) && !view.committed ? (view.times.committed ?? view.t) : view.t);
   });
 }
 
@@ -76,11 +84,39 @@ export function joinTo(session: Session, other: Pick<Selected, "id" | "t" | "z" 
   session.tool.value = "select";
   const [source, target] = origin.t < other.t ? [origin, other] : [other, origin];
   if (swapping && origin.id && other.id)
-    void edit(session, { action: "swap", cells: [origin.id, other.id] }, "Predecessors swapped.");
-  else if (swapping) showError("That cell is not committed yet.");
+    void edit(
+      session,
+      { action: "swap", cells: [origin.id, other.id] },
+      "The two cells have swapped their pasts.",
+    );
+  else if (swapping) showError("That cell is still provisional.");
   else if (source.id && target.id)
     void edit(session, { action: "add_link", source: source.id, target: target.id }, "Linked.");
   else void edit(session, { action: "pin_link", source, target }, "Link pinned.");
+}
+
+/** Finishes a merge at the second cell. */
+export function mergeWith(session: Session, other: number): void {
+  const cells: [number, number] = [session.origin.value?.id as number, other];
+  session.tool.value = "select";
+  void edit(session, { action: "merge", cells, along_track: session.alongTrack.value }, "Cells merged.");
+}
+
+/** Shows a track's cell in the frame on show, or in the nearest frame that has it. */
+export async function findTrack(session: Session, id: number): Promise<void> {
+  const { view, stream } = session;
+  if (view?.cells.track_id.includes(id)) {
+    field.track.value = id;
+    return;
+  }
+  try {
+    const { cell, before, after } = await stream.remote.query("trackAt", { id, t: view?.t ?? 0 });
+    const nearest = cell ?? before ?? after;
+    if (nearest) session.reveal(nearest);
+    else showError(`There is no track ${id}.`);
+  } catch (error) {
+    showError(`Track ${id} cannot be looked up: ${messageOf(error)}.`);
+  }
 }
 
 export async function changeRule(session: Session, rule: Rule | string, done: string): Promise<void> {

@@ -2,8 +2,18 @@
 import "./access.js";
 import { batch, effect, type Signal, signal } from "@preact/signals";
 
-const NUMBERS = ["t", "track", "y", "x", "zoom", "z", "tail"] as const;
-const TEXTS = ["stream", "tab", "colour", "hide", "limits", "outlines", "feature"] as const;
+const NUMBERS = ["t", "track", "y", "x", "zoom", "z", "tail", "speed", "gamma"] as const;
+const TEXTS = [
+  "stream",
+  "tab",
+  "colour",
+  "hide",
+  "limits",
+  "outlines",
+  "numbers",
+  "feature",
+  "filter",
+] as const;
 /** The address is rewritten at most this often, because browsers refuse many rewrites in a short time. */
 const WRITE_MS = 300;
 /** Fractions are rounded to this many digits, which keeps links short. */
@@ -24,7 +34,7 @@ export function linkTo(stream: string): string {
 
 function isValid(name: (typeof NUMBERS)[number], value: number): boolean {
   if (name === "y" || name === "x") return Number.isFinite(value);
-  if (name === "zoom") return Number.isFinite(value) && value > 0;
+  if (name === "zoom" || name === "speed" || name === "gamma") return Number.isFinite(value) && value > 0;
   return Number.isSafeInteger(value) && value >= 0;
 }
 

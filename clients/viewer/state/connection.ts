@@ -72,6 +72,16 @@ export function connect(): void {
   });
 }
 
+/** The other streams of a stream's plate, which share its name up to the last slash, and are still running. */
+export function runningSiblingsOf({ stream: name }: StreamInfo): StreamInfo[] {
+  const plate = name.slice(0, name.lastIndexOf("/") + 1);
+  const isSibling = ({ stream, status }: StreamInfo): boolean =>
+    stream !== name &&
+    stream.slice(0, stream.lastIndexOf("/") + 1) === plate &&
+    status.peek()?.state !== "ended";
+  return plate ? [...streams.value.values()].filter(isSibling) : [];
+}
+
 function keepOnly(keep: (name: string) => boolean): void {
   streams.value = new Map([...streams.value].filter(([name]) => keep(name)));
 }

@@ -62,6 +62,7 @@ export const SHORTCUTS: Shortcut[] = [
   },
   { keys: ["0"], shown: "0", does: "Fit the image", run: ({ camera }) => camera.fit() },
   { keys: ["o"], shown: "O", does: "Outlines", run: () => toggle(field.outlines, "off") },
+  { keys: ["n"], shown: "N", does: "Track numbers", run: () => toggle(field.numbers, "off") },
   { keys: ["t"], shown: "T", does: "Tails", run: toggleTails },
   { keys: ["c"], shown: "C", does: "Colour by track or lineage", run: () => toggle(field.colour, "lineage") },
   { keys: ["Escape"], shown: "Esc", does: "Leave the tool; deselect", run: leave },
@@ -81,6 +82,20 @@ export const SHORTCUTS: Shortcut[] = [
     role: "edit",
     run: (session, key) => toggleTool(session, key === "p" ? "paint" : "erase"),
   },
+  {
+    keys: ["d"],
+    shown: "D",
+    does: "Draw an outline",
+    role: "edit",
+    run: (session) => toggleTool(session, "outline"),
+  },
+  {
+    keys: ["x", "m"],
+    shown: "X M",
+    does: "Split; merge",
+    role: "edit",
+    run: (session, key) => toggleTool(session, key === "x" ? "split" : "merge"),
+  },
   { keys: ["ctrl z"], shown: "Ctrl Z", does: "Undo", role: "edit", run: undo },
   { keys: ["ctrl Z", "ctrl y"], shown: "Ctrl Y", does: "Redo", role: "edit", run: redo },
   { keys: ["?"], shown: "?", does: "This list", run: showShortcuts },
@@ -88,11 +103,13 @@ export const SHORTCUTS: Shortcut[] = [
 
 export function onKey(session: Session, event: KeyboardEvent): void {
   const target = event.target as HTMLElement;
-  const typing = target.matches("input:not([type=range], [type=checkbox]), select");
-  const usedByControl =
-    (target.matches("button, a, summary, input") && event.key === " ") ||
-    (target.matches("input:not(.scrubber)") && /^(Arrow|Home|End)/.test(event.key));
-  if (typing || usedByControl || event.altKey) return;
+  // Space never presses the button that has the focus, since that may be one that edits.
+  const plays = event.key === " " && !target.matches("input[type=text], input[type=search]");
+  if (plays) event.preventDefault();
+  const typing =
+    target.matches("input:not([type=range], [type=checkbox]), select") || target.closest("dialog");
+  const usedByControl = target.matches("input:not(.scrubber)") && /^(Arrow|Home|End)/.test(event.key);
+  if (event.type === "keyup" || (!plays && (typing || usedByControl)) || event.altKey) return;
   const letter = event.shiftKey ? event.key.toUpperCase() : event.key;
   const key = event.ctrlKey || event.metaKey ? `ctrl ${letter}` : event.key;
   const shortcut = SHORTCUTS.find(({ keys, role }) => keys.includes(key) && (!role || may(role)));

@@ -1,11 +1,12 @@
 import { batch, computed, effect, type ReadonlySignal, signal } from "@preact/signals";
-import { MAX_TAIL_FRAMES, type View, type ViewParameters } from "../../../protocol/view.js";
+import { type Charts, MAX_TAIL_FRAMES, type View, type ViewParameters } from "../../../protocol/view.js";
 import { field } from "./address.js";
 import { Camera } from "./camera.js";
 import type { StreamInfo } from "./connection.js";
 import { type Latest, latest } from "./latest.js";
+import { Preview } from "./preview.js";
 
-export type Tool = "select" | "link" | "swap" | "paint" | "erase" | "region";
+export type Tool = "select" | "link" | "swap" | "merge" | "split" | "outline" | "paint" | "erase" | "region";
 export type Selected = NonNullable<View["selected"]> & { t: number };
 
 // The values below are choices about how the viewer looks and feels.
@@ -13,8 +14,10 @@ export type Selected = NonNullable<View["selected"]> & { t: number };
 export const DEFAULT_TAIL_FRAMES = 10;
 /** The brush's first radius, in pixels of the image. */
 const DEFAULT_BRUSH_RADIUS = 3;
-/** The pause between two frames in playback. */
-const PLAY_MS = 100;
+/** The frames per second in playback. */
+export const DEFAULT_SPEED = 10;
+/** The shortest time between two loads of the counts, whose query reads the whole movie. */
+const COUNTS_PAUSE_MS = 2000;
 /** After an image that took longer than this to load, the next is requested at half the resolution. */
 const SLOW_MS = 700;
 /** After an image that loaded faster than this, the next is requested at twice the resolution. */
@@ -26,14 +29,22 @@ const SHARPEN_MS = 1500;
 /** A ball's radius cubed, divided by its volume. This is 3 / 4π, rounded. */
 const CUBED_RADIUS_PER_VOLUME = 0.24;
 
+/** The session of the stream that is on show. */
+export const openSession = signal<Session>();
+
 /** One stream as this page shows it. */
 export class Session {
   readonly stream: StreamInfo;
   readonly camera: Camera;
   readonly feed: Latest<View>;
+  readonly preview: Preview;
+  /** The numbers of cells and divisions over the whole movie. */
+  readonly counts: Latest<Charts["counts"]>;
+  /** Whether a split or a merge applies along the track, and not only to the frame on show. */
+  readonly alongTrack = signal(false);
   readonly playing = signal(false);
   readonly tool = signal<Tool>("select");
-  /** The cell that a link or a swap starts from. */
+  /** The cell that a link, a swap or a merge starts from. */
   readonly origin = signal<Selected>();
   /** The selected track's lineage, also in frames that lack the track. */
   readonly lineage = signal<number>();
@@ -58,9 +69,10 @@ export class Session {
     this.camera = new Camera(stream);
     this.version = computed(() => `${status.value?.committed} ${status.value?.revision}`);
     // This changes whenever the view must be loaded again. For a committed frame, that is only after an edit.
+    // The count and the solver's cost show when the newest frame has been tracked again with other settings.
     const reloadKey = computed(() => {
       const settled = this.view?.committed && field.t.value !== undefined;
-      return `${status.value?.revision} ${settled ? "" : `${status.value?.t} ${this.version.value}`}`;
+      return `${status.value?.revision} ${settled ? "" : `${status.value?.t} ${status.value?.cells} ${status.value?.solver?.cost} ${this.version.value}`}`;
     });
     const feed = signal<Latest<View>>();
     this.#view = computed(() => feed.value?.value.value);
@@ -72,8 +84,14 @@ export class Session {
         ? { ...view.selected, t: view.t }
         : undefined;
     });
+    this.preview = new Preview(stream, this.#view);
+    const loadCounts = async (): Promise<Charts["counts"]> =>
+      (await stream.remote.charts(undefined, { paths: false })).counts;
+    this.counts = latest(() => (this.version.value ? loadCounts : undefined), COUNTS_PAUSE_MS);
     this.#stops = [
       this.feed.stop,
+      this.counts.stop,
+      () => this.preview.stop(),
       effect(() => this.#scheduleNextFrame()),
       effect(() => this.camera.learnExtent(this.view)),
     ];
@@ -83,6 +101,10 @@ export class Session {
 
   get view(): View | undefined {
     return this.#view?.value;
+  }
+
+  get hasEnded(): boolean {
+    return this.stream.status.value?.state === "ended";
   }
 
   /** Shows frame `t`, or the live view if `t` is undefined. */
@@ -171,10 +193,13 @@ export class Session {
   #scheduleNextFrame(): (() => void) | undefined {
     const { view } = this;
     if (!this.playing.value || !view || view.t !== field.t.value) return undefined;
-    const timer = setTimeout(() => {
-      if (view.times.next === null) this.goTo(undefined);
-      else field.t.value = view.times.next;
-    }, PLAY_MS);
+    const timer = setTimeout(
+      () => {
+        if (view.times.next === null) this.goTo(undefined);
+        else field.t.value = view.times.next;
+      },
+      1000 / (field.speed.peek() ?? DEFAULT_SPEED),
+    );
     return () => clearTimeout(timer);
   }
 }

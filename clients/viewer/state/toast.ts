@@ -5,6 +5,8 @@ interface ToastMessage {
   /** A button that the message offers, such as Undo. */
   offer?: { label: string; run(): unknown };
   isError: boolean;
+  /** The tracks that the message names. They are marked in the image while it is on show. */
+  tracks?: number[];
 }
 
 // These times are chosen to be long enough to read the message. An error is longer, and may need a decision.
@@ -19,8 +21,8 @@ export function showMessage(text: string, offer?: ToastMessage["offer"]): void {
   show({ text, offer, isError: false }, MESSAGE_MS);
 }
 
-export function showError(text: string, offer?: ToastMessage["offer"]): void {
-  show({ text, offer, isError: true }, ERROR_MS);
+export function showError(text: string, offer?: ToastMessage["offer"], tracks?: number[]): void {
+  show({ text, offer, tracks, isError: true }, ERROR_MS);
 }
 
 export function dismissToast(): void {

@@ -120,7 +120,8 @@ async function runDemo(url: string, { frames, fps, seed, follow, sample, open }:
   }
   await Promise.all([producer.end(), watching]);
   say(`done: ${taken} frames, ${lineage()}${following?.summary() ?? ""}`);
-  if (!open || stopped) return;
+  // In a script, nobody is there to stop it.
+  if (!(open || process.stdout.isTTY) || stopped) return;
   say("the viewer stays; stop with Ctrl-C");
   await interruption;
 }

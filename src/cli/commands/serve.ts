@@ -34,7 +34,7 @@ export interface ListeningOptions {
  * How long a stopping server may finish its work. It is less than the ten seconds after which Docker kills a
  * container.
  */
-const DRAIN_SECONDS = 7;
+export const DRAIN_SECONDS = 7;
 /** One day is chosen as a round limit, well below the 24 days at which a Node timer overflows. */
 const MAX_LIMIT_SECONDS = 86_400;
 /** The ws library keeps its size limit in a signed 32-bit integer. */
@@ -80,6 +80,13 @@ export function logOption(): Option {
     .default("text");
 }
 
+export function alertUrlOption(): Option {
+  return new Option(
+    "--alert-url <url>",
+    "a webhook of ntfy, Slack, Teams or your own, to which alerts are posted",
+  ).env("CELLWIRE_ALERT_URL");
+}
+
 export async function loggerFor(format: ListeningOptions["log"]): Promise<Logger> {
   if (format === "text") return TEXT_LOG;
   const { pino } = await import("pino");
@@ -119,10 +126,11 @@ export async function runServer(
 export function addServe(program: Command): void {
   withConfig(withNats(withListening(program.command("serve"), DEFAULT_PORT, "cellwire-data"), false))
     .description("run a server; prints its URL")
-    .action(async (options: ConfigOptions & ListeningOptions & NatsFlags) => {
+    .addOption(alertUrlOption())
+    .action(async (options: ConfigOptions & ListeningOptions & NatsFlags & { alertUrl?: string }) => {
       const { serve } = await import("../../server/serve.js");
       await runServer(options, (listening) =>
-        serve({ ...loadConfig(options), ...listening, nats: natsFrom(options) }),
+        serve({ ...loadConfig(options), ...listening, nats: natsFrom(options), alertUrl: options.alertUrl }),
       );
     });
 }

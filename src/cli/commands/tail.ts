@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import { subscribe } from "../../../clients/typescript/index.js";
 import { toJson } from "../../../protocol/json.js";
 import { type AddressOptions, wholeNumber, withAddress } from "../support/options.js";
-import { connectionNotes, print } from "../support/terminal.js";
+import { connectionNotes, print, sayAlert } from "../support/terminal.js";
 
 export function addTail(program: Command): void {
   withAddress(program.command("tail"))
@@ -18,6 +18,7 @@ export function addTail(program: Command): void {
       })) {
         if (!("offset" in event)) continue;
         const { type, offset, ...rest } = event;
+        if (event.type === "alert") sayAlert(event);
         await print(toJson({ type, offset, ...rest }));
       }
     });

@@ -92,7 +92,8 @@ export function withOverrides(command: Command): Command {
     );
 }
 
-export function withInput(command: Command): Command {
+/** With `bare`, one path may be given without a flag, and that text says what it means. */
+export function withInput(command: Command, bare?: string): Command {
   return withOverrides(
     command
       .option(
@@ -110,11 +111,12 @@ export function withInput(command: Command): Command {
       .option("--contours <path>", "contour maps, high between cells")
       .option("--points <file>", "a CSV of centroids, with the columns t, [z,] y, x"),
   )
-    .argument("[stray...]")
-    .usage("[options]")
+    .argument("[path...]", bare)
+    .usage(bare ? "[path] [options]" : "[options]")
     .hook("preAction", ({ args }) => {
-      if (args.length)
-        throw new CellwireError("bad_file", `"${args[0]}" belongs to no flag; put a glob in quotes`);
+      const stray = args[bare ? 1 : 0];
+      if (stray !== undefined)
+        throw new CellwireError("bad_file", `"${stray}" belongs to no flag; put a glob in quotes`);
     });
 }
 

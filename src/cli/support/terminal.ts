@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import type { EventOf } from "../../../protocol/events.js";
 
 /** The width that is assumed when the terminal does not report one. */
 const DEFAULT_COLUMNS = 80;
@@ -23,6 +24,10 @@ export function printable(text: string): string {
 export function say(message: string): void {
   stderr.write(`${lineShowing ? CLEAR_LINE : ""}${printable(message)}\n`);
   lineShowing = false;
+}
+
+export function sayAlert({ stream, active, message }: EventOf<"alert">): void {
+  say(`${active ? "alert" : "alert over"} for "${stream}": ${message}`);
 }
 
 export function showStatus(line: string): void {

@@ -22,6 +22,8 @@ export function withOtherBackground(labels: NumberArray, grid: Grid, given: Piec
 
   const ground = largestOf(spanning);
   const { runs, pieces } = findPieces(labels, grid, ground.value);
+  // A flat frame of one value is an empty mask. A volume of one value may be a crop from inside a large cell.
+  if (pieces.length === 0 && grid.depth > 1 && ground.value === 1) return undefined;
   const isEnclosed = ({ low, high }: Piece): boolean =>
     [1, 2].every((axis) => low[axis] > ground.low[axis] && high[axis] < ground.high[axis]);
   const isMesh = !pieces.some(spans) && pieces.filter(isEnclosed).length >= MIN_ENCLOSED;

@@ -56,7 +56,10 @@ export function findObjects(labels: NumberArray, grid: Grid, minArea = 0): MaskO
   const cells = new CellGrouping(pieces, runs, grid);
 
   if (groups.size < pieces.length) {
-    const reused = new Set([...groups.values()].filter((group) => cells.areDistant(group)));
+    const distant = [...groups.values()].filter((group) => cells.areDistant(group));
+    // Among proper labels, one whose pieces together are no larger than a usual cell is one cell that was cut apart.
+    const isLone = distant.length === 1 && groups.size > 2;
+    const reused = new Set(isLone && cells.fitInOneCell(distant[0]) ? [] : distant);
     const [first] = groups.values();
     const isBinary = groups.size === 1 && (reused.size > 0 || !!other || looksBinary(first, labels));
     const hasWrapped = groups.size === MAX_UINT8 && reused.size > 0;
@@ -134,6 +137,10 @@ class CellGrouping {
     for (const one of reached)
       for (const other of bodies) if (gapBetween(one, other, this.#grid) <= reach) reached.add(other);
     return reached.size < bodies.length;
+  }
+
+  fitInOneCell(group: Piece[]): boolean {
+    return group.reduce((sum, { area }) => sum + area, 0) <= this.#typicalArea;
   }
 
   join(group: Piece[]): void {

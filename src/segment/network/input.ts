@@ -26,7 +26,7 @@ const TAIL_VALUE = 4;
  * In a noisy frame, a few bright lumps may set the tail, and the cells around them are then too faint. A frame whose tail
  * is between these multiples of its noise is therefore made brighter. Chosen on the movies in docs/benchmarks.md.
  */
-const DIM = { minContrast: 7, maxContrast: 70, maxBoost: 2.5 };
+const DIM = { minContrast: 7, maxContrast: 70, maxBoost: 2.5, maxDarkShare: 0.6 };
 /** The median distance of normal noise from its middle, in standard deviations. */
 const MEDIAN_DEVIATION = 0.675;
 /** A frame that is shrunk less than this has no detail to keep, as in training. */
@@ -77,7 +77,10 @@ function spreadOf(samples: Float64Array): { middle: number; unit: number } {
   const distances = samples.map((value) => Math.abs(value - middle));
   const tail = Math.max(...TAILS.map(({ share, factor }) => factor * quantile(distances, share)));
   const contrast = tail / (median(distances) / MEDIAN_DEVIATION);
-  const boost = Math.min(contrast / DIM.minContrast, DIM.maxBoost, DIM.maxContrast / contrast);
+  // Cells in DIC have a dark side too. They have no such lumps, and a brighter frame would only show more of its noise.
+  const darkTail = middle - quantile(samples, 1 - TAILS[0].share);
+  const isBright = darkTail < DIM.maxDarkShare * tail;
+  const boost = isBright ? Math.min(contrast / DIM.minContrast, DIM.maxBoost, DIM.maxContrast / contrast) : 1;
   return { middle, unit: tail / TAIL_VALUE / Math.max(1, boost || 1) };
 }
 

@@ -76,6 +76,8 @@ export function updateCalibration(
     surveyAt: nextSurvey(calibration, frameCalibration),
     survey,
     maskKinds: frameCalibration.maskKinds,
+    detail: frameCalibration.detail,
+    ownSharpness: frameCalibration.sharpness,
   };
   if (!survey) return { ...followFrame(calibration, frameCalibration), ...schedule };
   const trial = chooseTrial(survey, settings, calibration);

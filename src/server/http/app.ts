@@ -6,6 +6,7 @@ import type { Context } from "../common/context.js";
 import { createApp, type Exchange, type HttpListener, toListener } from "./adapter.js";
 import { prepareCall } from "./call.js";
 import { reply, replyWithError } from "./reply.js";
+import { CONTROL_ROUTES } from "./routes/control.js";
 import { LINEAGE_ROUTES } from "./routes/lineage.js";
 import { describeRoutes } from "./routes/openapi.js";
 import { OPERATION_ROUTES } from "./routes/operations.js";
@@ -18,6 +19,7 @@ export const ROUTES: Route[] = [
   ...OPERATION_ROUTES,
   ...STREAM_ROUTES,
   ...RULE_ROUTES,
+  ...CONTROL_ROUTES,
   ...LINEAGE_ROUTES,
   ...VIEWER_ROUTES,
   {

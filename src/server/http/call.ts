@@ -1,5 +1,5 @@
 import type { IncomingMessage } from "node:http";
-import type { Grant } from "../../../protocol/access.js";
+import { allows, type Grant } from "../../../protocol/access.js";
 import { CellwireError } from "../../../protocol/errors.js";
 import { validate } from "../../../protocol/validate.js";
 import { requireRole } from "../access/authenticator.js";
@@ -58,8 +58,10 @@ async function authorize(
 ): Promise<Grant> {
   if (role === "public") return { roles: [] };
   const grant = await context.authenticator.authenticate(request);
+  if (role === "any") return grant;
   // A relay refuses every change, whatever the token allows.
-  if (role === "edit" || role === "control") registryOf(context);
-  if (role !== "any") requireRole(grant, role, stream);
+  if (role !== "observe") registryOf(context);
+  const roles = [role].flat();
+  requireRole(grant, roles.find((one) => allows(grant, one, stream)) ?? roles[0], stream);
   return grant;
 }

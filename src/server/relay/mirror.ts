@@ -11,6 +11,7 @@ import { SerialQueue } from "../../runtime/serial-queue.js";
 import type { StoredEvent } from "../../store/db/log.js";
 import type { DiskMonitor } from "../../store/files/disk.js";
 import { deleteFolder, type Manifest, writeManifest } from "../../store/files/folder.js";
+import { setupOf } from "../../store/files/models.js";
 import { savePreview } from "../../store/frames/previews.js";
 import type { ServedStream } from "../streams/catalogue.js";
 import { EventFeed } from "../streams/event-feed.js";
@@ -66,7 +67,10 @@ export class Mirror implements ServedStream {
   get location(): StreamLocation {
     return {
       folder: this.#folder,
-      header: this.manifest.header,
+      header: {
+        ...this.manifest.header,
+        settings: setupOf(this.manifest, this.feed.summary.change).settings,
+      },
       layout: this.manifest.layout ?? NO_LAYERS,
       mirrored: true,
     };

@@ -1,5 +1,6 @@
 import type { Observable } from "rxjs";
 import type { EventOf } from "../../../protocol/events.js";
+import type { Header } from "../../core/header.js";
 import type { StreamLocation } from "../../core/location.js";
 import type { Manifest } from "../../store/files/folder.js";
 import type { EventFeed } from "./event-feed.js";
@@ -20,14 +21,22 @@ export interface ServedStream {
 export interface ListedStream {
   readonly name: string;
   readonly manifest?: Manifest;
+  /** With the present settings. */
+  readonly header?: Header;
   /** Of the last event in its log. */
   readonly offset: number;
   status(): EventOf<"status">;
 }
 
 export function listed(stream: ServedStream): ListedStream {
-  const { manifest, feed } = stream;
-  return { name: manifest.name, manifest, offset: feed.head, status: () => stream.status() };
+  const { manifest, feed, location } = stream;
+  return {
+    name: manifest.name,
+    manifest,
+    header: location.header,
+    offset: feed.head,
+    status: () => stream.status(),
+  };
 }
 
 export type Health = "ok" | "disk_full" | "failing";

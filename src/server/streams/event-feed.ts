@@ -1,11 +1,18 @@
 import { Subject } from "rxjs";
 import { setBounded } from "../../../protocol/bounded-map.js";
 import { asCellwireError } from "../../../protocol/errors.js";
+import type { Body } from "../../../protocol/events.js";
 import type { StreamLocation } from "../../core/location.js";
-import type { EncodedEvent } from "../../pipeline/steps.js";
+import { decodeEvent, type EncodedEvent } from "../../pipeline/steps.js";
 import { SerialQueue } from "../../runtime/serial-queue.js";
 import { isDiskFull } from "../../runtime/system-errors.js";
-import { type LogSummary, REVISING, type Selection, type StoredEvent } from "../../store/db/log.js";
+import {
+  alertsAfter,
+  type LogSummary,
+  REVISING,
+  type Selection,
+  type StoredEvent,
+} from "../../store/db/log.js";
 import type { DiskMonitor } from "../../store/files/disk.js";
 import { Outgoing } from "./outgoing.js";
 import type { Store } from "./store.js";
@@ -20,7 +27,7 @@ export class EventFeed {
   readonly latest = new Map<string, Outgoing>();
   /** By `t`: the last provisional result in which each open frame was the newest. */
   readonly window = new Map<number, EncodedEvent>();
-  summary: LogSummary = { head: 0, committed: 0, skipped: 0, cells: 0, lastT: -1, revision: 0 };
+  summary: LogSummary = { head: 0, committed: 0, skipped: 0, cells: 0, lastT: -1, revision: 0, alerts: [] };
   readonly address: { stream: string; epoch: string };
   readonly #store: Store;
   readonly #disk: DiskMonitor;
@@ -103,7 +110,10 @@ export class EventFeed {
   #publish(stored: StoredEvent[]): void {
     const { summary } = this;
     const events = stored.map((event) => this.addressed(event));
-    for (const { type, offset, t } of stored) {
+    for (const event of stored) {
+      const { type, offset, t } = event;
+      if (type === "alert") summary.alerts = alertsAfter(summary.alerts, decodeEvent(event));
+      if (type === "settings") summary.change = { ...decodeEvent<Body<"settings">>(event), offset };
       summary.head = offset;
       if (type === "commit") {
         summary.committed++;
@@ -124,9 +134,12 @@ export class EventFeed {
     const outgoing = new Outgoing(event, { stream: this.address.stream });
     this.latest.set(event.type, outgoing);
     // On a relay, a frame's commit may come before its provisional result, or not at all.
-    if (event.type === "provisional")
-      setBounded(this.window, event.t as number, event, this.#stream.location.header.settings.window);
+    if (event.type === "provisional") this.keepInWindow(event);
     this.news.next(outgoing);
+  }
+
+  keepInWindow(result: EncodedEvent): void {
+    setBounded(this.window, result.t as number, result, this.#stream.location.header.settings.window);
   }
 
   /** The next few selected events after `offset`, and the offset through which none is left out. */

@@ -59,6 +59,13 @@ export class FrameStore {
     return this.#spool.length;
   }
 
+  /** When the last few frames arrived, in Unix time, oldest first. Call it before any frame is tracked. */
+  async lastArrivals(count: number): Promise<number[]> {
+    const spooled = this.#spool.map(({ arrived }) => arrived.unix);
+    const archived = await this.#services.store.logs.run("lastArrivals", this.#stream.location, count);
+    return [...archived, ...spooled].slice(-count);
+  }
+
   /** Reads the spool that an earlier process has left. */
   async recover({ archived }: LogSummary): Promise<void> {
     const { folder } = this.#stream.location;

@@ -55,7 +55,7 @@ export class JobSource {
   #jobFor({ t, path }: SpooledFrame, isNew: boolean): Job {
     const failures = this.#failures.get(t) ?? [];
     if (failures.length >= MAX_ATTEMPTS) return { t, reason: `it could not be tracked: ${failures[0]}` };
-    const skipsWhenBehind = this.#stream.manifest.header.settings.when_behind === "skip";
+    const skipsWhenBehind = this.#stream.location.header.settings.when_behind === "skip";
     if (skipsWhenBehind && isNew && t !== this.#frames.lastT) return { t, reason: OUTDATED };
     return { t, source: { path } };
   }

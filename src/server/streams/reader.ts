@@ -42,9 +42,9 @@ export class Reader {
     );
   }
 
-  async charts(t?: number): Promise<Charts> {
+  async charts(t?: number, withPaths?: boolean): Promise<Charts> {
     await this.#stream.feed.indexed();
-    return this.#store.reader.run("charts", this.#stream.location, t);
+    return this.#store.reader.run("charts", this.#stream.location, t, withPaths);
   }
 
   async zarrFile(path: string): Promise<Uint8Array | undefined> {

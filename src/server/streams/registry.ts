@@ -1,13 +1,12 @@
 import { randomBytes } from "node:crypto";
 import { basename, join } from "node:path";
 import { setTimeout } from "node:timers/promises";
-import { isDeepStrictEqual } from "node:util";
 import { Subject } from "rxjs";
+import type { Retracked } from "../../../protocol/control.js";
 import { CellwireError, messageOf } from "../../../protocol/errors.js";
 import type { Declaration } from "../../../protocol/requests.js";
 import { createHeader, type Header } from "../../core/header.js";
 import { now } from "../../core/instant.js";
-import { parseOverrides, withSegmenter } from "../../core/settings.js";
 import { checkRules } from "../../feedback/check.js";
 import { type Config, settingsFor } from "../../formats/config.js";
 import { SerialQueue } from "../../runtime/serial-queue.js";
@@ -23,10 +22,15 @@ import {
   readManifest,
   writeManifest,
 } from "../../store/files/folder.js";
+import { copyModel } from "../../store/files/models.js";
 import { type Health, type ListedStream, listed } from "./catalogue.js";
+import { copyFrames } from "./copy.js";
+import { checkSame } from "./declaration.js";
 import type { Services } from "./services.js";
+import type { LocatedChange } from "./settings-service.js";
 import { exporting } from "./store.js";
 import { Stream } from "./stream.js";
+import { Teacher } from "./teacher.js";
 import { UnopenedStream } from "./unopened.js";
 
 /** How often old frames are removed, and streams that could not be opened for a passing reason are tried again. */
@@ -35,9 +39,12 @@ const MAINTENANCE_MS = 60_000;
 export const DRAIN_POLL_MS = 20;
 const STOPPING = "the server is stopping";
 
+type NewStream = Pick<Manifest, "name" | "header" | "source" | "model">;
+
 /** The streams of one data folder. */
 export class Registry {
   readonly added = new Subject<Stream>();
+  readonly teacher: Teacher;
   readonly #streams = new Map<string, Stream>();
   readonly #creating = new Map<string, Promise<Stream>>();
   readonly #deleting = new Set<string>();
@@ -57,6 +64,7 @@ export class Registry {
     this.#config = config;
     this.#services = services;
     this.#maxStreams = maxStreams;
+    this.teacher = new Teacher(services.store);
   }
 
   async load(): Promise<void> {
@@ -66,6 +74,8 @@ export class Registry {
       if (isDeleted(folder)) await this.#removeDeleted(folder);
       else await this.#loadFolder(folder);
     }
+    // A copy's source may have been loaded after it.
+    for (const stream of this.all()) this.#copyInto(stream);
     this.#maintenance = setInterval(() => {
       this.#prune();
       for (const folder of this.#unopened.keys()) void this.#retry(folder);
@@ -113,18 +123,40 @@ export class Registry {
     const found = this.find(name) ?? this.#creating.get(name);
     if (found) {
       const existing = await found;
-      checkSame(name, declaration, existing.manifest.header);
+      checkSame(name, declaration, existing.manifest.header, existing.setup.settings);
       return existing;
     }
+    const header = createHeader(declaration, settingsFor(this.#config, name), this.#model);
+    checkRules(header.settings.rules ?? [], header);
+    return this.#begin({ name, header });
+  }
+
+  /** Tracks the frames that a stream has now into a new stream, in the background. */
+  async retrack(source: Stream, name: string, change: LocatedChange): Promise<Retracked> {
+    const { manifest, frames } = source;
+    const { setup, modelFolder } = source.settings.plan(change);
+    const missing = await this.#services.store.logs.run("countExpired", source.location);
+    if (frames.lastT === undefined || frames.count === missing)
+      throw new CellwireError("not_found", `the stream "${manifest.name}" has no stored frames`);
+    if (this.find(name) ?? this.#creating.get(name))
+      throw new CellwireError("stream_mismatch", `there is a stream "${name}" already; use a new name`);
+    // Rules steer a microscope, and the new stream has none.
+    const { rules: _, ...settings } = setup.settings;
+    const from = { name: manifest.name, epoch: manifest.epoch, through: frames.lastT };
+    const counts = { frames: frames.count - missing, missing };
+    const model = setup.model ?? undefined;
+    await this.#begin({ name, header: { ...manifest.header, settings }, source: from, model }, modelFolder);
+    return { stream: name, ...counts };
+  }
+
+  #begin(description: NewStream, modelFolder?: string): Promise<Stream> {
     if (this.#draining) throw new CellwireError("unavailable", STOPPING);
     if (this.#streams.size + this.#creating.size >= this.#maxStreams)
       throw new CellwireError("over_limit", `the server has its limit of ${this.#maxStreams} streams`, false);
-    const header = createHeader(declaration, settingsFor(this.#config, name), this.#model);
-    checkRules(header.settings.rules ?? [], header);
-    const creating = this.#create(name, header)
+    const creating = this.#create(description, modelFolder)
       .catch((error) => Promise.reject(storageError(error, this.#services.disk)))
-      .finally(() => this.#creating.delete(name));
-    this.#creating.set(name, creating);
+      .finally(() => this.#creating.delete(description.name));
+    this.#creating.set(description.name, creating);
     return creating;
   }
 
@@ -135,10 +167,19 @@ export class Registry {
     const { store, logger } = this.#services;
     if (stream.producing && !stream.feed.ended)
       throw new CellwireError("stream_busy", `the stream "${name}" has a producer; end it first`);
+    const copy = this.all().find(
+      (other) => other.isCopying && other.manifest.source?.epoch === stream.manifest.epoch,
+    );
+    if (copy)
+      throw new CellwireError(
+        "stream_busy",
+        `"${copy.manifest.name}" is still taking its frames from "${name}"`,
+      );
     let renamed: string;
     this.#deleting.add(name);
     try {
       await stream.suspend(beingDeleted(name));
+      await this.teacher.stop(stream);
       renamed = await exporting.run(() => markDeleted(folder));
     } catch (error) {
       this.#deleting.delete(name);
@@ -168,13 +209,14 @@ export class Registry {
   }
 
   async close(): Promise<void> {
+    this.#draining = true;
     clearInterval(this.#maintenance);
-    await this.#retries.drained();
+    await Promise.all([this.#retries.drained(), this.teacher.stop()]);
     await Promise.allSettled(this.#creating.values());
     await Promise.allSettled(this.all().map((stream) => stream.suspend(STOPPING)));
   }
 
-  async #loadFolder(folder: string): Promise<void> {
+  async #loadFolder(folder: string): Promise<Stream | undefined> {
     const { logger, disk, store } = this.#services;
     let manifest: Manifest | undefined;
     try {
@@ -184,6 +226,7 @@ export class Registry {
       const stream = manifest && (await Stream.open(folder, manifest, this.#services));
       this.#unopened.delete(basename(folder));
       if (stream) this.#add(stream);
+      return stream;
     } catch (error) {
       if (!this.#unopened.has(basename(folder)))
         logger.error({ event: "unreadable", folder }, `left ${folder} alone: ${messageOf(error)}`);
@@ -191,13 +234,15 @@ export class Registry {
       // A copy of a stream's folder is listed under the folder's name, since the original has the stream's.
       const ownManifest = manifest && this.#streams.has(manifest.name) ? undefined : manifest;
       this.#unopened.set(basename(folder), await UnopenedStream.after(error, folder, ownManifest, disk));
+      return undefined;
     }
   }
 
   #retry(folder: string): Promise<void> {
     return this.#retries.run(async () => {
-      if (this.#unopened.get(folder)?.mayPass && !this.#draining)
-        await this.#loadFolder(join(this.#data, folder));
+      if (!this.#unopened.get(folder)?.mayPass || this.#draining) return;
+      const stream = await this.#loadFolder(join(this.#data, folder));
+      if (stream) this.#copyInto(stream);
     });
   }
 
@@ -212,16 +257,21 @@ export class Registry {
     const { unix, monotonic } = now();
     // Frames must not go early because the computer's clock was set forward.
     const present = Math.min(unix, monotonic?.seconds ?? unix);
-    for (const { manifest, frames } of this.all()) {
+    for (const { manifest, frames, setup } of this.all()) {
       // The server's present setting holds for streams that were made without one.
       const hours =
-        manifest.header.settings.keep_frames_hours ??
-        settingsFor(this.#config, manifest.name).keep_frames_hours;
+        setup.settings.keep_frames_hours ?? settingsFor(this.#config, manifest.name).keep_frames_hours;
       if (hours !== undefined) frames.prune(present - 3600 * hours);
     }
   }
 
-  async #create(name: string, header: Header): Promise<Stream> {
+  #copyInto(stream: Stream): void {
+    const isOver = (): boolean => this.#draining || this.#streams.get(stream.manifest.name) !== stream;
+    if (stream.isCopying) void copyFrames(stream, (name) => this.find(name), this.#services.store, isOver);
+  }
+
+  async #create(description: NewStream, modelFolder?: string): Promise<Stream> {
+    const { name, model } = description;
     const folder = join(this.#data, folderName(name));
     await this.#services.disk.claim(0);
     // An earlier attempt may have got as far as the manifest.
@@ -232,11 +282,13 @@ export class Registry {
         `the folder for "${name}" holds the stream "${existing.name}"`,
       );
     const epoch = randomBytes(8).toString("hex");
-    const manifest = existing ?? { format: FORMAT_VERSION, name, epoch, header, closing: false };
+    const manifest = existing ?? { format: FORMAT_VERSION, epoch, ...description, closing: false };
+    if (model && modelFolder) await copyModel(modelFolder, folder, model.id);
     if (!existing) await writeManifest(folder, manifest);
     const stream = await Stream.open(folder, manifest, this.#services);
     this.#services.logger.info({ event: "created", stream: name }, "a stream has begun");
     this.#add(stream);
+    this.#copyInto(stream);
     return stream;
   }
 
@@ -248,18 +300,4 @@ export class Registry {
 
 function beingDeleted(name: string): string {
   return `the stream "${name}" is being deleted`;
-}
-
-function checkSame(name: string, { settings, ...geometry }: Declaration, header: Header): void {
-  // The first release had only the threshold segmenter, and stored Ultrack's distance as `max_distance`.
-  const earlier = { segmenter: "threshold", max_distance_pixels: header.settings.max_distance };
-  const fixed: Record<string, unknown> = { ...header, ...earlier, ...header.settings };
-  for (const [key, value] of Object.entries({
-    ...geometry,
-    ...withSegmenter(parseOverrides(settings ?? {})),
-  })) {
-    if (value === undefined || isDeepStrictEqual(value, fixed[key])) continue;
-    const difference = `${key} = ${JSON.stringify(fixed[key]) ?? "none"}, not ${JSON.stringify(value)}`;
-    throw new CellwireError("stream_mismatch", `the stream "${name}" has ${difference}; use a new name`);
-  }
 }

@@ -18,6 +18,9 @@ export interface StatusSources {
   tracking: Tracking;
   producing: boolean;
   trackedT: number;
+  /** In Unix time: when the newest frame arrived, and when an announced pause ends. */
+  arrived?: number;
+  pausedUntil?: number;
   /** Why frames cannot be stored just now. */
   intakeFailure?: unknown;
   /** What is wrong with the stream's database. */
@@ -47,6 +50,7 @@ export function emptyStatus(name: string): Status {
     milliseconds: {},
     warnings: [],
     verdict: null,
+    alerts: [],
   };
 }
 
@@ -80,6 +84,10 @@ export function statusOf(sources: StatusSources): Status {
       ...serverWarnings(sources),
     ],
     verdict,
+    alerts: feed.summary.alerts,
+    settings_revision: feed.summary.change?.offset ?? 0,
+    arrived: sources.arrived ?? null,
+    paused_until: sources.pausedUntil ?? null,
   };
 }
 

@@ -12,6 +12,8 @@ import { SerialQueue } from "../../runtime/serial-queue.js";
 import { isDiskFull, systemCodeOf } from "../../runtime/system-errors.js";
 import { isWritable, storageError } from "../../store/files/disk.js";
 import { type Manifest, writeManifest } from "../../store/files/folder.js";
+import { headerWith, type Setup, setupOf } from "../../store/files/models.js";
+import { MAX_GAPS, Rhythm } from "../alerts/rhythm.js";
 import type { ServedStream } from "./catalogue.js";
 import { EditService } from "./edit-service.js";
 import { EventFeed } from "./event-feed.js";
@@ -19,6 +21,7 @@ import { FrameStore } from "./frames.js";
 import type { Outgoing } from "./outgoing.js";
 import { Reader } from "./reader.js";
 import type { Services } from "./services.js";
+import { SettingsService } from "./settings-service.js";
 import { type Status, statusOf } from "./status.js";
 import { Tracking } from "./tracking.js";
 
@@ -32,6 +35,12 @@ export class Stream implements ServedStream {
   readonly frames: FrameStore;
   readonly feed: EventFeed;
   readonly tracking: Tracking;
+  readonly settings: SettingsService;
+  readonly rhythm = new Rhythm();
+  /** The producer that was last connected: how many frames it has sent, and when it left, by `performance.now()`. */
+  readonly lastProducer: { frames: number; leftAt?: number } = { frames: 0 };
+  /** Why the frames of the stream that this one tracks again cannot be read. */
+  sourceFailure?: unknown;
   /** How many subscribers want previews. None are made otherwise. */
   previewers = 0;
   /** Set while the stream cannot be published on NATS. */
@@ -57,6 +66,7 @@ export class Stream implements ServedStream {
       await stream.feed.load();
       const lacksFeatures = (await logs.run("nextToFill", stream.location)) !== undefined;
       await stream.frames.recover(stream.feed.summary);
+      stream.rhythm.restore(await stream.frames.lastArrivals(MAX_GAPS));
       if (lacksFeatures) stream.edits.fillIn();
     } finally {
       await logs.run("close", folder);
@@ -76,11 +86,41 @@ export class Stream implements ServedStream {
     this.tracking = new Tracking(this, services);
     this.reader = new Reader(this, services.store);
     this.edits = new EditService(this, services);
+    this.settings = new SettingsService(this, services);
   }
 
   get location(): StreamLocation {
     const { header, layout = NO_LAYERS } = this.#manifest;
-    return { folder: this.#folder, header, layout };
+    return { folder: this.#folder, header: headerWith(header, this.setup, this.#folder), layout };
+  }
+
+  /** The present settings and taught model. */
+  get setup(): Setup {
+    // The parts of a stream ask for its location before its feed is made.
+    return setupOf(this.#manifest, this.feed?.summary.change);
+  }
+
+  /** Whether it still takes frames from the stream that it tracks again. */
+  get isCopying(): boolean {
+    const { source, closing } = this.#manifest;
+    return source !== undefined && !closing;
+  }
+
+  /** Whether it is being deleted, or the server is stopping. */
+  get isStopped(): boolean {
+    return this.#stopReason !== undefined;
+  }
+
+  /** Whether the spool has room for another frame. */
+  get hasRoom(): boolean {
+    const { max_backlog, window } = this.setup.settings;
+    return this.frames.spooled < max_backlog + window;
+  }
+
+  /** The announced pause, until a frame comes after it. */
+  get pause(): Manifest["pause"] {
+    const { pause, closing } = this.#manifest;
+    return pause && !closing && (this.frames.lastT ?? -1) <= pause.after ? pause : undefined;
   }
 
   get manifest(): Manifest {
@@ -99,6 +139,8 @@ export class Stream implements ServedStream {
 
   set producing(producing: boolean) {
     this.#producing = producing;
+    if (producing) this.lastProducer.frames = 0;
+    this.lastProducer.leftAt = producing ? undefined : performance.now();
     this.announceStatus();
   }
 
@@ -110,7 +152,7 @@ export class Stream implements ServedStream {
   /** Resolves once the frame is durable, with whether it was there already. */
   accept(frame: WireFrame, message: Uint8Array): Promise<{ duplicate: boolean }> {
     return this.#inIntake(async () => {
-      const layout = checkFrame(frame, this.#manifest.header, this.#manifest.layout);
+      const layout = checkFrame(frame, this.location.header, this.#manifest.layout);
       if (await this.#isDuplicate(frame.t, message)) return { duplicate: true };
       const { name, closing } = this.#manifest;
       if (closing)
@@ -123,7 +165,14 @@ export class Stream implements ServedStream {
       await this.#services.disk.claim(message.length);
       if (!this.#manifest.layout) await this.#updateManifest({ layout });
       const began = performance.now();
+      const { pause } = this;
       const spooled = await this.frames.add(frame.t, message);
+      this.rhythm.add(
+        spooled.arrived,
+        frame.time,
+        pause && frame.t > pause.after ? pause.seconds : undefined,
+      );
+      this.lastProducer.frames++;
       this.#noteStorageFailure(undefined);
       this.tracking.milliseconds.spool = performance.now() - began;
       this.tracking.start();
@@ -151,7 +200,8 @@ export class Stream implements ServedStream {
       if (!this.feed.ended) return;
       try {
         await this.feed.write(() => this.#services.store.logs.run("reopen", this.location));
-        await this.#updateManifest({ closing: false });
+        await this.#updateManifest({ closing: false, source: undefined });
+        this.rhythm.forget();
       } catch (error) {
         // After a failure between the two writes, the stream ends again, as it does after a crash there.
         this.tracking.start();
@@ -159,6 +209,13 @@ export class Stream implements ServedStream {
       }
       this.announceStatus();
     });
+  }
+
+  /** Notes that no frame is to be expected for some time after the frame `after`. */
+  async announcePause(seconds: number, after = this.frames.lastT ?? -1): Promise<void> {
+    const pause = { until: now().unix + seconds, seconds, after };
+    await this.#inIntake(() => this.#updateManifest({ pause: seconds > 0 ? pause : undefined }));
+    this.announceStatus();
   }
 
   async setRule(rule: Rule): Promise<void> {
@@ -200,9 +257,11 @@ export class Stream implements ServedStream {
       feed: this.feed,
       frames: this.frames,
       tracking: this.tracking,
-      producing: this.#producing,
+      producing: this.#producing || this.isCopying,
+      arrived: this.rhythm.lastArrival,
+      pausedUntil: this.pause?.until,
       trackedT: this.trackedT,
-      intakeFailure: this.#isOutOfSpace ? disk.fullError() : this.#storageFailure,
+      intakeFailure: this.#isOutOfSpace ? disk.fullError() : (this.#storageFailure ?? this.sourceFailure),
       damage: store.damage.get(this.#folder),
       clusterWarnings: [workerWarning, this.publishWarning].filter((warning) => warning !== undefined),
     });

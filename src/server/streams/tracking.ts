@@ -3,12 +3,14 @@ import { defer, EMPTY, type Observable, retry, Subject, type Subscription, switc
 import { asCellwireError, messageOf } from "../../../protocol/errors.js";
 import type { Body } from "../../../protocol/events.js";
 import { type Instant, now, secondsBetween } from "../../core/instant.js";
+import { HEALTH_ALERTS } from "../../lineage/health.js";
 import type { Findings } from "../../lineage/tracker.js";
 import { pipeline } from "../../pipeline/pipeline.js";
 import { FrameProcessor } from "../../pipeline/processor.js";
 import { decodeEvent, type Step } from "../../pipeline/steps.js";
 import type { TrackerSetup } from "../../pipeline/worker.js";
 import { SerialQueue } from "../../runtime/serial-queue.js";
+import { changesAlerts } from "../../store/db/alerts.js";
 import type { StoredEvent } from "../../store/db/log.js";
 import type { EventFeed } from "./event-feed.js";
 import type { FrameStore } from "./frames.js";
@@ -89,6 +91,21 @@ export class Tracking {
     return this.#changes.run(() => this.#processor?.flow.betweenSteps(work) ?? work());
   }
 
+  /** Stops the pipeline between two steps, stores a change, and segments and tracks the open frames again. */
+  restartAfter(change: () => Promise<StoredEvent[]>): Promise<StoredEvent[]> {
+    const stop = async (): Promise<void> => this.#running?.unsubscribe();
+    const work = async (): Promise<StoredEvent[]> => {
+      await (this.#processor?.flow.betweenSteps(stop) ?? stop());
+      this.#processor = undefined;
+      await this.#source.survived();
+      return this.#stream.feed.write(change);
+    };
+    return this.#changes.run(work).finally(() => {
+      this.start();
+      this.#stream.announceStatus();
+    });
+  }
+
   /** Stops the pipeline, and resolves when no change is under way. */
   async suspend(): Promise<void> {
     this.#suspended = true;
@@ -110,9 +127,14 @@ export class Tracking {
     await frames.reloadSettled();
     const { setup, lastResultT } = await this.#readStart();
     if (feed.ended || this.#suspended) return EMPTY;
-    const processor = new FrameProcessor(this.#services.workers, setup);
-    this.#processor = processor;
-    return pipeline(this.#source.jobs(processor.flow, lastResultT), processor, (step) => this.#deliver(step));
+    // A run that was stopped while it waited here must not take a share of a solving thread.
+    return defer(() => {
+      const processor = new FrameProcessor(this.#services.workers, setup);
+      this.#processor = processor;
+      return pipeline(this.#source.jobs(processor.flow, lastResultT), processor, (step) =>
+        this.#deliver(step),
+      );
+    });
   }
 
   async #pauseAfter(error: unknown): Promise<void> {
@@ -143,14 +165,25 @@ export class Tracking {
   }
 
   /** Stores a step, and then publishes it. In that order, no ID that a subscriber has seen is given out again. */
-  async #deliver({ findings, milliseconds, ...step }: Step): Promise<void> {
+  async #deliver({ findings, milliseconds, replayed, ...step }: Step): Promise<void> {
     const { location, frames, feed } = this.#stream;
     await this.#source.survived();
     const began = performance.now();
     const t = step.provisional?.t ?? step.events.find(({ type }) => type === "skip")?.t;
     const arrived = frames.spooledAt(t)?.arrived ?? now();
+    if (replayed) feed.keepInWindow(replayed);
     const stored = await feed.write(async () => {
-      const { stored, provisional } = await this.#services.store.logs.run("record", location, step, arrived);
+      const update = findings && { codes: HEALTH_ALERTS, problems: findings.problems, t: t ?? null };
+      const recorded = {
+        ...step,
+        alerts: update && changesAlerts(update, feed.summary.alerts) ? update : undefined,
+      };
+      const { stored, provisional } = await this.#services.store.logs.run(
+        "record",
+        location,
+        recorded,
+        arrived,
+      );
       if (provisional) feed.announce(provisional);
       return stored;
     });

@@ -141,7 +141,14 @@ export class Connection {
   }
 
   async #open(request: RequestOf<"open">): Promise<void> {
-    const { type: _, stream: name, producer: _identity, feedback: _feedback, ...declaration } = request;
+    const {
+      type: _,
+      stream: name,
+      producer: _identity,
+      feedback: _feedback,
+      alerts: _alerts,
+      ...declaration
+    } = request;
     if (declaration.settings?.rules) requireRole(this.#grant, "control", name);
     const stream = await registryOf(this.#context).open(name, declaration);
     if (this.#peer.open) this.#producers.set(name, new Producer(this.#peer, stream, request));

@@ -8,7 +8,11 @@ import type { Peer } from "./peer.js";
 /** The topic of each latest-only event. All other events are durable, and are read from the log. */
 const TOPIC_OF: Record<string, Topic> = { provisional: "provisional", preview: "previews", status: "status" };
 const LIFECYCLE_EVENTS = ["end", "reopen"];
-const COMMAND_EVENTS = ["rules", "command", "receipt"];
+/** The topics that each give a few types of durable event, and no commits. */
+const EVENTS_OF: Partial<Record<Topic, string[]>> = {
+  commands: ["rules", "command", "receipt"],
+  alerts: ["alert"],
+};
 
 /** Sends one stream's events to one subscriber, until `subscription` is closed. */
 export class EventSender {
@@ -19,7 +23,7 @@ export class EventSender {
   readonly #subscription: Subscription;
   readonly #withMasks: boolean;
   readonly #withCommits: boolean;
-  readonly #withCommands: boolean;
+  readonly #otherEvents: string[];
   /** This is notified when the stream has a new event, and when the subscription closes. */
   readonly #changed = new Condition();
 
@@ -37,7 +41,7 @@ export class EventSender {
     this.#subscription = subscription;
     this.#withMasks = request.topics.includes("labels");
     this.#withCommits = this.#withMasks || request.topics.includes("tracks");
-    this.#withCommands = request.topics.includes("commands");
+    this.#otherEvents = request.topics.flatMap((topic) => EVENTS_OF[topic] ?? []);
   }
 
   async run(): Promise<void> {
@@ -60,8 +64,8 @@ export class EventSender {
 
   /** Returns the last offset to skip for a subscriber that needs no history, and undefined for any other. */
   #skippedHistory(): number | undefined {
-    const wantsPastCommands = this.#withCommands && !this.#request.snapshot;
-    if (this.#cursor || this.#withCommits || wantsPastCommands) return undefined;
+    const wantsPastEvents = this.#otherEvents.length > 0 && !this.#request.snapshot;
+    if (this.#cursor || this.#withCommits || wantsPastEvents) return undefined;
     const { head, summary } = this.#stream.feed;
     // The subscriber of a stream that has already ended still gets the `end` event.
     return summary.endedAt === undefined ? head : summary.endedAt - 1;
@@ -124,7 +128,6 @@ export class EventSender {
 
   /** Returns the types of durable event to send, or undefined for all of them. */
   #wantedTypes(): string[] | undefined {
-    if (this.#withCommits) return undefined;
-    return this.#withCommands ? [...LIFECYCLE_EVENTS, ...COMMAND_EVENTS] : LIFECYCLE_EVENTS;
+    return this.#withCommits ? undefined : [...LIFECYCLE_EVENTS, ...this.#otherEvents];
   }
 }

@@ -29,3 +29,10 @@ export function sendFeedback(peer: Peer, stream: Stream, subscription: Subscript
     (error) => peer.refuse(error, { request: "open", stream: manifest.name }),
   );
 }
+
+/** Sends a producer each alert that begins or ends from now on. */
+export function sendAlerts(peer: Peer, { feed }: Stream): Subscription {
+  return feed.news.subscribe((event) => {
+    if (event.type === "alert") peer.send(event.bytes(false));
+  });
+}

@@ -4,7 +4,7 @@ import { asCellwireError, CellwireError } from "../../../protocol/errors.js";
 import { parseRequest, type RequestOf } from "../../../protocol/requests.js";
 import { clamp } from "../../core/numeric.js";
 import type { Stream } from "../streams/stream.js";
-import { sendFeedback } from "./feedback.js";
+import { sendAlerts, sendFeedback } from "./feedback.js";
 import type { Peer } from "./peer.js";
 
 /** Credit is how many frames a producer may send ahead. Eight is a choice, so that it seldom waits for a round trip. */
@@ -28,12 +28,17 @@ export class Producer {
   #closed = false;
 
   /** A stream has one producer at a time. One with the same identity has reconnected, so it replaces the old one. */
-  constructor(peer: Peer, stream: Stream, { producer: identity, feedback }: RequestOf<"open">) {
+  constructor(peer: Peer, stream: Stream, { producer: identity, feedback, alerts }: RequestOf<"open">) {
     const { name, epoch, header } = stream.manifest;
     const other = producerOf.get(stream);
     if (other && other.#peer !== peer && (identity === undefined || identity !== other.#identity)) {
       throw new CellwireError("stream_busy", `the stream "${name}" already has a producer`);
     }
+    if (stream.isCopying)
+      throw new CellwireError(
+        "stream_busy",
+        `the stream "${name}" is still taking its frames from another stream`,
+      );
     other?.close();
     producerOf.set(stream, this);
     stream.producing = true;
@@ -50,6 +55,7 @@ export class Producer {
       credit: this.#credit,
     });
     if (feedback) this.#waitingCommandsSent = sendFeedback(peer, stream, this.#feedback);
+    if (alerts) this.#feedback.add(sendAlerts(peer, stream));
   }
 
   get closed(): boolean {
@@ -117,8 +123,7 @@ export class Producer {
 
   async #returnCredit(): Promise<void> {
     const { frames, manifest } = this.#stream;
-    const { max_backlog, window } = manifest.header.settings;
-    await frames.changed.until(() => this.#closed || frames.spooled < max_backlog + window);
+    await frames.changed.until(() => this.#closed || this.#stream.hasRoom);
     if (this.#closed) return;
     this.#credit++;
     this.#peer.send({ type: "credit", stream: manifest.name, frames: 1 });

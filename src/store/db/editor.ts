@@ -9,11 +9,19 @@ import { hasMasks, measuredNames } from "../../core/layout.js";
 import { Draft, refuse } from "../../edit/draft.js";
 import type { Inverse } from "../../edit/history.js";
 import { type PinEdit, repin } from "../../edit/pins.js";
-import { type Change, NO_PATCH, type Patch, type Revision, revise } from "../../edit/revise.js";
+import {
+  applyChange,
+  type Change,
+  type EditContext,
+  NO_PATCH,
+  type Patch,
+  type Revision,
+  revise,
+} from "../../edit/revise.js";
 import type { Checkpoint } from "../../lineage/checkpoint.js";
 import { reanchor } from "../../lineage/reanchor.js";
 import { scalesOf, UNKNOWN_MOTION } from "../../link/motion.js";
-import { encodeAlone, encodeEvent } from "../../pipeline/steps.js";
+import { decodeEvent, encodeAlone, encodeEvent } from "../../pipeline/steps.js";
 import type { StoredLineage } from "./lineage.js";
 import type { StoredEvent } from "./log.js";
 import type { StreamTables } from "./tables.js";
@@ -34,6 +42,8 @@ export class Editor {
   readonly #database: StreamTables;
   readonly #request: EditRequest;
   readonly #checkpoint: Checkpoint;
+  #repainted: { cell: TimedCell; mask: Uint8Array }[] = [];
+  readonly #intensities: EditContext["intensities"] = new Map();
 
   constructor(database: StreamTables, request: EditRequest) {
     this.#database = database;
@@ -47,32 +57,38 @@ export class Editor {
     database.index.catchUp();
   }
 
-  /** The frame in which the edit measures intensities. */
-  get paintedT(): number | undefined {
+  /** Makes the edit without storing it, and returns the frames in which it gives cells new pixels. */
+  rehearse(): number[] {
     const { edit } = this.#request;
-    if (edit.action === "undo" || edit.action === "redo")
-      return this.#latestOn(edit.action).inverse.cells.find(({ mask }) => mask)?.cell.t;
-    return "t" in edit ? edit.t : undefined;
+    if (isPinEdit(edit)) return [];
+    const lineage = this.#database.lineage();
+    const draft = new Draft(lineage, this.#checkpoint.counters);
+    try {
+      applyChange(draft, this.#reverted()?.inverse ?? (edit as Change), this.#contextOf(lineage));
+    } catch {
+      // `apply` refuses it with the right cause.
+      return [];
+    }
+    this.#repainted = [...draft.masks].map(([id, mask]) => ({ cell: draft.cell(id), mask }));
+    return [...new Set(this.#repainted.map(({ cell }) => cell.t))];
   }
 
-  apply(window: LiveWindow, channels?: NumberArray[]): StoredEvent[] {
+  /** Measures the intensities of the cells that the edit repaints in one frame. */
+  measure(t: number, channels: NumberArray[]): void {
+    const { measurer } = this.#database.lineage();
+    for (const one of this.#repainted)
+      if (one.cell.t === t) this.#intensities.set(one.cell.id, measurer.intensity(one, channels));
+  }
+
+  apply(window: LiveWindow): StoredEvent[] {
     const { edit } = this.#request;
-    const { sqlite, location } = this.#database;
-    if (edit.action === "pin_link" || edit.action === "forbid_link" || edit.action === "release_link")
-      return this.#pin(edit, window);
+    const { sqlite } = this.#database;
+    if (isPinEdit(edit)) return this.#pin(edit, window);
 
     const before = this.#database.lineage();
     const draft = new Draft(before, this.#checkpoint.counters);
-    const reverted =
-      edit.action === "undo" || edit.action === "redo" ? this.#latestOn(edit.action) : undefined;
-    const { measurer } = before;
-    const context = {
-      measurer,
-      grid: measurer.grid,
-      dimensions: location.header.dimensions,
-      masks: hasMasks(location),
-      channels,
-    };
+    const reverted = this.#reverted();
+    const context = this.#contextOf(before);
     let revision: Revision;
     try {
       revision = revise(draft, reverted?.inverse ?? (edit as Change), context);
@@ -87,7 +103,13 @@ export class Editor {
     if (reverted)
       sqlite.run("UPDATE edits SET stack = NULL, inverse = NULL WHERE offset = ?", reverted.offset);
     else sqlite.run("UPDATE edits SET stack = NULL, inverse = NULL WHERE stack = 'redo'");
-    const event = this.#record(revision.patch, reverted?.offset, revision.touched, revision.inverse);
+    const corrected_t = this.#correctedFrame(before, reverted?.offset);
+    const event = this.#record(
+      { ...revision.patch, corrected_t },
+      reverted?.offset,
+      revision.touched,
+      revision.inverse,
+    );
     const after = this.#database.lineage();
     const looseEnds = this.#reanchor(after, draft, revision);
     const anchorTimes = this.#checkpoint.anchors.map(({ acquisition }) => acquisition.t);
@@ -95,7 +117,21 @@ export class Editor {
     return [event, ...this.#database.rules.rename({ trackAt, withDescendants, looseEnds, anchorTimes })];
   }
 
-  #latestOn(stack: "undo" | "redo"): { offset: number; inverse: Inverse } {
+  #contextOf({ measurer }: StoredLineage): EditContext {
+    const { location } = this.#database;
+    return {
+      measurer,
+      grid: measurer.grid,
+      dimensions: location.header.dimensions,
+      masks: hasMasks(location),
+      intensities: this.#intensities,
+    };
+  }
+
+  /** The edit that an undo or a redo takes back. */
+  #reverted(): { offset: number; inverse: Inverse } | undefined {
+    const stack = this.#request.edit.action;
+    if (stack !== "undo" && stack !== "redo") return undefined;
     const sql = "SELECT offset, inverse FROM edits WHERE stack = ? ORDER BY offset DESC LIMIT 1";
     const [row] = this.#database.sqlite.rows<[number, ArrayBuffer]>(sql, stack);
     if (!row) refuse(`there is nothing to ${stack}`);
@@ -119,7 +155,21 @@ export class Editor {
     }
   }
 
-  #record(patch: Patch, reverts?: number, touched: string[] = [], inverse?: Inverse): StoredEvent {
+  /** The frame in which the user has corrected outlines. An undo or a redo has that of the edit that it takes back. */
+  #correctedFrame(lineage: StoredLineage, reverts?: number): number | undefined {
+    const { edit } = this.#request;
+    if (reverts) return decodeEvent<Body<"edit">>(this.#database.log.at(reverts)).corrected_t;
+    if ("t" in edit) return edit.t;
+    const changesOutlines = ["delete_cell", "split", "merge"].includes(edit.action);
+    return changesOutlines ? lineage.cell(cellsNamedIn(edit)[0])?.t : undefined;
+  }
+
+  #record(
+    patch: Patch & { corrected_t?: number },
+    reverts?: number,
+    touched: string[] = [],
+    inverse?: Inverse,
+  ): StoredEvent {
     const { log, index, sqlite } = this.#database;
     const { author = "someone", edit } = this.#request;
     const { mask: _, ...withoutMask } = edit as Edit & { mask?: unknown };
@@ -191,6 +241,18 @@ export class Editor {
     log.saveCheckpoint(encodeAlone({ ...this.#checkpoint, pins: repin(pins, edit, view) }));
     return [this.#record(NO_PATCH)];
   }
+}
+
+/** The frames whose outlines have been corrected, by edits that have not been undone. */
+export function correctedFrames({ sqlite, log }: StreamTables): number[] {
+  const frames = sqlite
+    .rows<[number]>("SELECT offset FROM edits WHERE stack = 'undo'")
+    .flatMap(([offset]) => decodeEvent<Body<"edit">>(log.at(offset)).corrected_t ?? []);
+  return [...new Set(frames)].sort((a, b) => a - b);
+}
+
+function isPinEdit(edit: Edit): edit is PinEdit {
+  return edit.action === "pin_link" || edit.action === "forbid_link" || edit.action === "release_link";
 }
 
 function cellsNamedIn(edit: Edit): number[] {

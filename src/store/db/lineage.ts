@@ -141,6 +141,11 @@ export class StoredLineage implements Lineage {
     return this.#acquisitions.get(t);
   }
 
+  frameBeside(t: number, side: "before" | "after"): number | undefined {
+    const sql = `SELECT ${side === "before" ? "max(t) FROM commits WHERE t <" : "min(t) FROM commits WHERE t >"} ?`;
+    return this.sqlite.rows<[number | null]>(sql, t)[0][0] ?? undefined;
+  }
+
   /** The time of a track's first cell, as `clockOf` gives it. */
   birthOf(track: number): number {
     return clockOf(this.acquisitionAt((this.track(track) as Track).first_t) as Acquisition);

@@ -1,5 +1,5 @@
 import { decode } from "../../../protocol/codec.js";
-import type { Body } from "../../../protocol/events.js";
+import type { Body, OpenAlert } from "../../../protocol/events.js";
 import type { Checkpoint } from "../../lineage/checkpoint.js";
 import { decodeEvent, type EncodedEvent } from "../../pipeline/steps.js";
 import type { SqliteFile, Value } from "./sqlite.js";
@@ -33,6 +33,9 @@ export interface LogSummary {
   endedAt?: number;
   /** The checkpoint's, when the summary was read. */
   tally?: Checkpoint["tally"];
+  alerts: OpenAlert[];
+  /** The last change of settings. */
+  change?: Body<"settings"> & { offset: number };
   /** The last frame in the archive. */
   archived?: { ordinal: number; t: number };
 }
@@ -48,6 +51,15 @@ const SCHEMA = `
 
 /** The types of event that change what was committed before them. */
 export const REVISING = ["edit", "features", "measured"];
+
+/** The open alerts after one more event. */
+export function alertsAfter(
+  open: OpenAlert[],
+  { code, message, t, time, active }: Body<"alert">,
+): OpenAlert[] {
+  const others = open.filter((alert) => alert.code !== code);
+  return active ? [...others, { code, message, t, time }] : others;
+}
 
 /** One read stops at either of these, so that a subscriber who catches up does not hold up the log's thread. */
 const BATCH_BYTES = 2 ** 20;
@@ -82,8 +94,46 @@ export class EventLog {
       revision: this.revision(),
       endedAt: end > this.lastOffset("reopen") ? end : undefined,
       tally: this.checkpoint()?.tally,
+      alerts: this.openAlerts(),
+      change: this.lastChange(),
       archived: this.lastArchived(),
     };
+  }
+
+  lastChange(): LogSummary["change"] {
+    const event = this.last("settings");
+    return event && { ...decodeEvent<Body<"settings">>(event), offset: event.offset };
+  }
+
+  openAlerts(): OpenAlert[] {
+    return this.newestFirst("alert")
+      .map((event) => decodeEvent<Body<"alert">>(event))
+      .reduceRight(alertsAfter, []);
+  }
+
+  /** The events of one type, without their masks. */
+  newestFirst(type: string, below = Number.MAX_SAFE_INTEGER, limit = -1): StoredEvent[] {
+    const sql = "SELECT offset, body FROM events WHERE type = ? AND offset < ? ORDER BY offset DESC LIMIT ?";
+    return this.#sqlite
+      .rows<[number, ArrayBuffer]>(sql, type, below, limit)
+      .map(([offset, body]) => ({ offset, type, body: new Uint8Array(body) }));
+  }
+
+  /** When the last few archived frames arrived, in Unix time, oldest first. */
+  lastArrivals(count: number): number[] {
+    const sql = "SELECT arrived FROM frames ORDER BY t DESC LIMIT ?";
+    return this.#sqlite.rows<[number]>(sql, count).flat().reverse();
+  }
+
+  /** The first archived frame after `t` that still has its pixels. */
+  keptAfter(t: number): number | undefined {
+    const sql = "SELECT t FROM frames WHERE t > ? AND +kept ORDER BY t LIMIT 1";
+    return this.#sqlite.rows<[number]>(sql, t)[0]?.[0];
+  }
+
+  /** How many archived frames no longer have their pixels. */
+  countExpired(): number {
+    return this.#sqlite.rows<[number]>("SELECT count(*) FROM frames WHERE NOT kept")[0][0];
   }
 
   lastArchived(): LogSummary["archived"] {

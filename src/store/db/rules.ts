@@ -5,6 +5,7 @@ import type { Rule } from "../../../protocol/feedback.js";
 import { isSupersedable } from "../../../protocol/supersede.js";
 import type { Header } from "../../core/header.js";
 import { type Instant, secondsBetween } from "../../core/instant.js";
+import type { StreamLocation } from "../../core/location.js";
 import { Feedback, type FeedbackState } from "../../feedback/feedback.js";
 import type { Renaming } from "../../feedback/rename.js";
 import { decodeEvent, type EncodedEvent, encodeEvent } from "../../pipeline/steps.js";
@@ -31,20 +32,24 @@ function clockStepSince({ state: { now } }: Feedback, moment: Instant): number {
 export class RuleStore {
   readonly #sqlite: SqliteFile;
   readonly #log: EventLog;
-  readonly #header: Header;
+  readonly #stream: { readonly location: StreamLocation };
   readonly #withDescendants: (tracks: number[]) => number[];
 
   constructor(
     sqlite: SqliteFile,
     log: EventLog,
-    header: Header,
+    stream: { readonly location: StreamLocation },
     withDescendants: (tracks: number[]) => number[],
   ) {
     this.#withDescendants = withDescendants;
     this.#sqlite = sqlite;
     this.#log = log;
-    this.#header = header;
+    this.#stream = stream;
     sqlite.define(SCHEMA);
+  }
+
+  get #header(): Header {
+    return this.#stream.location.header;
   }
 
   /** Sets the rules from the settings, the first time. */

@@ -4,8 +4,10 @@ import type { Instant } from "../../core/instant.js";
 import { NO_LAYERS } from "../../core/layout.js";
 import type { StreamLocation } from "../../core/location.js";
 import { FeatureMeasurer } from "../../features/measurer.js";
-import type { RestorePoint } from "../../lineage/checkpoint.js";
-import type { EncodedEvent, Step } from "../../pipeline/steps.js";
+import { afterChange, type Outdated, type RestorePoint } from "../../lineage/checkpoint.js";
+import { HEALTH_ALERTS } from "../../lineage/health.js";
+import { type EncodedEvent, encodeAlone, encodeEvent, type Step } from "../../pipeline/steps.js";
+import { type AlertUpdate, updateAlerts } from "./alerts.js";
 import { CellIndex } from "./cell-index.js";
 import { EDITS_SCHEMA } from "./editor.js";
 import { FeatureSwitches } from "./features.js";
@@ -21,12 +23,14 @@ export interface Bookmark {
   sequence: number;
 }
 
+export type RecordedStep = Pick<Step, "events" | "checkpoint" | "provisional"> & { alerts?: AlertUpdate };
+
 const BOOKMARK_SCHEMA =
   "CREATE TABLE IF NOT EXISTS bookmark (id INTEGER PRIMARY KEY CHECK (id = 1), source TEXT NOT NULL, sequence INTEGER NOT NULL)";
 
 /** All that is in a stream's SQLite file. */
 export class StreamDatabase implements StreamTables {
-  /** The layout in it changes once, with the first frame. */
+  /** Its layout changes with the first frame, and its header with the settings. */
   location: StreamLocation;
   readonly sqlite: SqliteFile;
   readonly log: EventLog;
@@ -43,7 +47,7 @@ export class StreamDatabase implements StreamTables {
     try {
       this.log = new EventLog(this.sqlite);
       this.index = new CellIndex(this.sqlite, this.log);
-      this.rules = new RuleStore(this.sqlite, this.log, location.header, (tracks) => {
+      this.rules = new RuleStore(this.sqlite, this.log, this, (tracks) => {
         this.index.catchUp();
         return this.lineage().withDescendants(tracks);
       });
@@ -65,15 +69,36 @@ export class StreamDatabase implements StreamTables {
     );
   }
 
-  /** Stores a step with its checkpoint and the commands that it causes. */
-  record(step: Pick<Step, "events" | "checkpoint" | "provisional">, arrived: Instant): StoredEvent[] {
-    const { events, checkpoint } = step;
+  /** Stores a step with its checkpoint, and the commands and alerts that it causes. */
+  record(step: RecordedStep, arrived: Instant): StoredEvent[] {
+    const { events, checkpoint, alerts } = step;
+    const end = events.filter(({ type }) => type === "end");
     if (checkpoint) this.log.saveCheckpoint(checkpoint);
     return [
       ...this.log.append(events.filter(({ type }) => type !== "end")),
       ...this.rules.react(step, arrived),
-      ...this.log.append(events.filter(({ type }) => type === "end")),
+      ...(alerts ? updateAlerts(this.log, alerts) : []),
+      ...(end.length ? this.#endPassingAlerts() : []),
+      ...this.log.append(end),
     ];
+  }
+
+  /** Stores a change of settings, with the checkpoint from which the tracker carries on. */
+  changeSettings(change: Body<"settings">, outdated: Outdated): StoredEvent[] {
+    const checkpoint = this.log.checkpoint();
+    if (checkpoint) this.log.saveCheckpoint(encodeAlone(afterChange(checkpoint, outdated)));
+    const stored = this.log.append([encodeEvent(change)]);
+    if (!outdated.counts) return stored;
+    // What is usual is learned anew, so these alerts end without their cause having passed.
+    const codes = ["cell_count", "tracking", ...(outdated.channel ? ["focus"] : [])];
+    const update = { codes, problems: [], t: checkpoint?.newest ?? null };
+    return [...stored, ...updateAlerts(this.log, update, "The settings have been changed.")];
+  }
+
+  #endPassingAlerts(): StoredEvent[] {
+    const codes = this.log.openAlerts().flatMap(({ code }) => (HEALTH_ALERTS.includes(code) ? [] : code));
+    const t = this.log.last("commit")?.t ?? null;
+    return updateAlerts(this.log, { codes, problems: [], t }, "The stream has ended.");
   }
 
   /** Adds an event of the original log, and notes where it was read. */

@@ -46,6 +46,11 @@ export class DiskMonitor {
     return this.#free;
   }
 
+  /** The bytes that may still be written before intake pauses. */
+  async room(): Promise<number> {
+    return (await this.free()) - this.#reserve;
+  }
+
   async isLow(): Promise<boolean> {
     return (await this.free()) < this.#reserve;
   }

@@ -3,6 +3,7 @@ import { existsSync } from "node:fs";
 import { mkdir, readdir, readFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { CellwireError } from "../../../protocol/errors.js";
+import type { TaughtModel } from "../../../protocol/events.js";
 import type { Header } from "../../core/header.js";
 import type { Layout } from "../../core/layout.js";
 import { errorCodeOf, unreadable } from "../../formats/errors.js";
@@ -25,11 +26,18 @@ export interface Manifest {
   name: string;
   /** Tells this stream from an earlier one of the same name. */
   epoch: string;
+  /** With the settings that the stream has begun with. Changes are events in its log. */
   header: Header;
   /** It is set before the first frame is stored. */
   layout?: Layout;
   /** The producer has said that no frame will follow. */
   closing: boolean;
+  /** The pause that was last announced: its end in Unix time, its length, and the frame that it follows. */
+  pause?: { until: number; seconds: number; after: number };
+  /** For a stream that tracks another's frames again: that stream, and the last frame to take from it. */
+  source?: { name: string; epoch: string; through: number };
+  /** The taught model that such a stream has begun with. */
+  model?: TaughtModel;
 }
 
 /** A plain name is its own folder. Any other gets a hash, so that it is safe and distinct on every file system. */

@@ -51,6 +51,15 @@ export async function listFrames(
   return frames.sort((a, b) => a.ordinal - b.ordinal);
 }
 
+/** The spool's files, by `t`. */
+export async function spoolPaths(folder: string): Promise<Map<number, string>> {
+  const spool = join(folder, "spool");
+  const matches = (await readdir(spool))
+    .map((name) => FILE_NAME.exec(name))
+    .filter((match) => match !== null);
+  return new Map(matches.map(([name, , t]) => [Number(t), join(spool, name)]));
+}
+
 /** Readies the spool after a start. A file that a crash left unfinished was never acknowledged, and is removed. */
 export async function tidySpool(folder: string): Promise<void> {
   const spool = join(folder, "spool");

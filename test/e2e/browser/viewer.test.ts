@@ -3,48 +3,20 @@ import { describe, expect, test } from "vitest";
 import { createToken } from "../../../src/server/access/token-file.js";
 import { openPage } from "../../support/browser.js";
 import { liveStream } from "../../support/lineage.js";
-import { AS, simulate, times } from "../../support/scenes.js";
+import { simulate, times } from "../../support/scenes.js";
 import { cellwire, collect, eventually, sendAll, startServer } from "../../support/servers.js";
 import { CHROMIUM, lacking } from "../../support/tools.js";
-
-const SHAPE = [60, 120];
-/** On the left a cell that divides at t = 3; on the right one that does not. */
-function scene(t) {
-  const left = t < 3 ? [{ at: [30, 30], radius: 8 }] : [22, 38].map((x) => ({ at: [30, x], radius: 5.6 }));
-  const objects = [...left, { at: [30, 90], radius: 8 }];
-  return { stage: { x: 0, y: 0 }, ...AS.image(SHAPE, objects, t), ...AS.labels(SHAPE, objects) };
-}
-
-const shownT = async (page) => Number((await page.locator(".stage canvas").getAttribute("data-t")) ?? -1);
-const showing = (page, t) => eventually(async () => expect(await shownT(page)).toBe(t));
-const press = (page, name) => page.getByRole("button", { name, exact: true }).click();
-const seen = (page, text) => page.getByText(text).first().waitFor();
-
-/** Where a pixel of the fitted image is on the page. */
-async function pointAt(page, y, x) {
-  const box = await page.locator(".stage canvas").boundingBox();
-  const zoom = 0.97 * Math.min(box.height / SHAPE[0], box.width / SHAPE[1]);
-  return [box.x + box.width / 2 + (x - 59.5) * zoom, box.y + box.height / 2 + (y - 29.5) * zoom];
-}
-
-async function clickAt(page, y, x) {
-  await page.mouse.click(...(await pointAt(page, y, x)));
-}
-
-/** How many pixels of the canvas have a colour, which only the overlay has. */
-function colouredPixels(page) {
-  return page.locator(".stage canvas").evaluate((canvas) => {
-    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-    return data.filter((red, at) => at % 4 === 0 && Math.abs(red - data[at + 2]) > 60).length;
-  });
-}
-
-async function viewing(hash = "", options = {}) {
-  const live = await liveStream({ scale: [0.5, 0.5], unit: "µm" }, times(10, scene));
-  const page = await openPage(`${live.http}/#stream=s${hash}`, options);
-  await eventually(async () => expect(await shownT(page)).toBeGreaterThanOrEqual(0));
-  return { ...live, page };
-}
+import {
+  clickAt,
+  colouredPixels,
+  pointAt,
+  press,
+  scene,
+  seen,
+  showing,
+  shownT,
+  viewing,
+} from "../../support/viewer.js";
 
 describe.skipIf(lacking("Chromium", CHROMIUM))("the viewer", () => {
   test("shows the demo's cells, and advances", async () => {

@@ -36,9 +36,10 @@ test("a frame with too many cells is refused or skipped, and its stream goes on"
   const { url } = await startServer();
   const points = { shape: [500_001, 2], data: new Uint8Array(1_000_002) };
   await expect(sendAll(url, "points", [{ points }])).rejects.toThrow(/500001 points are over the limit/);
-  const shape = [720, 720];
+  const shape = [1440, 1440];
+  const isCell = (pixel) => pixel % 2 === 0 && Math.floor(pixel / 1440) % 2 === 0;
   await sendAll(url, "s", [
-    { labels: { shape, data: new Uint32Array(720 * 720).map((_, i) => i) } },
+    { labels: { shape, data: new Uint32Array(1440 * 1440).map((_, i) => (isCell(i) ? i + 1 : 0)) } },
     AS.labels(shape, []),
   ]);
   expect((await collect(subscribe(url, { streams: ["s"] }))).slice(1, 3)).toMatchObject([

@@ -73,7 +73,8 @@ class EventReceiver:
         kind, stream = event["type"], event["stream"]
         if "offset" in event:
             self._note_cursor(event)
-        if kind == "stream" and event.get("after") is not None and "commands" in self._request["topics"]:
+        needs_every_event = {"commands", "alerts"} & set(self._request["topics"])
+        if kind == "stream" and event.get("after") is not None and needs_every_event:
             self._note_cursor({**event, "offset": event["after"]})
         if kind in ("stream", "finished"):
             seen = self._announced if kind == "stream" else self._finished

@@ -4,13 +4,7 @@ import { CellwireError } from "../../../../protocol/errors.js";
 import { eventSchemas } from "../../../../protocol/events.js";
 import { type ParametersOf, QUERIES, type QueryName } from "../../../../protocol/queries.js";
 import { decodeEvent } from "../../../pipeline/steps.js";
-import { Content, json, route } from "./route.js";
-
-/** The token's name comes first, because a client can claim any author. */
-function authorOf(tokenName: string | undefined, claimed: string | undefined): string | undefined {
-  if (!tokenName) return claimed;
-  return claimed ? `${tokenName} (${claimed})` : tokenName;
-}
+import { authorOf, Content, json, route } from "./route.js";
 
 export const LINEAGE_ROUTES = [
   ...Object.entries(QUERIES).map(([name, { path, summary, parameters, answer }]) =>

@@ -21,6 +21,7 @@ const OF_STREAMS: [name: string, help: string, of: (status: Status) => number | 
     ({ latency }) => (latency === null ? undefined : latency / 1000),
   ],
   ["solver_gap_ratio", "How far the newest result may be from the best", ({ solver }) => solver?.gap],
+  ["alerts", "Alerts that are open", ({ alerts = [] }) => alerts.length],
   ["warnings", "Warnings in the stream's status", ({ warnings }) => warnings.length],
 ];
 
@@ -45,7 +46,9 @@ export async function renderMetrics(
   }
   const states = metric("stream_state", "1 for the state that the stream is in", ["stream", "state"]);
   const stages = metric("stage_seconds", "The newest frame's time in each stage", ["stream", "stage"]);
-  for (const { stream, state, milliseconds } of statuses) {
+  const open = metric("alert", "1 for each alert that is open", ["stream", "code"]);
+  for (const { stream, state, milliseconds, alerts = [] } of statuses) {
+    for (const { code } of alerts) open.inc({ stream, code });
     states.inc({ stream, state });
     for (const [stage, time] of Object.entries(milliseconds)) stages.inc({ stream, stage }, time / 1000);
   }

@@ -27,7 +27,7 @@ function contentOf(schema: z.ZodType | string = z.unknown()): object {
 
 function securityOf(role: Route["role"]): object[] {
   if (role === "public") return [];
-  return [{ token: role === "any" ? [] : [role] }];
+  return role === "any" ? [{ token: [] }] : [role].flat().map((one) => ({ token: [one] }));
 }
 
 function operationOf({ path, role, summary, parameters, body, returns }: Route): object {

@@ -43,8 +43,8 @@ export interface Route<Given = unknown, Payload = unknown> {
   method: "GET" | "PUT" | "POST" | "DELETE";
   /** Variables are in braces. Each matches one segment, except `{path}`, which matches the rest of the path. */
   path: string;
-  /** With `any`, every valid token is accepted. With `public`, no token is needed. */
-  role: Role | "any" | "public";
+  /** With `any`, every valid token is accepted. With `public`, no token is needed. Of a list, one role is enough. */
+  role: Role | Role[] | "any" | "public";
   summary: string;
   parameters?: z.ZodType<Given>;
   body?: z.ZodType<Payload>;
@@ -57,4 +57,10 @@ export interface Route<Given = unknown, Payload = unknown> {
 /** Type-checks `answer` against the route's schemas, and returns a plain `Route` so that all routes fit in one list. */
 export function route<Given, Payload>(definition: Route<Given, Payload>): Route {
   return definition as Route;
+}
+
+/** The token's name comes first, because a client can claim any author. */
+export function authorOf(tokenName: string | undefined, claimed: string | undefined): string | undefined {
+  if (!tokenName) return claimed;
+  return claimed ? `${tokenName} (${claimed})` : tokenName;
 }

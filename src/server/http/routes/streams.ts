@@ -5,7 +5,7 @@ import { route } from "./route.js";
 
 function summarise(stream: ListedStream): object {
   const { type: _, stream: name, ...status } = stream.status();
-  const { model: _model, ...declared } = stream.manifest?.header ?? {};
+  const { model: _model, ...declared } = stream.header ?? stream.manifest?.header ?? {};
   return { name, epoch: stream.manifest?.epoch ?? "", offset: stream.offset, ...status, ...declared };
 }
 

@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import { createRequire } from "node:module";
 import { z } from "zod";
-import { whole } from "../../../../protocol/queries.js";
+import { flag, whole } from "../../../../protocol/queries.js";
 import { chartsSchema, viewParameters } from "../../../../protocol/view.js";
 import { FORMAT_NAMES } from "../../../formats/write/export.js";
 import { download } from "./download.js";
@@ -48,9 +48,9 @@ export const VIEWER_ROUTES = [
     path: "/streams/{stream}/charts",
     role: "observe",
     summary: "Counts over the whole movie, and the paths of some tracks that live at t",
-    parameters: z.strictObject({ t: whole.optional() }),
+    parameters: z.strictObject({ t: whole.optional(), paths: flag.optional() }),
     returns: chartsSchema,
-    answer: ({ stream, parameters }) => stream().reader.charts(parameters.t),
+    answer: ({ stream, parameters }) => stream().reader.charts(parameters.t, parameters.paths),
   }),
   route({
     method: "GET",

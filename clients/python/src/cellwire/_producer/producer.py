@@ -39,7 +39,7 @@ class Producer:
 
     Without `shape` or `dimensions`, the first frame decides. `on_command` is called on a background thread
     for each command, which is `done` if it returns and `failed` if it raises. Methods with a `timeout` raise
-    `TimeoutError` after that many seconds, and the producer goes on.
+    `TimeoutError` after that many seconds, and the producer goes on. Alerts are logged as warnings.
 
         with Producer("ws://127.0.0.1:8765", "well-1") as producer:
             for image in camera:
@@ -67,7 +67,8 @@ class Producer:
             raise CellwireError("bad_message", "`on_command` needs feedback=True")
         self.remote = RemoteStream(url, stream, token=token)
         declaration = dict(shape=shape, dimensions=dimensions, scale=scale, unit=unit, channels=channels)
-        options = dict(settings=None if settings is None else dict(settings), feedback=feedback or None)
+        given = None if settings is None else dict(settings)
+        options = dict(settings=given, feedback=feedback or None, alerts=True)
         self._session = ProducerSession(Address(url, token), stream, {**declaration, **options})
         self._dispatcher = Dispatcher(self._session, on_command) if on_command else None
         self._feedback = feedback
@@ -167,6 +168,12 @@ class Producer:
         """Waits for the stream to open, then calls `RemoteStream.remove_rule`."""
         self.open(timeout)
         return self.remote.remove_rule(id)
+
+    def announce_pause(self, seconds: float, timeout: float | None = None) -> None:
+        """Says that no frame will follow the last one for this long, so that no alert is raised meanwhile."""
+        next_t = self._intake.next_t
+        self.open(timeout)
+        self.remote.announce_pause(seconds, after=next_t - 1 if next_t else None)
 
     def flush(self, timeout: float | None = None) -> None:
         """Waits until the server has stored or refused every frame."""

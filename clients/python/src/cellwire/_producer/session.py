@@ -130,6 +130,9 @@ class ProducerSession:
             case "tracked":
                 self.tracked_t = max(self.tracked_t, int(message["t"]))
                 self.command_queue.note_tracked(self.tracked_t)
+            case "alert":
+                kind = "alert" if message["active"] else "alert over"
+                log.warning('%s for "%s": %s', kind, self.stream, message["message"])
             case "ended":
                 self.ended = True
                 self.verdict = message.get("verdict")

@@ -15,7 +15,7 @@ POLL_SECONDS = 0.05
 
 
 class RemoteStream(Queries):
-    """One stream on a server, over HTTP: its queries, edits, features and rules. No request is tried again.
+    """One stream on a server, over HTTP: its queries, edits, settings and rules. No request is tried again.
 
     Queries see the committed frames, and fetch every page. Where they take `t`, it is one frame, or an
     inclusive range `(first, last)` in which either may be None. Edits are recorded under the name `author`,
@@ -91,6 +91,42 @@ class RemoteStream(Queries):
             time.sleep(POLL_SECONDS)
             answer = self.features()
         return answer
+
+    def settings(self) -> dict[str, Any]:
+        """The present `settings` and taught `model`, and the frame `t` from which they apply."""
+        return self._http.request("GET", "/settings")
+
+    def change_settings(self, settings: Mapping[str, Any] | None = None, /, **changes: Any) -> dict[str, Any]:
+        """As in `change_settings(cell_radius=6)`. With None, a setting goes back to its default.
+
+        The change applies from the first frame that is not yet committed, which the answer gives as `t`.
+        """
+        return self._change("/settings", settings={**(settings or {}), **changes})
+
+    def use_model(self, model: str | None, *, taught_on: str | None = None) -> dict[str, Any]:
+        """Segments with a model that was taught on this stream or another, by its ID; or with none."""
+        source = {} if taught_on is None else {"model_from": taught_on}
+        return self._change("/settings", model=model, **source)
+
+    def track_again(
+        self, stream: str, settings: Mapping[str, Any] | None = None, /, **changes: Any
+    ) -> dict[str, Any]:
+        """Tracks the stored frames into a new stream, with other settings. It returns once that has begun."""
+        return self._change("/retrack", stream=stream, settings={**(settings or {}), **changes})
+
+    def announce_pause(self, seconds: float, *, after: int | None = None) -> None:
+        """Says that no frame will follow frame `after`, or the newest, for this long. No alert is raised."""
+        pause = {"seconds": seconds} if after is None else {"seconds": seconds, "after": after}
+        self._http.request("POST", "/pause", to_json(pause, "bad_message", "the pause"))
+
+    def alerts(self) -> list[dict[str, Any]]:
+        """The beginning and the end of each alert, newest first. `status()` has those that are open."""
+        return self._pages.all("/alerts", None)[0]
+
+    def _change(self, path: str, **request: Any) -> dict[str, Any]:
+        if self._author is not None:
+            request["author"] = self._author
+        return self._http.request("POST", path, to_json(request, "bad_settings", "the settings"))
 
     def rules(self) -> list[dict[str, Any]]:
         return list(self._http.request("GET", "/rules")["rules"])

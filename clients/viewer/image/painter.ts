@@ -25,8 +25,9 @@ const FOLLOWED_COLOUR = "#00e0a8";
 const REFUSED_COLOUR = "#ff8a4c";
 const PAINT_COLOUR = "#ffffff99";
 const ERASE_COLOUR = "#e8701a99";
-/** Above this zoom, outlines are two canvas pixels thick instead of one. */
+/** Above this zoom, or for this few cells, outlines are two canvas pixels thick instead of one. */
 const MAX_THIN_OUTLINE_ZOOM = 1.4;
+const MAX_THICK_OUTLINE_CELLS = 60;
 /** A click outside every outline picks the nearest cell whose centre is within this many CSS pixels. */
 const PICK_REACH = 3 * POINT_RADIUS;
 
@@ -156,7 +157,8 @@ export class Painter {
       outline[row + 1] = track === chosen ? pixelOf("#ffffff") : colour;
       if (channels.length === 0 || cells.lineage_id[row] === lineage) tint[row + 1] = colour;
     }
-    return { outline, tint, dashed: !committed, thickness: zoom > MAX_THIN_OUTLINE_ZOOM ? 2 : 1 };
+    const areLarge = zoom > MAX_THIN_OUTLINE_ZOOM || cells.y.length <= MAX_THICK_OUTLINE_CELLS;
+    return { outline, tint, dashed: !committed, thickness: areLarge ? 2 : 1 };
   }
 
   #drawRegions(context: CanvasRenderingContext2D, rules: Rule[], placement: Placement): void {

@@ -61,7 +61,7 @@ export function Chart({ session, label, points, fromZero, colour = "#56b4e9" }: 
           known.length > 1
             ? line(known, { ...place, stroke: colour })
             : dot(known, { ...place, fill: colour }),
-          tip(known, pointerX({ ...place, title })),
+          tip(known, pointerX({ ...place, title, maxRadius: Infinity })),
         ],
       })}
     />

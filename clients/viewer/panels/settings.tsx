@@ -81,7 +81,7 @@ function trackingFields(stream: StreamInfo): Field[] {
       name: "when_behind",
       label: "When tracking is behind",
       choices: [
-        ["queue", "Track all frames"],
+        ["queue", "Track all"],
         ["skip", "Skip frames"],
       ],
     },

@@ -53,8 +53,8 @@ function Teaching({ session }: { session: Session }): JSX.Element {
     <>
       <Section title="Teach the network your cells">
         <p class="quiet">
-          Choose two or three frames from across the movie, and correct every cell in them. Whatever has no
-          outline is learned as background. Learning takes about two minutes.
+          Choose two or three frames from across the movie, and correct every cell in them. Delete what is no
+          cell. Whatever has no outline is learned as background. Learning takes about two minutes.
         </p>
         <div class="frames">
           {state?.corrected.length ? "Corrected:" : "No frame is corrected yet."}

@@ -7,6 +7,7 @@ import { MAX_LENGTH, MIN_LENGTH } from "./limits.js";
 const MAX_TRACK_IDS = 10_000;
 const MAX_LEAD_FRAMES = 100;
 const MAX_REGION_CORNERS = 1000;
+const MAX_MARGIN = 200;
 const MAX_DEVICE_SIDE = 16_384;
 /** The limit on a receipt's `detail`, as the protocol's README gives it. */
 export const MAX_DETAIL_LENGTH = 1000;
@@ -39,6 +40,15 @@ const common = {
 const chosen = { tracks: trackIds.optional(), lineages: trackIds.optional() };
 const lead = z.number().min(0).max(MAX_LEAD_FRAMES).optional();
 
+const region = z
+  .array(z.tuple([z.number(), z.number()]))
+  .min(3)
+  .max(MAX_REGION_CORNERS)
+  .optional();
+const frame = z.int().nonnegative();
+/** In seconds: the time between the fast frames, and for how long they are taken. */
+const burstSchema = z.strictObject({ interval: positive, duration: positive });
+
 const followSchema = z.strictObject({
   ...common,
   kind: z.literal("follow"),
@@ -63,17 +73,14 @@ const triggerSchema = z
     kind: z.literal("trigger"),
     when: z.enum(["division", "appearance", "loss", "enter", "leave", "above", "below"]),
     name: printable.optional(),
-    region: z
-      .array(z.tuple([z.number(), z.number()]))
-      .min(3)
-      .max(MAX_REGION_CORNERS)
-      .optional(),
+    region,
     z_range: interval.optional(),
     feature: printable.optional(),
     threshold: z.number().optional(),
     min_confidence: z.number().min(0).max(1).optional(),
     cooldown: length.optional(),
     cooldown_seconds: length.optional(),
+    burst: burstSchema.optional(),
   })
   .refine(
     ({ when, region, z_range }) => !["enter", "leave"].includes(when) || region || z_range,
@@ -93,8 +100,45 @@ const stimulateSchema = z
     shape: z.array(z.int().positive().max(MAX_DEVICE_SIDE)).length(2).optional(),
     affine: matrix(3).optional(),
     lead,
+    all: z.literal(true).optional(),
+    region,
+    feature: printable.optional(),
+    above: z.number().optional(),
+    below: z.number().optional(),
+    part: z.enum(["whole", "front", "rear", "rim", "centre"]).optional(),
+    share: positive.max(1).optional(),
+    direction: z
+      .tuple([z.number(), z.number()])
+      .refine(([y, x]) => y !== 0 || x !== 0, "must not be zero")
+      .optional(),
+    margin: length.max(MAX_MARGIN).optional(),
+    schedule: z
+      .strictObject({
+        from: frame,
+        to: frame,
+        every: z.int().positive(),
+        frames: z.array(frame).max(MAX_TRACK_IDS),
+      })
+      .partial()
+      .optional(),
   })
-  .refine(({ tracks, lineages }) => tracks || lineages, "give `tracks` or `lineages`");
+  .refine(
+    ({ tracks, lineages, all, region, feature }) => tracks || lineages || all || region || feature,
+    "give `tracks` or `lineages`, a `region`, a `feature`, or `all`",
+  )
+  .refine(
+    ({ tracks, lineages, all }) => !(all && (tracks || lineages)),
+    "`all` does not go with `tracks` or `lineages`",
+  )
+  .refine(
+    ({ feature, above, below }) => (feature !== undefined) === ((above ?? below) !== undefined),
+    "`feature` goes with `above` or `below`",
+  )
+  .refine(
+    ({ part, direction }) => !direction || part === "front" || part === "rear",
+    "`direction` needs the part front or rear",
+  )
+  .refine(({ part = "whole", share }) => share === undefined || part !== "whole", "`share` needs a `part`");
 
 export const ruleSchema = z.discriminatedUnion("kind", [followSchema, triggerSchema, stimulateSchema]);
 
@@ -125,6 +169,8 @@ export const commandSchemas = {
     y: z.number(),
     x: z.number(),
     confidence: z.number().nullable(),
+    position: stageSchema.optional(),
+    burst: burstSchema.optional(),
   }),
   withdraw: z.object({ ...issued, kind: z.literal("withdraw"), name: z.string(), withdraws: z.int() }),
   stimulate: z.object({
@@ -133,6 +179,9 @@ export const commandSchemas = {
     shape: z.array(z.int()),
     mask: bytesSchema,
     tracks: z.array(z.int()),
+    position: stageSchema.optional(),
+    ahead: z.array(z.number()).optional(),
+    stage_to_device: z.array(z.array(z.number())).optional(),
   }),
   notice: z.object({ ...issued, kind: z.literal("notice"), code: z.string(), message: z.string() }),
 };

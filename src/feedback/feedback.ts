@@ -21,6 +21,8 @@ export interface FeedbackState {
   now: Scene["now"] & { arrived: number; monotonic?: Instant["monotonic"]; stage?: Stage };
   /** The longer of the recent pauses between frames, in seconds. */
   pause: number;
+  /** The stage's positions in the last frames. The first release stored none. */
+  stages?: { t: number; stage: Stage }[];
 }
 
 interface ActiveRule {
@@ -46,6 +48,9 @@ const PAUSE_DECAY = 0.9;
 /** The pause that is assumed until one has been seen, in seconds: that of a usual time-lapse. */
 const FIRST_PAUSE = 300;
 
+/** A trigger may be about a frame as old as the window and a gap. This covers all but extreme settings. */
+const MAX_KEPT_STAGES = 64;
+
 /** Turns a stream's results into commands. */
 export class Feedback {
   readonly state: FeedbackState;
@@ -59,6 +64,11 @@ export class Feedback {
 
   get rules(): Rule[] {
     return this.state.active.map(({ rule }) => rule);
+  }
+
+  /** Why the follow rule has stopped itself, if it has. */
+  get haltReason(): string | undefined {
+    return this.state.active.find(({ memory }) => memory.halted)?.memory.halted?.message;
   }
 
   /** Adds or replaces a rule, for the frames after `since`. `withDescendants` looks into the committed lineage. */
@@ -127,6 +137,7 @@ export class Feedback {
     if (elapsed !== undefined) this.state.pause = Math.max(elapsed, PAUSE_DECAY * pause);
     const { unix, monotonic } = arrived;
     this.state.now = { t, seconds: time ?? monotonic?.seconds ?? unix, arrived: unix, monotonic, stage };
+    if (stage) this.state.stages = [...(this.state.stages ?? []), { t, stage }].slice(-MAX_KEPT_STAGES);
   }
 
   #darken({ rule, memory }: ActiveRule): void {
@@ -154,7 +165,12 @@ export class Feedback {
       return id;
     };
     const { settings } = this.#header;
-    return { frames, grid: gridOf(this.#header), settings, now: { t, seconds }, nextStage, issue };
+    const stageAt = (at: number): Stage | undefined =>
+      frames.find((frame) => frame.t === at)?.stage ??
+      this.state.stages?.find((frame) => frame.t === at)?.stage;
+    const isFollowing = this.rules.some(({ kind }) => kind === "follow");
+    const grid = gridOf(this.#header);
+    return { frames, grid, settings, now: { t, seconds }, nextStage, isFollowing, stageAt, issue };
   }
 }
 

@@ -5,9 +5,12 @@ import { clamp, roundTo } from "../core/numeric.js";
 import { StageAxes } from "../core/stage-axes.js";
 import { type Course, updateCourses } from "./courses.js";
 import { centreOf, type FollowTargetMemory, findFollowTarget } from "./follow-target.js";
-import { newestOf, notify, type Scene } from "./scene.js";
+import { isRunningAway, type RunawayMemory } from "./runaway.js";
+import { newestOf, notify, type RuleCell, type Scene } from "./scene.js";
 
-export interface FollowMemory extends FollowTargetMemory {
+export interface FollowMemory extends FollowTargetMemory, RunawayMemory {
+  /** Set once the rule has stopped itself, with the matrix that it then had as JSON. */
+  halted?: { message: string; matrix: string };
   courses?: Course[];
   /** Where the stage was when following began, and in the last frame. */
   home?: Stage;
@@ -42,9 +45,11 @@ export function follow(rule: RuleOf<"follow">, memory: FollowMemory, scene: Scen
   if (!stage)
     return void notify(memory, scene, "no_stage", "frames need a `stage` for a cell to be followed");
   learnLag(memory, t, stage);
-  if (cells.length === 0) return undefined;
+  const matrix = rule.pixel_to_stage ?? settings.pixel_to_stage;
+  const axes = new StageAxes(grid, matrix);
+  if (hasHalted(memory, cells, scene, axes, JSON.stringify(matrix ?? null)) || cells.length === 0)
+    return undefined;
 
-  const axes = new StageAxes(grid, rule.pixel_to_stage ?? settings.pixel_to_stage);
   const courses = updateCourses(memory.courses ?? [], cells, frame, axes);
   memory.courses = courses;
   memory.home ??= stage;
@@ -100,6 +105,32 @@ export function follow(rule: RuleOf<"follow">, memory: FollowMemory, scene: Scen
   memory.moves = [...(memory.moves ?? []), { t, position }].slice(-MAX_LAG);
   scene.issue({ kind: "move", position, tracks: cells.map((cell) => cell.track_id) });
   return position;
+}
+
+/** Stops the rule if the stage runs away. It goes on once the stream has another `pixel_to_stage`. */
+function hasHalted(
+  memory: FollowMemory,
+  cells: RuleCell[],
+  scene: Scene,
+  axes: StageAxes,
+  matrix: string,
+): boolean {
+  if (memory.halted?.matrix === matrix) return true;
+  if (memory.halted)
+    Object.assign(memory, {
+      halted: undefined,
+      courses: [],
+      lastOffset: undefined,
+      seenMoves: 0,
+      outwardMoves: 0,
+    });
+  if (!isRunningAway(memory, cells, scene, axes)) return false;
+  const message =
+    "following has stopped, because the stage's moves kept taking the cell farther from the centre. " +
+    "The camera may be mirrored or rotated: calibrate `pixel_to_stage`. If the cell is just too fast, raise `max_step` and set the rule again";
+  memory.halted = { message, matrix };
+  scene.issue({ kind: "notice", code: "runaway", message });
+  return true;
 }
 
 function isOutside(at: number | undefined, limits: [number, number] | undefined): boolean {

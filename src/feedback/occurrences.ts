@@ -1,5 +1,5 @@
 import type { RuleOf } from "../../protocol/feedback.js";
-import type { RuleCell, RuleFrame } from "./scene.js";
+import { type Memory, notify, type RuleCell, type RuleFrame, type Scene } from "./scene.js";
 
 type Trigger = RuleOf<"trigger">;
 
@@ -80,6 +80,12 @@ export function featureOf(cell: RuleCell, name: string): number | undefined {
   return name === "area" || name === "z" || name === "y" || name === "x" ? cell[name] : undefined;
 }
 
+export function noticeMissingFeature(feature: string, cell: RuleCell, memory: Memory, scene: Scene): void {
+  if (featureOf(cell, feature) !== undefined) return;
+  const names = ["area", ...Object.keys(cell.features ?? {})].join(", ");
+  notify(memory, scene, "no_feature", `cells have no feature "${feature}"; they have ${names}`);
+}
+
 function conditionOf(rule: Trigger, cell: RuleCell): boolean | undefined {
   const { when, feature, threshold = 0 } = rule;
   if (when === "enter" || when === "leave") return isInside(rule, cell) === (when === "enter");
@@ -89,7 +95,10 @@ function conditionOf(rule: Trigger, cell: RuleCell): boolean | undefined {
 }
 
 /** By the even-odd rule. */
-function isInside({ region, z_range }: Trigger, { z = 0, y, x }: Pick<RuleCell, "z" | "y" | "x">): boolean {
+export function isInside(
+  { region, z_range }: Pick<Trigger, "region" | "z_range">,
+  { z = 0, y, x }: Pick<RuleCell, "z" | "y" | "x">,
+): boolean {
   if (z_range && (z < z_range[0] || z > z_range[1])) return false;
   if (!region) return true;
   let inside = false;

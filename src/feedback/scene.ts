@@ -31,6 +31,10 @@ export interface Scene {
   now: { t: number; seconds: number };
   /** Where the stage is expected to be for the next frame. */
   nextStage?: Stage;
+  /** Whether a rule of the stream moves the stage after a cell. */
+  isFollowing: boolean;
+  /** Where the stage was in a recent frame, if that is known. */
+  stageAt(t: number): Stage | undefined;
   /** Returns the command's ID. */
   issue(command: PendingCommand): number;
 }

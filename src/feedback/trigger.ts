@@ -1,6 +1,10 @@
 import type { RuleOf } from "../../protocol/feedback.js";
-import { featureOf, type Occurrence, observe, type Watched } from "./occurrences.js";
-import { chosenTracks, type Memory, newestOf, notify, type RuleFrame, type Scene } from "./scene.js";
+import type { Stage } from "../../protocol/requests.js";
+import { positionOf, type Vector } from "../core/grid.js";
+import { StageAxes } from "../core/stage-axes.js";
+import { centreOf } from "./follow-target.js";
+import { featureOf, noticeMissingFeature, type Occurrence, observe, type Watched } from "./occurrences.js";
+import { chosenTracks, type Memory, newestOf, type RuleFrame, type Scene } from "./scene.js";
 
 type Trigger = RuleOf<"trigger">;
 
@@ -51,10 +55,7 @@ export function triggerOnCommit(rule: Trigger, memory: TriggerMemory, scene: Sce
 
   const { feature } = rule;
   const [cell] = frame.cells;
-  if (feature && cell && frame.t > memory.since && featureOf(cell, feature) === undefined) {
-    const names = ["area", ...Object.keys(cell.features ?? {})].join(", ");
-    notify(memory, scene, "no_feature", `cells have no feature "${feature}"; they have ${names}`);
-  }
+  if (feature && cell && frame.t > memory.since) noticeMissingFeature(feature, cell, memory, scene);
 }
 
 function nameOf(rule: Trigger): string {
@@ -90,7 +91,28 @@ function fire(
   memory.lastFired = now;
   const { cause_t, track_id, z, y, x, confidence } = occurrence;
   const place = z === undefined ? { y, x } : { z, y, x };
-  return scene.issue({ kind: "trigger", name: nameOf(rule), when, cause_t, track_id, ...place, confidence });
+  const position = centringPosition(occurrence, scene);
+  const extras = { ...(position && { position }), ...(rule.burst && { burst: rule.burst }) };
+  return scene.issue({
+    kind: "trigger",
+    name: nameOf(rule),
+    when,
+    cause_t,
+    track_id,
+    ...place,
+    confidence,
+    ...extras,
+  });
+}
+
+/** The stage position at which the cell would be in the middle of the image. */
+function centringPosition(occurrence: Occurrence, { grid, settings, stageAt }: Scene): Stage | undefined {
+  const stage = stageAt(occurrence.cause_t);
+  if (!stage || !grid.bounded) return undefined;
+  const centre = centreOf(grid);
+  const offset = positionOf(occurrence).map((at, axis) => at - centre[axis]) as Vector;
+  const { x, y, z } = new StageAxes(grid, settings.pixel_to_stage).toStage(offset);
+  return { x: stage.x + x, y: stage.y + y, ...(stage.z !== undefined && { z: stage.z + z }) };
 }
 
 function withFeature({ feature }: Trigger, memory: TriggerMemory, scene: Scene): RuleFrame[] {

@@ -1,5 +1,6 @@
 import type { NdArray } from "../../protocol/arrays.js";
 import type { Frame } from "../../protocol/frames.js";
+import { maskRuns } from "../../protocol/masks.js";
 import type { Stage } from "../../protocol/requests.js";
 import { type Grid, gridOf, toVector, type Vector } from "../core/grid.js";
 import { createHeader } from "../core/header.js";
@@ -30,6 +31,8 @@ export interface MicroscopeOptions {
   noise?: number;
   /** How far the sample drifts in each frame. The stage does not report this movement. */
   drift?: number[];
+  /** How strongly a cell turns toward the side on which it is lit, in `speed` per frame. Default: 0 */
+  phototaxis?: number;
 }
 
 /** A frame with its ground truth. */
@@ -54,6 +57,8 @@ export class Microscope {
   readonly #culture: Culture;
   readonly #camera: Camera;
   readonly #drift: Vector;
+  readonly #pull: number;
+  #light: Uint8Array = new Uint8Array(0);
   #stage: Stage = { x: 0, y: 0, z: 0 };
   #t = 0;
 
@@ -82,6 +87,12 @@ export class Microscope {
     // The camera has its own generator, so that the image's noise does not affect how the cells behave.
     this.#camera = new Camera(grid, options.noise ?? 0.03, new Random(~seed));
     this.#drift = toVector(options.drift ?? [0, 0], 0);
+    this.#pull = (options.phototaxis ?? 0) * speed;
+  }
+
+  /** Shows a `stimulate` command's mask, which has the image's shape, at each later frame until the next one. */
+  illuminate(mask: Uint8Array): void {
+    this.#light = mask;
   }
 
   /** Moves the field of view to an absolute position. */
@@ -98,6 +109,7 @@ export class Microscope {
     const corner = [stage.z ?? 0, stage.y, stage.x].map((at, axis) => at - t * this.#drift[axis]) as Vector;
     const { image, labels, visible } = this.#camera.expose(this.#culture.cells, corner);
     const shape = this.#shape;
+    this.#attract(labels, corner);
     return {
       frame: { t, stage, image: { data: image, shape } },
       labels: { data: labels, shape },
@@ -106,5 +118,28 @@ export class Microscope {
         return { track_id: track, parent_track_id: parent, ...(shape.length === 3 && { z }), y, x };
       }),
     };
+  }
+
+  /** Pulls each lit cell toward the middle of the light that falls on it. */
+  #attract(labels: ArrayLike<number>, corner: Vector): void {
+    const { height, width, spacing } = this.#grid;
+    const runs = maskRuns(this.#light);
+    const lit = new Map<number, number[]>();
+    for (let run = 0; run < runs.length; run += 2) {
+      for (let pixel = runs[run]; pixel < runs[run] + runs[run + 1]; pixel++) {
+        for (let voxel = pixel; voxel < labels.length; voxel += height * width) {
+          const [count, y, x] = lit.get(labels[voxel]) ?? [0, 0, 0];
+          lit.set(labels[voxel], [count + 1, y + Math.floor(pixel / width), x + (pixel % width)]);
+        }
+      }
+    }
+    for (const { track, position, velocity, radius } of this.#culture.cells) {
+      const sums = lit.get(track);
+      if (!sums) continue;
+      for (const axis of [1, 2]) {
+        const middle = corner[axis] + (spacing[axis] * sums[axis]) / sums[0];
+        velocity[axis] += (this.#pull * (middle - position[axis])) / radius;
+      }
+    }
   }
 }

@@ -5,6 +5,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
+from acquisitions import demo, record, track  # noqa: F401 (these are fixtures)
 
 MAIN = Path(__file__).resolve().parents[3] / "dist" / "src" / "cli" / "main.js"
 

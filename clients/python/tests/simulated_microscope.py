@@ -121,11 +121,10 @@ class Microscope:
         return start + self.t * step
 
     def picture(self):
-        self.snaps.append(
-            dict(
-                t=self.t, xy=self.stage.xy, z=self.focus.z, ms=self.camera.exposure, lit=self.projector.shown
-            )
+        snap = dict(
+            t=self.t, xy=self.stage.xy, z=self.focus.z, ms=self.camera.exposure, lit=self.projector.shown
         )
+        self.snaps.append(snap)
         rows, columns = np.indices(SHAPE) - (np.array(SHAPE)[:, None, None] - 1) / 2
         light = np.full(SHAPE, 100.0)
         for cell in map(self.cell, range(len(self.cells))):
@@ -133,6 +132,7 @@ class Microscope:
             light += 1000 * np.exp(
                 -((columns - x) ** 2 + (rows - y) ** 2) / 50 - (cell[2] - self.focus.z) ** 2 / 4
             )
+        snap["cells"] = light > 500
         return self.random.poisson(light)
 
 

@@ -157,3 +157,21 @@ def test_a_view_needs_its_token(guarded, stream):
     view.close()
     with pytest.raises(CellwireError, match="unauthorized"):
         LiveView(ViewerModel(), guarded.url, stream).update(5)
+
+
+@pytest.mark.filterwarnings("error:.*[Ii]nconsistent units")
+def test_layers_have_the_units_axes_and_times_of_the_streams_zarr(shared_server, stream):
+    viewer = ViewerModel()
+    view = LiveView(viewer, shared_server.url, stream)
+    with Producer(shared_server.url, stream, scale=(0.5, 0.5), unit="µm") as producer:
+        for t in range(8):
+            producer.wait(producer.send(labels=scene(t), image=scene(t), time=60 * t), 20)
+            update_until(view, lambda t=t: shows(view, t))
+        producer.end(20)
+    update_until(view, lambda: view.tracks.ended)
+    assert viewer.dims.point[0] == 7 * 60
+    image, *_ = viewer.open(producer.remote.zarr_url, plugin="napari-ome-zarr")
+    for layer in (view.labels_layer, view.tracks_layer):
+        assert (layer.units, layer.axis_labels) == (image.units, ("t", "y", "x"))
+        assert layer.scale.tolist() == image.scale.tolist() == [60, 0.5, 0.5]
+    assert str(image.units[-1]) == "micrometer"

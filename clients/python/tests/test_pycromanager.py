@@ -133,3 +133,29 @@ def test_a_token_is_passed_on(guarded, stream):
         tracker.image_process_fn(np.zeros((32, 32), np.uint16), {"Axes": {"time": 0}})
     assert tracker.errors == []
     assert RemoteStream(guarded.url, f"{stream}/p0", token=guarded.token).status()["committed"] == 1
+
+
+@pytest.mark.parametrize("planes", [{}, {"z_start": 0, "z_end": 2, "z_step": 1}])
+def test_the_hook_follows_at_one_position_without_an_interval(core, shared_server, stream, planes):
+    events = multi_d_acquisition_events(num_time_points=3, xy_positions=[(0, 0)], **planes)
+    options = dict(settings=FOLLOW, segment=cell_right_of_centre, wait=10)
+    with Tracker(shared_server.url, stream, events, **options) as tracker:
+        hooks = dict(
+            image_process_fn=tracker.image_process_fn, pre_hardware_hook_fn=tracker.pre_hardware_hook_fn
+        )
+        with Acquisition(**hooks) as acquisition:
+            acquisition.acquire(tracker.events)
+    assert tracker.errors == []
+    first, second, third = (
+        commit["stage"]["x"] for commit in recorded(shared_server, f"{stream}/p0")["commit"]
+    )
+    assert first == 0 and 5 < second < third == pytest.approx(core.get_x_position(), abs=0.1)
+
+
+def test_the_hook_says_why_it_cannot_move_within_one_sequence(core, shared_server, stream, caplog):
+    events = multi_d_acquisition_events(num_time_points=3, xy_positions=[(0, 0)])
+    with Tracker(shared_server.url, stream, events, settings=FOLLOW) as tracker:
+        assert "one hardware sequence" in caplog.text
+        with Acquisition(pre_hardware_hook_fn=tracker.pre_hardware_hook_fn) as acquisition:
+            acquisition.acquire(events)
+    assert "tracker.events" in tracker.errors[0]

@@ -14,6 +14,7 @@ const ALERT_TITLES: Record<string, string> = {
   failed: "Tracking stopped",
   producer_gone: "Microscope disconnected",
   stalled: "Frames have stopped",
+  runaway: "Following has stopped",
   focus: "Focus or light lost",
   cell_count: "Cells lost",
   disk: "Disk filling",

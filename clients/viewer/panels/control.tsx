@@ -13,8 +13,12 @@ const MAX_LISTED = 50;
 function describeRule(rule: Rule): string {
   if (rule.kind === "follow")
     return rule.track ? `Follow track ${rule.track}` : "Follow the cell that was nearest the centre";
-  if (rule.kind === "stimulate")
-    return `Light ${counted((rule.tracks?.length ?? 0) + (rule.lineages?.length ?? 0), "target")}`;
+  if (rule.kind === "stimulate") {
+    const named = (rule.tracks?.length ?? 0) + (rule.lineages?.length ?? 0);
+    const part = rule.part && rule.part !== "whole" ? `the ${rule.part} of ` : "";
+    const targets = rule.tracks || rule.lineages ? counted(named, "target") : "all cells";
+    return `Light ${part}${targets}${rule.region ? ", in a region" : ""}${rule.feature ? `, by ${rule.feature}` : ""}`;
+  }
   const condition = rule.feature ? `${rule.feature} ${rule.when} ${rule.threshold}` : rule.when;
   return `“${rule.name ?? rule.id}” on ${condition}${rule.region ? ", in a region" : ""}`;
 }

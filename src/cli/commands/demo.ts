@@ -16,6 +16,7 @@ import { pacer } from "../support/pace.js";
 import { interrupted, print, say, showStatus } from "../support/terminal.js";
 import { FollowDemo } from "./demo-follow.js";
 import { type DemoSource, sampleSource } from "./demo-sample.js";
+import { SteerDemo } from "./demo-steer.js";
 import { TEXT_LOG } from "./serve.js";
 
 const STREAM = "demo";
@@ -29,6 +30,7 @@ interface Options {
   fps: number;
   seed: number;
   follow?: boolean;
+  steer?: number;
   sample?: SampleName;
   open?: boolean;
 }
@@ -48,6 +50,14 @@ export function addDemo(program: Command): void {
         .conflicts("follow"),
     )
     .option("--follow", "move the stage to keep a cell in the centre, with moves that come 3 frames late")
+    .addOption(
+      new Option(
+        "--steer <degrees>",
+        "steer the cells by lighting their fronts; 0 is to the right, and 90 is up",
+      )
+        .argParser(wholeNumber(360))
+        .conflicts(["follow", "sample"]),
+    )
     .option("--open", "open the viewer in a browser, and keep it served until Ctrl-C")
     .action(async (options: Options) => {
       const data = options.data ?? (await mkdtemp(join(tmpdir(), "cellwire-demo-")));
@@ -79,7 +89,10 @@ function microscopeSource(seed: number, following?: FollowDemo): DemoSource {
   };
 }
 
-async function runDemo(url: string, { frames, fps, seed, follow, sample, open }: Options): Promise<void> {
+async function runDemo(
+  url: string,
+  { frames, fps, seed, follow, steer, sample, open }: Options,
+): Promise<void> {
   let stopped = false;
   const interruption = interrupted().then(() => {
     stopped = true;
@@ -107,7 +120,8 @@ async function runDemo(url: string, { frames, fps, seed, follow, sample, open }:
     },
   );
 
-  const source = sample ? sampleSource(sample, seed) : microscopeSource(seed, following);
+  const steering = steer === undefined ? undefined : new SteerDemo(seed, steer);
+  const source = steering ?? (sample ? sampleSource(sample, seed) : microscopeSource(seed, following));
   const producer = new Producer(url, STREAM, source.producerOptions);
   const turn = pacer(fps);
   let taken = 0;
@@ -116,10 +130,10 @@ async function runDemo(url: string, { frames, fps, seed, follow, sample, open }:
     await turn();
     sentAt.set(frame.t, performance.now());
     await producer.send(frame);
-    await following?.prepareFrameAfter(frame.t, producer);
+    await (following ?? steering)?.prepareFrameAfter(frame.t, producer);
   }
   await Promise.all([producer.end(), watching]);
-  say(`done: ${taken} frames, ${lineage()}${following?.summary() ?? ""}`);
+  say(`done: ${taken} frames, ${lineage()}${(following ?? steering)?.summary() ?? ""}`);
   // In a script, nobody is there to stop it.
   if (!(open || process.stdout.isTTY) || stopped) return;
   say("the viewer stays; stop with Ctrl-C");

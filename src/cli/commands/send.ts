@@ -15,6 +15,10 @@ export function addSend(program: Command): void {
       "with --watch: end the stream once nothing has changed for this long",
       positiveNumber,
     )
+    .option(
+      "--commands <dir>",
+      "with --watch: write the rules' commands there as text files, and read each frame's stage file",
+    )
     .action((_, options: SendOptions & { config?: string }) => {
       const config = options.config ? readConfig(options.config, say) : {};
       if (config.model) say("the model in the settings is not sent; give it to the server");

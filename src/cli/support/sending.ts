@@ -6,6 +6,7 @@ import { type Config, settingsFor } from "../../formats/config.js";
 import { blameFiles, type Input, type InputOptions } from "../../formats/read/input.js";
 import { watchInputs } from "../../formats/read/watch.js";
 import { openFinished } from "./inputs.js";
+import { MacroLink } from "./macro.js";
 import type { AddressOptions } from "./options.js";
 import { pacer } from "./pace.js";
 import { chooseStream, openStream } from "./streams.js";
@@ -15,7 +16,8 @@ import { connectionNotes, progressBar, say, sayAlert, showStatus } from "./termi
 /** With no times in the files, the next frame after catching up is expected within this many seconds. A guess. */
 const UNKNOWN_INTERVAL_SECONDS = 3600;
 
-export type SendOptions = InputOptions & AddressOptions & { fps?: number; watch?: boolean; idle?: number };
+export type SendOptions = InputOptions &
+  AddressOptions & { fps?: number; watch?: boolean; idle?: number; commands?: string };
 
 interface Destination {
   name: string;
@@ -26,6 +28,7 @@ interface Destination {
   /** How many frames were on disk at the start, and the time of the frame that was last sent. */
   backlog: number;
   lastTime?: number;
+  macro?: MacroLink;
 }
 
 interface Extras {
@@ -52,6 +55,7 @@ export async function sendInput(
 ): Promise<void> {
   const { url, stream, watch, idle } = options;
   if (idle && !watch) throw new CellwireError("bad_file", "--idle needs --watch");
+  if (options.commands && !watch) throw new CellwireError("bad_file", "--commands needs --watch");
   if (watch && options.points)
     throw new CellwireError("bad_file", "--watch follows images and labels, not --points");
   const destinations: Destination[] = [];
@@ -68,13 +72,21 @@ export async function sendInput(
     isFirst: boolean,
   ): Promise<{ destination: Destination; first: number }> => {
     const name = await chooseStream(options, input, isFirst, onConnection);
-    const fixed = { settings: settingsFor(config, name), token: options.token, onConnection, onAlert };
+    const macro = options.commands ? await MacroLink.open(options.commands, stream, name, input) : undefined;
+    const fixed = {
+      onCommand: macro?.onCommand,
+      settings: settingsFor(config, name),
+      token: options.token,
+      onConnection,
+      onAlert,
+    };
     const { producer, declaration, last } = await openStream(options, name, input.declaration, fixed);
     const destination = {
       name,
       producer,
       declaration,
       turn: pacer(options.fps),
+      macro,
       backlog: input.times.length,
     };
     destinations.push(destination);
@@ -121,7 +133,8 @@ export async function sendInput(
       // Wait for the previous frame: t must rise, so storing this one would block a resend if that one is
       // refused.
       await sent;
-      sent = producer.send(frame).catch((error) => Promise.reject(blameFiles(error, input, index)));
+      const located = (await destination.macro?.withStage(frame, input, index)) ?? frame;
+      sent = producer.send(located).catch((error) => Promise.reject(blameFiles(error, input, index)));
       if (watch) {
         // The next frame may be hours away, so report a refusal now.
         await sent;

@@ -18,6 +18,7 @@ const ENDINGS: Record<string, string> = {
   tracking: "The tracking no longer looks wrong.",
   behind: "The tracking has caught up.",
   disk: "The server's disk has room again.",
+  runaway: "The follow rule or its calibration has been changed.",
   failed: "The server is storing and tracking frames again.",
 };
 

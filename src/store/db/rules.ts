@@ -9,6 +9,7 @@ import type { StreamLocation } from "../../core/location.js";
 import { Feedback, type FeedbackState } from "../../feedback/feedback.js";
 import type { Renaming } from "../../feedback/rename.js";
 import { decodeEvent, type EncodedEvent, encodeEvent } from "../../pipeline/steps.js";
+import { updateAlerts } from "./alerts.js";
 import type { EventLog, StoredEvent } from "./log.js";
 import type { SqliteFile } from "./sqlite.js";
 
@@ -145,10 +146,14 @@ export class RuleStore {
   }
 
   #save(feedback: Feedback, commands: Body<"command">[]): StoredEvent[] {
+    const haltedBefore = this.#load()?.haltReason;
     this.#sqlite.run("INSERT OR REPLACE INTO feedback VALUES (1, ?)", encode(feedback.state));
     const stored = this.#log.append(commands.map(encodeEvent));
     for (const [index, command] of commands.entries()) this.#noteCommand(command, stored[index].offset);
-    return stored;
+    const reason = feedback.haltReason;
+    if (reason === haltedBefore) return stored;
+    const problems = reason ? [{ code: "runaway", message: `The ${reason}.` }] : [];
+    return [...stored, ...updateAlerts(this.#log, { codes: ["runaway"], problems, t: feedback.state.now.t })];
   }
 
   #noteCommand({ id, rule, kind, expires }: Body<"command">, offset: number): void {

@@ -5,7 +5,10 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
+from ._address import Address
+from ._errors import CellwireError
 from ._movie import LabelMovie
+from ._remote.http import Http
 from ._subscription import subscribe
 from ._tracks import Tracks
 
@@ -19,6 +22,7 @@ _MAX_PAUSE = 2.0
 # One update reads events for at most the first of these times, and waits the second for each further event.
 _MAX_READING_SECONDS = 0.05
 _NEXT_EVENT_SECONDS = 0.002
+_METADATA_SECONDS = 2.0
 _COLORMAPS = ("green", "magenta", "cyan", "yellow", "red", "blue")
 
 
@@ -45,6 +49,9 @@ class LiveView:
         self._viewer = viewer
         self._declared: Mapping[str, Any] = {}
         self._scale: list[float] = []
+        self._http = Http(Address(url, token), stream)
+        self._axes: dict[str, list[Any]] = {}
+        self._lacks_interval = False
         self._movie: LabelMovie | None = None
         self._newest_t = -1
         self._closed = False
@@ -74,6 +81,8 @@ class LiveView:
             # updates.
             event = self._events.poll(_NEXT_EVENT_SECONDS) if time.monotonic() < deadline else None
         if preview:
+            if self._lacks_interval and self.labels_layer is None:
+                self._read_axes()
             self._show_preview(preview)
         if changed and self._newest_t >= 0:
             self._show_results(shown_t)
@@ -113,9 +122,12 @@ class LiveView:
         if event["type"] == "stream":
             self._declared = event
             self._scale = list(event.get("scale") or [1] * int(event["dimensions"]))
+            self._read_axes()
             self._movie = LabelMovie(event["shape"]) if event.get("shape") else None
         elif event["type"] in ("commit", "provisional"):
             self._newest_t = max(self._newest_t, int(event["t"]))
+            if event["type"] == "commit" and "time" in event and self._axes["units"][0] is None:
+                self._lacks_interval = True
             if self._movie is not None:
                 self._movie.apply(event)
         elif event["type"] == "edit" and self._movie is not None:
@@ -123,14 +135,37 @@ class LiveView:
         elif event["type"] == "deleted":
             self._clear()
 
+    def _read_axes(self) -> None:
+        """Takes the units and the interval from the stream's OME-Zarr, so that the two agree in a viewer."""
+        names = ["t", *"zyx"[-len(self._scale) :]]
+        self._axes = {"axis_labels": names, "scale": [1, *self._scale], "units": [None] * len(names)}
+        self._lacks_interval = False
+        try:
+            group = self._http.request("GET", "/image.ome.zarr/zarr.json", timeout=_METADATA_SECONDS)
+        except CellwireError:
+            # A stream of bare points has none, and nor has one without a frame.
+            self._lacks_interval = "shape" in self._declared and self._newest_t < 0
+            return
+        (image,) = group["attributes"]["ome"]["multiscales"]
+        units = {axis["name"]: axis.get("unit") for axis in image["axes"]}
+        self._axes["units"] = [units.get(name) for name in names]
+        self._axes["scale"][0] = image["datasets"][0]["coordinateTransformations"][0]["scale"][0]
+        for layer in filter(None, (self.labels_layer, self.tracks_layer)):
+            layer.scale, layer.units = self._axes["scale"], self._axes["units"]
+
     def _show_results(self, shown_t: int) -> None:
         dims = self._viewer.dims
         time_axis = -1 - len(self._scale)
-        following = shown_t < 0 or dims.ndim < -time_axis or round(dims.point[time_axis]) >= shown_t
+        interval = self._axes["scale"][0]
+        following = (
+            shown_t < 0 or dims.ndim < -time_axis or round(dims.point[time_axis] / interval) >= shown_t
+        )
+        if self._lacks_interval:
+            self._read_axes()
         self._show_labels()
         self._show_tracks()
         if following and dims.ndim >= -time_axis:
-            dims.set_point(dims.ndim + time_axis, self._newest_t)
+            dims.set_point(dims.ndim + time_axis, self._newest_t * self._axes["scale"][0])
 
     def _show_labels(self) -> None:
         if self._movie is None:
@@ -138,7 +173,7 @@ class LiveView:
         if self.labels_layer is None:
             name = f"{self.tracks.stream} labels"
             self.labels_layer = self._viewer.add_labels(
-                self._movie, name=name, scale=[1, *self._scale], multiscale=False
+                self._movie, name=name, multiscale=False, **self._axes
             )
         else:
             self.labels_layer.data = self._movie
@@ -153,7 +188,7 @@ class LiveView:
             self.tracks_layer = None
         elif self.tracks_layer is None:
             name = f"{self.tracks.stream} tracks"
-            self.tracks_layer = self._viewer.add_tracks(data, graph=graph, name=name, scale=[1, *self._scale])
+            self.tracks_layer = self._viewer.add_tracks(data, graph=graph, name=name, **self._axes)
         else:
             # Setting the data clears the graph, so the graph is set afterwards.
             self.tracks_layer.data = data
@@ -169,6 +204,8 @@ class LiveView:
                 channel["pixels"],
                 name=f"{self.tracks.stream} {names[index] if names else 'image'} (newest)",
                 scale=[size * preview["step"] for size in self._scale[-2:]],
+                axis_labels=["y", "x"],
+                units=self._axes["units"][-2:],
                 contrast_limits=(0, 255),
                 colormap="gray" if len(channels) == 1 else _COLORMAPS[index % len(_COLORMAPS)],
                 blending="additive",

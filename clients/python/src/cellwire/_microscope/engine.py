@@ -6,7 +6,7 @@ time, so a move would be chosen before its frame had been tracked, and made afte
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 from pymmcore_plus.core import SequencedEvent
 from useq import MDAEvent, MDASequence
@@ -14,16 +14,24 @@ from useq import MDAEvent, MDASequence
 from .plan import position_key, time_of
 
 
+class Hooks(NamedTuple):
+    on_start: Callable[[MDASequence], None]
+    on_events: Callable[[Iterable[MDAEvent]], bool]
+    """Returns whether commands may change these events."""
+    before_visit: Callable[[MDAEvent], None]
+    """Is called with a frame's first event, before the runner waits for its start time."""
+    steer: Callable[[MDAEvent], MDAEvent]
+    on_end: Callable[[], None]
+
+
 class SteeredEngine:
     def __init__(
         self,
         engine: Any,
-        on_events: Callable[[Iterable[MDAEvent]], bool],
-        steer: Callable[[MDAEvent], MDAEvent],
-        on_end: Callable[[], None],
+        hooks: Hooks,
     ) -> None:
         # Write to `vars`, because `__setattr__` forwards to the wrapped engine.
-        vars(self).update(_engine=engine, _on_events=on_events, _steer=steer, _on_end=on_end, _running=None)
+        vars(self).update(_engine=engine, _hooks=hooks, _running=None)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._engine, name)
@@ -32,19 +40,22 @@ class SteeredEngine:
         setattr(self._engine, name, value)
 
     def setup_sequence(self, sequence: MDASequence) -> Any:
+        self._hooks.on_start(sequence)
         return self._engine.setup_sequence(sequence)
 
     def event_iterator(self, events: Iterable[MDAEvent]) -> Iterator[MDAEvent]:
         combine = getattr(self._engine, "event_iterator", iter)
-        if not self._on_events(events):
+        if not self._hooks.on_events(events):
             yield from combine(events)
             return
         # A hardware sequence cannot be changed once it runs, so none may reach into the next frame.
-        for _, visit in groupby(events, lambda event: (position_key(event), time_of(event))):
+        for _, grouped in groupby(events, lambda event: (position_key(event), time_of(event))):
+            visit = list(grouped)
+            self._hooks.before_visit(visit[0])
             yield from combine(visit)
 
     def setup_event(self, event: MDAEvent) -> None:
-        vars(self)["_running"] = self._steer(event)
+        vars(self)["_running"] = self._hooks.steer(event)
         self._engine.setup_event(self._running)
 
     def exec_event(self, event: MDAEvent) -> Any:
@@ -55,7 +66,7 @@ class SteeredEngine:
             self._engine.teardown_event(self._running)
 
     def teardown_sequence(self, sequence: MDASequence) -> None:
-        self._on_end()
+        self._hooks.on_end()
         if hasattr(self._engine, "teardown_sequence"):
             self._engine.teardown_sequence(sequence)
 

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
-from pymmcore_plus import CMMCorePlus
+from pymmcore_plus import CMMCorePlus, DeviceType
 from pymmcore_plus.mda import PMDAEngine
 from useq import CustomAction, MDAEvent, SLMImage
 
@@ -30,6 +30,12 @@ def image_xy(core: CMMCorePlus, event: MDAEvent, metadata: dict[str, Any]) -> tu
     measured = metadata.get("position", {})
     x, y = measured.get("x", event.x_pos), measured.get("y", event.y_pos)
     return stage_xy(core) if x is None or y is None else (x, y)
+
+
+def focus_error(event: MDAEvent, metadata: dict[str, Any]) -> float:
+    """How far above its planned z an image was taken, as it is after an autofocus."""
+    measured = metadata.get("position", {}).get("z")
+    return 0.0 if measured is None or event.z_pos is None else float(measured - event.z_pos)
 
 
 def connect_directly(signal: Any, slot: Callable[..., None]) -> None:
@@ -66,17 +72,68 @@ def show(core: CMMCorePlus, engine: PMDAEngine, image: SLMImage) -> None:
     core.displaySLMImage(image.device or core.getSLMDevice())
 
 
+def check_event(core: CMMCorePlus, event: MDAEvent) -> None:
+    """Raises if the event names what the microscope lacks. The engine would log that, and expose anyway."""
+    if event.channel and not core.isConfigDefined(event.channel.group, event.channel.config):
+        raise ValueError(f"the group {event.channel.group!r} has no preset {event.channel.config!r}")
+    for device, name, value in event.properties or ():
+        if _is_position(core, device, name):
+            continue
+        if device not in core.getLoadedDevices() or not core.hasProperty(device, name):
+            raise ValueError(f"there is no property {device}-{name}")
+        if core.isPropertyReadOnly(device, name):
+            raise ValueError(f"the property {device}-{name} cannot be set to {value!r}")
+
+
+def set_up(core: CMMCorePlus, engine: PMDAEngine, event: MDAEvent) -> None:
+    """Sets an extra event up, and raises where the hardware refuses a part of it."""
+    if event.channel:
+        core.setConfig(event.channel.group, event.channel.config)
+    for device, name, value in event.properties or ():
+        if not _is_position(core, device, name):
+            core.setProperty(device, name, value)
+    engine.setup_event(event)
+    if event.x_pos is not None and event.y_pos is not None and core.getXYStageDevice():
+        check_arrival(core, (event.x_pos, event.y_pos))
+
+
+def _is_position(core: CMMCorePlus, device: str, name: str) -> bool:
+    """The engine takes a stage's "Position" for a move, though the stage has no such property."""
+    is_loaded = device in core.getLoadedDevices()
+    return (
+        name == "Position"
+        and is_loaded
+        and core.getDeviceType(device) in (DeviceType.Stage, DeviceType.XYStage)
+    )
+
+
+def _restore_property(undo: ExitStack, core: CMMCorePlus, device: str, name: str) -> None:
+    if not _is_position(core, device, name):
+        undo.callback(core.setProperty, device, name, core.getProperty(device, name))
+    elif core.getDeviceType(device) == DeviceType.Stage:
+        undo.callback(core.setPosition, device, core.getPosition(device))
+    else:
+        x, y = core.getXYPosition(device)
+        undo.callback(lambda: core.setXYPosition(device, x, y))
+
+
 @contextmanager
 def restoring(core: CMMCorePlus, extra: MDAEvent, planned: MDAEvent) -> Iterator[None]:
     """Restores the settings that an extra event changes, so that the planned event does not inherit them."""
     with ExitStack() as undo:
         undo.callback(core.waitForSystem)
         undo.callback(core.setExposure, core.getExposure())
-        if extra.channel and (preset := core.getCurrentConfig(extra.channel.group)):
-            undo.callback(core.setConfig, extra.channel.group, preset)
-        for device, name, _ in extra.properties or []:
-            if core.hasProperty(device, name):
-                undo.callback(core.setProperty, device, name, core.getProperty(device, name))
+        changed = [(device, name) for device, name, _ in extra.properties or ()]
+        if extra.channel:
+            # The light path may have been set by hand, and match no preset. So each property is put back.
+            changed += [
+                (device, name)
+                for device, name, _ in core.getConfigData(extra.channel.group, extra.channel.config)
+            ]
+            # The engine does not set a preset that it believes to be set.
+            undo.callback(setattr, core, "_last_config", ("", ""))
+        for device, name in changed:
+            _restore_property(undo, core, device, name)
         if extra.roi:
             left, top, width, height = core.getROI()
             undo.callback(lambda: core.setROI(left, top, width, height))

@@ -24,6 +24,7 @@ class StreamOptions:
     pixel_size: float | None
     feedback: bool
     token: str | None = field(repr=False)
+    resume: bool = False
     clears_masks: bool = False
     """Whether the adapter clears each mask after use, so that a command with an empty one needs no action."""
 
@@ -36,6 +37,12 @@ class StreamOptions:
             raise ValueError(f"`pixel_size` must be a positive number of µm, not {self.pixel_size}")
         if isinstance(self.channels, str):
             raise ValueError(f"`channels` must be a list of names, such as [{self.channels!r}]")
+
+    def has_rule(self, stream: str, key: str, value: object = None) -> bool:
+        """Whether one of the stream's first rules has this key, with this value if one is given."""
+        rules = self.settings_for(stream).get("rules")
+        given = [rule[key] for rule in rules or () if isinstance(rule, Mapping) and key in rule]
+        return bool(given) if value is None else value in given
 
     def settings_for(self, stream: str) -> dict[str, Any]:
         """A copy of one stream's settings."""

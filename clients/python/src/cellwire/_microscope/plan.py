@@ -33,16 +33,20 @@ def takes_image(event: MDAEvent) -> bool:
 
 
 def plan(events: Iterable[MDAEvent], cameras: int) -> dict[PositionKey, list[Planned]]:
-    if isinstance(events, MDASequence) and events.sizes.get("t", 0) > 2:
-        # Two time points are enough to show every plane, and which channels skip time points. Listing all of
-        # them could take minutes.
-        events = events.model_copy(
-            update={"time_plan": TIntervalLoops.model_validate({"interval": 0, "loops": 2})}
-        )
+    if isinstance(events, MDASequence) and events.sizes.get("t", 0) > (loops := _loops_to_plan(events)):
+        time_plan = TIntervalLoops.model_validate({"interval": 0, "loops": loops})
+        events = events.model_copy(update={"time_plan": time_plan})
     positions: dict[PositionKey, list[Planned]] = {}
     for event in filter(takes_image, events):
         positions.setdefault(position_key(event), []).extend(_images(event, cameras))
     return positions
+
+
+def _loops_to_plan(sequence: MDASequence) -> int:
+    """Enough time points for each position's most frequent channels to come twice. All could take minutes."""
+    sequences = [sequence, *(position.sequence for position in sequence.stage_positions)]
+    channel_lists = [one.channels for one in sequences if one is not None and one.channels]
+    return 1 + max((min(channel.acquire_every for channel in own) for own in channel_lists), default=1)
 
 
 def _images(event: MDAEvent, cameras: int) -> Iterator[Planned]:

@@ -46,21 +46,25 @@ class Layout:
         keys: dict[str, Hashable] = {}
         heights: dict[Hashable, dict[Slot, float]] = {}
         times: dict[Hashable, set[int]] = defaultdict(set)
-        for t, slot, name, z in planned:
+        images = list(planned)
+        for t, slot, name, z in images:
             if slot.channel not in heights:
                 keys[unique_name(name, keys)] = slot.channel
             heights.setdefault(slot.channel, {}).setdefault(slot, np.nan if z is None else z)
             times[slot.channel].add(t)
 
-        max_times = max(map(len, times.values()))
+        most_times = max(times.values(), key=len)
         # Every frame must have the same channels, so by default those that are taken less often are left out.
-        self.channels = list(channels or (name for name, key in keys.items() if len(times[key]) == max_times))
+        self.channels = list(channels or (name for name, key in keys.items() if times[key] == most_times))
         if unknown := [name for name in self.channels if name not in keys]:
             raise ValueError(f"`channels` names {unknown}, but the acquisition has {list(keys)}")
         chosen = [heights[keys[name]] for name in self.channels]
         self.skips_times = any(times[keys[name]] != set().union(*times.values()) for name in self.channels)
         self.stacks = [sorted(stack, key=stack.__getitem__) for stack in chosen]
         self.slots = {slot for stack in self.stacks for slot in stack}
+        order = [image.t for image in images if image.slot in self.slots]
+        # With time inside the channel or z axis, no frame is whole until the last pass over the time points.
+        self.is_whole_in_time = order == sorted(order)
         self.all_slots = {slot for stack in heights.values() for slot in stack}
 
         deepest = max(chosen, key=len)

@@ -4,11 +4,15 @@ import logging
 import threading
 from collections.abc import Sequence
 from concurrent.futures import Future, wait
+from contextlib import suppress
 from time import monotonic
 
+from .._errors import CellwireError
 from .._producer.command import Command
 from .._producer.producer import Producer
+from .._remote.remote import RemoteStream
 from .calibration import pixel_to_stage
+from .earlier_run import EarlierRun, reopen
 from .errors import ErrorLog, describe
 from .options import StreamOptions
 from .planes import Assembler, Frame, Layout, Pixels, Slot
@@ -35,6 +39,13 @@ class Stream:
         self._assembled_t = -1
         self._assembled = threading.Condition()
         self._taken: list[Command] = []
+        self.earlier: EarlierRun | None = None
+        self._is_new = True
+        self._time_offset: float | None = None
+        if options.resume:
+            with errors.reporting(f"{name}: it cannot be carried on"):
+                self.earlier = reopen(RemoteStream(options.url, name, token=options.token))
+                self._is_new = self.earlier is None
 
     @property
     def pixel_size(self) -> float | None:
@@ -46,10 +57,35 @@ class Stream:
     def add(self, header: Frame, slot: Slot, pixels: Pixels, z: float | None = None) -> None:
         with self._errors.reporting(self.name):
             if frame := self._assembler.add(header, slot, pixels, z):
+                assembled_t = frame.t
+                self._follow_earlier_run(frame)
                 self._sending = self._worker.submit(frame, self._send)
                 with self._assembled:
-                    self._assembled_t = frame.t
+                    self._assembled_t = assembled_t
                     self._assembled.notify_all()
+
+    def _follow_earlier_run(self, frame: Frame) -> None:
+        """Each acquisition counts its frames and its time from 0, and the stream's must go on."""
+        if self.earlier is None:
+            return
+        frame.t += self.earlier.next_t
+        if frame.time is not None:
+            if self._time_offset is None:
+                self._time_offset = self.earlier.present_time() - frame.time
+            frame.time += self._time_offset
+
+    def announce_pause(self, seconds: float) -> None:
+        def announce() -> None:
+            # Where this fails, the worst that follows is one alert too many.
+            with suppress(CellwireError):
+                if self.producer:
+                    self.producer.remote.announce_pause(seconds, after=self._sent_t)
+
+        self._worker.run(announce)
+
+    def has_burst_waiting(self) -> bool:
+        waiting = [*self._taken, *(self.producer.waiting if self.producer else ())]
+        return any(command.fields.get("burst") for command in waiting)
 
     def await_frame(self, t: int, timeout: float) -> bool:
         with self._assembled:
@@ -78,15 +114,31 @@ class Stream:
                 self.report(f"a command of rule {rule} expired before its turn; raise the rule's `ttl`")
         return taken
 
-    def end(self, deadline: float) -> None:
+    def request_end(self) -> None:
+        """The stream ends as soon as its frames are stored. This does not wait for that."""
         self._assembler.drop_unfinished()
+        self.has_ended()
+
+    def has_ended(self) -> bool:
+        """Whether there is nothing more to wait for."""
+        try:
+            if self.producer:
+                self.producer.end(0)
+        except TimeoutError:
+            return False
+        except Exception as error:
+            self.report(describe(error))
+            # After a refused frame the stream goes on, and there may be more refusals to report.
+            return getattr(error, "t", None) is None
+        return True
+
+    def close(self) -> None:
         if self.producer is None:
             return
-        # `flush` raises at each refused frame, so call it until no refusal is left.
-        while self._is_refused(self.producer, deadline):
-            pass
-        with self._errors.reporting(self.name):
-            self.producer.end(max(deadline - monotonic(), 0))
+        if not self.has_ended():
+            with self._errors.reporting(self.name):
+                self.producer.flush(0)
+            self.report("the server has not confirmed the stream's end; give `close` a longer timeout")
         for command in self.commands():
             is_empty_mask = command.kind == "stimulate" and not command.fields["mask"]
             if (is_empty_mask and self._options.clears_masks) or command.kind == "notice":
@@ -95,14 +147,6 @@ class Stream:
                 command.fail("the acquisition has ended")
         with self._errors.reporting(self.name):
             self.producer.close()
-
-    def _is_refused(self, producer: Producer, deadline: float) -> bool:
-        try:
-            producer.flush(max(deadline - monotonic(), 0))
-        except Exception as error:
-            self.report(describe(error))
-            return getattr(error, "t", None) is not None
-        return False
 
     def _send(self, frame: Frame) -> None:
         with self._errors.reporting(self.name):
@@ -141,4 +185,5 @@ class Stream:
             channels=self.layout.channels,
             settings=settings,
             feedback=options.feedback,
+            only_new=self._is_new,
         )

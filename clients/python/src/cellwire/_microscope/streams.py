@@ -1,7 +1,7 @@
 """The streams of one acquisition."""
 
 from concurrent.futures import ThreadPoolExecutor
-from time import monotonic
+from time import monotonic, sleep
 
 from .._producer.producer import Producer
 from .errors import ErrorLog
@@ -10,11 +10,12 @@ from .planes import Layout, Planned, unique_name
 from .stream import Stream
 from .worker import FrameWorker
 
-# The seconds that the server gets to end the streams. Chosen to allow for a small backlog.
+# Closing gives up when the server has made no progress for this many seconds. Chosen to allow for a restart.
 DEFAULT_CLOSE_SECONDS = 30
-# Ending a stream mostly waits for the server, so many are ended at once. The limit keeps a large plate from
-# starting hundreds of threads.
-MAX_ENDING_THREADS = 32
+POLL_SECONDS = 0.02
+# Closing a connection mostly waits, so many are closed at once. The limit keeps a large plate from starting
+# hundreds of threads.
+MAX_CLOSING_THREADS = 32
 
 
 class Streams:
@@ -39,6 +40,24 @@ class Streams:
             return
         self.closed = True
         self._worker.shutdown()
-        deadline = monotonic() + timeout
-        with ThreadPoolExecutor(MAX_ENDING_THREADS, "cellwire-end") as pool:
-            list(pool.map(lambda stream: stream.end(deadline), self.by_name.values()))
+        streams = list(self.by_name.values())
+        # Every stream is told to end first, so that a slow one cannot use up the others' time.
+        for stream in streams:
+            stream.request_end()
+        try:
+            _await_ends(streams, timeout)
+        finally:
+            with ThreadPoolExecutor(MAX_CLOSING_THREADS, "cellwire-close") as pool:
+                list(pool.map(Stream.close, streams))
+
+
+def _await_ends(streams: list[Stream], timeout: float) -> None:
+    progress: object = None
+    deadline = 0.0
+    while streams := [stream for stream in streams if not stream.has_ended()]:
+        before, progress = progress, [stream.producer and stream.producer.progress for stream in streams]
+        if progress != before:
+            deadline = monotonic() + timeout
+        if monotonic() >= deadline:
+            return
+        sleep(POLL_SECONDS)

@@ -32,6 +32,10 @@ class FrameWorker:
         sending.add_done_callback(release)
         return sending
 
+    def run(self, work: Callable[[], None]) -> None:
+        """Runs other work, after the frames that have been submitted."""
+        self._executor.submit(work)
+
     def shutdown(self) -> None:
         """Waits until every submitted frame has been dealt with."""
         self._executor.shutdown()

@@ -1,5 +1,5 @@
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from types import TracebackType
 from typing import TYPE_CHECKING, Any
@@ -23,7 +23,11 @@ class Command:
     fields: Mapping[str, Any]
 
     position: dict[str, float]
-    """For move: the absolute `x`, `y` and perhaps `z`, in the coordinates of the frames' `stage`."""
+    """For move: the absolute `x`, `y` and perhaps `z`, in the coordinates of the frames' `stage`.
+
+    Where frames have a `stage`, a trigger has the position that centres its cell, and a mask the one that
+    it is made for.
+    """
     tracks: list[int]
     """For move and stimulate: the tracks that are followed or lit."""
     name: str
@@ -36,6 +40,8 @@ class Command:
     y: float
     x: float
     confidence: float | None
+    burst: dict[str, float] | None
+    """For trigger: the `interval` and `duration` of the fast frames that its rule asks for, or None."""
     withdraws: int
     """For withdraw: the `id` of the trigger whose cause turned out to be wrong."""
     shape: list[int]
@@ -54,6 +60,7 @@ class Command:
         self.fields = fields
         if self.kind == "trigger":
             self.z = fields.get("z")
+            self.burst = fields.get("burst")
         self._deadline = deadline
         self._answer = answer
 
@@ -75,6 +82,23 @@ class Command:
         lit = np.zeros([int(size) for size in self.shape], np.bool_)
         paint(lit, [runs], [1])
         return lit
+
+    def mask_at(self, xy: Sequence[float] | None, *, at_once: bool = False) -> NDArray[np.bool_]:
+        """For stimulate: the mask for the stage at `xy`, which may not be where the server has expected it.
+
+        A mask is aimed at where the cells will be in the next frame. With `at_once`, it is shifted back by
+        the cells' mean movement, for light that follows its frame without a pause.
+        """
+        fields = self.fields
+        shift = -np.array(fields.get("ahead", (0, 0)) if at_once else (0, 0), float)
+        if xy is not None and "position" in fields:
+            off = [xy[0] - fields["position"]["x"], xy[1] - fields["position"]["y"]]
+            shift += np.array(fields["stage_to_device"]) @ off
+        pixels = np.argwhere(self.mask) + np.rint(shift[::-1]).astype(int)
+        rows, columns = pixels[((pixels >= 0) & (pixels < self.mask.shape)).all(axis=1)].T
+        shifted = np.zeros_like(self.mask)
+        shifted[rows, columns] = True
+        return shifted
 
     @property
     def expired(self) -> bool:

@@ -40,6 +40,7 @@ class Producer:
     Without `shape` or `dimensions`, the first frame decides. `on_command` is called on a background thread
     for each command, which is `done` if it returns and `failed` if it raises. Methods with a `timeout` raise
     `TimeoutError` after that many seconds, and the producer goes on. Alerts are logged as warnings.
+    With `only_new`, a stream that has frames already is refused.
 
         with Producer("ws://127.0.0.1:8765", "well-1") as producer:
             for image in camera:
@@ -60,6 +61,7 @@ class Producer:
         channels: Sequence[str] | None = None,
         settings: Mapping[str, Any] | None = None,
         feedback: bool = True,
+        only_new: bool = False,
         on_command: Callable[[Command], object] | None = None,
         max_queued_bytes: int = DEFAULT_MAX_QUEUED_BYTES,
     ) -> None:
@@ -70,6 +72,7 @@ class Producer:
         given = None if settings is None else dict(settings)
         options = dict(settings=given, feedback=feedback or None, alerts=True)
         self._session = ProducerSession(Address(url, token), stream, {**declaration, **options})
+        self._session.only_new = only_new
         self._dispatcher = Dispatcher(self._session, on_command) if on_command else None
         self._feedback = feedback
         self._intake = Intake(self._session, max_queued_bytes)
@@ -142,6 +145,17 @@ class Producer:
         """Takes the waiting commands, oldest first. Expired and superseded ones are never among them."""
         with self._session.changed:
             return [] if self._dispatcher else self._session.command_queue.take_all()
+
+    @property
+    def waiting(self) -> list[Command]:
+        """The commands that `commands` would take, which stay waiting."""
+        with self._session.changed:
+            return list(self._session.command_queue.waiting.values())
+
+    @property
+    def progress(self) -> tuple[int | None, int, bool]:
+        """The last `t` that is stored and the last that is tracked, and whether the stream has ended."""
+        return self._session.last_t, self._session.tracked_t, self._session.ended
 
     @property
     def expired(self) -> dict[str, int]:

@@ -32,6 +32,7 @@ class ProducerSession:
         self.epoch: str | None = None
         self.last_t: int | None = None
         self.assumes_empty = False
+        self.only_new = False
         self.queued_bytes = 0
         self.tracked_t = -1
         self.provisional: Message | None = None
@@ -149,6 +150,12 @@ class ProducerSession:
         if opened["epoch"] != self.epoch and self.last_t is not None:
             cause = f'the server no longer has the earlier frames of "{self.stream}"'
             return self.fail(CellwireError("stream_mismatch", f"{cause}; is it on another data folder?"))
+        if self.epoch is None and self.only_new and last_t is not None:
+            cause = (
+                f'"{self.stream}" has frames up to {last_t} from an earlier run, so none were added; '
+                "choose another name, or carry it on with resume=True"
+            )
+            return self.fail(CellwireError("time_reversed", cause))
         if self.epoch is None and self.assumes_empty and last_t is not None:
             cause = (
                 f'"{self.stream}" has frames up to {last_t} already, so those numbered from 0 were not sent; '

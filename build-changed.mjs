@@ -25,9 +25,9 @@ const STEPS = {
     commands: [["build-kernels.mjs"]],
   },
   source: {
-    inputs: ["tsconfig.json", "src", "protocol", "clients/typescript"],
+    inputs: ["build-bundles.mjs", "tsconfig.json", "src", "protocol", "clients/typescript"],
     outputs: ["dist/src", "dist/protocol", "dist/clients"],
-    commands: [[TSC]],
+    commands: [[TSC], ["build-bundles.mjs"]],
   },
   viewer: {
     inputs: ["build-viewer.mjs", "tsconfig.json", "protocol", "clients/typescript", "clients/viewer"],

@@ -28,7 +28,9 @@ export function addCell(draft: Draft, edit: EditOf<"add_cell">, canvas: Canvas):
   const mask = readMask(edit.mask, canvas.grid);
   const covered = draft.cellsAt(t).find((cell) => subtract(draft.maskOf(cell), mask, canvas.grid));
   if (covered && !force)
-    refuse(`the mask covers pixels of ${nameOf(covered)}; with \`force\`, it takes them`);
+    refuse(
+      `the mask covers pixels of cell ${covered.id}, which is ${nameOf(covered)}; with \`force\`, it takes them`,
+    );
   assignMask(draft, createCell(draft, edit, centroidOf(mask, canvas.grid, canvas.dimensions)), mask, canvas);
 }
 

@@ -67,7 +67,7 @@ def test_refuses_a_bad_fit_and_puts_the_stage_back(spoil, cause):
 
 
 def projecting(affine, bend=0):
-    """The camera sees the projector's light on an even slide. `affine` takes its pixels to the projector's."""
+    """The camera sees the light on an even slide. `affine` takes its pixels to the projector's."""
     scope = Microscope([])
     rows, columns = np.indices(SHAPE)
     points = np.stack([columns + bend * np.sin(rows / 9), rows, np.ones(SHAPE)], axis=-1)

@@ -36,7 +36,8 @@ def test_after_ctrl_c_the_core_has_its_engine_and_takes_a_new_tracker(
 def test_an_error_beside_a_running_acquisition_restores_the_engine_and_lets_it_finish(shared_server, stream):
     scope = Microscope(CRAWLING)
     engine, started, failed = scope.core.mda.engine, threading.Event(), threading.Event()
-    scope.core.mda.events.frameReady.connect(lambda: started.set() or failed.wait(30))
+    picture = scope.picture
+    scope.camera.picture = lambda: started.set() or (failed.wait(30) and picture())
     with pytest.raises(ZeroDivisionError), Tracker(scope.core, shared_server.url, stream, segment=threshold):
         running = scope.core.run_mda(timelapse(4))
         started.wait(30)

@@ -1,6 +1,6 @@
 import { useComputed } from "@preact/signals";
 import type { JSX } from "preact";
-import { Action } from "../panels/parts.js";
+import { Action } from "../common/action.js";
 import { field } from "../state/address.js";
 import { useLatest } from "../state/latest.js";
 import type { Session } from "../state/session.js";

@@ -1,9 +1,9 @@
 import { useComputed, useSignal } from "@preact/signals";
 import type { JSX } from "preact";
+import { Action } from "../common/action.js";
 import { healthOf, TONES } from "../common/health.js";
 import { Notice } from "../common/notices.js";
 import { counted } from "../common/text.js";
-import { Action } from "../panels/parts.js";
 import { SERVER } from "../state/access.js";
 import { field } from "../state/address.js";
 import { serverTime } from "../state/clock.js";

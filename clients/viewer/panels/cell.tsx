@@ -2,6 +2,7 @@ import { useComputed } from "@preact/signals";
 import type { JSX } from "preact";
 import { useEffect } from "preact/hooks";
 import type { TimedCell, Track } from "../../typescript/index.js";
+import { Action } from "../common/action.js";
 import { inUsualUnit, shortNumber, sizeUnit } from "../common/text.js";
 import { colourOf } from "../image/palette.js";
 import { may } from "../state/access.js";
@@ -12,7 +13,7 @@ import type { Selected, Session } from "../state/session.js";
 import { showMessage } from "../state/toast.js";
 import { Chart } from "./chart.js";
 import { Corrections } from "./corrections.js";
-import { Action, PANEL_PAUSE_MS, type PanelProps, Section } from "./parts.js";
+import { PANEL_PAUSE_MS, type PanelProps, Section } from "./parts.js";
 import { Findings } from "./plots.js";
 import { Tree } from "./tree.js";
 

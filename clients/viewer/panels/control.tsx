@@ -1,11 +1,12 @@
 import type { JSX } from "preact";
 import type { Command, Rule } from "../../typescript/index.js";
+import { Action } from "../common/action.js";
 import { counted, shortNumber } from "../common/text.js";
 import { may } from "../state/access.js";
 import { changeRule, follow, toggleTool } from "../state/actions.js";
 import { field } from "../state/address.js";
 import { useLatest } from "../state/latest.js";
-import { Action, PANEL_PAUSE_MS, type PanelProps, Section } from "./parts.js";
+import { PANEL_PAUSE_MS, type PanelProps, Section } from "./parts.js";
 
 /** Chosen to fill a few screens of the panel. */
 const MAX_LISTED = 50;

@@ -1,9 +1,10 @@
 import { useComputed } from "@preact/signals";
 import type { JSX } from "preact";
+import { Action } from "../common/action.js";
 import { deleteCell, redo, toggleTool, undo, unlink } from "../state/actions.js";
 import { useLatest } from "../state/latest.js";
 import type { Session, Tool } from "../state/session.js";
-import { Action, Section } from "./parts.js";
+import { Section } from "./parts.js";
 
 export function Corrections({ session }: { session: Session }): JSX.Element {
   const { tool, stream } = session;

@@ -1,5 +1,6 @@
 import type { JSX } from "preact";
 import { MAX_TAIL_FRAMES, type Shades } from "../../../protocol/view.js";
+import { Action } from "../common/action.js";
 import { shortNumber } from "../common/text.js";
 import { hiddenIn, limitsIn } from "../image/layers.js";
 import { channelColour } from "../image/palette.js";
@@ -7,7 +8,7 @@ import { may } from "../state/access.js";
 import { field } from "../state/address.js";
 import { SHORTCUTS } from "../state/keys.js";
 import { DEFAULT_TAIL_FRAMES } from "../state/session.js";
-import { Action, type PanelProps, Section } from "./parts.js";
+import { type PanelProps, Section } from "./parts.js";
 
 /**
  * A contrast slider reaches above the frame's highest value by this share of its range, so that an image can

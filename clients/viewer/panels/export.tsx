@@ -1,11 +1,12 @@
 import { useComputed } from "@preact/signals";
 import type { JSX } from "preact";
 import { messageOf } from "../../../protocol/errors.js";
+import { Action } from "../common/action.js";
 import { counted } from "../common/text.js";
 import { may, TOKEN } from "../state/access.js";
 import { useLatest } from "../state/latest.js";
 import { showError } from "../state/toast.js";
-import { Action, type PanelProps, QUICK_PANEL_PAUSE_MS, Section } from "./parts.js";
+import { type PanelProps, QUICK_PANEL_PAUSE_MS, Section } from "./parts.js";
 
 const TABLES = {
   csv: "Table of cells (CSV)",

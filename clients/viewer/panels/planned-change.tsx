@@ -1,11 +1,11 @@
 import { useSignal } from "@preact/signals";
 import type { JSX } from "preact";
 import { useEffect } from "preact/hooks";
+import { Action } from "../common/action.js";
 import { counted } from "../common/text.js";
-import { applyChange, type PlannedChange, trackAgain } from "../state/changes.js";
 import { runningSiblingsOf } from "../state/connection.js";
 import type { Session } from "../state/session.js";
-import { Action } from "./parts.js";
+import { applyChange, type PlannedChange, trackAgain } from "./changes.js";
 
 interface Props {
   session: Session;

@@ -2,13 +2,14 @@ import { useComputed, useSignal } from "@preact/signals";
 import type { JSX } from "preact";
 import type { View } from "../../../protocol/view.js";
 import type { TimedCell } from "../../typescript/index.js";
+import { Action } from "../common/action.js";
 import { SmallPicture } from "../image/small-picture.js";
 import { may } from "../state/access.js";
 import { edit } from "../state/actions.js";
 import { field } from "../state/address.js";
 import { useLatest } from "../state/latest.js";
 import type { Session } from "../state/session.js";
-import { Action, type PanelProps, QUICK_PANEL_PAUSE_MS, Section } from "./parts.js";
+import { type PanelProps, QUICK_PANEL_PAUSE_MS, Section } from "./parts.js";
 
 /** Chosen to fill a few screens of the panel. */
 const MAX_LISTED = 40;

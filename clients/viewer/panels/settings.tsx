@@ -1,11 +1,12 @@
 import { useComputed, useSignal } from "@preact/signals";
 import type { JSX } from "preact";
 import type { EventOf } from "../../typescript/index.js";
+import { Action } from "../common/action.js";
 import { clockText, lengthUnit, shortNumber } from "../common/text.js";
 import { may } from "../state/access.js";
 import type { StreamInfo } from "../state/connection.js";
 import { useLatest } from "../state/latest.js";
-import { Action, type PanelProps, Section } from "./parts.js";
+import { type PanelProps, Section } from "./parts.js";
 import { ChangeActions } from "./planned-change.js";
 
 /** Chosen to fill a screen of the panel. */

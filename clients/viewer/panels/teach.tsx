@@ -3,14 +3,15 @@ import type { JSX } from "preact";
 import { useEffect } from "preact/hooks";
 import type { TeachingState } from "../../../protocol/control.js";
 import { messageOf } from "../../../protocol/errors.js";
+import { Action } from "../common/action.js";
 import { counted } from "../common/text.js";
 import { may } from "../state/access.js";
-import { applyChange } from "../state/changes.js";
 import { useLatest } from "../state/latest.js";
 import type { Session } from "../state/session.js";
 import { showError } from "../state/toast.js";
+import { applyChange } from "./changes.js";
 import { Corrections } from "./corrections.js";
-import { Action, PANEL_PAUSE_MS, type PanelProps, Section } from "./parts.js";
+import { PANEL_PAUSE_MS, type PanelProps, Section } from "./parts.js";
 import { ChangeActions } from "./planned-change.js";
 
 export function TeachPanel({ session }: PanelProps): JSX.Element {

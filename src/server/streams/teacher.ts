@@ -4,7 +4,7 @@ import { gridOf } from "../../core/grid.js";
 import { hasMasks } from "../../core/layout.js";
 import { Threads } from "../../runtime/threads.js";
 import { listModels } from "../../store/files/models.js";
-import type { Progress, TeachTasks } from "../../teach/worker.js";
+import type { Progress, TeachTasks } from "../../store/teach-worker.js";
 import type { Store } from "./store.js";
 import type { Stream } from "./stream.js";
 

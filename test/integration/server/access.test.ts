@@ -47,6 +47,12 @@ const WHO_MAY = {
   "DELETE /streams/{stream}/rules/{id}": ["control"],
   "POST /streams/{stream}/end": ["control"],
   "POST /streams/{stream}/reopen": ["control"],
+  "POST /streams/{stream}/settings": ["control"],
+  "POST /streams/{stream}/settings/preview": ["control"],
+  "POST /streams/{stream}/retrack": ["control"],
+  "POST /streams/{stream}/pause": ["produce", "control"],
+  "POST /streams/{stream}/teaching": ["control"],
+  "DELETE /streams/{stream}/teaching": ["control"],
   "DELETE /streams/{stream}": ["control"],
 };
 

@@ -61,6 +61,9 @@ test("on every route, the query changes neither a path variable nor the access c
   const bodies = {
     "/tickets": { path: "/" },
     "/streams/{stream}/edits": { edit: { action: "undo" }, base: 0 },
+    "/streams/{stream}/settings/preview": { t: 0 },
+    "/streams/{stream}/retrack": { stream: "c" },
+    "/streams/{stream}/pause": { seconds: 1 },
   };
   onTestFinished(() => void vi.restoreAllMocks());
   for (const route of ROUTES) {

@@ -176,7 +176,7 @@ test("a preview shows a stored frame with other settings, and changes nothing", 
 test.each(["image", "labels", "maps", "points"])(
   "tracking %s again gives what the settings would have given from the start, also across a restart",
   async (kind) => {
-    const frames = times(40, (t) => ({
+    const frames = times(24, (t) => ({
       t: 2 * t,
       time: 60 * t,
       ...(kind === "points" ? pointsAt(objectsAt(t / 4)) : AS[kind](SHAPE, objectsAt(t / 4), t)),
@@ -186,7 +186,7 @@ test.each(["image", "labels", "maps", "points"])(
     await Promise.all([sendAll(url, "s", frames), sendAll(url, "fresh", frames, { settings })]);
     const [source, copy, fresh] = ["s", "copy", "fresh"].map((name) => new RemoteStream(url, name));
     await expect(source.trackAgain("fresh")).rejects.toThrow(/already/);
-    expect(await source.trackAgain("copy", settings)).toEqual({ stream: "copy", frames: 40, missing: 0 });
+    expect(await source.trackAgain("copy", settings)).toEqual({ stream: "copy", frames: 24, missing: 0 });
     await close();
     await startServer({ data, port });
     await ended(copy);

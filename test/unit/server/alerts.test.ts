@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { DiskForecast } from "../../../src/server/alerts/disk-forecast.js";
 import { requestFor } from "../../../src/server/alerts/message.js";
 import { findProblems } from "../../../src/server/alerts/problems.js";
-import { Rhythm } from "../../../src/server/alerts/rhythm.js";
+import { Rhythm } from "../../../src/server/streams/rhythm.js";
 import { times } from "../../support/scenes.js";
 
 const at = (seconds) => ({ unix: seconds, monotonic: { clock: 1, seconds } });

@@ -1,10 +1,10 @@
 import type { Change } from "../../../protocol/control.js";
 import { messageOf } from "../../../protocol/errors.js";
 import { counted } from "../common/text.js";
-import { linkTo } from "./address.js";
-import { runningSiblingsOf, streams } from "./connection.js";
-import type { Session } from "./session.js";
-import { showError, showMessage } from "./toast.js";
+import { linkTo } from "../state/address.js";
+import { runningSiblingsOf, streams } from "../state/connection.js";
+import type { Session } from "../state/session.js";
+import { showError, showMessage } from "../state/toast.js";
 
 export type PlannedChange = Pick<Change, "settings" | "model">;
 

@@ -6,12 +6,12 @@ import { numbersOf } from "../core/numeric.js";
 import { lowerPriority } from "../runtime/priority.js";
 import { serveTasks } from "../runtime/threads.js";
 import { chooseChannels } from "../segment/segment.js";
-import { StreamDatabaseCache } from "../store/db/cache.js";
-import type { StreamDatabase } from "../store/db/stream-database.js";
-import { saveModel } from "../store/files/models.js";
-import { readChannels } from "../store/frames/pixels.js";
-import type { LabelledFrame } from "./lesson.js";
-import { teach } from "./teach.js";
+import type { LabelledFrame } from "../teach/lesson.js";
+import { teach } from "../teach/teach.js";
+import { StreamDatabaseCache } from "./db/cache.js";
+import type { StreamDatabase } from "./db/stream-database.js";
+import { saveModel } from "./files/models.js";
+import { readChannels } from "./frames/pixels.js";
 
 /** Shared with the thread that asked, which reads the one and may set the other to 1. */
 export interface Progress {

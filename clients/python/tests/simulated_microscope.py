@@ -106,8 +106,8 @@ class Microscope:
         core.setCameraDevice("Camera")
         core.setSLMDevice("SLM")
         core.setAutoShutter(False)
-        # In pymmcore-plus 0.18.0, this core reports an auto-shutter even then, and has no shutter to close.
-        core.getAutoShutter = lambda: False
+        # The engine of pymmcore-plus 0.18.0 closes the shutter after each image, even where there is none.
+        core.setShutterOpen = lambda *_: None
         core.mda.engine.restore_initial_state = False
         core.mda.events.eventStarted.connect(self.advance)
         if pixel_size:

@@ -54,8 +54,10 @@ function SideView({ session, axis }: { session: Session; axis: "y" | "x" }): JSX
     return Math.max(0, Math.min(shape[across] - 1, Math.round(wanted)));
   });
   const frame = useComputed(() => session.view && `${session.view.t} ${session.view.offset}`);
+  // A section may hold nothing but noise, so it takes the main image's contrast.
+  const limits = useComputed(() => session.view?.channels.map(({ low, high }) => `${low},${high}`).join(";"));
   const view = useLatest(() => {
-    const asked = { t: Number.parseInt(frame.value ?? "", 10), [axis]: at.value, limits: field.limits.value };
+    const asked = { t: Number.parseInt(frame.value ?? "", 10), [axis]: at.value, limits: limits.value };
     return frame.value ? () => remote.view(asked) : undefined;
   }, PAUSE_MS);
   const name = `Side view at ${axis} = ${at.value}`;

@@ -29,9 +29,13 @@ const RECONNECT_MS = 1000;
  * slow network.
  */
 const ANNOUNCE_MS = 2000;
+/** Streams that are announced within this time are shown together. Chosen to be too short to notice. */
+const GATHER_MS = 40;
 
 export const connection = signal<"connecting" | "connected" | "lost">("connecting");
 export const streams = signal(new Map<string, StreamInfo>());
+const announced = new Map<string, StreamInfo>();
+let showTimer: ReturnType<typeof setTimeout> | undefined;
 
 /**
  * Subscribes to statuses and commands only. Images are fetched on demand, so that they cannot queue up on a
@@ -83,21 +87,31 @@ export function runningSiblingsOf({ stream: name }: StreamInfo): StreamInfo[] {
 }
 
 function keepOnly(keep: (name: string) => boolean): void {
-  streams.value = new Map([...streams.value].filter(([name]) => keep(name)));
+  for (const name of announced.keys()) if (!keep(name)) announced.delete(name);
+  showSoon();
+}
+
+/** A plate's streams are announced one by one, and the page must not be drawn again for each. */
+function showSoon(): void {
+  showTimer ??= setTimeout(() => {
+    showTimer = undefined;
+    streams.value = new Map(announced);
+  }, GATHER_MS);
 }
 
 function receive(event: StreamEvent): void {
-  const known = streams.value.get(event.stream);
+  const known = announced.get(event.stream);
   if (event.type === "deleted") keepOnly((name) => name !== event.stream);
   if (event.type === "stream" && known?.epoch !== event.epoch) {
     const remote = new RemoteStream(SERVER, event.stream, { token: TOKEN, author: "viewer" });
-    streams.value = new Map(streams.value).set(event.stream, {
+    announced.set(event.stream, {
       ...event,
       remote,
       status: signal(),
       feedback: signal(0),
       history: [],
     });
+    showSoon();
   }
   if (known && (event.type === "rules" || event.type === "command" || event.type === "receipt"))
     known.feedback.value = event.offset;

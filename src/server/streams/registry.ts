@@ -140,8 +140,8 @@ export class Registry {
       throw new CellwireError("not_found", `the stream "${manifest.name}" has no stored frames`);
     if (this.find(name) ?? this.#creating.get(name))
       throw new CellwireError("stream_mismatch", `there is a stream "${name}" already; use a new name`);
-    // Rules steer a microscope, and the new stream has none.
-    const { rules: _, ...settings } = setup.settings;
+    // Rules and skipping serve a running microscope, and the new stream has none.
+    const settings = { ...setup.settings, rules: undefined, when_behind: "queue" as const };
     const from = { name: manifest.name, epoch: manifest.epoch, through: frames.lastT };
     const counts = { frames: frames.count - missing, missing };
     const model = setup.model ?? undefined;

@@ -35,7 +35,7 @@ const GATHER_MS = 40;
 export const connection = signal<"connecting" | "connected" | "lost">("connecting");
 export const streams = signal(new Map<string, StreamInfo>());
 const announced = new Map<string, StreamInfo>();
-let showTimer: ReturnType<typeof setTimeout> | undefined;
+let isGathering = false;
 
 /**
  * Subscribes to statuses and commands only. Images are fetched on demand, so that they cannot queue up on a
@@ -93,8 +93,10 @@ function keepOnly(keep: (name: string) => boolean): void {
 
 /** A plate's streams are announced one by one, and the page must not be drawn again for each. */
 function showSoon(): void {
-  showTimer ??= setTimeout(() => {
-    showTimer = undefined;
+  if (isGathering) return;
+  isGathering = true;
+  setTimeout(() => {
+    isGathering = false;
     streams.value = new Map(announced);
   }, GATHER_MS);
 }

@@ -10,7 +10,7 @@ import { eventually, rawClient } from "../../support/servers.js";
 const KILLS_PER_STREAM = 12;
 
 describe.each([
-  ["on a sound link", false, 1, 6],
+  ["on a sound link", false, 1, 8],
   ["through a proxy that delays, stalls and cuts", true, 101, 3],
 ])("a server that is killed loses, doubles and changes nothing, %s", (link, rough, firstSeed, few) => {
   const kills = Number(process.env.CELLWIRE_KILLS ?? few);

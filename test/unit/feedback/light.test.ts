@@ -143,3 +143,14 @@ test.each([1, 2, 3])(
     }
   },
 );
+
+test("the guard stops a mirrored stage for good, with one notice", () => {
+  const bench = ruleBench([{ kind: "follow" }], { shape: [401, 401], scale: [1, 1] });
+  let stage = { x: 0, y: 0 };
+  const commands = times(20, (t) => {
+    const issued = bench.window([{ t, stage, cells: [cell(1, 200, 205 + stage.x)] }]);
+    stage = issued.find(({ kind }) => kind === "move")?.position ?? stage;
+    return issued.map(({ kind, code }) => code ?? kind);
+  });
+  expect(commands.flat()).toEqual(["move", "move", "move", "runaway"]);
+});

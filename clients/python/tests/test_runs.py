@@ -19,7 +19,13 @@ def test_after_ctrl_c_the_core_has_its_engine_and_takes_a_new_tracker(
 ):
     scope = Microscope(CRAWLING)
     engine, picture = scope.core.mda.engine, scope.camera.picture
-    scope.camera.picture = lambda: signal.raise_signal(signal.SIGINT) if len(scope.snaps) == 2 else picture()
+
+    def picture_or_ctrl_c():
+        if len(scope.snaps) == 2:
+            raise KeyboardInterrupt
+        return picture()
+
+    scope.camera.picture = picture_or_ctrl_c
     tracker = Tracker(scope.core, shared_server.url, f"{stream} before", segment=threshold)
     with pytest.raises(KeyboardInterrupt):
         if leaves_by_close:

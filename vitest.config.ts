@@ -24,8 +24,8 @@ const SLOW_FILES = [
 class SlowFirst extends BaseSequencer {
   override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
     const sorted = await super.sort(files);
-    const slow = sorted.filter(({ moduleId }) =>
-      SLOW_FILES.some((name) => moduleId.endsWith(`${name}.test.ts`)),
+    const slow = SLOW_FILES.flatMap((name) =>
+      sorted.filter(({ moduleId }) => moduleId.endsWith(`${name}.test.ts`)),
     );
     return [...slow, ...sorted.filter((file) => !slow.includes(file))];
   }

@@ -3,9 +3,10 @@ import { KINDS } from "../support/fuzz/file-inputs.js";
 import { cappedReader, fuzzFiles } from "../support/fuzz/files.js";
 import { fuzzServer } from "../support/fuzz/server.js";
 import { sendBytes, sendMessages } from "../support/fuzz/sessions.js";
+import { LONG } from "../support/tools.js";
 
 /** The total number of inputs. To see a fault again, give the seed that it names as CELLWIRE_FUZZ_SEED. */
-const COUNT = Number(process.env.CELLWIRE_FUZZ ?? 3000);
+const COUNT = Number(process.env.CELLWIRE_FUZZ ?? (LONG ? 3000 : 1000));
 const SEED = Number(process.env.CELLWIRE_FUZZ_SEED ?? 1);
 const TIMEOUT = 120_000 + 30 * COUNT;
 const share = (part) => Math.ceil(part * COUNT);

@@ -64,3 +64,6 @@ print(json.dumps(found, default=float))`,
     ...[result, reference].filter(Boolean),
   );
 }
+
+/** Whether to add the tests at full scale, and the further variants of slow tests. */
+export const LONG = Boolean(process.env.CELLWIRE_LONG);

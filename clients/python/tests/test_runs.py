@@ -79,10 +79,11 @@ def test_a_second_run_is_refused_unless_it_is_to_carry_the_first_on(
     assert scope.stage.xy == pytest.approx(scope.cell(0)[:2], abs=4)
 
 
-def test_a_plate_of_384_positions_closes_whole_though_the_server_is_behind(server):
+def test_a_plate_closes_whole_though_the_server_is_behind(server):
     scope = Microscope([])
     scope.camera.picture = lambda: 100
-    positions = [(well, 0, 0) for well in range(384)]
+    wells = 384 if os.environ.get("CELLWIRE_LONG") else 48
+    positions = [(well, 0, 0) for well in range(wells)]
     pid = server._process.pid
     with Tracker(scope.core, server.url, "plate", segment=threshold, close_timeout=20) as tracker:
         # The server does nothing until the acquisition is over.
@@ -93,4 +94,4 @@ def test_a_plate_of_384_positions_closes_whole_though_the_server_is_behind(serve
             os.kill(pid, signal.SIGCONT)
     assert tracker.errors == []
     statuses = [producer.remote.status() for producer in tracker.producers.values()]
-    assert [(status["state"], status["committed"]) for status in statuses] == [("ended", 2)] * 384
+    assert [(status["state"], status["committed"]) for status in statuses] == [("ended", 2)] * wells

@@ -6,7 +6,7 @@ import { csvIn, linesOf, succeeds } from "../../support/fixtures/commands.js";
 import { checkInvariants } from "../../support/invariants.js";
 import { AS, draw, simulate, times } from "../../support/scenes.js";
 import { cellwire, eventually, serveCommand, startServer } from "../../support/servers.js";
-import { temporaryFolder } from "../../support/tools.js";
+import { LONG, temporaryFolder } from "../../support/tools.js";
 
 const movie = simulate(24, { seed: 4, shape: [160, 160], cells: 14, cycle: 20 });
 
@@ -38,7 +38,7 @@ async function inputOf(kind, folder) {
   };
 }
 
-test.each(["image", "labels", "maps", "volume"])(
+test.each(["labels", "volume", ...(LONG ? ["image", "maps"] : [])])(
   "track, and send with export, give the same tracks.csv at any frame rate (%s)",
   async (kind) => {
     const folder = temporaryFolder();

@@ -15,7 +15,7 @@ import {
   WITHOUT_ROOT_POWERS,
 } from "../../support/servers.js";
 import { contentsOf, getJson, MOVIE, makeReadOnly, sendPart, storedStreams } from "../../support/stored.js";
-import { temporaryFolder } from "../../support/tools.js";
+import { LONG, temporaryFolder } from "../../support/tools.js";
 
 const onLinux = process.platform === "linux";
 
@@ -74,7 +74,7 @@ describe.runIf(onLinux)("a read-only folder", () => {
   });
 });
 
-test.runIf(onLinux)(
+test.runIf(onLinux && LONG)(
   "400 streams are all answered under a limit of 1,024 open files, and hold none open when idle",
   async () => {
     const first = await startServer();

@@ -18,7 +18,7 @@ import {
   serveCommand,
   startServer,
 } from "../../support/servers.js";
-import { temporaryFolder } from "../../support/tools.js";
+import { LONG, temporaryFolder } from "../../support/tools.js";
 
 const SHAPE = [128, 128];
 const movie = simulate(30, { seed: 2, shape: SHAPE, cells: 10, cycle: 20 });
@@ -382,25 +382,28 @@ test("a socket without the subprotocol is turned away, and HTTP describes the st
 });
 
 describe("a restarted server", () => {
-  test.each(["SIGKILL", "SIGTERM"])("carries on after %s, with the same tracks and IDs", async (signal) => {
-    const data = temporaryFolder();
-    let server = await serveCommand(data);
-    const watching = collect(subscribe(server.url, { streams: ["s"], topics: ["labels"] }));
-    const producer = new Producer(server.url, "s");
-    for (const frame of movie.labels) {
-      await producer.send(frame);
-      if (![1, 12, 29].includes(frame.t)) continue;
-      server.running.child.kill(signal);
-      expect((await server.running).code).toBe(signal === "SIGTERM" ? 0 : null);
-      server = await serveCommand(data, server.port);
-    }
-    await producer.end();
-    const events = await watching;
-    const linksOf = (frames) => frames.map((cells) => cells.map(({ confidence, ...cell }) => cell));
-    expect(offsets(events)).toEqual(upTo(31));
-    expect(linksOf(cellsOf(events))).toEqual(linksOf(cellsOf(await collect(track(movie.labels)))));
-    await eventually(() => expect(readdirSync(join(data, "s", "spool"))).toEqual([]));
-  });
+  test.each(["SIGTERM", ...(LONG ? ["SIGKILL"] : [])])(
+    "carries on after %s, with the same tracks and IDs",
+    async (signal) => {
+      const data = temporaryFolder();
+      let server = await serveCommand(data);
+      const watching = collect(subscribe(server.url, { streams: ["s"], topics: ["labels"] }));
+      const producer = new Producer(server.url, "s");
+      for (const frame of movie.labels) {
+        await producer.send(frame);
+        if (![1, 12, 29].includes(frame.t)) continue;
+        server.running.child.kill(signal);
+        expect((await server.running).code).toBe(signal === "SIGTERM" ? 0 : null);
+        server = await serveCommand(data, server.port);
+      }
+      await producer.end();
+      const events = await watching;
+      const linksOf = (frames) => frames.map((cells) => cells.map(({ confidence, ...cell }) => cell));
+      expect(offsets(events)).toEqual(upTo(31));
+      expect(linksOf(cellsOf(events))).toEqual(linksOf(cellsOf(await collect(track(movie.labels)))));
+      await eventually(() => expect(readdirSync(join(data, "s", "spool"))).toEqual([]));
+    },
+  );
 
   test("leaves a folder of a newer format alone, and serves the others", async () => {
     const first = await startServer();

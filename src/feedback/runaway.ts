@@ -20,8 +20,9 @@ const MAX_OUTWARD_MOVES = 3;
 const PROVING_MOVES = 10;
 /** Nearer to the centre than this many pixels, or than its own radius, a cell is not running away. */
 const MIN_OFFSET_PIXELS = 8;
-/** A move counts if it is this long in pixels, and this share of the cell's shift. Else the cell is just faster. */
+/** A stage move shorter than this many pixels is ignored. */
 const MIN_MOVE_PIXELS = 1;
+/** If the move explains less than this share of the cell's shift, the cell is just faster than the stage. */
 const MIN_MOVE_SHARE = 0.4;
 
 /** Whether the stage's moves keep taking the followed cells away from the centre, as they do with wrong axes. */
@@ -43,12 +44,10 @@ export function isRunningAway(
   memory.lastOffset = cells.length > 0 ? { offset, stage, tracks } : undefined;
   if (!last || moved < MIN_MOVE_PIXELS) return false;
 
+  const lastIds = last.tracks.split(",").map(Number);
   // Wrong moves grow so fast that the third may push the cell out of view, or beyond the tracker's reach.
   const isLost = !cells.some((cell) =>
-    last.tracks
-      .split(",")
-      .map(Number)
-      .some((id) => id === cell.track_id || id === cell.parent_track_id),
+    lastIds.some((id) => id === cell.track_id || id === cell.parent_track_id),
   );
   if (isLost) return !isProven && outwardMoves > 0;
   if (tracks !== last.tracks) return false;

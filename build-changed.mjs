@@ -25,12 +25,26 @@ const STEPS = {
     commands: [["build-kernels.mjs"]],
   },
   source: {
-    inputs: ["build-bundles.mjs", "tsconfig.json", "src", "protocol", "clients/typescript"],
+    inputs: [
+      "build-bundles.mjs",
+      "tsconfig.json",
+      "src",
+      "protocol",
+      "clients/typescript",
+      "clients/figures",
+    ],
     outputs: ["dist/src", "dist/protocol", "dist/clients"],
     commands: [[TSC], ["build-bundles.mjs"]],
   },
   viewer: {
-    inputs: ["build-viewer.mjs", "tsconfig.json", "protocol", "clients/typescript", "clients/viewer"],
+    inputs: [
+      "build-viewer.mjs",
+      "tsconfig.json",
+      "protocol",
+      "clients/typescript",
+      "clients/figures",
+      "clients/viewer",
+    ],
     outputs: ["dist/viewer"],
     commands: [["build-viewer.mjs"], [TSC, "-p", "clients/viewer"]],
   },

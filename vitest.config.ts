@@ -51,7 +51,7 @@ export default defineConfig({
     globalSetup: "test/setup/build.ts",
     // Vitest cannot see what a worker thread, a child process or a browser loads, so any such file reruns the tests.
     forceRerunTriggers: [
-      "{src,protocol,clients/typescript,clients/viewer}/**",
+      "{src,protocol,clients/typescript,clients/figures,clients/viewer}/**",
       "clients/python/{src,tests,examples}/**/*.py",
       "test/support/**/*.{py,cjs}",
       "test/support/fuzz/**",

@@ -1,3 +1,4 @@
+export type { Analysis } from "../../protocol/analysis.js";
 export type {
   Cell,
   Command,
@@ -14,6 +15,7 @@ export type {
   Track,
 } from "../../protocol/index.js";
 export { CellwireError, maskRuns, paintLabels } from "../../protocol/index.js";
+export { type ExperimentOptions, RemoteExperiment } from "./experiment.js";
 export { type PictureCell, TrackPicture, type TrailPoint } from "./picture.js";
 export { Producer, type ProducerOptions } from "./producer.js";
 export { type RemoteOptions, RemoteStream } from "./remote.js";

@@ -1,3 +1,4 @@
+import type { Colouring, Selection, SummaryTable } from "../../protocol/analysis.js";
 import { decode } from "../../protocol/codec.js";
 import type {
   Change,
@@ -8,10 +9,8 @@ import type {
   TeachRequest,
 } from "../../protocol/control.js";
 import type { Edit } from "../../protocol/edits.js";
-import { CellwireError, type ErrorCode, messageOf } from "../../protocol/errors.js";
 import type { EventOf } from "../../protocol/events.js";
 import type { Rule } from "../../protocol/feedback.js";
-import { fromJson, toJson } from "../../protocol/json.js";
 import {
   type AnswerOf,
   type ParametersOf,
@@ -20,13 +19,7 @@ import {
   type QueryName,
 } from "../../protocol/queries.js";
 import type { Charts, View, ViewParameters } from "../../protocol/view.js";
-import { checkToken, checkUrl } from "./reconnecting-socket.js";
-
-/**
- * A read gives up after this long, so that a dead connection cannot block it for ever. A minute is chosen to
- * allow for slow networks.
- */
-const MAX_READ_MS = 60_000;
+import { Http } from "./http.js";
 
 export interface RemoteOptions {
   /** Where the server needs one. */
@@ -54,7 +47,7 @@ type GivenEdit = Edit extends infer One
  * await stream.edit({ action: "delete_link", source: items[0].source.id, target: items[0].target.id });
  */
 export class RemoteStream extends Queryable {
-  readonly #base: string;
+  readonly #http: Http;
   readonly #stream: string;
   readonly #options: RemoteOptions;
   /** The offset of the last answer. */
@@ -62,9 +55,7 @@ export class RemoteStream extends Queryable {
 
   constructor(url: string, stream: string, options: RemoteOptions = {}) {
     super();
-    this.#base = checkUrl(url)
-      .replace(/^ws/, "http")
-      .replace(/\/*(\?.*)?$/, "");
+    this.#http = new Http(url, options.token);
     this.#stream = stream;
     this.#options = options;
   }
@@ -185,7 +176,7 @@ export class RemoteStream extends Queryable {
     const search = new URLSearchParams(
       given.filter(([, value]) => value !== undefined) as string[][],
     ).toString();
-    return `${this.#base}/streams/${inQuery ? "-" : encodeURIComponent(this.#stream)}${path}${search && `?${search}`}`;
+    return `${this.#http.base}/streams/${inQuery ? "-" : encodeURIComponent(this.#stream)}${path}${search && `?${search}`}`;
   }
 
   /** One frame, cut down to what a screen shows. */
@@ -198,14 +189,28 @@ export class RemoteStream extends Queryable {
     return this.#request("GET", "/charts", undefined, { t, ...options });
   }
 
+  /** A row for each track, as in summary.csv. */
+  async summary(): Promise<Record<string, number | string | null>[]> {
+    const { columns, rows } = await this.#http.json<SummaryTable>(
+      "GET",
+      this.urlOf("/summary"),
+      undefined,
+      true,
+    );
+    return rows.map((row) => Object.fromEntries(columns.map((name, column) => [name, row[column]])));
+  }
+
+  /** The state of each cell in a frame, or a feature's value. States are fitted on this stream, or on a selection. */
+  colouring(t: number, by: string, selection?: Selection): Promise<Colouring> {
+    return this.#request("POST", "/colouring", { t, by, selection });
+  }
+
   async #requestPacked<T>(method: string, url: string, body?: object): Promise<T> {
-    const response = await this.#fetch(method, url, body);
-    return decode(new Uint8Array(await response.arrayBuffer().catch(this.#unreachable))) as T;
+    return decode(await this.#http.bytes(method, url, body)) as T;
   }
 
   async #request<T>(method: string, path: string, body?: object, parameters?: object): Promise<T> {
-    const response = await this.#fetch(method, this.urlOf(path, parameters), body);
-    const answer = fromJson(await response.text().catch(this.#unreachable)) as { offset?: number };
+    const answer = await this.#http.json<{ offset?: number }>(method, this.urlOf(path, parameters), body);
     this.#seen = answer.offset ?? this.#seen;
     return answer as T;
   }
@@ -213,32 +218,10 @@ export class RemoteStream extends Queryable {
   /** A link to an export that works for a minute, without the token in it. */
   async exportUrl(format: string): Promise<string> {
     const path = `/export/${encodeURIComponent(format)}`;
-    const response = await this.#fetch("POST", `${this.#base}/tickets`, {
-      path: this.urlOf(path).slice(this.#base.length),
+    const { base } = this.#http;
+    const ticket = await this.#http.json<object>("POST", `${base}/tickets`, {
+      path: this.urlOf(path).slice(base.length),
     });
-    return this.urlOf(path, await response.json());
+    return this.urlOf(path, ticket);
   }
-
-  async #fetch(method: string, url: string, body?: object): Promise<Response> {
-    const { token } = this.#options;
-    const response = await fetch(url, {
-      method,
-      headers: {
-        ...(token && { authorization: `Bearer ${checkToken(token)}` }),
-        ...(body && { "content-type": "application/json" }),
-      },
-      body: body && toJson(body),
-      signal: method === "GET" ? AbortSignal.timeout(MAX_READ_MS) : undefined,
-    }).catch(this.#unreachable);
-    if (response.ok) return response;
-    const { code = "unavailable", message = `${this.#base} answered ${response.status}` } = await response
-      .json()
-      .catch(() => ({}));
-    throw new CellwireError(code as ErrorCode, message);
-  }
-
-  readonly #unreachable = (error: Error): never => {
-    const message = `cannot reach ${this.#base}: ${messageOf(error.cause ?? error)}`;
-    throw Object.assign(new CellwireError("unavailable", message), { cause: error });
-  };
 }

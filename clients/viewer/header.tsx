@@ -2,7 +2,7 @@ import type { JSX } from "preact";
 import { Health, LastFrame } from "./common/badges.js";
 import { counted } from "./common/text.js";
 import { grant, signIn } from "./state/access.js";
-import { field } from "./state/address.js";
+import { field, linkWith } from "./state/address.js";
 import { connection, streams } from "./state/connection.js";
 import { openSession } from "./state/session.js";
 
@@ -15,6 +15,11 @@ export function Header(): JSX.Element {
       <a class="brand" href="#all" title="All streams">
         cellwire
       </a>
+      {name === undefined && field.page.value === "analysis" ? (
+        <h1>Analysis</h1>
+      ) : (
+        <a href={linkWith({ page: "analysis", trees: name })}>Analysis</a>
+      )}
       {name !== undefined && <h1>{name}</h1>}
       {connection.value === "lost" ? (
         <span class="health warn" role="alert">

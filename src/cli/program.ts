@@ -4,6 +4,7 @@ import { addRelay, addWorker } from "./commands/cluster.js";
 import { addDemo } from "./commands/demo.js";
 import { addExport } from "./commands/export.js";
 import { addInspect } from "./commands/inspect.js";
+import { addReport } from "./commands/report.js";
 import { addSend } from "./commands/send.js";
 import { addServe } from "./commands/serve.js";
 import { addSet } from "./commands/set.js";
@@ -27,6 +28,7 @@ export function createProgram(): Command {
     addTrack,
     addTeach,
     addExport,
+    addReport,
     addInspect,
     addToken,
     addWorker,

@@ -140,3 +140,10 @@ export function logit(probability: number): number {
   const limited = clamp(probability, MIN_PROBABILITY, 1 - MIN_PROBABILITY);
   return Math.log(limited / (1 - limited));
 }
+
+/** Scrambles a whole number into 32 bits that look random. This is fmix32, the finaliser of MurmurHash3. */
+export function scramble(value: number): number {
+  let bits = Math.imul(value ^ (value >>> 16), 0x85ebca6b);
+  bits = Math.imul(bits ^ (bits >>> 13), 0xc2b2ae35);
+  return (bits ^ (bits >>> 16)) >>> 0;
+}

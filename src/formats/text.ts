@@ -16,8 +16,12 @@ function encodingOf(start: string): string {
  * is not UTF-8 is read as Windows-1252, in which spreadsheets and instruments save "µm".
  */
 export function readText(path: string, orWindows = false): string {
-  const bytes = readBytes(path);
-  const start = bytes.toString("hex", 0, 4);
+  return decodeText(path, readBytes(path), orWindows);
+}
+
+/** The same, for a file's bytes. */
+export function decodeText(path: string, bytes: Uint8Array, orWindows = false): string {
+  const start = Buffer.from(bytes.subarray(0, 4)).toString("hex");
   if (/^(fffe0000|0000feff)/.test(start)) throw fileError(path, "it is UTF-32; save it as UTF-8");
   const isWindows = orWindows && encodingOf(start) === "utf-8" && !isUtf8(bytes);
   const encoding = isWindows ? "windows-1252" : encodingOf(start);

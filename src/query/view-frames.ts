@@ -5,6 +5,7 @@ import { cellsOfEarlier } from "../../protocol/earlier.js";
 import type { Body } from "../../protocol/events.js";
 import type { Acquisition } from "../core/acquisition.js";
 import { roundTo } from "../core/numeric.js";
+import { decodeEvent, type EncodedEvent } from "../pipeline/steps.js";
 import type { StoredLineage } from "../store/db/lineage.js";
 import type { StreamDatabase } from "../store/db/stream-database.js";
 import { readChannels } from "../store/frames/pixels.js";
@@ -28,6 +29,21 @@ export interface OpenFrames {
   newest?: Body<"provisional">;
   own?: Body<"provisional">;
   acquisitions: Acquisition[];
+}
+
+/** The same, as it is passed to a thread. */
+export interface EncodedWindow {
+  newest?: EncodedEvent;
+  own?: EncodedEvent;
+  acquisitions: Acquisition[];
+}
+
+export function decodeWindow({ newest, own, acquisitions }: EncodedWindow): OpenFrames {
+  return {
+    newest: newest && decodeEvent<Body<"provisional">>(newest),
+    own: own && decodeEvent<Body<"provisional">>(own),
+    acquisitions,
+  };
 }
 
 /**

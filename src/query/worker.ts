@@ -1,14 +1,13 @@
-import type { Body } from "../../protocol/events.js";
 import { toJson } from "../../protocol/json.js";
 import type { ParametersOf, QueryName } from "../../protocol/queries.js";
 import type { ViewParameters } from "../../protocol/view.js";
-import type { Acquisition } from "../core/acquisition.js";
-import { decodeEvent, type EncodedEvent, encodeAlone } from "../pipeline/steps.js";
+import { encodeAlone } from "../pipeline/steps.js";
 import { serveTasks } from "../runtime/threads.js";
 import { StreamDatabaseCache } from "../store/db/cache.js";
 import { answerQuery } from "./answers.js";
 import { chartsOf } from "./charts.js";
 import { renderView } from "./view.js";
+import { decodeWindow, type EncodedWindow } from "./view-frames.js";
 import { readZarrFile } from "./zarr.js";
 
 const databases = new StreamDatabaseCache("reading");
@@ -19,16 +18,8 @@ const tasks = {
     toJson(answerQuery(database, address, name, parameters)),
   ),
   view: databases.asyncTask(
-    async (
-      database,
-      epoch: string,
-      window: { newest?: EncodedEvent; own?: EncodedEvent; acquisitions: Acquisition[] },
-      parameters: ViewParameters,
-    ): Promise<Uint8Array> => {
-      const newest = window.newest && decodeEvent<Body<"provisional">>(window.newest);
-      const own = window.own && decodeEvent<Body<"provisional">>(window.own);
-      return encodeAlone(await renderView(database, epoch, { ...window, newest, own }, parameters));
-    },
+    async (database, epoch: string, window: EncodedWindow, parameters: ViewParameters): Promise<Uint8Array> =>
+      encodeAlone(await renderView(database, epoch, decodeWindow(window), parameters)),
   ),
   charts: databases.task(chartsOf),
   zarrFile: databases.asyncTask(readZarrFile),

@@ -1,9 +1,11 @@
+import { scramble } from "../core/numeric.js";
+
 /** An arbitrary odd number that spreads neighbouring seeds far apart. */
 const SEED_MULTIPLIER = 0x632be5ab;
 /** 2³² divided by the golden ratio, which is the usual step for such a counter. */
 const COUNTER_STEP = 0x9e3779b9;
 
-/** A seeded generator (a counter, scrambled by the finaliser of MurmurHash3). */
+/** A seeded generator, which is a scrambled counter. */
 export class Random {
   #state: number;
 
@@ -14,10 +16,7 @@ export class Random {
   /** A uniform value in [low, high). */
   uniform(low = 0, high = 1): number {
     this.#state = (this.#state + COUNTER_STEP) | 0;
-    // The shifts and multipliers are those of MurmurHash3's fmix32.
-    let bits = Math.imul(this.#state ^ (this.#state >>> 16), 0x85ebca6b);
-    bits = Math.imul(bits ^ (bits >>> 13), 0xc2b2ae35);
-    return low + ((high - low) * ((bits ^ (bits >>> 16)) >>> 0)) / 2 ** 32;
+    return low + ((high - low) * scramble(this.#state)) / 2 ** 32;
   }
 
   /** A standard normal value, by the Box–Muller transform. */

@@ -1,7 +1,6 @@
 import { toWireFrame } from "../../protocol/frames.js";
 import { intensityNames } from "../core/layout.js";
 import { numbersOf } from "../core/numeric.js";
-import { Export, type Format } from "../formats/write/export.js";
 import { type EncodedEvent, encodeAlone, encodeEvent } from "../pipeline/steps.js";
 import { lowerPriority } from "../runtime/priority.js";
 import { serveTasks } from "../runtime/threads.js";
@@ -9,7 +8,6 @@ import { StreamDatabaseCache } from "./db/cache.js";
 import { archiveFrames, matchesStored } from "./frames/archive.js";
 import { readChannels, readStored, storedAfter } from "./frames/pixels.js";
 import { removePixels } from "./frames/retention.js";
-import { withRecording } from "./recording.js";
 
 const databases = new StreamDatabaseCache("reading");
 
@@ -19,16 +17,6 @@ const tasks = {
   archiveFrames,
   matchesStored,
   removePixels,
-
-  async export(folder: string, out: string, format: Format): Promise<string[]> {
-    const results = new Export(out, [format]);
-    try {
-      await withRecording(folder, (recording) => results.add("", recording));
-      return results.publish();
-    } finally {
-      results.discard();
-    }
-  },
 
   /** Measures the features that a past frame lacks. `offset` says which state of the lineage was measured. */
   measure: databases.asyncTask(

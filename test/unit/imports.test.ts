@@ -2,8 +2,24 @@ import { readdirSync } from "node:fs";
 import { expect, test } from "vitest";
 import { betweenFolders, findCircles, pythonImports, typeScriptImports } from "../support/checks/imports.js";
 
-const IMPORTS = typeScriptImports("src", "protocol", "clients/typescript", "clients/viewer");
-const DOMAIN = ["segment", "link", "solve", "features", "lineage", "edit", "feedback", "simulate"];
+const IMPORTS = typeScriptImports(
+  "src",
+  "protocol",
+  "clients/typescript",
+  "clients/figures",
+  "clients/viewer",
+);
+const DOMAIN = [
+  "segment",
+  "link",
+  "solve",
+  "features",
+  "lineage",
+  "edit",
+  "feedback",
+  "analysis",
+  "simulate",
+];
 /** A folder of `src` may import only from its own layer and from the layers before it. */
 const LAYERS = [
   ["core"],

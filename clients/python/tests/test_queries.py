@@ -26,8 +26,8 @@ def remote(recorded, monkeypatch):
 
 @pytest.fixture
 def table(recorded):
-    """Without the column that only a whole table has."""
-    return recorded[1].to_dataframe().drop(columns="individual_id")
+    """Without the columns that only a whole table has."""
+    return recorded[1].to_dataframe().loc[:, :"individual_id"].iloc[:, :-1]
 
 
 def same(found, expected):
@@ -35,8 +35,8 @@ def same(found, expected):
     assert_frame_equal(found, expected.reset_index(drop=True))
 
 
-def test_cells_by_time_and_place(remote, table):
-    same(remote.cells().drop(columns="individual_id"), table)
+def test_cells_by_time_and_place(recorded, remote, table):
+    same(remote.cells(), recorded[1].to_dataframe())
     same(remote.cells(np.int64(7)), table.query("t == 7"))
     same(remote.cells((2, 4)), table.query("2 <= t <= 4"))
     same(remote.cells((5, None), y=(30, None), x=(0, 48)), table.query("t >= 5 and y >= 30 and x < 48"))

@@ -1,4 +1,5 @@
 import type { Verdict } from "../../../protocol/events.js";
+import { shortNumber } from "../../figures/figure.js";
 import type { Status, StreamInfo } from "../state/connection.js";
 
 /** As a Unix time, this is in 2001. As a duration, it is over 31 years, which no experiment lasts. */
@@ -7,14 +8,6 @@ const MIN_UNIX_SECONDS = 1e9;
 // only the wording.
 const HIGH_PERSISTENCE = 0.5;
 const SOME_PERSISTENCE = 0.2;
-
-/** Formats a number with three significant digits, or as a whole number from 100 up. */
-export function shortNumber(value: number): string {
-  if (!Number.isFinite(value)) return "–";
-  const digits = Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 };
-  // Adding 0 turns −0 into 0.
-  return (value + 0).toLocaleString("en-US", digits);
-}
 
 export function counted(count: number, noun: string): string {
   return `${shortNumber(count)} ${noun}${count === 1 ? "" : "s"}`;

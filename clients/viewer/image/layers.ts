@@ -1,7 +1,7 @@
 import { viewAs } from "../../../protocol/arrays.js";
 import type { View } from "../../../protocol/view.js";
 import { field } from "../state/address.js";
-import { channelColour, pixelOf } from "./palette.js";
+import { channelColour, pixelOf } from "../state/palette.js";
 
 /** Each channel's `[low, high]` from the text in the address; undefined where it is automatic. */
 export function limitsIn(text = ""): ([number, number] | undefined)[] {

@@ -1,7 +1,7 @@
 import { viewAs } from "../../../protocol/arrays.js";
 import type { View } from "../../../protocol/view.js";
 import type { Placement } from "../state/camera.js";
-import { colourIndexOf, TRACK_COLOURS } from "./palette.js";
+import { coloursOf } from "../state/colouring.js";
 
 type Context = CanvasRenderingContext2D;
 
@@ -33,14 +33,12 @@ function toScreen(y: number, x: number, { zoomY, zoomX, top, left }: Placement):
  * Strokes one path for each colour, which is much faster than one for each cell. `trace` adds a cell to the
  * path.
  */
-function byColour(context: Context, { cells }: View, trace: (row: number) => void): void {
-  const groups = TRACK_COLOURS.map((): number[] => []);
-  for (const [row, track] of cells.track_id.entries())
-    groups[colourIndexOf(track, cells.lineage_id[row])].push(row);
-  for (const [index, rows] of groups.entries()) {
+function byColour(context: Context, view: View, trace: (row: number) => void): void {
+  const colours = coloursOf(view);
+  for (const colour of new Set(colours)) {
     context.beginPath();
-    rows.forEach(trace);
-    context.strokeStyle = TRACK_COLOURS[index];
+    for (const [row, own] of colours.entries()) if (own === colour) trace(row);
+    context.strokeStyle = colour;
     context.stroke();
   }
 }

@@ -3,6 +3,8 @@ import type { View } from "../../../protocol/view.js";
 import type { Rule } from "../../typescript/index.js";
 import { field } from "../state/address.js";
 import { type Placement, pixelRatio } from "../state/camera.js";
+import { coloursOf, keyOf } from "../state/colouring.js";
+import { pixelOf } from "../state/palette.js";
 import type { Session } from "../state/session.js";
 import { toast } from "../state/toast.js";
 import { ViewRasters } from "./layers.js";
@@ -16,7 +18,6 @@ import {
   POINT_RADIUS,
   pathOf,
 } from "./marks.js";
-import { colourIndexOf, pixelOf, TRACK_COLOURS } from "./palette.js";
 import { type CellColours, drawRaster } from "./raster.js";
 
 // The values below are choices about how the viewer looks and feels.
@@ -139,10 +140,13 @@ export class Painter {
 
   /**
    * Chooses each cell's colours. The cells of the selected lineage are tinted, and all cells are if there is
-   * no image.
+   * no image or the colours mean something.
    */
-  #cellColours({ cells, channels, committed }: View, zoom: number): CellColours {
-    const colours = TRACK_COLOURS.map((colour) => pixelOf(colour));
+  #cellColours(view: View, zoom: number): CellColours {
+    const { cells, channels, committed } = view;
+    const colours = coloursOf(view);
+    const pixels = new Map([...new Set(colours)].map((colour) => [colour, pixelOf(colour)]));
+    const tintsAll = channels.length === 0 || keyOf(view) !== undefined;
     const { selected, preview } = this.#session;
     // A preview's cells belong to no track.
     const lineage = preview.view.value
@@ -153,9 +157,9 @@ export class Painter {
     const tint = new Uint32Array(cells.y.length + 1);
     const outlinedTracks = field.outlines.value === "off" ? [] : cells.track_id;
     for (const [row, track] of outlinedTracks.entries()) {
-      const colour = colours[colourIndexOf(track, cells.lineage_id[row])];
+      const colour = pixels.get(colours[row]) as number;
       outline[row + 1] = track === chosen ? pixelOf("#ffffff") : colour;
-      if (channels.length === 0 || cells.lineage_id[row] === lineage) tint[row + 1] = colour;
+      if (tintsAll || cells.lineage_id[row] === lineage) tint[row + 1] = colour;
     }
     const areLarge = zoom > MAX_THIN_OUTLINE_ZOOM || cells.y.length <= MAX_THICK_OUTLINE_CELLS;
     return { outline, tint, dashed: !committed, thickness: areLarge ? 2 : 1 };

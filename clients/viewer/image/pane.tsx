@@ -1,11 +1,14 @@
 import { effect, type ReadonlySignal, useComputed } from "@preact/signals";
 import type { JSX } from "preact";
 import { useEffect, useMemo, useRef } from "preact/hooks";
+import { shortNumber } from "../../figures/figure.js";
+import { roundLength } from "../../figures/states.js";
 import type { Rule } from "../../typescript/index.js";
 import { Notice } from "../common/notices.js";
-import { counted, lengthUnit, shortNumber } from "../common/text.js";
+import { counted, lengthUnit } from "../common/text.js";
 import { field } from "../state/address.js";
 import { ZOOM_STEP } from "../state/camera.js";
+import { keyOf } from "../state/colouring.js";
 import { connection } from "../state/connection.js";
 import { latest } from "../state/latest.js";
 import type { Session } from "../state/session.js";
@@ -114,9 +117,8 @@ function Captions({
   session: Session;
 }): JSX.Element {
   const perPixel = (stream.scale?.at(-1) ?? 1) / camera.placement.zoomX;
-  // The scale bar is the longest that fits and whose length is 1, 2 or 5 times a power of ten.
-  const power = 10 ** Math.floor(Math.log10(MAX_SCALE_BAR * perPixel));
-  const length = power * ([5, 2].find((times) => times * power <= MAX_SCALE_BAR * perPixel) ?? 1);
+  const length = roundLength(MAX_SCALE_BAR * perPixel);
+  const key = keyOf(preview.view.value ?? view);
   const plane = field.z.value === undefined ? "all planes" : `plane ${field.z.value}`;
   return (
     <>
@@ -137,6 +139,17 @@ function Captions({
           .filter(Boolean)
           .join(" · ")}
       </div>
+      {key && (
+        <div class="colour-key">
+          {key.title}
+          {key.entries.map(({ label, colour }) => (
+            <div key={colour}>
+              <span class="swatch" style={{ background: colour }} />
+              {label}
+            </div>
+          ))}
+        </div>
+      )}
       <div class="scale-bar" style={{ width: `${length / perPixel}px` }}>
         {shortNumber(length)} {lengthUnit(stream)}
       </div>

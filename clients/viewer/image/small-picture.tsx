@@ -3,9 +3,9 @@ import { useEffect, useRef } from "preact/hooks";
 import type { View } from "../../../protocol/view.js";
 import { field } from "../state/address.js";
 import type { Placement } from "../state/camera.js";
+import { colourOf, pixelOf } from "../state/palette.js";
 import { ViewRasters } from "./layers.js";
 import { drawPoints } from "./marks.js";
-import { colourOf, pixelOf } from "./palette.js";
 import { drawRaster } from "./raster.js";
 
 /** The share of the picture that is left free on each side of a stream's points. */

@@ -1,17 +1,17 @@
 import { useComputed, useSignal } from "@preact/signals";
 import type { JSX } from "preact";
 import { Action } from "../common/action.js";
+import { FilterInput } from "../common/filter.js";
 import { healthOf, TONES } from "../common/health.js";
 import { Notice } from "../common/notices.js";
 import { counted } from "../common/text.js";
 import { SERVER } from "../state/access.js";
-import { field } from "../state/address.js";
 import { serverTime } from "../state/clock.js";
-import { connection, type StreamInfo, streams } from "../state/connection.js";
+import { connection, streams } from "../state/connection.js";
+import { matchesFilter, NAME_ORDER } from "../state/selection.js";
 import { Plates } from "./plates.js";
 import { Tile } from "./tile.js";
 
-const NAME_ORDER = new Intl.Collator(undefined, { numeric: true });
 const MIN_PROBLEM_RANK = TONES.indexOf("warn");
 
 export function Overview(): JSX.Element {
@@ -36,20 +36,12 @@ export function Overview(): JSX.Element {
   const ranked = all.map((stream, index) => ({ stream, rank: Number(ranks[index]) }));
   const problems = ranked.filter(({ rank }) => rank >= MIN_PROBLEM_RANK);
   const shown = (onlyProblems.value ? problems : ranked)
-    .filter(({ stream }) => matchesFilter(stream))
+    .filter(({ stream }) => matchesFilter(stream.stream))
     .sort((a, b) => b.rank - a.rank);
   return (
     <main class="overview">
       <div class="overview-bar">
-        <input
-          type="search"
-          aria-label="Filter the streams"
-          placeholder="Filter by name"
-          value={field.filter.value ?? ""}
-          onInput={({ currentTarget }) => {
-            field.filter.value = currentTarget.value || undefined;
-          }}
-        />
+        <FilterInput />
         <Action
           label="Only problems"
           pressed={onlyProblems.value}
@@ -70,9 +62,4 @@ export function Overview(): JSX.Element {
       </div>
     </main>
   );
-}
-
-function matchesFilter({ stream }: StreamInfo): boolean {
-  const words = (field.filter.value ?? "").toLowerCase().split(/\s+/);
-  return words.every((word) => stream.toLowerCase().includes(word));
 }

@@ -1,12 +1,11 @@
 import { useComputed } from "@preact/signals";
 import type { JSX } from "preact";
+import { rowLetter, wellIn } from "../../../protocol/wells.js";
 import { healthOf, TONES } from "../common/health.js";
 import { linkTo } from "../state/address.js";
 import { serverTime } from "../state/clock.js";
 import type { StreamInfo } from "../state/connection.js";
 
-/** A well's name within a stream's, as in "plate-1/B03_s2". The last one in the name counts. */
-const WELL = /^(.*(?:^|[^A-Za-z0-9]))([A-P])(0?[1-9]|1\d|2[0-4])(?![0-9])/s;
 /** The rows and columns of the usual plates, from 6 to 384 wells. */
 const FORMATS = [
   [2, 3],
@@ -16,7 +15,6 @@ const FORMATS = [
   [8, 12],
   [16, 24],
 ];
-const FIRST_ROW = "A".charCodeAt(0);
 
 interface Well {
   row: number;
@@ -30,10 +28,10 @@ interface Well {
 function platesOf(streams: StreamInfo[]): [string, Map<string, Well>][] {
   const plates = new Map<string, Map<string, Well>>();
   for (const stream of streams) {
-    const [prefix, plate, letter, number] = WELL.exec(stream.stream) ?? [];
-    if (!prefix) continue;
+    const named = wellIn(stream.stream);
+    if (!named) continue;
+    const { plate, prefix, row, column } = named;
     const wells = plates.get(plate) ?? new Map<string, Well>();
-    const [row, column] = [letter.charCodeAt(0) - FIRST_ROW, Number(number) - 1];
     const well = wells.get(`${row} ${column}`) ?? { row, column, prefix, streams: [] };
     well.streams.push(stream);
     plates.set(plate, wells.set(`${row} ${column}`, well));
@@ -67,7 +65,7 @@ function Plate({ name, wells }: { name: string; wells: Map<string, Well> }): JSX
         </tr>
         {rows.map((row) => (
           <tr key={row}>
-            <th>{String.fromCharCode(FIRST_ROW + row)}</th>
+            <th>{rowLetter(row)}</th>
             {columns.map((column) => {
               const well = wells.get(`${row} ${column}`);
               return (

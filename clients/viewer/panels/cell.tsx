@@ -1,14 +1,15 @@
 import { useComputed } from "@preact/signals";
 import type { JSX } from "preact";
 import { useEffect } from "preact/hooks";
+import { shortNumber } from "../../figures/figure.js";
 import type { TimedCell, Track } from "../../typescript/index.js";
 import { Action } from "../common/action.js";
-import { inUsualUnit, shortNumber, sizeUnit } from "../common/text.js";
-import { colourOf } from "../image/palette.js";
+import { inUsualUnit, sizeUnit } from "../common/text.js";
 import { may } from "../state/access.js";
 import { findTrack, follow } from "../state/actions.js";
 import { field, linkToFrame } from "../state/address.js";
 import { useLatest } from "../state/latest.js";
+import { colourOf } from "../state/palette.js";
 import type { Selected, Session } from "../state/session.js";
 import { showMessage } from "../state/toast.js";
 import { Chart } from "./chart.js";

@@ -2,7 +2,7 @@ import { dot, line, pointerX, ruleX, tip } from "@observablehq/plot";
 import type { JSX } from "preact";
 import { timeUnitFor } from "../../../protocol/duration.js";
 import type { Charts } from "../../../protocol/view.js";
-import { shortNumber } from "../common/text.js";
+import { shortNumber } from "../../figures/figure.js";
 import type { Session } from "../state/session.js";
 import { Figure } from "./figure.js";
 

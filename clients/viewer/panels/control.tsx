@@ -1,7 +1,8 @@
 import type { JSX } from "preact";
+import { shortNumber } from "../../figures/figure.js";
 import type { Command, Rule } from "../../typescript/index.js";
 import { Action } from "../common/action.js";
-import { counted, shortNumber } from "../common/text.js";
+import { counted } from "../common/text.js";
 import { may } from "../state/access.js";
 import { changeRule, follow, toggleTool } from "../state/actions.js";
 import { field } from "../state/address.js";

@@ -1,14 +1,16 @@
+import { useComputed } from "@preact/signals";
 import type { JSX } from "preact";
 import { MAX_TAIL_FRAMES, type Shades } from "../../../protocol/view.js";
+import { shortNumber } from "../../figures/figure.js";
 import { Action } from "../common/action.js";
-import { shortNumber } from "../common/text.js";
 import { hiddenIn, limitsIn } from "../image/layers.js";
-import { channelColour } from "../image/palette.js";
 import { may } from "../state/access.js";
 import { field } from "../state/address.js";
 import { SHORTCUTS } from "../state/keys.js";
+import { useLatest } from "../state/latest.js";
+import { channelColour } from "../state/palette.js";
 import { DEFAULT_TAIL_FRAMES } from "../state/session.js";
-import { type PanelProps, Section } from "./parts.js";
+import { PANEL_PAUSE_MS, type PanelProps, Section } from "./parts.js";
 
 /**
  * A contrast slider reaches above the frame's highest value by this share of its range, so that an image can
@@ -61,7 +63,15 @@ function setter<T>(setting: { value: T }, value: T): () => void {
 }
 
 export function DisplayPanel({ session: { view, stream } }: PanelProps): JSX.Element {
-  const byLineage = field.colour.value === "lineage";
+  const by = field.colour.value;
+  const version = useComputed(() => `${stream.status.value?.revision} ${stream.status.value?.t === null}`);
+  const choices = useLatest(
+    () =>
+      version.value
+        ? async () => (await stream.remote.colouring(Number.MAX_SAFE_INTEGER, "speed")).choices
+        : undefined,
+    PANEL_PAUSE_MS,
+  );
   return (
     <>
       {view?.channels.map((shades, channel, { length }) => (
@@ -85,8 +95,25 @@ export function DisplayPanel({ session: { view, stream } }: PanelProps): JSX.Ele
       )}
       <Section title="Overlay">
         <div class="actions">
-          <Action label="By track" pressed={!byLineage} run={setter(field.colour, undefined)} />
-          <Action label="By lineage" pressed={byLineage} run={setter(field.colour, "lineage")} />
+          <Action label="By track" pressed={by === undefined} run={setter(field.colour, undefined)} />
+          <Action label="By lineage" pressed={by === "lineage"} run={setter(field.colour, "lineage")} />
+          <Action label="By state" pressed={by === "state"} run={setter(field.colour, "state")} />
+          <select
+            aria-label="Colour by a feature"
+            value={by !== "state" && choices?.includes(by ?? "") ? by : ""}
+            onChange={({ currentTarget }) => setter(field.colour, currentTarget.value || undefined)()}
+          >
+            <option value="">By a feature…</option>
+            {choices
+              ?.filter((name) => name !== "state")
+              .map((name) => (
+                <option key={name} value={name}>
+                  {name}
+                </option>
+              ))}
+          </select>
+        </div>
+        <div class="actions">
           <Action
             label="Outlines"
             pressed={field.outlines.value !== "off"}

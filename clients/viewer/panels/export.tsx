@@ -7,8 +7,11 @@ import { may, TOKEN } from "../state/access.js";
 import { useLatest } from "../state/latest.js";
 import { showError } from "../state/toast.js";
 import { type PanelProps, QUICK_PANEL_PAUSE_MS, Section } from "./parts.js";
+import { VideoSection } from "./video.js";
 
 const TABLES = {
+  report: "Report (HTML)",
+  summary: "Table of tracks (CSV)",
   csv: "Table of cells (CSV)",
   parquet: "Table of cells (Parquet)",
   geff: "GEFF graph",
@@ -17,7 +20,8 @@ const TABLES = {
 };
 const MASKS = { tiff: "Labels (OME-TIFF)", zarr: "Labels (OME-Zarr)", ctc: "Cell Tracking Challenge" };
 
-export function ExportPanel({ session: { stream } }: PanelProps): JSX.Element {
+export function ExportPanel({ session }: PanelProps): JSX.Element {
+  const { stream } = session;
   const { remote, status } = stream;
   const version = useComputed(() => `${status.value?.revision} ${status.value?.t === null}`);
   const answer = useLatest(
@@ -48,6 +52,7 @@ export function ExportPanel({ session: { stream } }: PanelProps): JSX.Element {
           ))}
         </ul>
       </Section>
+      <VideoSection session={session} />
       <Section title="Features">
         <div class="actions">
           {answer?.features.map(({ name, enabled, unit }) => (

@@ -1,11 +1,12 @@
 import { line, pointer, type ScaleOptions, tip } from "@observablehq/plot";
 import type { JSX } from "preact";
 import type { Charts } from "../../../protocol/view.js";
-import { findingsOf, lengthUnit, shortNumber } from "../common/text.js";
-import { colourOf } from "../image/palette.js";
+import { shortNumber } from "../../figures/figure.js";
+import { findingsOf, lengthUnit } from "../common/text.js";
 import { field } from "../state/address.js";
 import type { Status, StreamInfo } from "../state/connection.js";
 import { useLatest } from "../state/latest.js";
+import { colourOf } from "../state/palette.js";
 import { Chart } from "./chart.js";
 import { Figure } from "./figure.js";
 import { type PanelProps, Section, SLOW_PANEL_PAUSE_MS } from "./parts.js";

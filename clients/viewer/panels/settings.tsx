@@ -1,8 +1,9 @@
 import { useComputed, useSignal } from "@preact/signals";
 import type { JSX } from "preact";
+import { shortNumber } from "../../figures/figure.js";
 import type { EventOf } from "../../typescript/index.js";
 import { Action } from "../common/action.js";
-import { clockText, lengthUnit, shortNumber } from "../common/text.js";
+import { clockText, lengthUnit } from "../common/text.js";
 import { may } from "../state/access.js";
 import type { StreamInfo } from "../state/connection.js";
 import { useLatest } from "../state/latest.js";

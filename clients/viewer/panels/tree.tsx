@@ -1,8 +1,9 @@
 import type { JSX } from "preact";
+import { layOutTree } from "../../figures/trees.js";
 import type { Track } from "../../typescript/index.js";
-import { colourOf } from "../image/palette.js";
 import { field } from "../state/address.js";
 import { useLatest } from "../state/latest.js";
+import { colourOf } from "../state/palette.js";
 import type { Session } from "../state/session.js";
 import { PANEL_PAUSE_MS } from "./parts.js";
 
@@ -23,27 +24,6 @@ const MAX_TRACKS = 2000;
  * branch extends to it.
  */
 type Branch = Track & { open_t?: number };
-
-/** Gives each track a row. Each leaf has its own, and a mother lies midway between her daughters. */
-function layOut(branches: Branch[]): { rowOf: Map<number, number>; leaves: number } {
-  const known = new Set(branches.map(({ track_id }) => track_id));
-  const daughtersOf = new Map<number, Branch[]>();
-  for (const branch of branches) {
-    const mother = known.has(branch.parent_track_id) ? branch.parent_track_id : -1;
-    daughtersOf.set(mother, [...(daughtersOf.get(mother) ?? []), branch]);
-  }
-  const rowOf = new Map<number, number>();
-  let leaves = 0;
-  const assignRow = ({ track_id }: Branch): number => {
-    const rows = (daughtersOf.get(track_id) ?? []).map(assignRow);
-    const row = rows.length ? (rows[0] + rows[rows.length - 1]) / 2 : leaves;
-    if (rows.length === 0) leaves++;
-    rowOf.set(track_id, row);
-    return row;
-  };
-  daughtersOf.get(-1)?.forEach(assignRow);
-  return { rowOf, leaves };
-}
 
 function withOpenCells(tracks: Track[], { view }: Session, lineage: number): Branch[] {
   if (!view || view.committed) return tracks;
@@ -73,7 +53,7 @@ export function Tree({ session, lineage }: { session: Session; lineage: number }
   );
   const branches = withOpenCells(answer?.items ?? [], session, lineage);
   if (branches.length === 0) return <p class="quiet">Loading…</p>;
-  const { rowOf, leaves } = layOut(branches);
+  const { rowOf, leaves } = layOutTree(branches);
   const lastOf = new Map(branches.map(({ track_id, last_t }) => [track_id, last_t]));
   const first = Math.min(...branches.map(({ first_t }) => first_t));
   const last = Math.max(...branches.map(({ last_t, open_t }) => open_t ?? last_t));

@@ -2,8 +2,10 @@
 import "./access.js";
 import { batch, effect, type Signal, signal } from "@preact/signals";
 
-const NUMBERS = ["t", "track", "y", "x", "zoom", "z", "tail", "speed", "gamma"] as const;
+const NUMBERS = ["t", "track", "y", "x", "zoom", "z", "tail", "speed", "gamma", "states"] as const;
 const TEXTS = [
+  "page",
+  "trees",
   "stream",
   "tab",
   "colour",
@@ -30,6 +32,12 @@ export const field = Object.fromEntries([...NUMBERS, ...TEXTS].map((name) => [na
 
 export function linkTo(stream: string): string {
   return `#${new URLSearchParams({ stream })}`;
+}
+
+/** A link to another page that keeps the choice of streams and states. */
+export function linkWith(fields: Partial<Record<keyof Fields, string | number>>): string {
+  const all = Object.entries({ ...fields, filter: field.filter.value, states: field.states.value });
+  return `#${new URLSearchParams(all.flatMap(([name, value]) => (value === undefined ? [] : [[name, String(value)]])))}`;
 }
 
 function isValid(name: (typeof NUMBERS)[number], value: number): boolean {

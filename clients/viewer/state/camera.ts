@@ -94,6 +94,20 @@ export class Camera {
     return [(screenY - top) / zoomY, (screenX - left) / zoomX];
   }
 
+  /** The part of the image that is on the canvas. */
+  visiblePart(): { top: number; left: number; height: number; width: number } {
+    const extent = this.#extent.value ?? DEFAULT_EXTENT;
+    const [top, left] = this.toImage(0, 0);
+    const [bottom, right] = this.toImage(this.size.value.height, this.size.value.width);
+    const [y, x] = [Math.max(top, extent.top), Math.max(left, extent.left)];
+    return {
+      top: y,
+      left: x,
+      height: Math.max(1, Math.min(bottom, extent.top + extent.height) - y),
+      width: Math.max(1, Math.min(right, extent.left + extent.width) - x),
+    };
+  }
+
   /** The part of the image to fetch. It is undefined until the canvas has a size. */
   window(): { top?: number; left?: number; height?: number; width?: number; step: number } | undefined {
     const { width, height } = this.size.value;

@@ -2,6 +2,7 @@ import { batch, computed, effect, type ReadonlySignal, signal } from "@preact/si
 import { type Charts, MAX_TAIL_FRAMES, type View, type ViewParameters } from "../../../protocol/view.js";
 import { field } from "./address.js";
 import { Camera } from "./camera.js";
+import { Colourer } from "./colouring.js";
 import type { StreamInfo } from "./connection.js";
 import { type Latest, latest } from "./latest.js";
 import { Preview } from "./preview.js";
@@ -38,6 +39,7 @@ export class Session {
   readonly camera: Camera;
   readonly feed: Latest<View>;
   readonly preview: Preview;
+  readonly colourer: Colourer;
   /** The numbers of cells and divisions over the whole movie. */
   readonly counts: Latest<Charts["counts"]>;
   /** Whether a split or a merge applies along the track, and not only to the frame on show. */
@@ -67,6 +69,7 @@ export class Session {
     const { status } = stream;
     this.stream = stream;
     this.camera = new Camera(stream);
+    this.colourer = new Colourer(stream);
     this.version = computed(() => `${status.value?.committed} ${status.value?.revision}`);
     // This changes whenever the view must be loaded again. For a committed frame, that is only after an edit.
     // The count and the solver's cost show when the newest frame has been tracked again with other settings.
@@ -167,6 +170,7 @@ export class Session {
       limits: field.limits.value,
       tail: Math.min(MAX_TAIL_FRAMES, field.tail.value ?? DEFAULT_TAIL_FRAMES),
     };
+    const colour = this.colourer.plan();
     if (!window) return undefined;
     return async () => {
       clearTimeout(this.#sharpenTimer);
@@ -175,6 +179,7 @@ export class Session {
       const began = performance.now();
       const view = await this.stream.remote.view({ ...asked, ...window, step: window.step * coarseness });
       const took = performance.now() - began;
+      await colour(view);
       if (coarseness === this.coarseness.peek()) {
         if (took > SLOW_MS) this.coarseness.value = Math.min(MAX_COARSENESS, 2 * coarseness);
         else if (took < QUICK_MS) this.coarseness.value = Math.max(1, coarseness / 2);

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
-import { subfoldersFor } from "../../formats/write/export.js";
-import { findStreams, withRecording } from "../../store/recording.js";
-import { type OutputOptions, withOutput } from "../support/options.js";
-import { writeResults } from "../support/results.js";
+import { Export, subfoldersFor } from "../../formats/write/export.js";
+import { findStreams, sourceOf } from "../../store/recording.js";
+import { analysisOptionsOf, type OutputOptions, withOutput } from "../support/options.js";
+import { addAnalysis, writeResults } from "../support/results.js";
 
 export function addExport(program: Command): void {
   withOutput(program.command("export"))
@@ -12,9 +12,14 @@ export function addExport(program: Command): void {
     .action(async (options: OutputOptions & { data: string; stream: string }) => {
       const streams = await findStreams(options.data, options.stream);
       const subfolders = subfoldersFor(streams.map(({ position }) => position));
-      await writeResults(options, async (results) => {
-        for (const [index, { folder }] of streams.entries())
-          await withRecording(folder, (recording) => results.add(subfolders[index], recording));
+      const analysis = await analysisOptionsOf(options);
+      const sources = streams.map(sourceOf);
+      const results = new Export(options.out, options.format, options.overwrite);
+      await writeResults(results, async () => {
+        results.checkTogether(sources.length);
+        for (const [index, { read }] of sources.entries())
+          await read((recording) => results.add(subfolders[index], recording));
+        await addAnalysis(results, sources, analysis);
       });
     });
 }

@@ -1,12 +1,17 @@
-import { basename, join } from "node:path";
+import { basename, dirname, join, resolve } from "node:path";
 import type { Command } from "commander";
+import type { NdArray } from "../../../protocol/arrays.js";
 import { CellwireError } from "../../../protocol/errors.js";
 import type { Body, Verdict } from "../../../protocol/events.js";
-import type { Frame } from "../../../protocol/frames.js";
+import { type Frame, listOf } from "../../../protocol/frames.js";
+import { assignConditions } from "../../analysis/conditions.js";
+import type { StreamLocation } from "../../core/location.js";
+import type { Source } from "../../formats/analysis/source.js";
 import { settingsFor } from "../../formats/config.js";
 import { blameFiles, type Input, type InputOptions } from "../../formats/read/input.js";
-import { type Export, subfoldersFor } from "../../formats/write/export.js";
+import { Export, subfoldersFor } from "../../formats/write/export.js";
 import { PREVIEW_NAME } from "../../formats/write/preview.js";
+import type { History } from "../../formats/write/recording.js";
 import { type TrackOptions, trackSteps } from "../../pipeline/local.js";
 import { decodeEvent } from "../../pipeline/steps.js";
 import { Workers } from "../../pipeline/workers.js";
@@ -14,6 +19,7 @@ import { StreamDatabase } from "../../store/db/stream-database.js";
 import { recordingOf } from "../../store/recording.js";
 import { openFinished, streamName } from "../support/inputs.js";
 import {
+  analysisOptionsOf,
   type ConfigOptions,
   loadConfig,
   type OutputOptions,
@@ -22,7 +28,7 @@ import {
   withOutput,
 } from "../support/options.js";
 import { previewOf, savePreview } from "../support/preview.js";
-import { writeResults } from "../support/results.js";
+import { addAnalysis, writeResults } from "../support/results.js";
 import { RunWarnings, saySummary } from "../support/summary.js";
 import { progressBar, say } from "../support/terminal.js";
 
@@ -37,20 +43,28 @@ export function addTrack(program: Command): void {
 async function trackAll(options: Options): Promise<void> {
   const previews = new Map<string, Uint8Array>();
   const workers = new Workers();
-  const fill = async (results: Export): Promise<void> => {
+  const results = new Export(options.out, options.format, options.overwrite);
+  const fill = async (): Promise<void> => {
     const config = loadConfig(options);
+    const analysis = await analysisOptionsOf(options);
     const inputs = await openFinished(options);
     const subfolders = subfoldersFor(inputs.map(({ position }) => position));
     for (const subfolder of subfolders) results.check(subfolder, !options.points);
+    results.checkTogether(inputs.length);
+    const names = inputs.map(({ position }) => position ?? movieName(options));
+    // A layout that fits no position is refused before any tracking is done.
+    assignConditions(names, analysis.layout);
+    const sources: Source[] = [];
     for (const [index, input] of inputs.entries()) {
       if (inputs.length > 1) say(`position ${input.position}`);
       const settings = settingsFor(config, streamName(basename(options.out), input.position));
-      const database = await record(
+      const { database, history } = await record(
         workers,
         input,
         { ...input.declaration, settings, model: config.model },
         results.scratch(),
       );
+      sources.push(sourceOf(names[index], input, database.location, history));
       try {
         await results.add(subfolders[index], recordingOf(database));
         previews.set(join(options.out, subfolders[index], PREVIEW_NAME), await previewOf(input, database));
@@ -58,10 +72,34 @@ async function trackAll(options: Options): Promise<void> {
         database.sqlite.close();
       }
     }
+    await addAnalysis(results, sources, analysis);
   };
   const stop = (): Promise<void> => workers.close();
-  await writeResults(options, fill, stop).finally(stop);
+  await writeResults(results, fill, stop).finally(stop);
   for (const [path, png] of previews) savePreview(path, png, options.overwrite);
+}
+
+/** A movie without positions is called after its file or folder. */
+function movieName({ image, labels, foreground, points }: Options): string {
+  const path = resolve([image, labels, foreground, points].flat().find(Boolean) ?? "");
+  return basename(/[*?]/.test(basename(path)) ? dirname(path) : path);
+}
+
+/** A position that has been tracked into a scratch database, which has neither its pixels nor its verdict. */
+function sourceOf(name: string, input: Input, location: StreamLocation, history: History): Source {
+  const imageAt = async (t: number): Promise<NdArray[]> =>
+    listOf((await input.read(input.times.indexOf(t))).image);
+  return {
+    name,
+    async read(work) {
+      const database = new StreamDatabase(location, "scratch");
+      try {
+        return await work({ ...recordingOf(database), imageAt, history: () => history });
+      } finally {
+        database.sqlite.close();
+      }
+    },
+  };
 }
 
 /** Tracks into a database in `folder`, which the caller closes. */
@@ -70,7 +108,7 @@ async function record(
   input: Input,
   options: TrackOptions,
   folder: string,
-): Promise<StreamDatabase> {
+): Promise<{ database: StreamDatabase; history: History }> {
   const began = performance.now();
   const total = input.times.length;
   let reading = 0;
@@ -102,10 +140,12 @@ async function record(
     throw blameFiles(error, input, reading);
   }
   say(`tracked ${total} frames in ${((performance.now() - began) / 1000).toFixed(1)} s`);
-  if (verdict) {
-    const lasting = warnings.lasting(verdict);
-    for (const line of lasting) say(line);
-    saySummary(verdict, input.declaration, lasting.length > 0);
-  }
-  return database as StreamDatabase;
+  const lasting = verdict ? warnings.lasting(verdict) : [];
+  for (const { message, frames } of lasting) say(`warning, in ${frames} of ${total} frames: ${message}`);
+  if (verdict) saySummary(verdict, input.declaration, lasting.length > 0);
+  const alerts = lasting.map(({ code, message }) => ({ code, message, t: null, active: true }));
+  return {
+    database: database as StreamDatabase,
+    history: { verdict, alerts, changes: [], edits: 0, skipped: 0 },
+  };
 }

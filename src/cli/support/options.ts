@@ -1,10 +1,14 @@
 import { resolve } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
+import { MAX_STATES } from "../../../protocol/analysis.js";
 import { CellwireError } from "../../../protocol/errors.js";
 import { OUTPUT_ROLES } from "../../core/header.js";
+import { micrometresIn, plainUnit } from "../../core/lengths.js";
+import type { AnalysisOptions } from "../../formats/analysis/source.js";
 import { type Config, parseOutputs, readConfig } from "../../formats/config.js";
+import { readBytes } from "../../formats/errors.js";
 import { checkPattern } from "../../formats/folders/pattern.js";
-import { micrometresIn, parseDuration, plainUnit, positive } from "../../formats/units.js";
+import { parseDuration, positive } from "../../formats/units.js";
 import { FORMAT_NAMES, type Format } from "../../formats/write/export.js";
 import { DEFAULT_PORT } from "../../server/options.js";
 import { say } from "./terminal.js";
@@ -120,17 +124,48 @@ export function withInput(command: Command, bare?: string): Command {
     });
 }
 
-export interface OutputOptions {
+export interface AnalysisFlags {
+  layout?: string;
+  states?: number;
+}
+
+function stateCount(text: string): number {
+  if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= MAX_STATES) return Number(text);
+  throw new InvalidArgumentError(`It must be a whole number from 1 to ${MAX_STATES}.`);
+}
+
+export function withAnalysis(command: Command): Command {
+  return command
+    .option(
+      "--layout <file>",
+      "a CSV file that gives each well its condition; without it, the names' prefixes do",
+    )
+    .option(
+      "--states <count>",
+      "how many cell states to fit; by default 8, or fewer for a small movie",
+      stateCount,
+    );
+}
+
+export async function analysisOptionsOf({ layout, states }: AnalysisFlags): Promise<AnalysisOptions> {
+  if (layout === undefined) return { states };
+  const { parseLayout } = await import("../../formats/analysis/layout.js");
+  return { states, layout: parseLayout(layout, readBytes(layout)) };
+}
+
+export interface OutputOptions extends AnalysisFlags {
   out: string;
   format: Format[];
   overwrite?: boolean;
 }
 
 export function withOutput(command: Command): Command {
-  return command
-    .requiredOption("--out <dir>", "where to write")
-    .option("--format <names>", `any of ${FORMAT_NAMES.join(",")}`, formatList, ["csv"])
-    .option("--overwrite", "replace earlier results");
+  return withAnalysis(
+    command
+      .requiredOption("--out <dir>", "where to write")
+      .option("--format <names>", `any of ${FORMAT_NAMES.join(",")}`, formatList, ["csv"])
+      .option("--overwrite", "replace earlier results"),
+  );
 }
 
 export interface AddressOptions {

@@ -1,11 +1,12 @@
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { dirname } from "node:path";
 import { messageOf } from "../../../protocol/errors.js";
 import { listOf } from "../../../protocol/frames.js";
 import { gridOf } from "../../core/grid.js";
 import { numbersOf } from "../../core/numeric.js";
+import { shade } from "../../core/shade.js";
 import type { Input } from "../../formats/read/input.js";
 import { drawPreview, isOwnPreview, type PreviewPanel, previewStep } from "../../formats/write/preview.js";
-import { shade } from "../../pipeline/preview.js";
 import type { StreamDatabase } from "../../store/db/stream-database.js";
 import { say } from "./terminal.js";
 
@@ -45,6 +46,7 @@ export function savePreview(path: string, png: Uint8Array, overwrite?: boolean):
       say(`note: no preview was written, because ${path} is another picture`);
       return;
     }
+    mkdirSync(dirname(path), { recursive: true });
     writeFileSync(path, png);
     say(`Check the outlines on the first, middle and last frame in ${path}`);
   } catch (error) {

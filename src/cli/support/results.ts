@@ -1,17 +1,16 @@
-import { Export } from "../../formats/write/export.js";
-import type { OutputOptions } from "./options.js";
-import { interrupted, print } from "./terminal.js";
+import type { AnalysisOptions, Source } from "../../formats/analysis/source.js";
+import type { Export } from "../../formats/write/export.js";
+import { interrupted, print, say } from "./terminal.js";
 
 /**
  * Lets `fill` add results, then puts them in place and prints their paths. A failure or Ctrl-C leaves nothing behind.
  * `stop` is awaited between Ctrl-C and the exit.
  */
 export async function writeResults(
-  { out, format, overwrite }: OutputOptions,
-  fill: (results: Export) => Promise<void>,
+  results: Export,
+  fill: () => Promise<void>,
   stop?: () => Promise<void>,
 ): Promise<void> {
-  const results = new Export(out, format, overwrite);
   let exiting: Promise<never> | undefined;
   const exit = async (): Promise<never> => {
     if (stop) await stop();
@@ -23,9 +22,19 @@ export async function writeResults(
   });
   try {
     // Stopping makes `fill` fail, which is not an error to report.
-    await fill(results).finally(() => exiting);
+    await fill().finally(() => exiting);
     for (const path of results.publish()) await print(path);
   } finally {
     results.discard();
   }
+}
+
+/** Adds the files that cover all positions, and says what a reader of them must know. */
+export async function addAnalysis(
+  results: Export,
+  sources: Source[],
+  options: AnalysisOptions,
+): Promise<void> {
+  const experiment = await results.addTogether(sources, options);
+  for (const note of experiment?.analysis(false).notes ?? []) say(`note: ${note}`);
 }

@@ -37,15 +37,15 @@ export class RunWarnings {
       this.#seen.set(code, { message, frames: (this.#seen.get(code)?.frames ?? 0) + 1 });
   }
 
-  /** The warnings that are worth telling, each as a line. */
-  lasting({ reasons, frames: total }: Verdict): string[] {
+  /** The warnings that are worth telling, each with the number of frames that it stood for. */
+  lasting({ reasons, frames: total }: Verdict): (Warning & { frames: number })[] {
     // Wrong objects cause the other warnings too, and advice on those would mislead.
     if (reasons.some(({ code }) => code !== "fragmenting")) return [];
     return [...this.#seen].flatMap(([code, { message, frames }]) => {
       // Empty frames before the cells are no fault, and the verdict's own reason is told with it.
       if (code === "no_cells" || reasons.some((reason) => reason.code === code)) return [];
       const isWorthTelling = code === "focus" || frames >= MIN_WARNED_SHARE * total;
-      return isWorthTelling ? [`warning, in ${frames} of ${total} frames: ${message}`] : [];
+      return isWorthTelling ? [{ code, message, frames }] : [];
     });
   }
 }

@@ -2,11 +2,12 @@
 // searched for the few values that are needed, and are not parsed.
 import { existsSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
+import { micrometresIn } from "../../core/lengths.js";
 import { unescapeXml } from "../images/metamorph.js";
 import { physicalMetadataOf } from "../images/micro-manager.js";
 import type { PhysicalMetadata } from "../images/stack.js";
 import { readText } from "../text.js";
-import { inSeconds, micrometresIn, positive, voxelSize } from "../units.js";
+import { inSeconds, positive, voxelSize } from "../units.js";
 import type { Entry } from "./arrange.js";
 
 export interface Sidecar extends Pick<PhysicalMetadata, "scale" | "unit" | "interval"> {

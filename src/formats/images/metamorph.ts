@@ -1,6 +1,7 @@
+import { micrometresIn } from "../../core/lengths.js";
 import { fileError } from "../errors.js";
 import { type Page, TAG, type TiffFile, UNCOMPRESSED } from "../tiff/file.js";
-import { micrometresIn, type VoxelSize, voxelSize } from "../units.js";
+import { type VoxelSize, voxelSize } from "../units.js";
 import type { PageArrangement, Stack } from "./stack.js";
 
 // The tags and their layout are those of MetaMorph's STK format, as tifffile reads it.

@@ -1,6 +1,7 @@
 import { CellwireError } from "../../../protocol/errors.js";
 import type { Declaration } from "../../../protocol/requests.js";
-import { micrometresIn, overrideScale } from "../units.js";
+import { micrometresIn } from "../../core/lengths.js";
+import { overrideScale } from "../units.js";
 import type { Movie } from "./movie.js";
 import type { PointTable } from "./points.js";
 

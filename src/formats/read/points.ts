@@ -1,9 +1,10 @@
 import type { NdArray } from "../../../protocol/arrays.js";
 import type { Frame } from "../../../protocol/frames.js";
 import type { Declaration } from "../../../protocol/requests.js";
+import { micrometresIn, plainUnit } from "../../core/lengths.js";
 import { fileError } from "../errors.js";
 import { readTable, type Table } from "../table.js";
-import { inSeconds, micrometresIn, plainUnit } from "../units.js";
+import { inSeconds } from "../units.js";
 
 export interface PointTable {
   dimensions: 2 | 3;

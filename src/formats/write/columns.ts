@@ -1,6 +1,8 @@
 import { createWriteStream } from "node:fs";
 import { pipeline } from "node:stream/promises";
 import type { Cell } from "../../../protocol/cells.js";
+import { columnName } from "../../../protocol/csv.js";
+import { tidy } from "../../analysis/statistics.js";
 import { Individuals } from "./individuals.js";
 import type { Recording } from "./recording.js";
 
@@ -9,7 +11,7 @@ import type { Recording } from "./recording.js";
  */
 const PARTS_PER_WRITE = 1024;
 
-export type Row = Cell & { t: number; individual_id: number };
+export type Row = Cell & { t: number; time?: number; individual_id: number };
 
 export interface Column {
   name: string;
@@ -47,6 +49,28 @@ export function textColumnsOf({
   );
 }
 
+export type TableColumn = Column | ReturnType<typeof textColumnsOf>[number];
+
+/** The columns of tracks.csv. Time and physical position come last, so that the others keep their places. */
+export function tableColumnsOf(recording: Recording): TableColumn[] {
+  const { dimensions, scale = [], unit = "unit" } = recording.header;
+  const axes = (["z", "y", "x"] as const).slice(-dimensions);
+  const [first] = recording.commits(false);
+  const physical: Column[] = [
+    ...(first?.time === undefined
+      ? []
+      : [{ name: "time_s", integer: false, of: (row: Row) => row.time ?? Number.NaN }]),
+    ...scale.map((side, axis) => ({
+      name: columnName(axes[axis], unit),
+      integer: false,
+      of: (row: Row) => tidy((row[axes[axis]] ?? 0) * side),
+    })),
+  ];
+  const own = [...columnsOf(recording), ...textColumnsOf(recording)];
+  // Points may have brought a column of the same name.
+  return [...own, ...physical.filter(({ name }) => !own.some((column) => column.name === name))];
+}
+
 function attributeOf({ attributes }: Row, name: string): number | boolean | string | undefined {
   return attributes && Object.hasOwn(attributes, name) ? attributes[name] : undefined;
 }
@@ -54,10 +78,10 @@ function attributeOf({ attributes }: Row, name: string): number | boolean | stri
 /** Every cell, by time and then by track. */
 export function* rowsOf({ commits }: Recording): Generator<Row> {
   const individuals = new Individuals();
-  for (const { t, cells } of commits(false)) {
+  for (const { t, time, cells } of commits(false)) {
     individuals.addFrame(cells);
     for (const cell of cells.toSorted((a, b) => a.track_id - b.track_id))
-      yield Object.assign(cell, { t, individual_id: individuals.of(cell.track_id) });
+      yield Object.assign(cell, { t, time, individual_id: individuals.of(cell.track_id) });
   }
 }
 
@@ -77,9 +101,9 @@ export function* inBatches<T>(items: Iterable<T>, size: number): Generator<T[]> 
   if (batch.length) yield batch;
 }
 
-export function writeText(path: string, parts: Iterable<string>): Promise<void> {
+export function writeText(path: string, parts: Iterable<string>, flags: "w" | "a" = "w"): Promise<void> {
   function* joined(): Generator<string> {
     for (const batch of inBatches(parts, PARTS_PER_WRITE)) yield batch.join("");
   }
-  return pipeline(joined(), createWriteStream(path));
+  return pipeline(joined(), createWriteStream(path, { flags }));
 }

@@ -1,21 +1,34 @@
-import { columnsOf, rowsOf, textColumnsOf, writeText } from "./columns.js";
+import { appendFile } from "node:fs/promises";
+import { csvLine } from "../../../protocol/csv.js";
+import type { Source } from "../analysis/source.js";
+import { rowsOf, type TableColumn, tableColumnsOf, writeText } from "./columns.js";
 import type { Recording } from "./recording.js";
 
-/** Quotes where needed. A leading apostrophe keeps a spreadsheet from running the text as a formula. */
-function csvText(text: string): string {
-  const safe = /^\s*[=+\-@]/.test(text) ? `'${text}` : text;
-  return /[",;\r\n]/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
+function* linesOf(recording: Recording, columns: (Pick<TableColumn, "of"> | undefined)[]): Generator<string> {
+  for (const row of rowsOf(recording)) yield csvLine(columns.map((column) => column?.of(row)));
 }
 
 export function writeCsv(path: string, recording: Recording): Promise<void> {
-  const columns = columnsOf(recording);
-  const texts = textColumnsOf(recording);
+  const columns = tableColumnsOf(recording);
   function* lines(): Generator<string> {
-    yield `${[...columns, ...texts].map(({ name }) => csvText(name)).join(",")}\n`;
-    for (const row of rowsOf(recording)) {
-      const numbers = columns.map(({ of }) => (Number.isNaN(of(row)) ? "" : of(row)));
-      yield `${[...numbers, ...texts.map(({ of }) => csvText(of(row) ?? ""))].join(",")}\n`;
-    }
+    yield csvLine(columns.map(({ name }) => name));
+    yield* linesOf(recording, columns);
   }
   return writeText(path, lines());
+}
+
+/** One table of all positions, with the columns of any of them, and then the position. */
+export async function writePlateCsv(path: string, sources: Source[]): Promise<void> {
+  const names = new Set<string>();
+  for (const source of sources)
+    for (const { name } of await source.read(async (recording) => tableColumnsOf(recording))) names.add(name);
+  // Points may have brought a column of this name.
+  await appendFile(path, csvLine([...names, names.has("position") ? "plate_position" : "position"]));
+  for (const { name, position = name, read } of sources) {
+    await read((recording) => {
+      const own = tableColumnsOf(recording);
+      const columns = [...names].map((wanted) => own.find((column) => column.name === wanted));
+      return writeText(path, linesOf(recording, [...columns, { of: () => position }]), "a");
+    });
+  }
 }

@@ -3,6 +3,9 @@ import { dirname, join, relative } from "node:path";
 import { CellwireError, messageOf } from "../../../protocol/errors.js";
 import { hasMasks } from "../../core/layout.js";
 import { renameWithRetrySync } from "../../runtime/rename.js";
+import type { Experiment } from "../analysis/experiment.js";
+import type { Memory } from "../analysis/memory.js";
+import type { AnalysisOptions, Source } from "../analysis/source.js";
 import type { Recording } from "./recording.js";
 
 interface Writer {
@@ -26,22 +29,52 @@ const FORMATS = {
   parquet: { name: "tracks.parquet", load: async () => (await import("./parquet.js")).writeParquet },
 } satisfies Record<string, Writer>;
 
-export type Format = keyof typeof FORMATS;
+/** A format that is written once for all positions together. */
+interface AnalysisWriter {
+  names: string[];
+  load(): Promise<(paths: string[], experiment: Experiment) => Promise<void>>;
+}
 
-export const FORMAT_NAMES = Object.keys(FORMATS) as Format[];
+const ANALYSES = {
+  summary: { names: ["summary.csv"], load: async () => (await import("../analysis/tables.js")).writeSummary },
+  curves: {
+    names: ["curves.csv", "wells.csv"],
+    load: async () => (await import("../analysis/tables.js")).writeCurves,
+  },
+  states: {
+    names: ["states.csv", "state_summary.csv"],
+    load: async () => (await import("../analysis/states.js")).writeStates,
+  },
+  report: { names: ["report.html"], load: async () => (await import("../analysis/report.js")).writeReport },
+} satisfies Record<string, AnalysisWriter>;
+
+export type Format = keyof typeof FORMATS | keyof typeof ANALYSES;
+
+export const ANALYSIS_FORMATS = Object.keys(ANALYSES) as (keyof typeof ANALYSES)[];
+export const FORMAT_NAMES = [...Object.keys(FORMATS), ...ANALYSIS_FORMATS] as Format[];
 
 /** Results that are written to a hidden folder under `out`, and moved into place only when all are whole. */
 export class Export {
   readonly #out: string;
-  readonly #formats: Format[];
+  readonly #formats: (keyof typeof FORMATS)[];
+  readonly #analyses: AnalysisWriter[];
   readonly #overwrite: boolean;
   readonly #written: { staged: string; path: string }[] = [];
   #staging?: string;
 
-  constructor(out: string, formats: Format[], overwrite = false) {
+  constructor(out: string, formats: Format[], overwrite = false, reportName = ANALYSES.report.names[0]) {
+    const analyses = { ...ANALYSES, report: { ...ANALYSES.report, names: [reportName] } };
     this.#out = out;
-    this.#formats = formats;
+    this.#formats = formats.filter((format): format is keyof typeof FORMATS => format in FORMATS);
+    this.#analyses = ANALYSIS_FORMATS.filter((format) => formats.includes(format)).map(
+      (format) => analyses[format],
+    );
     this.#overwrite = overwrite;
+  }
+
+  /** Whether each position gets files of its own, from `add`. */
+  get hasOwnFiles(): boolean {
+    return this.#formats.length > 0;
   }
 
   /** Fails where `add` would, so that this is known before any tracking is done. */
@@ -53,17 +86,29 @@ export class Export {
         `${masked} is made of masks, and points have none; choose another --format`,
       );
     // A GEFF links to its labels.
-    const formats = new Set<Format>([
+    const formats = new Set([
       ...this.#formats,
       ...(masks && this.#formats.includes("geff") ? ["zarr" as const] : []),
     ]);
     const writers = [...formats].map((format) => FORMATS[format]);
-    const taken = writers
-      .map(({ name }) => join(this.#out, subfolder, name))
-      .find((path) => existsSync(path));
+    this.#checkFree(writers.map(({ name }) => join(subfolder, name)));
+    return writers;
+  }
+
+  /** Fails where `addTogether` would for want of a free name. */
+  checkTogether(positions: number): void {
+    const plate = this.#hasPlateTable(positions) ? [FORMATS.csv.name] : [];
+    this.#checkFree([...plate, ...this.#analyses.flatMap(({ names }) => names)]);
+  }
+
+  #hasPlateTable(positions: number): boolean {
+    return positions > 1 && this.#formats.includes("csv");
+  }
+
+  #checkFree(names: string[]): void {
+    const taken = names.map((name) => join(this.#out, name)).find((path) => existsSync(path));
     if (taken && !this.#overwrite)
       throw new CellwireError("bad_file", `${taken} exists; add --overwrite, or choose another --out`);
-    return writers;
   }
 
   /** A new folder that goes when the export is discarded. */
@@ -79,10 +124,34 @@ export class Export {
 
   async add(subfolder: string, recording: Recording): Promise<void> {
     for (const { name, load } of this.check(subfolder, hasMasks(recording))) {
-      const staged = join(this.scratch(), name);
-      await (await load())(staged, recording);
-      this.#written.push({ staged, path: join(this.#out, subfolder, name) });
+      await (await load())(this.#stage(subfolder, name), recording);
     }
+  }
+
+  /** Adds what is written once for all positions: a plate's table, and the analyses. Returns the experiment if it was read. */
+  async addTogether(
+    sources: Source[],
+    options?: AnalysisOptions,
+    memory?: Memory,
+  ): Promise<Experiment | undefined> {
+    this.checkTogether(sources.length);
+    if (this.#hasPlateTable(sources.length))
+      await (await import("./csv.js")).writePlateCsv(this.#stage("", FORMATS.csv.name), sources);
+    if (this.#analyses.length === 0) return undefined;
+    const { Experiment } = await import("../analysis/experiment.js");
+    const experiment = await Experiment.read(sources, options, memory);
+    for (const { names, load } of this.#analyses) {
+      const paths = names.map((name) => this.#stage("", name));
+      await (await load())(paths, experiment);
+    }
+    return experiment;
+  }
+
+  /** Where to write a result until it is published. */
+  #stage(subfolder: string, name: string): string {
+    const staged = join(this.scratch(), name);
+    this.#written.push({ staged, path: join(this.#out, subfolder, name) });
+    return staged;
   }
 
   /** Moves everything into place, or on a failure back, and returns the paths. */
@@ -128,12 +197,13 @@ export function describeResults(folder: string): string | undefined {
   if (!existsSync(folder) || !statSync(folder).isDirectory()) return undefined;
   const folders = [folder, ...readdirSync(folder).map((name) => join(folder, name))];
   if (folders.some((own) => existsSync(join(own, "stream.json")))) return undefined;
+  const names = [...Object.values(FORMATS).map(({ name }) => name), ...ANALYSES.summary.names];
   const result = folders
-    .flatMap((own) => Object.values(FORMATS).map(({ name }) => join(own, name)))
+    .flatMap((own) => names.map((name) => join(own, name)))
     .find((path) => existsSync(path));
   return (
     result &&
     `${folder} holds results of \`cellwire track\` or \`cellwire export\`, such as ${relative(folder, result)}, and no streams. ` +
-      "A server cannot open those. To see a movie in the viewer, stream it with `cellwire send`"
+      "To see a movie in the viewer, open it with `cellwire view`. For a report on it, add `--format report` to `cellwire track`"
   );
 }

@@ -1,5 +1,5 @@
 import { fileWriter, ParquetWriter, schemaFromColumnData } from "hyparquet-writer";
-import { columnsOf, inBatches, type Row, rowsOf, textColumnsOf } from "./columns.js";
+import { inBatches, type Row, rowsOf, tableColumnsOf } from "./columns.js";
 import type { Recording } from "./recording.js";
 
 /** A row group is held in memory while it is written. The size is chosen to keep that small. */
@@ -10,21 +10,16 @@ function nullIfNaN(value: number): number | null {
 }
 
 export async function writeParquet(path: string, recording: Recording): Promise<void> {
-  const columns = columnsOf(recording);
-  const dataOf = (rows: Row[]): Parameters<ParquetWriter["write"]>[0]["columnData"] => [
-    ...columns.map(({ name, integer, of }) => ({
-      name,
-      type: integer ? ("INT64" as const) : ("DOUBLE" as const),
-      nullable: !integer,
-      data: rows.map((row) => (integer ? BigInt(of(row)) : nullIfNaN(of(row)))),
-    })),
-    ...textColumnsOf(recording).map(({ name, of }) => ({
-      name,
-      type: "STRING" as const,
-      nullable: true,
-      data: rows.map((row) => of(row) ?? null),
-    })),
-  ];
+  const columns = tableColumnsOf(recording);
+  const dataOf = (rows: Row[]): Parameters<ParquetWriter["write"]>[0]["columnData"] =>
+    columns.map((column) => {
+      const { name } = column;
+      if (!("integer" in column))
+        return { name, type: "STRING", nullable: true, data: rows.map((row) => column.of(row) ?? null) };
+      const { integer, of } = column;
+      const data = rows.map((row) => (integer ? BigInt(of(row)) : nullIfNaN(of(row))));
+      return { name, type: integer ? "INT64" : "DOUBLE", nullable: !integer, data };
+    });
   const writer = new ParquetWriter({
     writer: fileWriter(path),
     schema: schemaFromColumnData({ columnData: dataOf([]) }),

@@ -1,4 +1,5 @@
-import type { Body } from "../../../protocol/events.js";
+import type { NdArray } from "../../../protocol/arrays.js";
+import type { Body, Verdict } from "../../../protocol/events.js";
 import type { Acquisition } from "../../core/acquisition.js";
 import type { Header } from "../../core/header.js";
 import type { Layout } from "../../core/layout.js";
@@ -11,7 +12,26 @@ export interface Recording {
   features: string[];
   /** The attributes that users have set, and whether each holds text. */
   attributes: { name: string; text: boolean }[];
-  commits(withMasks: boolean): Iterable<Pick<Body<"commit">, "t" | "time" | "cells" | "masks">>;
+  /** It changes when something that was committed has changed. */
+  revision: number;
+  /** With `from`, only the frames from that `t` on. */
+  commits(
+    withMasks: boolean,
+    from?: number,
+  ): Iterable<Pick<Body<"commit">, "t" | "time" | "stage" | "cells" | "masks">>;
+  /** A frame's channels, where it has an image that is still stored. */
+  imageAt(t: number): Promise<NdArray[] | undefined>;
+  history(): History;
+}
+
+/** How a result came about, and how far it can be trusted. */
+export interface History {
+  verdict?: Verdict;
+  /** Oldest first. */
+  alerts: Pick<Body<"alert">, "code" | "message" | "t" | "active">[];
+  changes: Pick<Body<"settings">, "t" | "changes">[];
+  edits: number;
+  skipped: number;
 }
 
 /** The interval is rounded to this many digits, so that floating-point error does not show in the files. */

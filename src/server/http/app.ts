@@ -6,6 +6,7 @@ import type { Context } from "../common/context.js";
 import { createApp, type Exchange, type HttpListener, toListener } from "./adapter.js";
 import { prepareCall } from "./call.js";
 import { reply, replyWithError } from "./reply.js";
+import { ANALYSIS_ROUTES } from "./routes/analysis.js";
 import { CONTROL_ROUTES } from "./routes/control.js";
 import { LINEAGE_ROUTES } from "./routes/lineage.js";
 import { describeRoutes } from "./routes/openapi.js";
@@ -21,6 +22,7 @@ export const ROUTES: Route[] = [
   ...RULE_ROUTES,
   ...CONTROL_ROUTES,
   ...LINEAGE_ROUTES,
+  ...ANALYSIS_ROUTES,
   ...VIEWER_ROUTES,
   {
     method: "GET",

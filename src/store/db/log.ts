@@ -81,14 +81,12 @@ export class EventLog {
   }
 
   summary(): LogSummary {
-    const count = (type: string): number =>
-      this.#sqlite.rows<[number]>("SELECT count(*) FROM events WHERE type = ?", type)[0][0];
     const commit = this.last("commit");
     const end = this.lastOffset("end");
     return {
       head: this.head(),
-      committed: count("commit"),
-      skipped: count("skip"),
+      committed: this.count("commit"),
+      skipped: this.count("skip"),
       cells: commit ? decodeEvent<Body<"commit">>(commit).cells.length : 0,
       lastT: commit?.t ?? -1,
       revision: this.revision(),
@@ -218,6 +216,16 @@ export class EventLog {
       for (const event of events) if (event.type === "commit") yield decodeEvent(event);
       events = this.read(events[events.length - 1].offset, { masks });
     }
+  }
+
+  /** The offset of the first commit at or after `t`. */
+  commitFrom(t: number): number | undefined {
+    const sql = "SELECT offset FROM events WHERE type = 'commit' AND t >= ? ORDER BY t LIMIT 1";
+    return this.#sqlite.rows<[number]>(sql, t)[0]?.[0];
+  }
+
+  count(type: string): number {
+    return this.#sqlite.rows<[number]>("SELECT count(*) FROM events WHERE type = ?", type)[0][0];
   }
 
   /** The times from `t` on whose frames are committed or skipped. */

@@ -3,6 +3,7 @@
 from ._errors import CellwireError
 from ._producer.command import Command
 from ._producer.producer import Producer, Result
+from ._remote.experiment import RemoteExperiment
 from ._remote.remote import RemoteStream
 from ._subscription import Subscription, subscribe
 from ._tracks import Tracks
@@ -12,6 +13,7 @@ __all__ = [
     "CellwireError",
     "Command",
     "Producer",
+    "RemoteExperiment",
     "RemoteStream",
     "Result",
     "Subscription",

@@ -2,6 +2,8 @@
 
 import json
 import math
+import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -12,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 REAL_COLUMNS = ("z", "y", "x", "confidence")
+MICROMETRE = re.compile(r"^([µμu]m|microns?|micromet(er|re)s?)(?![a-z])", re.IGNORECASE)
 NOTHING: Mapping[str, Any] = {}
 
 
@@ -67,6 +70,19 @@ def columns_of(
         column = np.array([*map(_text, values)], object) if is_text[name] else np.array(values, np.float64)
         table[f"attribute_{name}"] = column
     return table
+
+
+def with_physical(
+    table: Mapping[str, NDArray[Any]], declaration: Mapping[str, Any], times: Mapping[int, float] | None
+) -> dict[str, NDArray[Any]]:
+    """Adds each cell's clock time and physical position, as far as the stream has them."""
+    added = {} if times is None else {"time_s": np.array([times.get(t) for t in table["t"]], np.float64)}
+    scale = declaration.get("scale") or ()
+    unit = MICROMETRE.sub("um", declaration.get("unit") or "unit")
+    unit = re.sub(r"\W", "", unicodedata.normalize("NFKD", unit), flags=re.ASCII)
+    for axis, side in zip("zyx"[3 - len(scale) :], scale, strict=True):
+        added[f"{axis}_{unit}" if unit else axis] = table[axis] * side
+    return dict(table) | {name: column for name, column in added.items() if name not in table}
 
 
 def _text(value: object) -> object:

@@ -10,7 +10,16 @@ from ._errors import CellwireError
 from ._individuals import with_individuals
 from ._remote.remote import RemoteStream
 from ._subscription import subscribe
-from ._table import Row, cells_of, columns_of, data_frame, napari_tracks, note_attributes, row_of
+from ._table import (
+    Row,
+    cells_of,
+    columns_of,
+    data_frame,
+    napari_tracks,
+    note_attributes,
+    row_of,
+    with_physical,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +43,8 @@ class Tracks:
     def _clear(self) -> None:
         self.cursor: dict[str, Any] | None = None
         self.ended = False
-        self._dimensions: int | None = None
+        self._declaration: Mapping[str, Any] = {}
+        self._times: dict[int, float] = {}
         self._cells: dict[int, Row] = {}
         # The parent and lineage of each edited track. They are applied when rows are read, so that an edit is
         # fast.
@@ -50,7 +60,7 @@ class Tracks:
         """All that a stream has now. It does not wait for the stream's end."""
         status = RemoteStream(url, stream, token=token).status()
         tracks = cls(stream)
-        tracks._dimensions = int(status["dimensions"])
+        tracks._declaration = status
         cursor = {"stream": stream, "epoch": status["epoch"], "offset": 0}
         with subscribe(
             url, stream, token=token, topics=("tracks", "provisional"), cursors=[cursor]
@@ -79,7 +89,7 @@ class Tracks:
             self.cursor = {key: event[key] for key in ("stream", "epoch", "offset")}
         match event["type"]:
             case "stream":
-                self._dimensions = int(event["dimensions"])
+                self._declaration = event
             case "provisional":
                 self._provisional = event
             case "end" | "finished":
@@ -106,12 +116,15 @@ class Tracks:
         """A row for each committed cell, in the columns and the order of tracks.csv.
 
         `provisional` adds the cells that may still change, and a column of that name. What they do not have
-        yet is -1 or NaN. Tracks that began with a snapshot lack the past, and so `individual_id`.
+        yet is -1 or NaN. Tracks that began with a snapshot lack the past, and so `individual_id`
+        and `time_s`.
         """
         rows = sorted(self._rows(provisional), key=lambda row: (row.t, row.track_id))
         table = columns_of(rows, self._has_z(rows), self._features, self._attributes)
         if self._first_t == 0:
             table = with_individuals(table)
+        is_timed = not math.isnan(next(iter(self._times.values()), math.nan))
+        table = with_physical(table, self._declaration, self._times if is_timed else None)
         if provisional:
             table["provisional"] = table["t"] > self._committed_t
         return data_frame(table)
@@ -130,6 +143,7 @@ class Tracks:
     def _commit(self, event: Mapping[str, Any]) -> None:
         if event["t"] is not None:
             self._committed_t = max(self._committed_t, event["t"])
+            self._times[event["t"]] = event.get("time", math.nan)
             self._cells.update((cell["id"], row_of(event["t"], cell)) for cell in event["cells"])
 
     def _edit(self, event: Mapping[str, Any]) -> None:
@@ -162,7 +176,7 @@ class Tracks:
         return row._replace(parent_track_id=ancestry[0], lineage_id=ancestry[1]) if ancestry else row
 
     def _has_z(self, rows: list[Row]) -> bool:
-        return self._dimensions == 3 or (bool(rows) and not math.isnan(rows[0].z))
+        return self._declaration.get("dimensions") == 3 or (bool(rows) and not math.isnan(rows[0].z))
 
     def _rows(self, provisional: bool) -> list[Row]:
         rows = list(map(self._with_ancestry, self._cells.values()))

@@ -4,8 +4,8 @@ import { basename, join, relative } from "node:path";
 import type { Readable } from "node:stream";
 import { ZipFile } from "yazl";
 import type { Format } from "../../../formats/write/export.js";
+import type { AnalysisRequest, AnalysisTasks } from "../../../query/analysis-worker.js";
 import { Threads } from "../../../runtime/threads.js";
-import type { ArchiveTasks } from "../../../store/archive-worker.js";
 import { remove } from "../../../store/files/durable.js";
 import { DELETED } from "../../../store/files/folder.js";
 import type { ServedStream } from "../../streams/catalogue.js";
@@ -15,24 +15,44 @@ import { Content } from "./route.js";
 /** This leaves room for the export's own name within the 255 bytes that common file systems allow. */
 const MAX_NAME_PREFIX_LENGTH = 80;
 
-/** Exports a stream as one file. A format that writes a folder is sent as a ZIP archive. */
-export async function download(stream: ServedStream, format: Format): Promise<Content> {
-  const { folder } = stream.location;
+/** Exports a stream on a thread of its own, since that can take minutes. */
+export function download(stream: ServedStream, format: Format): Promise<Content> {
+  return send(stream, stream.manifest.name, (scratch) =>
+    exporting.run(async () => {
+      const request = { streams: [await stream.reader.source()] };
+      const thread = new Threads<AnalysisTasks>("#analysis-worker", 1);
+      return thread.run("export", request, scratch, format).finally(() => thread.close());
+    }),
+  );
+}
+
+/** Exports an analysis on the thread that has made it, so that the files have the states that the viewer shows. */
+export function downloadAnalysis(
+  first: ServedStream,
+  request: AnalysisRequest,
+  format: Format,
+): Promise<Content> {
+  return send(first, "cellwire", (scratch) => first.reader.analyst.run("export", request, scratch, format));
+}
+
+/** Sends what `write` puts into a folder beside a stream's. A folder or several files are sent as a ZIP archive. */
+async function send(
+  beside: ServedStream,
+  name: string,
+  write: (scratch: string) => Promise<string[]>,
+): Promise<Content> {
   // The folder is named like a deleted stream's, so that the next start removes it after a crash.
-  const scratch = await mkdtemp(`${folder}${DELETED}`);
+  const scratch = await mkdtemp(`${beside.location.folder}${DELETED}`);
   const discard = (): Promise<void> => remove(scratch).catch(() => {});
   try {
-    const paths = await exporting.run(() => {
-      const thread = new Threads<ArchiveTasks>("#archive-worker", 1);
-      return thread.run("export", folder, scratch, format).finally(() => thread.close());
-    });
-    const isFile = (await stat(paths[0])).isFile();
+    const paths = await write(scratch);
+    const isFile = paths.length === 1 && (await stat(paths[0])).isFile();
     const body = isFile ? createReadStream(paths[0]) : await zipOf(scratch);
     body.once("close", discard);
-    const prefix = stream.manifest.name.replace(/[^\w.-]+/g, "_").slice(0, MAX_NAME_PREFIX_LENGTH);
-    const name = `${prefix}-${basename(paths[0])}${isFile ? "" : ".zip"}`;
+    const prefix = name.replace(/[^\w.-]+/g, "_").slice(0, MAX_NAME_PREFIX_LENGTH);
+    const file = isFile ? basename(paths[0]) : `${basename(paths[0], ".csv")}.zip`;
     return new Content(isFile ? "application/octet-stream" : "application/zip", body, {
-      "content-disposition": `attachment; filename="${name}"`,
+      "content-disposition": `attachment; filename="${prefix}-${file}"`,
     });
   } catch (error) {
     await discard();

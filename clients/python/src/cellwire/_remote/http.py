@@ -1,4 +1,4 @@
-"""Requests about one stream, in JSON."""
+"""Requests to a server over HTTP."""
 
 import json
 from collections.abc import Mapping
@@ -25,7 +25,38 @@ def to_json(body: Mapping[str, Any], code: str, what: str) -> bytes:
         raise CellwireError(code, f"{what} cannot be written as JSON: {error}") from error
 
 
+class Server:
+    """Requests to one server. Every failure is a `CellwireError`."""
+
+    def __init__(self, address: Address) -> None:
+        self.address = address
+        self._opener = build_opener(ProxyHandler({} if address.is_loopback else None))
+
+    def read(self, method: str, url: str, body: bytes | None, timeout: float | None) -> bytes:
+        request = Request(url, body, {"content-type": "application/json"} if body else {}, method=method)
+        for name, value in self.address.headers.items():
+            request.add_unredirected_header(name, value)
+        try:
+            with self._opener.open(request, timeout=timeout) as response:
+                return bytes(response.read())
+        except HTTPError as error:
+            with error:
+                raise _refusal(error, self.address.http) from None
+        except (OSError, HTTPException) as error:
+            cause = f"{self.address.http} does not answer: {getattr(error, 'reason', error)}"
+            raise CellwireError("unavailable", cause, retry=True) from error
+
+    def json(self, method: str, url: str, body: bytes | None, timeout: float | None) -> Message:
+        try:
+            return dict(json.loads(self.read(method, url, body, timeout)))
+        except (TypeError, ValueError) as error:
+            cause = f"{self.address.http} does not answer as a cellwire server"
+            raise CellwireError("bad_message", cause) from error
+
+
 class Http:
+    """Requests about one stream, in JSON."""
+
     def __init__(self, address: Address, stream: str) -> None:
         if not isinstance(stream, str) or not stream:
             raise CellwireError("bad_message", f"a stream's name must be some text, not {stream!r}")
@@ -34,7 +65,7 @@ class Http:
         self.fits_path = stream not in (".", "..")
         self.url = f"{address.http}/streams/{quote(stream, safe='') if self.fits_path else '-'}"
         self.address = address
-        self._opener = build_opener(ProxyHandler({} if address.is_loopback else None))
+        self._server = Server(address)
 
     def request(
         self,
@@ -44,24 +75,9 @@ class Http:
         parameters: Mapping[str, Any] | None = None,
         timeout: float | None = TIMEOUT,
     ) -> Message:
-        server = self.address.http
         given = {name: value for name, value in (parameters or {}).items() if value is not None}
         query = urlencode({**given, "stream": self.stream}, quote_via=quote)
-        headers = {"content-type": "application/json"} if body else {}
-        request = Request(f"{self.url}{path}?{query}", body, headers, method=method)
-        for name, value in self.address.headers.items():
-            request.add_unredirected_header(name, value)
-        try:
-            with self._opener.open(request, timeout=timeout) as response:
-                return dict(json.load(response))
-        except HTTPError as error:
-            with error:
-                raise _refusal(error, server) from None
-        except (OSError, HTTPException) as error:
-            cause = f"{server} does not answer: {getattr(error, 'reason', error)}"
-            raise CellwireError("unavailable", cause, retry=True) from error
-        except (TypeError, ValueError) as error:
-            raise CellwireError("bad_message", f"{server} does not answer as a cellwire server") from error
+        return self._server.json(method, f"{self.url}{path}?{query}", body, timeout)
 
 
 def _refusal(error: HTTPError, server: str) -> CellwireError:

@@ -6,7 +6,7 @@ from typing import Any
 
 from .._errors import CellwireError
 from .._wire import Message
-from .http import Http
+from .http import TIMEOUT, Http
 
 # Chosen large, to save round trips, and within the server's limit of 20,000.
 PAGE_SIZE = 10_000
@@ -44,8 +44,8 @@ class Pages:
         self.seen = answer.get("offset", self.seen)
         return answer
 
-    def one(self, path: str) -> Message:
-        return self.note(self._http.request("GET", path))
+    def one(self, path: str, timeout: float | None = TIMEOUT) -> Message:
+        return self.note(self._http.request("GET", path, timeout=timeout))
 
     def all(
         self, path: str, parameters: Mapping[str, Any] | None = None, limit: int | None = None

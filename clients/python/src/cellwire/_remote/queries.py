@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._errors import CellwireError
 from .._individuals import with_individuals
-from .._table import columns_of, data_frame, napari_tracks, row_of
+from .._table import columns_of, data_frame, napari_tracks, row_of, with_physical
 from .._wire import Message, paint_labels
 from .masks import cropped, packed
 from .pages import Bounds, Pages, Times, during, span, whole
@@ -30,7 +30,7 @@ class Queries:
     ) -> "pd.DataFrame":
         """By time and track. `z`, `y` and `x` bound the centroid in pixels, with the maximum left out.
 
-        Only the whole table has `individual_id`, which depends on each cell's past.
+        Only the whole table has the last columns of tracks.csv: `individual_id`, time and physical position.
         """
         parameters = during(t)
         for axis, bounds in zip("zyx", (z, y, x), strict=True):
@@ -85,6 +85,15 @@ class Queries:
         path = "/tracks" if lineage is None else f"/lineages/{whole(lineage, 'lineage')}"
         tracks, about = self._pages.all(path, during(t))
         return data_frame(_numbers(tracks, TRACK_COLUMNS, np.int64), about)
+
+    def summary(self) -> "pd.DataFrame":
+        """A row for each track, as in summary.csv: its fate, cycle, growth, speed and mean features."""
+        table = self._pages.one("/summary", timeout=None)
+        columns = {
+            name: [math.nan if row[column] is None else row[column] for row in table["rows"]]
+            for column, name in enumerate(table["columns"])
+        }
+        return data_frame(columns, {"offset": table["offset"]})
 
     def frames(self, t: Times = None) -> "pd.DataFrame":
         """Each frame's `t`, counts of `cells` and `divisions`, `time`, and `stage_x`, `_y` and `_z`."""
@@ -142,7 +151,15 @@ class Queries:
     def _cells(self, path: str, parameters: Message | None = None, complete: bool = False) -> "pd.DataFrame":
         cells, about = self._pages.all(path, parameters)
         columns = self._columns(cells)
-        return data_frame(with_individuals(columns) if complete else columns, about)
+        if complete:
+            frames, _ = self._pages.all("/frames")
+            times = {frame["t"]: frame["time"] for frame in frames if "time" in frame}
+            is_timed = bool(frames) and "time" in frames[0]
+            columns = with_physical(
+                with_individuals(columns), self._pages.declaration(), times if is_timed else None
+            )
+            self._pages.note(about)
+        return data_frame(columns, about)
 
     def _joined(self, items: list[Message], about: Message, *ends: str) -> "pd.DataFrame":
         columns = _numbers(items, ("confidence",), np.float64)

@@ -1,19 +1,15 @@
-import { field } from "../state/address.js";
+import { field } from "./address.js";
 
 /**
  * Okabe and Ito's colours, which stay distinct with every common kind of colour blindness. Their blue is
  * lightened for a dark background.
  */
-export const TRACK_COLOURS = ["#56b4e9", "#e69f00", "#00b386", "#f0e442", "#6f8dff", "#e8701a", "#cc79a7"];
+const TRACK_COLOURS = ["#56b4e9", "#e69f00", "#00b386", "#f0e442", "#6f8dff", "#e8701a", "#cc79a7"];
 
 const CHANNEL_COLOURS = ["#00ff66", "#ff33ff", "#3399ff", "#ffdd00", "#ffffff"];
 
-export function colourIndexOf(track: number, lineage: number): number {
-  return (field.colour.value === "lineage" ? lineage : track) % TRACK_COLOURS.length;
-}
-
 export function colourOf({ track_id, lineage_id }: { track_id: number; lineage_id: number }): string {
-  return TRACK_COLOURS[colourIndexOf(track_id, lineage_id)];
+  return TRACK_COLOURS[(field.colour.value === "lineage" ? lineage_id : track_id) % TRACK_COLOURS.length];
 }
 
 /** A single channel is shown in grey. With several, the first two are green and magenta. */

@@ -2,6 +2,7 @@ import { large, long, socket, streams, subscribers } from "./speed/live.js";
 import { queries } from "./speed/queries.js";
 import { scaling } from "./speed/scaling.js";
 import { solver } from "./speed/solver.js";
+import { states } from "./speed/states.js";
 import { viewer } from "./speed/viewer.js";
 import { wholeRun } from "./speed/whole-run.js";
 import { runParts } from "./support.js";
@@ -15,6 +16,7 @@ await runParts({
   long,
   queries,
   scaling,
+  states,
   viewer,
   track: () => wholeRun(false),
   peers: () => wholeRun(true),

@@ -19,8 +19,11 @@ export async function run(command: string, ...args: string[]): Promise<string> {
 
 export async function runPython<T>(script: string, ...args: string[]): Promise<T> {
   mkdirSync(CACHE, { recursive: true });
+  // SEACells needs older packages than the trackers do.
+  const prefix = script === "run_seacells" ? "seacells-" : "";
   const python =
-    process.env.CELLWIRE_BENCH_PYTHON ?? ensureVenv(join(CACHE, "venv"), "bench/peers/requirements.txt");
+    process.env.CELLWIRE_BENCH_PYTHON ??
+    ensureVenv(join(CACHE, `${prefix}venv`), `bench/peers/${prefix}requirements.txt`);
   const output = await run(python, "-B", `bench/peers/${script}.py`, ...args);
   return JSON.parse(output.trim().split("\n").at(-1) as string);
 }

@@ -45,7 +45,11 @@ const BLUE = [44, 123, 182];
 const RED = [215, 72, 48];
 
 function featureLabel({ name, unit }: NamedFeature): string {
-  return shorten(name).replace(/^intensity_/, "intensity\n") + (unit ? `\n(${unit})` : "");
+  return (
+    shorten(name)
+      .replace(/^intensity_(?=\d+$)/, "intensity,\nchannel ")
+      .replace(/^intensity_/, "intensity,\n") + (unit ? `\n(${unit})` : "")
+  );
 }
 
 function featuresFigure(states: States): Figure {

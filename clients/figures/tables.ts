@@ -38,16 +38,23 @@ export function conditionTable(analysis: Analysis): TextTable {
 
 export function wellTable(analysis: Analysis): TextTable {
   const { names, headings } = shownMeasures(analysis);
+  const isCompared = analysis.wells.length > 1;
   return {
-    header: ["Well", "Condition", "Tracks", "Divisions", "Whole cycles", ...headings],
+    header: [
+      ...(isCompared ? ["Well", "Condition"] : ["Movie"]),
+      "Tracks",
+      "Divisions",
+      "Whole cycles",
+      ...headings,
+    ],
     rows: analysis.wells.map((well) => [
       well.name + (well.doubtful ? " (doubtful)" : ""),
-      well.condition,
+      ...(isCompared ? [well.condition] : []),
       ...[well.tracks, well.divisions, well.cycles, ...names.map((name) => well.measures[name])].map(
         shortNumber,
       ),
     ]),
-    textColumns: 2,
+    textColumns: isCompared ? 2 : 1,
   };
 }
 

@@ -1,5 +1,5 @@
 import { type Condition, CURVES, type Curve, MEASURES, type Well } from "../../protocol/analysis.js";
-import { spreadOf, tidy, valueAt } from "./statistics.js";
+import { spreadOf, tidy, valueAt } from "./streams/statistics.js";
 
 /** A mean of step curves is read at this many times at most. Chosen for a figure's width. */
 const MAX_STEPS = 200;

@@ -1,6 +1,6 @@
 import { CellwireError } from "../../protocol/errors.js";
 import { rowLetter, wellIn } from "../../protocol/wells.js";
-import { listNames } from "./units.js";
+import { listNames } from "./streams/units.js";
 
 /** One line of a plate layout. `key` is a well, or a stream's name. */
 export interface LayoutEntry {
@@ -64,8 +64,11 @@ function byPrefix(wells: readonly string[]): Map<string, string> {
         const differs = peers.some((other) => other.stem !== stem) && stem && stem !== last;
         return [wells[index], differs ? `${folder}/${stem}` : folder];
       }
-      // A number that no other well repeats, as in "MCF7", is part of the name.
-      return [wells[index], stem ? (isShared || wellIn(last) ? stem : last) : fallback];
+      // A number that is joined to a word, as in "MCF7", is part of the name unless other wells share the word.
+      return [
+        wells[index],
+        stem ? (isShared || SEPARATORS.test(last.slice(0, stem.length + 1)) ? stem : last) : fallback,
+      ];
     }),
   );
 }

@@ -3,9 +3,9 @@ import { compareConditions } from "./compare.js";
 import type { Membership } from "./conditions.js";
 import type { StateModel } from "./states/model.js";
 import { describeStates } from "./states/overview.js";
-import { sum, tidy } from "./statistics.js";
-import type { StreamTally } from "./stream.js";
-import { listNames } from "./units.js";
+import { sum, tidy } from "./streams/statistics.js";
+import type { StreamTally } from "./streams/tally.js";
+import { listNames } from "./streams/units.js";
 import { measureWell } from "./wells.js";
 
 /** Below this R², one exponential describes a well's growth badly. Chosen by hand. */

@@ -1,6 +1,6 @@
 import type { Curve, Well } from "../../protocol/analysis.js";
-import { kaplanMeier, known, LineFit, mean, sum, tidy } from "./statistics.js";
-import type { FrameSums, StreamTally } from "./stream.js";
+import { kaplanMeier, known, LineFit, mean, sum, tidy } from "./streams/statistics.js";
+import type { FrameSums, StreamTally } from "./streams/tally.js";
 
 // These two are chosen for a figure's width. Divisions are rare, so their rate needs wider bins.
 const MAX_POINTS = 120;

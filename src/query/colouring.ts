@@ -1,12 +1,12 @@
 import type { Colouring, Units } from "../../protocol/analysis.js";
 import { CellwireError } from "../../protocol/errors.js";
-import { isTimed } from "../analysis/clock.js";
-import { Observer, SPEED_STEPS } from "../analysis/observer.js";
 import { pickerFor } from "../analysis/states/fit.js";
 import type { StateModel } from "../analysis/states/model.js";
 import { describeState } from "../analysis/states/tally.js";
-import { known } from "../analysis/statistics.js";
-import { commonUnits } from "../analysis/units.js";
+import { isTimed } from "../analysis/streams/clock.js";
+import { Observer, SPEED_STEPS } from "../analysis/streams/observer.js";
+import { known } from "../analysis/streams/statistics.js";
+import { commonUnits } from "../analysis/streams/units.js";
 import { featuresOf } from "../features/catalogue.js";
 import type { StreamDatabase } from "../store/db/stream-database.js";
 import { type OpenFrames, ViewFrames } from "./view-frames.js";

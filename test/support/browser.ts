@@ -11,9 +11,14 @@ export async function openPage(url, options = {}) {
   const page = await (await launched).newPage({ viewport: { width: 1100, height: 700 }, ...options });
   const faults = [];
   page.on("pageerror", (error) => faults.push(error.stack));
+  const own = url.startsWith("file:") ? "file:" : new URL(url).origin;
   page.on(
     "request",
-    (request) => request.url().startsWith(new URL(url).origin) || faults.push(request.url()),
+    (request) =>
+      request
+        .url()
+        .replace(/^blob:/, "")
+        .startsWith(own) || faults.push(request.url()),
   );
   onTestFinished(async () => {
     await page.context().close();

@@ -111,7 +111,7 @@ function drawFrame(canvas: HTMLCanvasElement, view: View, layers: ViewRasters, p
     0,
     ...coloursOf(view).map((colour) => (isOutlined ? pixelOf(colour) : 0)),
   ]);
-  const tint = view.channels.length ? new Uint32Array(outline.length) : outline;
+  const tint = view.channels.length && !keyOf(view) ? new Uint32Array(outline.length) : outline;
   layers.update(view);
   drawRaster(image, view, layers, placement, { outline, tint, dashed: false, thickness: 2 });
   context.putImageData(image, 0, 0);

@@ -1,7 +1,7 @@
-import type { Feature } from "../observer.js";
-import type { SampledCell } from "../sample.js";
-import { sum } from "../statistics.js";
-import type { StreamTally } from "../stream.js";
+import type { Feature } from "../streams/observer.js";
+import type { SampledCell } from "../streams/sample.js";
+import { sum } from "../streams/statistics.js";
+import type { StreamTally } from "../streams/tally.js";
 import { cellsToFit, defaultStateCount, StateModel } from "./model.js";
 
 /** Fewer cells than this cannot show kinds. */
@@ -43,6 +43,7 @@ export function fitStates(streams: readonly StreamTally[], count?: number): Stat
   const chosen = (whole.length >= sampled.length / 2 ? whole : sampled).slice(0, cellsToFit(states));
   const shared = streams[0].observer.features.filter(
     ({ name, unit, kind }) =>
+      kind !== "extra" &&
       !(kind === "other" && IDENTIFIER.test(name)) &&
       streams.every(({ observer }) =>
         observer.features.some((own) => own.name === name && own.unit === unit),

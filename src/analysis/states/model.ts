@@ -1,5 +1,5 @@
 import { clamp } from "../../core/numeric.js";
-import type { Feature } from "../observer.js";
+import type { Feature } from "../streams/observer.js";
 import { fitArchetypes, indexOfLargest, spreadStarts } from "./archetypes.js";
 import { buildKernel, dot, NeighbourSearch } from "./kernel.js";
 import { type FeatureRow, Scaling } from "./scaling.js";

@@ -1,7 +1,7 @@
 import type { Example, States } from "../../../protocol/analysis.js";
-import type { SampledCell } from "../sample.js";
-import { sum, tidy } from "../statistics.js";
-import type { StreamTally } from "../stream.js";
+import type { SampledCell } from "../streams/sample.js";
+import { sum, tidy } from "../streams/statistics.js";
+import type { StreamTally } from "../streams/tally.js";
 import { pickerFor } from "./fit.js";
 import { type Assignment, type StateModel, squaredDistance } from "./model.js";
 import { StateTally } from "./tally.js";

@@ -1,6 +1,6 @@
 import { median } from "../../core/numeric.js";
-import type { Feature } from "../observer.js";
-import { mean, spreadOf } from "../statistics.js";
+import type { Feature } from "../streams/observer.js";
+import { mean, spreadOf } from "../streams/statistics.js";
 
 /** A cell's features, and those of the cell before it on its track. */
 export interface FeatureRow {
@@ -60,7 +60,9 @@ function transformFor(kind: Feature["kind"], values: readonly number[]): (value:
     const offset = SPEED_OFFSET * mean(values) || 1;
     return (value) => Math.log(value + offset);
   }
-  const isPositive = kind !== "circularity" && values.every((value) => value > 0);
+  // The outline of a speck is so short that its circularity is far above a disc's.
+  if (kind === "circularity") return (value) => Math.min(value, 1);
+  const isPositive = values.every((value) => value > 0);
   if (!isPositive) return (value) => value;
   const least = values.reduce((low, value) => Math.min(low, value), Infinity);
   // A later cell may be darker than any in the sample, and must still have a logarithm.

@@ -1,6 +1,6 @@
 import type { State, States } from "../../../protocol/analysis.js";
-import type { Feature } from "../observer.js";
-import { known, mean, sum } from "../statistics.js";
+import type { Feature } from "../streams/observer.js";
+import { known, mean, sum } from "../streams/statistics.js";
 import { indexOfLargest } from "./archetypes.js";
 import { type Assignment, type StateModel, squaredDistance } from "./model.js";
 
@@ -112,7 +112,9 @@ export function describeState({ features, centres }: StateModel, state: number):
     .filter(({ score, word }) => word && Math.abs(score) >= MIN_DESCRIBED_SCORE)
     .sort((a, b) => Math.abs(b.score) - Math.abs(a.score))
     .map(({ word }) => word);
-  return words.slice(0, MAX_DESCRIBED_FEATURES).join(", ") || "average";
+  // A long cell is far from a circle however smooth it is.
+  const apt = words.includes("elongated") ? words.filter((word) => word !== "irregular") : words;
+  return apt.slice(0, MAX_DESCRIBED_FEATURES).join(", ") || "average";
 }
 
 /** The words for a low and for a high value. */
@@ -120,7 +122,7 @@ function wordsFor({ name, kind }: Feature, all: readonly Feature[]): string[] {
   if (kind === "size") return ["small", "large"];
   if (kind === "speed") return ["slow", "fast"];
   if (kind === "circularity") return ["irregular", ""];
-  if (kind === "ratio") return name === "elongation" ? ["round", "elongated"] : ["thick", "flat"];
+  if (kind === "ratio") return name === "elongation" ? ["compact", "elongated"] : ["thick", "flat"];
   if (kind === "other") return [`low ${name}`, `high ${name}`];
   const isAlone = all.filter((other) => other.kind === kind).length === 1;
   const channel = isAlone ? "" : ` in ${name.replace("intensity_", "channel ")}`;

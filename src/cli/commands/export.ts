@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { Export, subfoldersFor } from "../../formats/write/export.js";
+import { Export, subfoldersFor } from "../../formats/results/export.js";
 import { findStreams, sourceOf } from "../../store/recording.js";
 import { analysisOptionsOf, type OutputOptions, withOutput } from "../support/options.js";
 import { addAnalysis, writeResults } from "../support/results.js";

@@ -2,7 +2,7 @@ import { existsSync, statSync } from "node:fs";
 import { basename, dirname } from "node:path";
 import type { Command } from "commander";
 import { CellwireError } from "../../../protocol/errors.js";
-import { Export } from "../../formats/write/export.js";
+import { Export } from "../../formats/results/export.js";
 import { listStreams, sourceOf } from "../../store/recording.js";
 import { type AnalysisFlags, analysisOptionsOf, withAnalysis } from "../support/options.js";
 import { addAnalysis, writeResults } from "../support/results.js";

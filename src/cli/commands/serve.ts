@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { CellwireError } from "../../../protocol/errors.js";
 import { readBytes } from "../../formats/errors.js";
-import { describeResults } from "../../formats/write/export.js";
+import { describeResults } from "../../formats/results/export.js";
 import type { Logger } from "../../runtime/logger.js";
 import { DEFAULT_LIMITS, type Limits } from "../../server/common/limits.js";
 import type { HostOptions, Server } from "../../server/options.js";

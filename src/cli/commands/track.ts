@@ -1,4 +1,4 @@
-import { basename, dirname, join, resolve } from "node:path";
+import { basename, join, resolve, sep } from "node:path";
 import type { Command } from "commander";
 import type { NdArray } from "../../../protocol/arrays.js";
 import { CellwireError } from "../../../protocol/errors.js";
@@ -6,12 +6,11 @@ import type { Body, Verdict } from "../../../protocol/events.js";
 import { type Frame, listOf } from "../../../protocol/frames.js";
 import { assignConditions } from "../../analysis/conditions.js";
 import type { StreamLocation } from "../../core/location.js";
-import type { Source } from "../../formats/analysis/source.js";
 import { settingsFor } from "../../formats/config.js";
 import { blameFiles, type Input, type InputOptions } from "../../formats/read/input.js";
-import { Export, subfoldersFor } from "../../formats/write/export.js";
+import { Export, subfoldersFor } from "../../formats/results/export.js";
 import { PREVIEW_NAME } from "../../formats/write/preview.js";
-import type { History } from "../../formats/write/recording.js";
+import type { History, Source } from "../../formats/write/recording.js";
 import { type TrackOptions, trackSteps } from "../../pipeline/local.js";
 import { decodeEvent } from "../../pipeline/steps.js";
 import { Workers } from "../../pipeline/workers.js";
@@ -79,10 +78,12 @@ async function trackAll(options: Options): Promise<void> {
   for (const [path, png] of previews) savePreview(path, png, options.overwrite);
 }
 
-/** A movie without positions is called after its file or folder. */
+/** A movie without positions is called after its file, or the nearest folder whose name says something. */
 function movieName({ image, labels, foreground, points }: Options): string {
   const path = resolve([image, labels, foreground, points].flat().find(Boolean) ?? "");
-  return basename(/[*?]/.test(basename(path)) ? dirname(path) : path);
+  const saysNothing = (name: string): boolean =>
+    /[*?]|^(images?|labels?|masks?|frames|raw)(\.|$)/i.test(name);
+  return path.split(sep).findLast((name) => name && !saysNothing(name)) ?? basename(path);
 }
 
 /** A position that has been tracked into a scratch database, which has neither its pixels nor its verdict. */

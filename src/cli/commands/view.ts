@@ -3,7 +3,7 @@ import { basename, resolve } from "node:path";
 import type { Command } from "commander";
 import { CellwireError, messageOf } from "../../../protocol/errors.js";
 import { type InputOptions, sourcesOf } from "../../formats/read/input.js";
-import { describeResults } from "../../formats/write/export.js";
+import { describeResults } from "../../formats/results/export.js";
 import { listFolders, readManifest } from "../../store/files/folder.js";
 import { openInBrowser, viewerUrl } from "../support/browser.js";
 import { openFinished } from "../support/inputs.js";

@@ -4,12 +4,12 @@ import { MAX_STATES } from "../../../protocol/analysis.js";
 import { CellwireError } from "../../../protocol/errors.js";
 import { OUTPUT_ROLES } from "../../core/header.js";
 import { micrometresIn, plainUnit } from "../../core/lengths.js";
-import type { AnalysisOptions } from "../../formats/analysis/source.js";
+import type { AnalysisOptions } from "../../formats/analysis/experiment.js";
 import { type Config, parseOutputs, readConfig } from "../../formats/config.js";
 import { readBytes } from "../../formats/errors.js";
 import { checkPattern } from "../../formats/folders/pattern.js";
+import { FORMAT_NAMES, type Format } from "../../formats/results/export.js";
 import { parseDuration, positive } from "../../formats/units.js";
-import { FORMAT_NAMES, type Format } from "../../formats/write/export.js";
 import { DEFAULT_PORT } from "../../server/options.js";
 import { say } from "./terminal.js";
 

@@ -1,5 +1,6 @@
-import type { AnalysisOptions, Source } from "../../formats/analysis/source.js";
-import type { Export } from "../../formats/write/export.js";
+import type { AnalysisOptions } from "../../formats/analysis/experiment.js";
+import type { Export } from "../../formats/results/export.js";
+import type { Source } from "../../formats/write/recording.js";
 import { interrupted, print, say } from "./terminal.js";
 
 /**

@@ -1,22 +1,30 @@
 import { setImmediate } from "node:timers/promises";
 import type { Analysis, Units } from "../../../protocol/analysis.js";
-import { isTimed } from "../../analysis/clock.js";
-import { assignConditions } from "../../analysis/conditions.js";
+import { assignConditions, type LayoutEntry } from "../../analysis/conditions.js";
 import { type AnalysedStream, analyse } from "../../analysis/experiment.js";
-import { fitStates } from "../../analysis/states/fit.js";
+import { fitStates, MIN_CELLS_FOR_STATES } from "../../analysis/states/fit.js";
 import type { StateModel } from "../../analysis/states/model.js";
-import { sum } from "../../analysis/statistics.js";
-import { StreamTally } from "../../analysis/stream.js";
-import { commonUnits, listNames, type StreamFacts } from "../../analysis/units.js";
+import { isTimed } from "../../analysis/streams/clock.js";
+import { sum } from "../../analysis/streams/statistics.js";
+import { StreamTally } from "../../analysis/streams/tally.js";
+import { commonUnits, listNames, type StreamFacts } from "../../analysis/streams/units.js";
 import { clamp } from "../../core/numeric.js";
-import type { History, Recording } from "../write/recording.js";
+import type { History, Recording, Source } from "../write/recording.js";
 import { Memory } from "./memory.js";
-import type { AnalysisOptions, Source } from "./source.js";
 
 /** The figures on states count about this many cells at most, and at least the minimum from each stream. */
 const SAMPLED_CELLS = { all: 2 ** 15, min: 2 ** 8 };
 /** Running streams get new states when their cells have grown by this factor. Until then, new cells join the old ones. */
 const REFIT_GROWTH = 1.5;
+const NO_STATES = `There are no cell states, since those need at least ${MIN_CELLS_FOR_STATES} cells with a shape, a brightness or a speed.`;
+
+export interface AnalysisOptions {
+  layout?: LayoutEntry[];
+  /** How many cell states to fit. */
+  states?: number;
+  /** What the caller knows to be missing, such as streams that cannot be opened. */
+  notes?: string[];
+}
 
 interface Description {
   offset?: number;
@@ -113,6 +121,7 @@ export class Experiment {
       cells !== slot.cells || tallies.some((tally, index) => tally !== slot.tallies?.[index]);
     if (!slot.model || cells >= REFIT_GROWTH * (slot.cells ?? 0) || (hasEnded && hasChanged))
       Object.assign(slot, { model: fitStates(tallies, this.#states), cells, tallies });
+    if (!slot.model && !this.#notes.includes(NO_STATES)) this.#notes.push(NO_STATES);
     return slot.model;
   }
 

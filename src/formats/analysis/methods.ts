@@ -1,6 +1,6 @@
 import type { Analysis } from "../../../protocol/analysis.js";
-import { SPEED_STEPS } from "../../analysis/observer.js";
-import { listNames, type StreamFacts } from "../../analysis/units.js";
+import { SPEED_STEPS } from "../../analysis/streams/observer.js";
+import { listNames, type StreamFacts } from "../../analysis/streams/units.js";
 import { hasMasks, needsSegmenting } from "../../core/layout.js";
 import { VERSION } from "../../core/version.js";
 import type { Experiment } from "./experiment.js";

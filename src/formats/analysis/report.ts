@@ -16,7 +16,7 @@ import {
 import { pagesOfLineages, treeFigure } from "../../../clients/figures/trees.js";
 import { unitOf } from "../../../protocol/analysis.js";
 import { csvLine } from "../../../protocol/csv.js";
-import { listNames } from "../../analysis/units.js";
+import { listNames } from "../../analysis/streams/units.js";
 import { VERSION } from "../../core/version.js";
 import type { Experiment, ReadStream } from "./experiment.js";
 import { addPictures } from "./gallery.js";
@@ -38,15 +38,16 @@ p, li { max-width: 860px; overflow-wrap: anywhere; }
 table { margin: 12px 0; font-size: 14px; font-variant-numeric: tabular-nums; border-collapse: collapse; }
 th, td { padding: 4px 12px; text-align: right; vertical-align: bottom; border-bottom: 1px solid #ddd; }
 .text { min-width: 6em; text-align: left; overflow-wrap: anywhere; }
+h2 + p { break-after: avoid; }
 tr, figure, .warning { break-inside: avoid; }
 .quiet, figcaption { font-size: 13px; color: #555; }
 .warning { max-width: 860px; padding: 8px 16px; border: 2px solid #d55e00; }
-figure { display: inline-block; width: 660px; max-width: 100%; margin: 12px 12px 12px 0; vertical-align: top; }
+figure { display: inline-block; width: 48%; min-width: min(480px, 100%); margin: 12px 12px 12px 0; vertical-align: top; }
 svg { max-width: 100%; height: auto; }
 figcaption { padding: 0 10px; }
 button { padding: 0 4px; font: inherit; color: #0072b2; background: none; border: none; cursor: pointer; }
 @media print { body { margin: 0; padding: 0; font-size: 12px; } table { font-size: 11px; } th, td { padding: 3px 6px; }
-  figure { width: 49%; margin: 8px 0; } figcaption { font-size: 9px; } button { display: none; } }
+  figure { min-width: 0; margin: 8px 0; } figcaption { font-size: 9px; } button { display: none; } }
 @page { margin: 14mm; }`;
 
 const SCRIPT = `

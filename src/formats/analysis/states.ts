@@ -1,10 +1,9 @@
 import { columnName, type Field } from "../../../protocol/csv.js";
-import { CellwireError } from "../../../protocol/errors.js";
-import { type Observation, Observer } from "../../analysis/observer.js";
-import { MIN_CELLS_FOR_STATES, pickerFor } from "../../analysis/states/fit.js";
+import { pickerFor } from "../../analysis/states/fit.js";
 import type { StateModel } from "../../analysis/states/model.js";
 import { StateTally } from "../../analysis/states/tally.js";
-import { known } from "../../analysis/statistics.js";
+import { type Observation, Observer } from "../../analysis/streams/observer.js";
+import { known } from "../../analysis/streams/statistics.js";
 import { roundTo } from "../../core/numeric.js";
 import type { Recording } from "../write/recording.js";
 import type { Experiment, ReadStream } from "./experiment.js";
@@ -16,23 +15,20 @@ const WEIGHT_DECIMALS = 4;
 /** Assigns every cell to the fitted states, and writes the cells and then the states. */
 export async function writeStates([ofCells, ofStates]: string[], experiment: Experiment): Promise<void> {
   const model = experiment.model();
-  if (!model)
-    throw new CellwireError(
-      "unsupported",
-      `cell states need at least ${MIN_CELLS_FOR_STATES} cells with a shape, a brightness or a speed; choose another --format`,
-    );
   const origin = originColumns(experiment);
-  const numbers = model.centres.map((_, state) => state + 1);
+  const numbers = model?.centres.map((_, state) => state + 1) ?? [];
   const own = [...origin.names, "id", "track_id", "t", "state", ...numbers.map((state) => `weight_${state}`)];
-  const features = model.features.map(({ name, unit }) => columnName(name, unit));
+  const features = model?.features.map(({ name, unit }) => columnName(name, unit)) ?? [];
   // Points may have brought a column with one of the table's own names.
   await appendRows(ofCells, [
     [...own, ...features.map((name) => (own.includes(name) ? `source_${name}` : name))],
   ]);
-  const tally = new StateTally(model);
+  const tally = model && new StateTally(model);
   for (const stream of experiment.streams) {
     await stream.source.read(async (recording) => {
-      for (const rows of assignAll(model, experiment, stream, recording, tally))
+      for (const rows of model && tally
+        ? assignAll(model, experiment, stream, recording, tally)
+        : withoutStates(recording))
         await appendRows(
           ofCells,
           rows.map((row) => [...origin.of(stream), ...row]),
@@ -40,20 +36,22 @@ export async function writeStates([ofCells, ofStates]: string[], experiment: Exp
     });
   }
 
-  const transitions = tally.transitions();
+  const transitions = tally?.transitions() ?? [];
   await writeRows(ofStates, [
     [
       ...["state", "description", "cells", "share", "compactness", "separation", "condition", "purity"],
       ...["mean", "soft_mean"].flatMap((kind) => features.map((name) => `${kind}_${name}`)),
       ...numbers.map((state) => `to_${state}`),
     ],
-    ...tally
-      .summaries()
-      .map((one, at) => [
-        ...[one.state, one.description, tally.cellsIn(at), one.share, one.compactness, one.separation],
-        ...[one.condition, one.purity, ...one.mean, ...one.soft_mean, ...transitions[at]],
-      ]),
+    ...(tally?.summaries() ?? []).map((one, at) => [
+      ...[one.state, one.description, tally?.cellsIn(at), one.share, one.compactness, one.separation],
+      ...[one.condition, one.purity, ...one.mean, ...one.soft_mean, ...transitions[at]],
+    ]),
   ]);
+}
+
+function* withoutStates({ commits }: Recording): Generator<Field[][]> {
+  for (const { t, cells } of commits(false)) yield cells.map(({ id, track_id }) => [id, track_id, t, null]);
 }
 
 /** The rows of each frame. A frame waits for the next, which gives its new tracks their speed. */

@@ -1,7 +1,7 @@
 import { appendFile } from "node:fs/promises";
 import { MEASURES, unitOf } from "../../../protocol/analysis.js";
 import { columnName, csvLine, type Field } from "../../../protocol/csv.js";
-import { known } from "../../analysis/statistics.js";
+import { known } from "../../analysis/streams/statistics.js";
 import { writeText } from "../write/columns.js";
 import type { Experiment, ReadStream } from "./experiment.js";
 

@@ -2,7 +2,7 @@ import { createWriteStream } from "node:fs";
 import { pipeline } from "node:stream/promises";
 import type { Cell } from "../../../protocol/cells.js";
 import { columnName } from "../../../protocol/csv.js";
-import { tidy } from "../../analysis/statistics.js";
+import { tidy } from "../../analysis/streams/statistics.js";
 import { Individuals } from "./individuals.js";
 import type { Recording } from "./recording.js";
 

@@ -1,8 +1,7 @@
 import { appendFile } from "node:fs/promises";
 import { csvLine } from "../../../protocol/csv.js";
-import type { Source } from "../analysis/source.js";
 import { rowsOf, type TableColumn, tableColumnsOf, writeText } from "./columns.js";
-import type { Recording } from "./recording.js";
+import type { Recording, Source } from "./recording.js";
 
 function* linesOf(recording: Recording, columns: (Pick<TableColumn, "of"> | undefined)[]): Generator<string> {
   for (const row of rowsOf(recording)) yield csvLine(columns.map((column) => column?.of(row)));

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { Producer, paintLabels, subscribe } from "../../../clients/typescript/index.js";
-import { FORMAT_NAMES } from "../../../src/formats/write/export.js";
+import { FORMAT_NAMES } from "../../../src/formats/results/export.js";
 import { exported, onePixelCells } from "../../support/fixtures/exports.js";
 import { checkInvariants } from "../../support/invariants.js";
 import { AS, simulate, times } from "../../support/scenes.js";
@@ -100,7 +100,7 @@ const FURTHER_CHECKS = {
       ],
       track_node_props: { tracklet: "track_id", lineage: "lineage_id" },
     });
-    expect(found.columns.slice(-2)).toEqual(['intensity_=1+1 <"a/b">', "individual_id"]);
+    expect(found.columns.slice(-4)).toEqual(['intensity_=1+1 <"a/b">', "individual_id", "y_um", "x_um"]);
     expect(await ctcMetrics(join(out, "ctc"))).toMatchObject({ Valid: 1 });
   },
   volume(found) {

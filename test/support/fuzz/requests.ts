@@ -1,6 +1,6 @@
 import { QUERIES } from "../../../protocol/queries.js";
 import { viewParameters } from "../../../protocol/view.js";
-import { FORMAT_NAMES } from "../../../src/formats/write/export.js";
+import { FORMAT_NAMES } from "../../../src/formats/results/export.js";
 import { WORDS } from "./dice.js";
 import { FEATURES, rule } from "./messages.js";
 import { mutateBytes, mutateValue } from "./mutate.js";

@@ -9,8 +9,8 @@ import {
 } from "../../../../protocol/analysis.js";
 import { CellwireError } from "../../../../protocol/errors.js";
 import { flag, whole } from "../../../../protocol/queries.js";
-import { listNames } from "../../../analysis/units.js";
-import { ANALYSIS_FORMATS } from "../../../formats/write/export.js";
+import { listNames } from "../../../analysis/streams/units.js";
+import { ANALYSIS_FORMATS } from "../../../formats/results/export.js";
 import type { AnalysisRequest } from "../../../query/analysis-worker.js";
 import { requireRole } from "../../access/authenticator.js";
 import type { ServedStream } from "../../streams/catalogue.js";

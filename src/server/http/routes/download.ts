@@ -3,7 +3,7 @@ import { mkdtemp, readdir, stat } from "node:fs/promises";
 import { basename, join, relative } from "node:path";
 import type { Readable } from "node:stream";
 import { ZipFile } from "yazl";
-import type { Format } from "../../../formats/write/export.js";
+import type { Format } from "../../../formats/results/export.js";
 import type { AnalysisRequest, AnalysisTasks } from "../../../query/analysis-worker.js";
 import { Threads } from "../../../runtime/threads.js";
 import { remove } from "../../../store/files/durable.js";

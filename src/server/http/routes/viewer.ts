@@ -3,7 +3,7 @@ import { createRequire } from "node:module";
 import { z } from "zod";
 import { flag, whole } from "../../../../protocol/queries.js";
 import { chartsSchema, viewParameters } from "../../../../protocol/view.js";
-import { FORMAT_NAMES } from "../../../formats/write/export.js";
+import { FORMAT_NAMES } from "../../../formats/results/export.js";
 import { download } from "./download.js";
 import { Content, type Route, route } from "./route.js";
 

@@ -1,5 +1,5 @@
-import type { Units } from "../../protocol/analysis.js";
-import type { Acquisition } from "../core/acquisition.js";
+import type { Units } from "../../../protocol/analysis.js";
+import type { Acquisition } from "../../core/acquisition.js";
 
 const SECONDS_PER_HOUR = 3600;
 

@@ -1,8 +1,8 @@
-import type { Units } from "../../protocol/analysis.js";
-import { gridOf, pixelSize } from "../core/grid.js";
-import type { Header } from "../core/header.js";
-import type { Layout } from "../core/layout.js";
-import { MICROMETRE, micrometresIn, plainUnit } from "../core/lengths.js";
+import type { Units } from "../../../protocol/analysis.js";
+import { gridOf, pixelSize } from "../../core/grid.js";
+import type { Header } from "../../core/header.js";
+import type { Layout } from "../../core/layout.js";
+import { MICROMETRE, micrometresIn, plainUnit } from "../../core/lengths.js";
 
 /** What the analysis needs to know of a stream before it reads the frames. */
 export interface StreamFacts {

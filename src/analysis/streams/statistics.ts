@@ -1,4 +1,4 @@
-import type { Curve, Spread } from "../../protocol/analysis.js";
+import type { Curve, Spread } from "../../../protocol/analysis.js";
 
 /** Results keep this many digits, which hides floating-point error and no real precision. */
 const DIGITS = 9;

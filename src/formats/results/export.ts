@@ -3,10 +3,9 @@ import { dirname, join, relative } from "node:path";
 import { CellwireError, messageOf } from "../../../protocol/errors.js";
 import { hasMasks } from "../../core/layout.js";
 import { renameWithRetrySync } from "../../runtime/rename.js";
-import type { Experiment } from "../analysis/experiment.js";
+import type { AnalysisOptions, Experiment } from "../analysis/experiment.js";
 import type { Memory } from "../analysis/memory.js";
-import type { AnalysisOptions, Source } from "../analysis/source.js";
-import type { Recording } from "./recording.js";
+import type { Recording, Source } from "../write/recording.js";
 
 interface Writer {
   name: string;
@@ -15,18 +14,25 @@ interface Writer {
 }
 
 const FORMATS = {
-  csv: { name: "tracks.csv", load: async () => (await import("./csv.js")).writeCsv },
-  ctc: { name: "ctc", masks: true, load: async () => (await import("./ctc.js")).writeCtc },
-  geff: { name: "tracks.geff", load: async () => (await import("./geff.js")).writeGeff },
+  csv: { name: "tracks.csv", load: async () => (await import("../write/csv.js")).writeCsv },
+  ctc: { name: "ctc", masks: true, load: async () => (await import("../write/ctc.js")).writeCtc },
+  geff: { name: "tracks.geff", load: async () => (await import("../write/geff.js")).writeGeff },
   zarr: {
     name: "labels.ome.zarr",
     masks: true,
-    load: async () => (await import("./labels.js")).writeLabelZarr,
+    load: async () => (await import("../write/labels.js")).writeLabelZarr,
   },
-  tiff: { name: "labels.tif", masks: true, load: async () => (await import("./labels.js")).writeLabelTiff },
-  trackmate: { name: "trackmate.xml", load: async () => (await import("./trackmate.js")).writeTrackMate },
-  json: { name: "graph.json", load: async () => (await import("./json.js")).writeJson },
-  parquet: { name: "tracks.parquet", load: async () => (await import("./parquet.js")).writeParquet },
+  tiff: {
+    name: "labels.tif",
+    masks: true,
+    load: async () => (await import("../write/labels.js")).writeLabelTiff,
+  },
+  trackmate: {
+    name: "trackmate.xml",
+    load: async () => (await import("../write/trackmate.js")).writeTrackMate,
+  },
+  json: { name: "graph.json", load: async () => (await import("../write/json.js")).writeJson },
+  parquet: { name: "tracks.parquet", load: async () => (await import("../write/parquet.js")).writeParquet },
 } satisfies Record<string, Writer>;
 
 /** A format that is written once for all positions together. */
@@ -136,7 +142,7 @@ export class Export {
   ): Promise<Experiment | undefined> {
     this.checkTogether(sources.length);
     if (this.#hasPlateTable(sources.length))
-      await (await import("./csv.js")).writePlateCsv(this.#stage("", FORMATS.csv.name), sources);
+      await (await import("../write/csv.js")).writePlateCsv(this.#stage("", FORMATS.csv.name), sources);
     if (this.#analyses.length === 0) return undefined;
     const { Experiment } = await import("../analysis/experiment.js");
     const experiment = await Experiment.read(sources, options, memory);

@@ -1,6 +1,6 @@
-import type { Units } from "../../protocol/analysis.js";
-import { pixelCount } from "../core/grid.js";
-import { hasMasks } from "../core/layout.js";
+import type { Units } from "../../../protocol/analysis.js";
+import { pixelCount } from "../../core/grid.js";
+import { hasMasks } from "../../core/layout.js";
 import {
   distance,
   MAX_LAG,

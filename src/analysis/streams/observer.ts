@@ -1,13 +1,14 @@
-import type { NamedFeature, Units } from "../../protocol/analysis.js";
-import type { Cell } from "../../protocol/cells.js";
-import { maskRuns } from "../../protocol/masks.js";
-import type { Stage } from "../../protocol/requests.js";
-import type { Acquisition } from "../core/acquisition.js";
-import { type Grid, gridOf, positionOf, type Vector } from "../core/grid.js";
-import { hasMasks, measuredNames } from "../core/layout.js";
-import { StageAxes } from "../core/stage-axes.js";
-import { axesOf, boundsOf } from "../features/extent.js";
-import { perimeterOf } from "../features/perimeter.js";
+import type { NamedFeature, Units } from "../../../protocol/analysis.js";
+import type { Cell } from "../../../protocol/cells.js";
+import { maskRuns } from "../../../protocol/masks.js";
+import type { Stage } from "../../../protocol/requests.js";
+import type { Acquisition } from "../../core/acquisition.js";
+import { type Grid, gridOf, positionOf, type Vector } from "../../core/grid.js";
+import { hasMasks, measuredNames } from "../../core/layout.js";
+import { StageAxes } from "../../core/stage-axes.js";
+import { featuresOf } from "../../features/catalogue.js";
+import { axesOf, boundsOf } from "../../features/extent.js";
+import { perimeterOf } from "../../features/perimeter.js";
 import { Clock } from "./clock.js";
 import { lengthFactor, type StreamFacts } from "./units.js";
 
@@ -50,15 +51,17 @@ export interface Observation {
   box: { min: Vector; max: Vector };
 }
 
-/** A feature, and what kind of quantity it is. `other` is one that the points came with. */
+/** A feature, and what kind of quantity it is. `other` is one that the points came with, and `extra` one of shape that the stream has switched on. */
 export interface Feature extends NamedFeature {
-  kind: "size" | "ratio" | "circularity" | "speed" | "brightness" | "other";
+  kind: "size" | "ratio" | "circularity" | "speed" | "brightness" | "other" | "extra";
 }
 
 /** The mean squared displacement looks back this many frames. Chosen to be hours at the usual intervals. */
 export const MAX_LAG = 64;
 /** A cell's speed is the mean over this many steps, since one step says little about a cell. */
 export const SPEED_STEPS = 4;
+
+const EXTRA_FEATURES = ["perimeter", "surface", "sphericity", "axes", "iou"];
 
 export function distance(a: Vector, b: Vector): number {
   return Math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2);
@@ -81,6 +84,10 @@ export function analysedFeatures(facts: StreamFacts, { length, time }: Units): F
   const stored = measuredNames(facts.header, facts.layout).filter(
     (name) => facts.features.includes(name) && !own.some((feature) => feature.name === name),
   );
+  const extras = featuresOf(facts.header, facts.layout)
+    .filter(({ name }) => EXTRA_FEATURES.includes(name))
+    .flatMap(({ columns, unit }) => columns.map((name): Feature => ({ name, unit, kind: "extra" })))
+    .filter(({ name }) => facts.features.includes(name));
   return [
     ...own,
     ...stored.map(
@@ -90,6 +97,7 @@ export function analysedFeatures(facts: StreamFacts, { length, time }: Units): F
         kind: facts.layout.features.includes(name) ? "other" : "brightness",
       }),
     ),
+    ...extras,
   ];
 }
 
@@ -157,9 +165,7 @@ export class Observer {
     // A line of pixels has no width by its moments, and would be endlessly elongated.
     const axes = axesOf(runs, grid).map((axis) => Math.max(axis, this.spacing[2]));
     if (grid.dimensions === 3) return [size, axes[0] / axes[1], axes[1] / axes[2]];
-    // The perimeter runs through the border pixels' centres, half a pixel inside the outline.
-    const outline = perimeterOf(runs, grid) + Math.PI * this.spacing[2];
-    return [size, axes[0] / axes[1], Math.min(1, (4 * Math.PI * size) / outline ** 2)];
+    return [size, axes[0] / axes[1], (4 * Math.PI * size) / (perimeterOf(runs, grid) ** 2 || Number.NaN)];
   }
 
   /** A track that has ended keeps only its last place, in case an edit has linked it over a long gap. */

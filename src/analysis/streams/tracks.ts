@@ -1,6 +1,6 @@
-import type { Units } from "../../protocol/analysis.js";
-import { columnName, type Field } from "../../protocol/csv.js";
-import type { Vector } from "../core/grid.js";
+import type { Units } from "../../../protocol/analysis.js";
+import { columnName, type Field } from "../../../protocol/csv.js";
+import type { Vector } from "../../core/grid.js";
 import {
   distance,
   type Moment,

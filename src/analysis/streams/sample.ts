@@ -1,5 +1,5 @@
-import type { Example } from "../../protocol/analysis.js";
-import { scramble } from "../core/numeric.js";
+import type { Example } from "../../../protocol/analysis.js";
+import { scramble } from "../../core/numeric.js";
 
 /** A cell that was drawn for the sample. */
 export interface SampledCell extends Omit<Example, "stream" | "picture"> {

@@ -20,7 +20,12 @@ const COMMON_INPUTS = ["build-changed.mjs", "package.json", "node_modules/.packa
 /** No step reads another's outputs. Each command is a list of arguments for Node. */
 const STEPS = {
   kernels: {
-    inputs: ["build-kernels.mjs", "src/segment/simd", "src/link/learned/networks/dense.as.ts"],
+    inputs: [
+      "build-kernels.mjs",
+      "src/segment/simd",
+      "src/link/learned/networks/dense.as.ts",
+      "src/formats/tiff/lzw.as.ts",
+    ],
     outputs: ["dist/kernels.js"],
     commands: [["build-kernels.mjs"]],
   },

@@ -12,6 +12,8 @@ const flags = [
   "simd",
   "--importMemory",
   "--noAssert",
+  // This keeps the functions' names, for profiles.
+  "--debug",
 ];
 async function compile(source) {
   let base64;
@@ -25,7 +27,11 @@ async function compile(source) {
   return base64;
 }
 
+const lzw = await compile("src/formats/tiff/lzw.as.ts");
 const pixels = await compile("src/segment/simd/kernels.as.ts");
 const dense = await compile("src/link/learned/networks/dense.as.ts");
 mkdirSync("dist", { recursive: true });
-writeFileSync("dist/kernels.js", `export const pixels = "${pixels}";\nexport const dense = "${dense}";\n`);
+const lines = Object.entries({ pixels, dense, lzw }).map(
+  ([name, code]) => `export const ${name} = "${code}";\n`,
+);
+writeFileSync("dist/kernels.js", lines.join(""));

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 
 export const ROLES = ["observe", "produce", "edit", "control"] as const;
 export type Role = (typeof ROLES)[number];

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { whole } from "./queries.js";
 
 /** More states than this could not be told apart in a figure. */

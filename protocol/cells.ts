@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 
 /** Chosen to hold a long note, while keeping events small. */
 const MAX_ATTRIBUTE_LENGTH = 10_000;

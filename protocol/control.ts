@@ -1,6 +1,6 @@
 // The HTTP bodies and answers by which a running stream is changed.
 
-import { z } from "zod";
+import * as z from "zod";
 import { taughtModelSchema } from "./events.js";
 import { bytesSchema, printable } from "./fields.js";
 

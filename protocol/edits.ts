@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { attributeSchema } from "./cells.js";
 import { printable } from "./fields.js";
 import { MAX_LENGTH } from "./limits.js";

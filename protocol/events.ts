@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { cellSchema, provisionalCellSchema, timedCellSchema, trackSchema } from "./cells.js";
 import { commandSchema, receiptFields, ruleSchema } from "./feedback.js";
 import { bytesSchema, durable, stageSchema } from "./fields.js";

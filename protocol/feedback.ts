@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { bytesSchema, durable, printable, stageSchema } from "./fields.js";
 import { MAX_LENGTH, MIN_LENGTH } from "./limits.js";
 

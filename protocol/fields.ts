@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 
 /**
  * The longest name of a stream, channel, feature or the like. Chosen to be ample for a name, and short enough

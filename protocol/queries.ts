@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { timedCellSchema, trackSchema } from "./cells.js";
 import { eventSchemas } from "./events.js";
 import { commandSchema, receiptFields } from "./feedback.js";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { DATA_TYPES } from "./arrays.js";
 import { CellwireError } from "./errors.js";
 import { receiptFields } from "./feedback.js";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { Cell, ProvisionalCell } from "./cells.js";
 import { flag, whole } from "./queries.js";
 

@@ -12,4 +12,4 @@ function fail(error: unknown): never {
 // A reader such as `head` may stop early.
 process.stdout.on("error", (error) => (errorCodeOf(error) === "EPIPE" ? process.exit(0) : fail(error)));
 
-await createProgram().parseAsync().catch(fail);
+await (await createProgram(process.argv[2])).parseAsync().catch(fail);

@@ -1,39 +1,32 @@
 import { Command } from "commander";
 import { VERSION } from "../core/version.js";
-import { addRelay, addWorker } from "./commands/cluster.js";
-import { addDemo } from "./commands/demo.js";
-import { addExport } from "./commands/export.js";
-import { addInspect } from "./commands/inspect.js";
-import { addReport } from "./commands/report.js";
-import { addSend } from "./commands/send.js";
-import { addServe } from "./commands/serve.js";
-import { addSet } from "./commands/set.js";
-import { addTail } from "./commands/tail.js";
-import { addTeach } from "./commands/teach.js";
-import { addToken } from "./commands/token.js";
-import { addTrack } from "./commands/track.js";
-import { addView } from "./commands/view.js";
 
-export function createProgram(): Command {
+type Add = (program: Command) => void;
+
+const COMMANDS: Record<string, () => Promise<Add>> = {
+  demo: async () => (await import("./commands/demo.js")).addDemo,
+  view: async () => (await import("./commands/view.js")).addView,
+  serve: async () => (await import("./commands/serve.js")).addServe,
+  send: async () => (await import("./commands/send.js")).addSend,
+  set: async () => (await import("./commands/set.js")).addSet,
+  tail: async () => (await import("./commands/tail.js")).addTail,
+  track: async () => (await import("./commands/track.js")).addTrack,
+  teach: async () => (await import("./commands/teach.js")).addTeach,
+  export: async () => (await import("./commands/export.js")).addExport,
+  report: async () => (await import("./commands/report.js")).addReport,
+  inspect: async () => (await import("./commands/inspect.js")).addInspect,
+  token: async () => (await import("./commands/token.js")).addToken,
+  worker: async () => (await import("./commands/cluster.js")).addWorker,
+  relay: async () => (await import("./commands/cluster.js")).addRelay,
+};
+
+/** Where the first argument names a command, only that one is loaded, since loading all takes a third of a second. */
+export async function createProgram(first = ""): Promise<Command> {
   const program = new Command("cellwire")
     .description("Real-time cell tracking for live microscopy")
     .version(VERSION);
-  for (const add of [
-    addDemo,
-    addView,
-    addServe,
-    addSend,
-    addSet,
-    addTail,
-    addTrack,
-    addTeach,
-    addExport,
-    addReport,
-    addInspect,
-    addToken,
-    addWorker,
-    addRelay,
-  ])
-    add(program);
+  if (first === "--version") return program;
+  const loaders = Object.hasOwn(COMMANDS, first) ? [COMMANDS[first]] : Object.values(COMMANDS);
+  for (const add of await Promise.all(loaders.map((load) => load()))) add(program);
   return program;
 }

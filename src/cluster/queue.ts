@@ -2,6 +2,7 @@ import { createHash, randomUUID } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import { deserialize, serialize } from "node:v8";
 import { createInbox } from "@nats-io/transport-node";
+import { encode } from "../../protocol/codec.js";
 import { messageOf } from "../../protocol/errors.js";
 import type { Warning } from "../../protocol/events.js";
 import type { Header } from "../core/header.js";
@@ -119,7 +120,12 @@ export class QueueSegmenter implements Segmenter {
     });
     const timer = setTimeout(end, LEFTOVER_MS, { failure: "no worker answered" }).unref();
     const queued = (async () => {
-      const frame = "path" in source ? await readFile(source.path) : source.bytes;
+      const frame =
+        "path" in source
+          ? await readFile(source.path)
+          : "bytes" in source
+            ? source.bytes
+            : encode(source.frame);
       const load: TaskInput = {
         frame,
         header,

@@ -66,13 +66,23 @@ export function findRoot(parent: Int32Array, item: number): number {
   return at;
 }
 
+/** Reused by `quantile`, since a new typed array costs more than a short selection. */
+let scratch = new Float64Array(1024);
+
 /** The value below which `share` of the values lie, without interpolation; NaN for no values. */
 export function quantile(values: ArrayLike<number>, share: number): number {
-  const all = new Float64Array(values);
-  const wanted = Math.min(all.length - 1, Math.floor(share * all.length));
+  if (scratch.length < values.length) scratch = new Float64Array(2 * values.length);
+  scratch.set(values);
+  return quantileWithin(scratch, 0, values.length, share);
+}
+
+/** The same for the values from `start` up to `stop`, which it reorders. */
+export function quantileWithin(all: Float64Array, start: number, stop: number, share: number): number {
+  if (stop <= start) return Number.NaN;
+  const wanted = Math.min(stop - 1, start + Math.floor(share * (stop - start)));
   // Hoare's selection: only the side that holds the wanted index is partitioned further.
-  let low = 0;
-  let high = all.length - 1;
+  let low = start;
+  let high = stop - 1;
   while (low < high) {
     const pivot = all[wanted];
     let i = low;
@@ -88,7 +98,7 @@ export function quantile(values: ArrayLike<number>, share: number): number {
     if (j < wanted) low = i;
     if (wanted < i) high = j;
   }
-  return all[wanted] ?? Number.NaN;
+  return all[wanted];
 }
 
 export function median(values: ArrayLike<number>): number {
@@ -97,14 +107,38 @@ export function median(values: ArrayLike<number>): number {
 
 /** The value below which `share` of the total weight lies; NaN for no values. */
 export function weightedQuantile(
-  values: readonly number[],
-  weights: readonly number[],
+  values: ArrayLike<number>,
+  weights: ArrayLike<number>,
   share: number,
 ): number {
-  let remaining = share * weights.reduce((sum, weight) => sum + weight, 0);
-  for (const i of range(values.length).sort((a, b) => values[a] - values[b])) {
-    remaining -= weights[i];
-    if (remaining <= 0) return values[i];
+  const keys = new Float64Array(values);
+  const masses = new Float64Array(weights);
+  let remaining = 0;
+  for (let i = 0; i < masses.length; i++) remaining += masses[i];
+  remaining *= share;
+  // Each round weighs the values on either side of a pivot, and keeps only the side that holds the answer.
+  for (let count = keys.length; count > 0 && remaining >= 0; ) {
+    const pivot = keys[count >> 1];
+    let below = 0;
+    let equal = 0;
+    let lower = 0;
+    for (let i = 0; i < count; i++) {
+      const isLower = Number(keys[i] < pivot);
+      lower += isLower;
+      below += isLower * masses[i];
+      equal += Number(keys[i] === pivot) * masses[i];
+    }
+    const side = lower > 0 && remaining <= below ? -1 : 1;
+    if (side > 0 && remaining <= below + equal) return pivot;
+    if (side > 0) remaining -= below + equal;
+    let kept = 0;
+    for (let i = 0; i < count; i++) {
+      const key = keys[i];
+      keys[kept] = key;
+      masses[kept] = masses[i];
+      kept += Number(side * key > side * pivot);
+    }
+    count = kept;
   }
   return Number.NaN;
 }
@@ -116,11 +150,6 @@ export function clamp(value: number, low: number, high: number): number {
 export function roundTo(value: number, decimals: number): number {
   // Adding 0 turns −0 into 0.
   return Math.round(value * 10 ** decimals) / 10 ** decimals + 0;
-}
-
-/** The lesser of two finite numbers, computed without a branch, which noisy pixels would make unpredictable. */
-export function lesser(a: number, b: number): number {
-  return (a + b - Math.abs(a - b)) * 0.5;
 }
 
 /** An array's values as ordinary numbers. Only 64-bit integers need a copy. */

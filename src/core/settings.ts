@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { CellwireError } from "../../protocol/errors.js";
 import { pixelToStageSchema, ruleSchema } from "../../protocol/feedback.js";
 import { MAX_LENGTH, MIN_LENGTH } from "../../protocol/limits.js";

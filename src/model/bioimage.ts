@@ -2,7 +2,7 @@ import { existsSync, readdirSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { unescape as decodeName } from "node:querystring";
 import { parse } from "yaml";
-import { z } from "zod";
+import * as z from "zod";
 import { messageOf } from "../../protocol/errors.js";
 import { validate } from "../../protocol/validate.js";
 import { fileError, unreadable } from "../formats/errors.js";

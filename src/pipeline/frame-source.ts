@@ -7,8 +7,8 @@ import type { WireFrame } from "../../protocol/requests.js";
 import { errorCodeOf, unreadable } from "../formats/errors.js";
 import { checkLength, pixelLayers } from "./intake.js";
 
-/** A checked frame message, in memory or in a file. */
-export type FrameSource = { bytes: Uint8Array } | { path: string };
+/** A checked frame: its message in memory or in a file, or the frame itself for use on the same thread. */
+export type FrameSource = { bytes: Uint8Array } | { path: string } | { frame: WireFrame };
 
 /** A stream's messages differ by a few bytes, which must not make the buffer grow each time. */
 const SPARE_BYTES = 1024;
@@ -20,6 +20,7 @@ let buffer = new Uint8Array(0);
  * is gone or damaged gives the error `bad_frame`. A disk that fails gives `bad_file`, since that may pass.
  */
 export function readFrame(source: FrameSource): WireFrame {
+  if ("frame" in source) return source.frame;
   const frame = "path" in source ? decodeFile(source.path) : (decode(source.bytes) as WireFrame);
   for (const [, array] of pixelLayers(frame)) {
     // Typed arrays must be aligned. The pixels move down a few bytes, over their header, which has been decoded.

@@ -64,13 +64,13 @@ export async function* trackSteps(
     let badInput: unknown;
     const jobs = async function* (): AsyncGenerator<Job> {
       let last = first.value.t;
-      yield jobOf(first.value);
+      yield jobOf(first.value, workers);
       try {
         for await (const frame of input) {
           checkOrder(frame.t, last);
           checkFrame(frame, header, layout);
           last = frame.t;
-          yield jobOf(frame);
+          yield jobOf(frame, workers);
         }
       } catch (error) {
         badInput = error;
@@ -89,8 +89,9 @@ export async function* trackSteps(
   }
 }
 
-/** The pixels are copied, because the job's buffer is moved to another thread. */
-function jobOf(frame: WireFrame): Job {
+/** For another thread the pixels are copied, because the job's buffer is moved there. */
+function jobOf(frame: WireFrame, { isInline }: Workers): Job {
+  if (isInline) return { t: frame.t, source: { frame } };
   return { t: frame.t, source: { bytes: encodeInto(frame, (size) => new Uint8Array(size)) } };
 }
 

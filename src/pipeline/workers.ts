@@ -16,18 +16,32 @@ export interface SolverSlot {
 /** The threads that all streams share: a pool that segments, and a few that link and solve. */
 export class Workers {
   readonly size = Math.min(MAX_THREADS, availableParallelism());
-  readonly segmenting = new Threads<PipelineTasks>("#worker", this.size);
+  /** Whether frames are segmented on the caller's thread, so that they need no copy. */
+  readonly isInline: boolean;
   readonly local: Segmenter = {
     concurrency: this.size,
-    run: (task, ...args) => this.segmenting.run<StatelessTask>(task, ...args) as never,
+    run: async (task, ...args) =>
+      (this.isInline
+        ? (await import("./segmenting.js")).STATELESS_TASKS[task](...args)
+        : this.segmenting.run<StatelessTask>(task, ...args)) as never,
   };
   /** A server on NATS replaces this with the workers' queue. */
   segmenter = this.local;
   readonly #solving: { thread: Threads<PipelineTasks>; streams: number }[] = [];
   #nextId = 0;
 
-  constructor() {
+  #segmenting?: Threads<PipelineTasks>;
+
+  /** `inline` suits plain labels and points in a short run, for which starting the pool takes longer than the work. */
+  constructor({ inline = false } = {}) {
+    this.isInline = inline;
+    if (!inline) this.#segmenting = this.segmenting;
     this.#addSolver();
+  }
+
+  get segmenting(): Threads<PipelineTasks> {
+    this.#segmenting ??= new Threads("#worker", this.size);
+    return this.#segmenting;
   }
 
   takeSolverSlot(): SolverSlot {
@@ -45,7 +59,7 @@ export class Workers {
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.segmenting.finish(), ...this.#solving.map(({ thread }) => thread.close())]);
+    await Promise.all([this.#segmenting?.finish(), ...this.#solving.map(({ thread }) => thread.close())]);
   }
 
   #addSolver(): void {

@@ -1,10 +1,14 @@
-import loadGlpk, { type GLPK, type LP } from "glpk.js/node";
+import type { GLPK, LP } from "glpk.js/node";
 import { listAt } from "../core/numeric.js";
 import type { Core } from "./cores.js";
 import { type Assignment, attach, endsLimit, type Graph, loneCost, netCost, nodeOfPort } from "./problem.js";
 
 export type { GLPK };
-export { loadGlpk };
+
+/** It is loaded late, since the threads that only segment never need it. */
+export async function loadGlpk(): Promise<GLPK> {
+  return (await import("glpk.js/node")).default();
+}
 
 type Term = { name: string; coef: number };
 

@@ -8,6 +8,8 @@ import { SETTING_NAMES } from "../../src/core/settings.js";
 import * as library from "../../src/index.js";
 import { ROUTES } from "../../src/server/http/app.js";
 
+const PROGRAM = await createProgram();
+
 /** The paths of a schema's fields and of its fixed values. Those that must be there end in "!". */
 function fieldsOf(schema) {
   const walk = (node, path) => {
@@ -56,7 +58,7 @@ export function surface() {
         ]),
       ],
     ),
-    ...flagsOf(createProgram()),
+    ...flagsOf(PROGRAM),
     ["settings", SETTING_NAMES],
     ...named("takes", requestSchemas),
     ...named("sends", { ...eventSchemas, ...replySchemas }),

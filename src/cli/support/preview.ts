@@ -21,20 +21,18 @@ export async function previewOf(input: Input, database: StreamDatabase): Promise
     rows: Math.ceil(grid.height / step),
     columns: Math.ceil(grid.width / step),
   };
+  const { layout } = database.location;
+  const hasPicture = layout.image.length + layout.maps.length > 0;
   const last = input.times.length - 1;
   const panels: PreviewPanel[] = [];
   for (const index of new Set([0, Math.ceil(last / 2), last])) {
-    const { image, foreground } = await input.read(index);
+    const { image, foreground } = hasPicture
+      ? await input.read(index)
+      : { image: undefined, foreground: undefined };
     const channels = listOf(image ?? foreground).map(
       (channel) => shade(numbersOf(channel), grid, window).pixels,
     );
-    // Each pixel shows its brightest channel, and the square root lets dim cells show beside bright ones.
-    const grey = channels[0]?.map((_, pixel) => {
-      let brightest = 0;
-      for (const channel of channels) brightest = Math.max(brightest, channel[pixel]);
-      return Math.sqrt(255 * brightest);
-    });
-    panels.push({ grey, cells: [], ...database.log.commitAt(input.times[index]) });
+    panels.push({ channels, cells: [], ...database.log.commitAt(input.times[index]) });
   }
   return drawPreview(panels, grid);
 }

@@ -62,7 +62,12 @@ function linesOf(text: string, delimiter: string): Line[] | string {
       relax_quotes: true,
       ltrim: true,
       on_record(record: string[], { lines: number }) {
-        const fields = record.map((field) => field.replace(/[\s\p{Cc}]+/gu, " ").trim().normalize());
+        const fields = record.map((field) =>
+          field
+            .replace(/[\s\p{Cc}]+/gu, " ")
+            .trim()
+            .normalize(),
+        );
         if (fields.some(Boolean)) lines.push({ number, fields });
         return null;
       },

@@ -1,5 +1,5 @@
 import type { Readable } from "zarrita";
-import { z } from "zod";
+import * as z from "zod";
 import { validate } from "../../../protocol/validate.js";
 
 const sizes = (min: number): z.ZodType<number[]> => z.array(z.int().min(min));

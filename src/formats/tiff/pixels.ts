@@ -141,15 +141,23 @@ export function readPlanes(file: TiffFile, page: Page, shift = 0): NdArray["data
   }
 
   const planes = Array.from({ length: samples }, () => new ARRAY_TYPES[dtype](height * width));
-  const buffer = new Uint8Array(rowBytes * blockHeight);
+  // Plain strips of whole samples are decoded where they belong.
+  const isDirect =
+    interleaved === 1 &&
+    !tiled &&
+    bits === 8 * planes[0].BYTES_PER_ELEMENT &&
+    predictor !== PREDICTOR.floatingPoint;
+  const buffers = isDirect ? planes.map(bytesOf) : [new Uint8Array(rowBytes * blockHeight)];
+  const readBlock = blockReader(file, offsets.slice(0, blockCount), counts, shift);
   for (let block = 0; block < blockCount; block++) {
     const top = Math.floor((block % perPlane) / across) * blockHeight;
     const left = (block % across) * blockWidth;
     const rows = Math.min(blockHeight, height - top);
-    const bytes = buffer.subarray(0, rows * rowBytes);
+    const from = isDirect ? top * rowBytes : 0;
+    const bytes = buffers[isDirect ? Math.floor(block / perPlane) : 0].subarray(from, from + rows * rowBytes);
     if (offsets[block] === 0)
       throw fileError(file.path, "it is cut off or corrupt: a strip or tile is missing");
-    const input = file.read(offsets[block] + shift, counts[block]);
+    const input = readBlock(block);
     let written = 0;
     try {
       written = decoder.decode(input, bytes);
@@ -164,6 +172,7 @@ export function readPlanes(file: TiffFile, page: Page, shift = 0): NdArray["data
       { rows, rowValues: blockWidth * interleaved, interleaved, predictor },
       file.littleEndian,
     );
+    if (isDirect) continue;
     if (interleaved === 1 && blockWidth === width) {
       bytesOf(planes[Math.floor(block / perPlane)]).set(
         bytesOf(values),
@@ -182,6 +191,30 @@ export function readPlanes(file: TiffFile, page: Page, shift = 0): NdArray["data
     }
   }
   return planes;
+}
+
+/** Small strips that follow each other are read together, up to this many bytes. The value affects only speed. */
+const MAX_JOINED_BYTES = 2 ** 16;
+
+/** Returns a function that gives the bytes of each strip or tile. Ask for them in order. */
+function blockReader(
+  file: TiffFile,
+  offsets: ArrayLike<number>,
+  counts: ArrayLike<number>,
+  shift: number,
+): (block: number) => Uint8Array {
+  let bytes: Uint8Array = new Uint8Array(0);
+  let [first, last] = [0, -1];
+  const endOf = (block: number): number => offsets[block] + counts[block];
+  return (block) => {
+    if (block > last) {
+      [first, last] = [block, block];
+      while (offsets[last + 1] === endOf(last) && endOf(last + 1) - offsets[first] <= MAX_JOINED_BYTES)
+        last++;
+      bytes = file.read(offsets[first] + shift, endOf(last) - offsets[first]);
+    }
+    return bytes.subarray(offsets[block] - offsets[first], endOf(block) - offsets[first]);
+  };
 }
 
 function describeFormat({ height, width, samples, dtype }: Omit<PageFormat, "bits">): string {

@@ -1,11 +1,11 @@
-import { decode, encode } from "fast-png";
 import type { Cell } from "../../../protocol/cells.js";
 import { maskRuns } from "../../../protocol/masks.js";
 import type { Grid } from "../../core/grid.js";
+import { encodeIndexedPng, softwareChunk } from "./png.js";
 
-/** One frame of the preview. `grey` is its image after `step`, if it has one. */
+/** One frame of the preview. `channels` are its image after `step`, if it has one. */
 export interface PreviewPanel {
-  grey?: Uint8Array;
+  channels: Uint8Array[];
   cells: Cell[];
   masks?: Uint8Array[];
 }
@@ -19,16 +19,20 @@ const MIN_SIDE = 600;
 const GUTTER = 4;
 /** Half the length of the cross that marks a point. */
 const CROSS_REACH = 3;
-/** A pixel lies on the outline if one of these neighbours is outside its cell, so the outline is two pixels wide. */
-const NEAR = [
-  [-2, 0],
-  [2, 0],
-  [0, -2],
-  [0, 2],
-];
+/** The width of an outline, in pixels. */
+const OUTLINE = 2;
 const SOFTWARE = "cellwire";
 /** Okabe and Ito's colours, which colour-blind readers can tell apart, without black. */
 const COLOURS = [0xe69f00, 0x56b4e9, 0x009e73, 0xf0e442, 0x0072b2, 0xd55e00, 0xcc79a7];
+/** The palette has the greys from black to white, and then the colours. */
+const GREYS = 256 - COLOURS.length;
+const WHITE = GREYS - 1;
+const PALETTE = [
+  ...Array.from({ length: GREYS }, (_, grey) => 0x010101 * Math.round((255 * grey) / WHITE)),
+  ...COLOURS,
+];
+/** The square root lets dim cells show beside bright ones. */
+const GREY_OF = Uint8Array.from({ length: 256 }, (_, shade) => WHITE * Math.sqrt(shade / 255));
 
 /** Every `step`th pixel of a frame is shown. */
 export function previewStep({ height, width }: Grid): number {
@@ -37,11 +41,7 @@ export function previewStep({ height, width }: Grid): number {
 
 /** Whether a file is a preview that cellwire has written, and so may be replaced. */
 export function isOwnPreview(bytes: Uint8Array): boolean {
-  try {
-    return decode(bytes).text.Software === SOFTWARE;
-  } catch {
-    return false;
-  }
+  return Buffer.from(bytes).includes(softwareChunk(SOFTWARE));
 }
 
 /** Draws the panels side by side as a PNG. Each track has a colour, and a volume is seen from above. */
@@ -51,36 +51,91 @@ export function drawPreview(panels: PreviewPanel[], grid: Grid): Uint8Array {
   const panelWidth = zoom * columns;
   const width = panels.length * (panelWidth + GUTTER) - GUTTER;
   const height = zoom * rows;
-  const data = new Uint8Array(3 * height * width).fill(255);
+  const data = new Uint8Array(height * width).fill(WHITE);
   for (const [index, panel] of panels.entries()) {
-    const tracks = paintTracks(panel, grid, view);
-    const trackAt = (y: number, x: number): number =>
-      tracks[Math.floor(y / zoom) * columns + Math.floor(x / zoom)];
-    const set = (y: number, x: number, colour: number): void => {
-      if (y < 0 || y >= height || x < 0 || x >= panelWidth) return;
+    const pixels = enlarge(greysOf(panel.channels, rows * columns), view);
+    drawOutlines(pixels, panel, grid, view);
+    drawCrosses(pixels, panel.cells, view);
+    for (let y = 0; y < height; y++)
       data.set(
-        [colour >> 16, (colour >> 8) & 0xff, colour & 0xff],
-        3 * (y * width + index * (panelWidth + GUTTER) + x),
+        pixels.subarray(y * panelWidth, (y + 1) * panelWidth),
+        y * width + index * (panelWidth + GUTTER),
       );
-    };
-    for (let y = 0; y < height; y++) {
-      for (let x = 0; x < panelWidth; x++) {
-        const track = trackAt(y, x);
-        const onOutline = track > 0 && NEAR.some(([down, right]) => trackAt(y + down, x + right) !== track);
-        const grey = panel.grey?.[Math.floor(y / zoom) * columns + Math.floor(x / zoom)] ?? 0;
-        set(y, x, onOutline ? COLOURS[track % COLOURS.length] : 0x010101 * grey);
-      }
-    }
-    for (const { y, x, track_id } of panel.cells.filter(({ area }) => area === 0)) {
-      const row = Math.round((zoom * (y - view.top)) / view.step);
-      const column = Math.round((zoom * (x - view.left)) / view.step);
-      for (let along = -CROSS_REACH; along <= CROSS_REACH; along++) {
-        set(row + along, column, COLOURS[track_id % COLOURS.length]);
-        set(row, column + along, COLOURS[track_id % COLOURS.length]);
+  }
+  return encodeIndexedPng(data, width, PALETTE, SOFTWARE);
+}
+
+function colourOf({ track_id }: Cell): number {
+  return GREYS + (track_id % COLOURS.length);
+}
+
+/** Each pixel shows its brightest channel. */
+function greysOf(channels: Uint8Array[], length: number): Uint8Array {
+  const greys = new Uint8Array(length);
+  for (const shades of channels)
+    for (let pixel = 0; pixel < length; pixel++)
+      greys[pixel] = Math.max(greys[pixel], GREY_OF[shades[pixel]]);
+  return greys;
+}
+
+function enlarge(pixels: Uint8Array, { rows, columns, zoom }: View): Uint8Array {
+  if (zoom === 1) return pixels;
+  const large = new Uint8Array(pixels.length * zoom * zoom);
+  for (let y = 0, at = 0; y < zoom * rows; y++)
+    for (let x = 0, row = Math.floor(y / zoom) * columns; x < zoom * columns; x++)
+      large[at++] = pixels[row + Math.floor(x / zoom)];
+  return large;
+}
+
+/** Visits only the cells' own pixels, which are a small part of most frames. */
+function drawOutlines(pixels: Uint8Array, { cells, masks = [] }: PreviewPanel, grid: Grid, view: View): void {
+  const { step, zoom } = view;
+  const width = zoom * view.columns;
+  // The start, stop and cell of each stretch of a row.
+  const stretches: number[] = [];
+  const owners = new Uint32Array(pixels.length);
+  for (const [cell, mask] of masks.entries()) {
+    const runs = maskRuns(mask);
+    for (let at = 0; at < runs.length; at += 2) {
+      const top = zoom * Math.floor((Math.floor(runs[at] / grid.width) % grid.height) / step);
+      const left = zoom * Math.floor((runs[at] % grid.width) / step);
+      const right = zoom * Math.ceil(((runs[at] % grid.width) + runs[at + 1]) / step);
+      for (let row = top * width; row < (top + zoom) * width; row += width) {
+        owners.fill(cell + 1, row + left, row + right);
+        stretches.push(row + left, row + right, cell);
       }
     }
   }
-  return encode({ width, height, data, channels: 3, text: { Software: SOFTWARE } });
+  const down = OUTLINE * width;
+  for (let at = 0; at < stretches.length; at += 3) {
+    const own = stretches[at + 2] + 1;
+    const colour = colourOf(cells[own - 1]);
+    for (let pixel = stretches[at]; pixel < stretches[at + 1]; pixel++) {
+      const isInside =
+        pixel >= down &&
+        pixel + down < owners.length &&
+        owners[pixel - OUTLINE] === own &&
+        owners[pixel + OUTLINE] === own &&
+        owners[pixel - down] === own &&
+        owners[pixel + down] === own;
+      if (!isInside && owners[pixel] === own) pixels[pixel] = colour;
+    }
+  }
+}
+
+function drawCrosses(pixels: Uint8Array, cells: Cell[], { top, left, step, zoom, columns }: View): void {
+  const width = zoom * columns;
+  for (const cell of cells.filter(({ area }) => area === 0)) {
+    const row = Math.round((zoom * (cell.y - top)) / step);
+    const column = Math.round((zoom * (cell.x - left)) / step);
+    for (let along = -CROSS_REACH; along <= CROSS_REACH; along++) {
+      for (const [y, x] of [
+        [row + along, column],
+        [row, column + along],
+      ])
+        if (x >= 0 && x < width) pixels[y * width + x] = colourOf(cell);
+    }
+  }
 }
 
 interface View {
@@ -116,22 +171,4 @@ function viewOf(panels: PreviewPanel[], grid: Grid): View {
     columns: MIN_SIDE,
     zoom: 1,
   };
-}
-
-function paintTracks(
-  { cells, masks = [] }: PreviewPanel,
-  { height, width }: Grid,
-  { step, rows, columns }: View,
-): Float64Array {
-  const tracks = new Float64Array(rows * columns);
-  for (const [cell, mask] of masks.entries()) {
-    const runs = maskRuns(mask);
-    for (let at = 0; at < runs.length; at += 2) {
-      for (let pixel = runs[at]; pixel < runs[at] + runs[at + 1]; pixel++) {
-        const y = Math.floor(pixel / width) % height;
-        tracks[Math.floor(y / step) * columns + Math.floor((pixel % width) / step)] = cells[cell].track_id;
-      }
-    }
-  }
-  return tracks;
 }

@@ -2,7 +2,7 @@ import type { NumberArray } from "../../../protocol/arrays.js";
 import { areaOf, type Grid, pixelCount, pixelSize, type Vector } from "../../core/grid.js";
 import type { Settings } from "../../core/settings.js";
 import { blur } from "../simd/filters.js";
-import { inWorkspace, kernels, workspace } from "../simd/workspace.js";
+import { forBatchesOfRuns, inWorkspace, kernels, workspace } from "../simd/workspace.js";
 import { squaredDistances } from "./distance.js";
 import { judgeByHeight, type Pruning, proposeHierarchy } from "./hierarchy.js";
 import type { Proposal } from "./proposal.js";
@@ -28,9 +28,11 @@ const RIM_RADII = 0.2;
 /** The blur's running sums leave rounding errors on flat areas. Smaller values than this are set to 0. */
 const MIN_CONTOUR = 1e-6;
 
+export type PruningSettings = Pick<Settings, "min_area" | "max_area" | "min_frontier">;
+
 export function pruningOf(
   grid: Grid,
-  settings: Settings,
+  settings: PruningSettings,
   radius: number | undefined,
   maxRadiusRatio = MAX_RADIUS_RATIO,
 ): Pruning {
@@ -84,21 +86,10 @@ export function proposeFromShape(
   const contours = blankContours(grid);
   const distances = squaredDistances(foreground, grid, MAX_DISTANCE_RADII * radius);
   const rim = Math.max(pixelSize(grid), RIM_RADII * radius);
-  const distancesAddress = distances.byteOffset;
-  const signalAddress = signal.byteOffset;
-  const contoursAddress = contours.byteOffset;
-  for (let run = 0; run < foreground.start.length; run++) {
-    kernels.contourRun(
-      distancesAddress,
-      signalAddress,
-      contoursAddress,
-      foreground.start[run],
-      foreground.length[run],
-      rim,
-      floor,
-      weight,
-    );
-  }
+  const addresses = [distances, signal, contours].map(({ byteOffset }) => byteOffset);
+  forBatchesOfRuns(foreground, (batch, count) =>
+    kernels.contourRuns(batch, count, ...addresses, rim, floor, weight),
+  );
   const pruning = {
     ...pruningOf(grid, settings, radius),
     minFrontier: -Infinity,

@@ -1,5 +1,5 @@
 import { type Grid, pixelCount } from "../../core/grid.js";
-import { kernels, workspace } from "../simd/workspace.js";
+import { forBatchesOfRuns, kernels, workspace } from "../simd/workspace.js";
 import type { Runs } from "./runs.js";
 
 /**
@@ -7,7 +7,7 @@ import type { Runs } from "./runs.js";
  * The image border does not count as outside, because a cell continues beyond it.
  * Overwrites the workspace's `first` and `second`.
  */
-export function squaredDistances({ start, length }: Runs, grid: Grid, limit: number): Float32Array {
+export function squaredDistances(runs: Runs, grid: Grid, limit: number): Float32Array {
   const { depth, height, width, spacing } = grid;
   const { first, second } = workspace(pixelCount(grid));
   const search = (
@@ -16,18 +16,16 @@ export function squaredDistances({ start, length }: Runs, grid: Grid, limit: num
     lines: number,
     stride: number,
     lineSpacing: number,
-  ): void => {
-    const source = from.byteOffset;
-    const target = to.byteOffset;
-    for (let run = 0; run < start.length; run++)
-      kernels.searchRun(source, target, start[run], length[run], lines, stride, lineSpacing);
-  };
+  ): void =>
+    forBatchesOfRuns(runs, (batch, count) =>
+      kernels.searchRuns(batch, count, from.byteOffset, to.byteOffset, lines, stride, lineSpacing),
+    );
 
   // The transform is separable: measure along x, and then look for shorter distances along y and along z.
   first.fill(0);
-  const alongX = first.byteOffset;
-  for (let run = 0; run < start.length; run++)
-    kernels.measureRun(alongX, start[run], length[run], width, spacing[2], limit);
+  forBatchesOfRuns(runs, (batch, count) =>
+    kernels.measureRuns(batch, count, first.byteOffset, width, spacing[2], limit),
+  );
   if (depth > 1) second.fill(0);
   search(first, second, height, width, spacing[1]);
   if (depth === 1) return second;

@@ -1,6 +1,7 @@
 import { type Grid, pixelCount } from "../../core/grid.js";
-import { workspace } from "../simd/workspace.js";
-import { RunBuilder, type Runs } from "./runs.js";
+import type { Kernel } from "../../core/wasm.js";
+import { forBatchesOfRuns, kernels, workspace } from "../simd/workspace.js";
+import type { Runs } from "./runs.js";
 
 /** Where two regions touch. */
 export interface Frontier {
@@ -41,95 +42,55 @@ export function blankContours(grid: Grid): Float32Array {
 
 /**
  * Cuts the foreground into one basin per local minimum. A flat minimum is one basin, whatever its size. Each
- * frontier notes the value of `second` at its pass.
+ * frontier notes the value of `second` at its pass. `contours` must come from `blankContours`. It overwrites the
+ * workspace's `first` and `second`.
  */
 export function watershed(foreground: Runs, contours: Float32Array, grid: Grid, second = contours): Basins {
-  const { first } = workspace(contours.length);
-  const drain = new Int32Array(first.buffer, first.byteOffset, first.length);
-  const flats = findDescents(foreground, contours, grid, drain);
-  const floor = drainFlats(flats, contours, grid, drain);
-
-  // Follow each pixel down to its basin, and cut the runs wherever the basin changes.
-  const area = floor.map(() => 0);
-  const runs = new RunBuilder();
-  for (let run = 0; run < foreground.start.length; run++) {
-    let start = foreground.start[run];
-    for (let pixel = start, stop = start + foreground.length[run]; pixel <= stop; pixel++) {
-      if (pixel < stop) {
-        let low = pixel;
-        while (drain[low] >= 0) low = drain[low];
-        // Label the whole path, so that no pixel is followed twice.
-        for (let at = pixel; at !== low; ) {
-          const next = drain[at];
-          drain[at] = drain[low];
-          at = next;
-        }
-        if (drain[pixel] === drain[start]) continue;
-      }
-      const basin = FIRST_BASIN - drain[start];
-      runs.add(start, pixel - start, basin);
-      area[basin] += pixel - start;
-      start = pixel;
-    }
-  }
-  return {
-    runs: runs.finish(),
-    area,
-    floor,
-    frontiers: findFrontiers(foreground, contours, second, grid, drain, area.length),
+  const { depth, height, width, spacing } = grid;
+  const [drain, list] = (["first", "second"] as const)
+    .map((name) => workspace(contours.length)[name])
+    .map(({ buffer, byteOffset, length }) => new Int32Array(buffer, byteOffset, length));
+  // Slopes are physical, so a drop along y or z is scaled to the length of a step along x.
+  const shape = [depth, height, width, spacing[2] / spacing[1], spacing[2] / spacing[0]];
+  const listBy = (kernel: Kernel): Int32Array => {
+    let found = 0;
+    forBatchesOfRuns(foreground, (batch, count) => {
+      found += kernel(batch, count, drain.byteOffset, list.subarray(found).byteOffset);
+    });
+    return list.subarray(0, found);
   };
+  forBatchesOfRuns(foreground, (batch, count) =>
+    kernels.findDescents(batch, count, contours.byteOffset, drain.byteOffset, ...shape),
+  );
+  const floor = drainFlats(listBy(kernels.listFlats), contours, grid, drain);
+  const runs = cutRuns(foreground, listBy(kernels.labelBasins), drain);
+  const area = floor.map(() => 0);
+  for (let run = 0; run < runs.start.length; run++) area[runs.atom[run]] += runs.length[run];
+  return { runs, area, floor, frontiers: findFrontiers(runs, contours, second, grid, area.length) };
 }
 
-/** Points each pixel to its neighbour with the steepest descent, and returns the pixels that have no lower one. */
-function findDescents(
-  { start, length }: Runs,
-  contours: Float32Array,
-  grid: Grid,
-  drain: Int32Array,
-): number[] {
-  const { depth, height, width, spacing } = grid;
-  const plane = height * width;
-  // Slopes are physical, so a drop along z or y is scaled to the length of a step along x.
-  const scaleZ = spacing[2] / spacing[0];
-  const scaleY = spacing[2] / spacing[1];
-  const flats: number[] = [];
-  for (let run = 0; run < start.length; run++) {
-    const y = Math.floor(start[run] / width) % height;
-    const z = Math.floor(start[run] / plane);
-    const up = y > 0 ? -width : 0;
-    const down = y < height - 1 ? width : 0;
-    const above = z > 0 ? -plane : 0;
-    const below = z < depth - 1 ? plane : 0;
-    for (let pixel = start[run], first = pixel, last = pixel + length[run] - 1; pixel <= last; pixel++) {
-      const here = contours[pixel];
-      const left = pixel > first ? pixel - 1 : pixel;
-      const right = pixel < last ? pixel + 1 : pixel;
-      let lowest = contours[left] <= contours[right] ? left : right;
-      let slope = here - contours[lowest];
-      const alongY = contours[pixel + up] <= contours[pixel + down] ? pixel + up : pixel + down;
-      if ((here - contours[alongY]) * scaleY > slope) {
-        slope = (here - contours[alongY]) * scaleY;
-        lowest = alongY;
-      }
-      if (depth > 1) {
-        const alongZ = contours[pixel + above] <= contours[pixel + below] ? pixel + above : pixel + below;
-        if ((here - contours[alongZ]) * scaleZ > slope) {
-          slope = (here - contours[alongZ]) * scaleZ;
-          lowest = alongZ;
-        }
-      }
-      drain[pixel] = slope > 0 ? lowest : FLAT;
-      if (slope <= 0) flats.push(pixel);
-    }
+/** Cuts the foreground's runs at `starts`, which are the pixels at which a run begins or changes its basin. */
+function cutRuns(foreground: Runs, starts: Int32Array, drain: Int32Array): Runs {
+  const runs = {
+    start: starts.slice(),
+    length: new Int32Array(starts.length),
+    atom: new Int32Array(starts.length),
+  };
+  for (let run = 0, whole = 0; run < starts.length; run++) {
+    const stop = foreground.start[whole] + foreground.length[whole];
+    const isLast = run === starts.length - 1 || starts[run + 1] >= stop;
+    runs.length[run] = (isLast ? stop : starts[run + 1]) - starts[run];
+    runs.atom[run] = FIRST_BASIN - drain[starts[run]];
+    if (isLast) whole++;
   }
-  return flats;
+  return runs;
 }
 
 /**
  * Drains each flat area towards its nearest pixel with a way down. A flat area without one is a minimum, and
  * becomes a basin. Returns the basins' floors.
  */
-function drainFlats(flats: number[], contours: Float32Array, grid: Grid, drain: Int32Array): number[] {
+function drainFlats(flats: Int32Array, contours: Float32Array, grid: Grid, drain: Int32Array): number[] {
   const { height, width } = grid;
   const plane = height * width;
   const around = new Int32Array(MAX_NEIGHBOURS);
@@ -174,29 +135,48 @@ function drainFlats(flats: number[], contours: Float32Array, grid: Grid, drain: 
 }
 
 function findFrontiers(
-  { start, length }: Runs,
+  { start, length, atom }: Runs,
   contours: Float32Array,
   second: Float32Array,
   { height, width }: Grid,
-  drain: Int32Array,
   basinCount: number,
 ): Frontier[] {
   const plane = height * width;
   const frontiers = new FrontierSet(basinCount);
-  const compare = (from: number, stop: number, offset: number): void => {
+  const add = (a: number, b: number, from: number, stop: number, offset: number): void => {
+    let lowest = Infinity;
+    let atPass = 0;
+    let sum = 0;
     for (let pixel = from; pixel < stop; pixel++) {
-      const other = pixel + offset;
-      if (drain[other] === drain[pixel] || contours[other] === Infinity) continue;
-      const pass = Math.max(contours[pixel], contours[other]);
-      const atPass = Math.max(second[pixel], second[other]);
-      frontiers.add(FIRST_BASIN - drain[pixel], FIRST_BASIN - drain[other], pass, atPass, pass, 1);
+      const pass = Math.max(contours[pixel], contours[pixel - offset]);
+      if (pass < lowest) atPass = Math.max(second[pixel], second[pixel - offset]);
+      lowest = Math.min(lowest, pass);
+      sum += pass;
     }
+    frontiers.add(a, b, lowest, atPass, sum, stop - from);
   };
-  for (let run = 0; run < start.length; run++) {
-    const stop = start[run] + length[run];
-    compare(start[run], stop - 1, 1);
-    if (start[run] % plane >= width) compare(start[run], stop, -width);
-    if (start[run] >= plane) compare(start[run], stop, -plane);
+  // Compares a run with those that lie `offset` pixels before it, starting at `earliest`. Returns where to start next.
+  const compare = (run: number, offset: number, earliest: number): number => {
+    const from = start[run] - offset;
+    const stop = from + length[run];
+    let first = earliest;
+    while (start[first] + length[first] <= from) first++;
+    for (let other = first; start[other] < stop; other++) {
+      if (atom[other] === atom[run]) continue;
+      const [left, right] = [Math.max(from, start[other]), Math.min(stop, start[other] + length[other])];
+      add(atom[run], atom[other], left + offset, right + offset, offset);
+    }
+    return first;
+  };
+  const continues = (run: number): boolean =>
+    run + 1 < start.length && start[run + 1] === start[run] + length[run] && start[run + 1] % width > 0;
+  // The pieces of one stretch of foreground are compared along x, then along y, and then along z.
+  for (let first = 0, last = 0, inRow = 0, inPlane = 0; first < start.length; first = ++last) {
+    for (; continues(last); last++) add(atom[last], atom[last + 1], start[last + 1], start[last + 1] + 1, 1);
+    if (start[first] % plane >= width)
+      for (let run = first; run <= last; run++) inRow = compare(run, width, inRow);
+    if (start[first] >= plane)
+      for (let run = first; run <= last; run++) inPlane = compare(run, plane, inPlane);
   }
   return frontiers.all;
 }

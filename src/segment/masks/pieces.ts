@@ -3,6 +3,7 @@ import type { Grid, Vector } from "../../core/grid.js";
 import { connectedParts } from "../candidates/parts.js";
 import { checkCandidateCount } from "../candidates/proposal.js";
 import { RunBuilder, type Runs } from "../candidates/runs.js";
+import { forEachChange } from "../simd/workspace.js";
 
 /** Pixels of one value that hang together. */
 export interface Piece {
@@ -24,15 +25,18 @@ export interface Pieces {
 export function findPieces(labels: NumberArray, grid: Grid, background: number): Pieces {
   const { height, width } = grid;
   const builder = new RunBuilder();
-  for (let row = 0; row < labels.length; row += width) {
-    for (let pixel = row, stop = row + width; pixel < stop; ) {
-      const value = labels[pixel];
-      const start = pixel;
-      pixel++;
-      while (pixel < stop && labels[pixel] === value) pixel++;
-      if (value !== background) builder.add(start, pixel - start, value);
+  let from = 0;
+  const endStretch = (stop: number): void => {
+    const value = labels[from];
+    while (value !== background && from < stop) {
+      const length = Math.min(stop - from, width - (from % width));
+      builder.add(from, length, value);
+      from += length;
     }
-  }
+    from = stop;
+  };
+  forEachChange(labels, endStretch);
+  endStretch(labels.length);
   const { runs, area } = connectedParts(builder.finish(), grid);
   checkCandidateCount(area.length);
 

@@ -1,7 +1,6 @@
 import { type Grid, gridOf } from "../../core/grid.js";
 import { clamp, listAt, logit } from "../../core/numeric.js";
-import type { Settings } from "../../core/settings.js";
-import { pruningOf } from "../candidates/contours.js";
+import { type PruningSettings, pruningOf } from "../candidates/contours.js";
 import { proposeHierarchy, type RidgeJudge } from "../candidates/hierarchy.js";
 import { clipRuns, type ValidPart } from "../candidates/padding.js";
 import type { Proposal } from "../candidates/proposal.js";
@@ -38,7 +37,7 @@ const JUDGE: RidgeJudge = {
 export function proposeFromNetwork(
   maps: CellMaps,
   grid: Grid,
-  settings: Settings,
+  settings: PruningSettings,
   radius: number,
   valid?: ValidPart,
 ): Proposal {

@@ -1,5 +1,4 @@
 import type { Grid, Vector } from "../../core/grid.js";
-import { lesser } from "../../core/numeric.js";
 import { inWorkspace, kernels, workspace } from "./workspace.js";
 
 export type Extent = Pick<Grid, "depth" | "height" | "width">;
@@ -62,42 +61,30 @@ function runningMean(
   }
 }
 
-/** Replaces each value by the least (`sign` 1) or greatest (`sign` −1) within `radius`. */
+/** Replaces each value by the least (`sign` 1) or greatest (`sign` −1) within `radius`. It overwrites what `blur` does. */
 export function extremeFilter(values: Float32Array, extent: Extent, radius: Vector, sign: 1 | -1): void {
   const lengths = [extent.depth, extent.height, extent.width];
   const strides = [extent.height * extent.width, extent.width, 1];
-  let from = values;
-  let to = workspace(values.length).first;
+  const { first, second } = workspace(values.length);
+  if (!inWorkspace(values)) second.set(values);
+  let from = inWorkspace(values) ? values : second;
+  let to = first;
   for (let axis = 0; axis < 3; axis++) {
     // Each pass combines three windows that lie side by side, so the width that is covered triples.
     for (let covered = 0; covered < Math.min(radius[axis], lengths[axis] - 1); ) {
       const offset = Math.min(2 * covered + 1, radius[axis] - covered);
-      extremeOfThree(from, to, lengths[axis], strides[axis], offset, sign);
+      kernels.extremeOfThree(
+        from.byteOffset,
+        to.byteOffset,
+        values.length,
+        lengths[axis],
+        strides[axis],
+        offset,
+        sign,
+      );
       [from, to] = [to, from];
       covered += offset;
     }
   }
   if (from !== values) values.set(from);
-}
-
-function extremeOfThree(
-  from: Float32Array,
-  to: Float32Array,
-  length: number,
-  stride: number,
-  offset: number,
-  sign: number,
-): void {
-  for (let block = 0; block < from.length; block += length * stride) {
-    for (let at = 0; at < length; ) {
-      const back = Math.min(offset, at) * stride;
-      const ahead = Math.min(offset, length - 1 - at) * stride;
-      // Away from the ends, the offsets stay the same for a long stretch.
-      const until = at < offset ? at + 1 : Math.max(at + 1, length - offset);
-      for (let i = block + at * stride, stop = block + until * stride; i < stop; i++) {
-        to[i] = sign * lesser(lesser(sign * from[i - back], sign * from[i]), sign * from[i + ahead]);
-      }
-      at = until;
-    }
-  }
 }

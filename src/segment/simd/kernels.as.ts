@@ -3,6 +3,10 @@
 // A kernel may read and write up to three values past a row's end. What it writes there is either correct, or is
 // overwritten when the next row is processed.
 
+export * from "./blocks.as";
+export * from "./runs.as";
+export * from "./watershed.as";
+
 /** The mean over `2 · radius + 1` values that lie `stride` apart, cut short at the ends of each line. */
 export function boxMean(from: usize, to: usize, count: i32, length: i32, stride: i32, radius: i32): void {
   const step = stride * 4;
@@ -83,9 +87,12 @@ export function positiveRuns(values: usize, count: i32, width: i32, pairs: usize
   for (let row = 0; row < count; row += width) {
     for (let pixel = row, stop = row + width; pixel < stop; ) {
       const positive = i32x4.bitmask(f32x4.gt(v128.load(values + pixel * 4), zero));
-      // Skip to the first positive value of the four. The fifth bit makes it skip all four if there is none.
-      pixel += ctz(positive | 16);
-      if (positive === 0 || pixel >= stop) continue;
+      if (positive === 0) {
+        pixel += 4;
+        continue;
+      }
+      pixel += ctz(positive);
+      if (pixel >= stop) continue;
       const start = pixel;
       for (let more = 4; more === 4 && pixel < stop; pixel += more) {
         more = ctz(~i32x4.bitmask(f32x4.gt(v128.load(values + pixel * 4), zero)));
@@ -96,73 +103,4 @@ export function positiveRuns(values: usize, count: i32, width: i32, pairs: usize
     }
   }
   return found;
-}
-
-/** The squared distance along a run to its nearer end. An end at the image's border does not count. */
-export function measureRun(to: usize, start: i32, length: i32, width: i32, spacing: f32, limit: f32): void {
-  const before: f32 = start % width === 0 ? Infinity : 1;
-  const after: f32 = (start + length) % width === 0 ? Infinity : f32(length);
-  for (let i = 0; i < length; i++) {
-    const distance = min(limit, spacing * min(before + f32(i), after - f32(i)));
-    store<f32>(to + (start + i) * 4, distance * distance);
-  }
-}
-
-/** Extends a run's squared distances to one more axis, which has `lines` lines that lie `stride` values apart. */
-export function searchRun(
-  from: usize,
-  to: usize,
-  start: i32,
-  length: i32,
-  lines: i32,
-  stride: i32,
-  spacing: f32,
-): void {
-  const line = (start / stride) % lines;
-  for (let i = start * 4; i < (start + length) * 4; i += 16) {
-    let least = v128.load(from + i);
-    for (let offset = 1; offset < lines; offset++) {
-      const across = f32x4.splat(f32(offset) * spacing * f32(offset) * spacing);
-      if (!v128.any_true(f32x4.gt(least, across))) break;
-      const back = v128.load(from + i - i32(offset <= line) * offset * stride * 4);
-      const ahead = v128.load(from + i + i32(line + offset < lines) * offset * stride * 4);
-      least = f32x4.pmin(least, f32x4.add(f32x4.pmin(back, ahead), across));
-    }
-    v128.store(to + i, least);
-  }
-}
-
-/** The natural logarithm to within 2e-5, from the float's exponent and the series for atanh of its mantissa. */
-function logarithm(x: v128): v128 {
-  const one = f32x4.splat(1);
-  // A float32 has 23 bits of mantissa, and its exponent is stored with a bias of 127.
-  const exponent = f32x4.convert_i32x4_s(i32x4.sub(i32x4.shr_u(x, 23), i32x4.splat(127)));
-  const mantissa = v128.or(v128.and(x, i32x4.splat(0x7fffff)), one);
-  const s = f32x4.div(f32x4.sub(mantissa, one), f32x4.add(mantissa, one));
-  const square = f32x4.mul(s, s);
-  let series = f32x4.add(f32x4.splat(2 / f32(5)), f32x4.mul(square, f32x4.splat(2 / f32(7))));
-  series = f32x4.add(f32x4.splat(2 / f32(3)), f32x4.mul(square, series));
-  series = f32x4.add(f32x4.splat(2), f32x4.mul(square, series));
-  return f32x4.add(f32x4.mul(s, series), f32x4.mul(exponent, f32x4.splat(Mathf.LN2)));
-}
-
-/** −ln(distance + rim) − weight · ln(signal + floor) along a run, and infinity where the distance is 0. */
-export function contourRun(
-  squared: usize,
-  signal: usize,
-  to: usize,
-  start: i32,
-  length: i32,
-  rim: f32,
-  floor: f32,
-  weight: f32,
-): void {
-  const zero = f32x4.splat(0);
-  for (let i = start * 4; i < (start + length) * 4; i += 16) {
-    const distance = f32x4.sqrt(v128.load(squared + i));
-    const thickness = logarithm(f32x4.add(distance, f32x4.splat(rim)));
-    const brightness = logarithm(f32x4.add(f32x4.pmax(zero, v128.load(signal + i)), f32x4.splat(floor)));
-    const contour = f32x4.neg(f32x4.add(thickness, f32x4.mul(f32x4.splat(weight), brightness)));
-    v128.store(to + i, v128.bitselect(contour, f32x4.splat(Infinity), f32x4.gt(distance, zero)));
-  }
 }

@@ -1,7 +1,6 @@
 import type { NumberArray } from "../../../protocol/arrays.js";
 import { type Grid, gridOf, pixelCount, pixelSize, radiusOf } from "../../core/grid.js";
 import { weightedQuantile } from "../../core/numeric.js";
-import { resolveSettings } from "../../core/settings.js";
 import { describe, surenessOf } from "../candidates/candidates.js";
 import { measureAtoms } from "../candidates/measure.js";
 import { measureCandidates, proposeFromNetwork } from "../network/cells.js";
@@ -46,8 +45,6 @@ const FEW_CELLS = 2;
 /** A scale at which the votes add up to less than this many cells has found nothing. */
 const MIN_CELLS = 0.1;
 
-const DEFAULT_SETTINGS = resolveSettings();
-
 /** Runs the network on the image at many scales. Undefined where it finds no cell at any. */
 export async function findScale(
   network: Network,
@@ -84,7 +81,7 @@ async function voteAt(
   const maps = await network(networkInput(part, zoom));
 
   const grid = gridOf({ shape: [maps.height, maps.width], dimensions: 2 });
-  const proposal = proposeFromNetwork(maps, grid, DEFAULT_SETTINGS, WORKING_RADIUS);
+  const proposal = proposeFromNetwork(maps, grid, {}, WORKING_RADIUS);
   const moments = measureAtoms(proposal.runs, proposal.atomCount, grid, []);
   const candidates = describe(proposal, moments, [], grid, { usualRadius: WORKING_RADIUS });
   const { likely, area, clipped } = candidates;

@@ -1,5 +1,4 @@
 import type { Vector } from "../../core/grid.js";
-import { findRoot } from "../../core/numeric.js";
 import type { Extent } from "../simd/filters.js";
 import { kernels, workspace } from "../simd/workspace.js";
 
@@ -80,33 +79,6 @@ function blockCoordinate(pixel: number, step: number, blocks: number): number {
   return Math.min(blocks - 1, Math.max(0, (pixel - (step >> 1)) / step));
 }
 
-/** For each block, the height of the local maximum that is reached by always moving to the highest neighbour. */
-export function peakHeights({ values, depth, height, width }: Coarse, floor: number): Float32Array {
-  const uphill = new Int32Array(values.length);
-  const plane = height * width;
-  for (let z = 0, at = 0; z < depth; z++) {
-    for (let y = 0; y < height; y++) {
-      for (let x = 0; x < width; x++, at++) {
-        let top = at;
-        if (values[at] > floor) {
-          for (let row = y > 0 ? -1 : 0; row <= (y < height - 1 ? 1 : 0); row++) {
-            const middle = at + row * width;
-            if (values[middle] > values[top]) top = middle;
-            if (x > 0 && values[middle - 1] > values[top]) top = middle - 1;
-            if (x < width - 1 && values[middle + 1] > values[top]) top = middle + 1;
-          }
-          if (z > 0 && values[at - plane] > values[top]) top = at - plane;
-          if (z < depth - 1 && values[at + plane] > values[top]) top = at + plane;
-        }
-        uphill[at] = top;
-      }
-    }
-  }
-  const peaks = new Float32Array(values.length);
-  for (let at = 0; at < values.length; at++) peaks[at] = values[findRoot(uphill, at)];
-  return peaks;
-}
-
 /** The most values that a statistic is computed from. Chosen by hand, to keep it cheap on large frames. */
 const MAX_SAMPLES = 8192;
 
@@ -115,9 +87,12 @@ export function sampleStride({ length }: ArrayLike<number>): number {
   return Math.ceil(length / MAX_SAMPLES) | 1;
 }
 
-export function subsample(values: Float32Array): Float32Array {
+/** Those of the sampled values that lie strictly between two limits. */
+export function samplesBetween(values: Float32Array, low: number, high: number): Float64Array {
   const stride = sampleStride(values);
-  const samples = new Float32Array(Math.ceil(values.length / stride));
-  for (let i = 0; i < samples.length; i++) samples[i] = values[i * stride];
-  return samples;
+  const samples = new Float64Array(Math.ceil(values.length / stride));
+  let count = 0;
+  for (let at = 0; at < values.length; at += stride)
+    if (values[at] > low && values[at] < high) samples[count++] = values[at];
+  return samples.subarray(0, count);
 }

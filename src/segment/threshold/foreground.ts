@@ -4,7 +4,7 @@ import { RunBuilder, type Runs } from "../candidates/runs.js";
 import { blur, extremeFilter } from "../simd/filters.js";
 import { kernels, workspace } from "../simd/workspace.js";
 import { estimateBackground } from "./background.js";
-import { type Coarse, peakHeights, sampleBlocks, sampleStride, subsample, subtractCoarse } from "./coarse.js";
+import { type Coarse, sampleBlocks, sampleStride, samplesBetween, subtractCoarse } from "./coarse.js";
 
 export interface Foreground {
   runs: Runs;
@@ -108,39 +108,33 @@ export function findForeground(
 }
 
 function findThresholds(heights: Coarse, smoothing: Vector, noise: number, share: number): Coarse {
-  const { values } = heights;
+  const { depth, height, width } = heights;
+  const { first: uphill, second: nearby, third: values } = workspace(heights.values.length);
+  values.set(heights.values);
   // Noise is symmetric, so the depth of the negative values tells how high a false peak can be.
-  const trough = -(
-    quantile(
-      subsample(values).filter((height) => height < 0),
-      TROUGH_QUANTILE,
-    ) || 0
-  );
-  const nearby = values.slice();
+  const trough = -(quantile(samplesBetween(values, -Infinity, 0), TROUGH_QUANTILE) || 0);
+  nearby.set(values);
   extremeFilter(nearby, heights, [1, 1, 1], -1);
 
   // Square roots are averaged, so that a small bright area does not set the height of its whole cell.
-  for (let block = 0; block < values.length; block++) values[block] = Math.sqrt(Math.max(0, values[block]));
+  kernels.takeRoots(values.byteOffset, values.length);
   blur(values, heights, smoothing);
-  for (let block = 0; block < values.length; block++) values[block] *= values[block];
-  const peaks = peakHeights(heights, noise);
+  kernels.takeSquares(values.byteOffset, values.length);
 
   // The median is weighted by brightness, so that a wide, faint patch of background is not taken for the usual cell.
-  const sampled = [...subsample(values)].filter((height) => height > SIGMAS * noise);
+  const sampled = samplesBetween(values, SIGMAS * noise, Infinity);
   const floor = Math.max(
     SIGMAS * noise,
     TROUGH_MARGIN * trough,
     MIN_RELATIVE_HEIGHT * (weightedQuantile(sampled, sampled, 0.5) || 0),
   );
-  const lowest = HYSTERESIS * floor;
-  for (let block = 0; block < values.length; block++) {
-    const peak = peaks[block];
-    values[block] = Math.max(
-      peak > floor ? lowest : EMPTY_MARGIN * floor,
-      share * Math.min(peak, nearby[block]),
-      GLOW * peak,
-    );
-  }
+  // Each block belongs to the peak that is reached by always moving to the highest neighbour.
+  kernels.pointUphill(values.byteOffset, uphill.byteOffset, depth, height, width, noise);
+  kernels.setThresholds(
+    ...[values, uphill, nearby].map(({ byteOffset }) => byteOffset),
+    ...[values.length, floor, HYSTERESIS * floor, EMPTY_MARGIN * floor, share, GLOW],
+  );
+  heights.values.set(nearby);
   return heights;
 }
 
@@ -149,18 +143,22 @@ function findThresholds(heights: Coarse, smoothing: Vector, noise: number, share
  * `apart` from each other, which must be far enough that smoothing has not correlated them.
  */
 export function measureNoise(signal: ArrayLike<number>, { width }: Grid, apart: number): number {
-  const differences: number[] = [];
-  let largest = 0;
   const stride = sampleStride(signal);
+  const all = new Float64Array(Math.ceil(signal.length / stride));
+  let count = 0;
+  let largest = 0;
   for (let pixel = 0; pixel < signal.length; pixel += stride) {
-    if (Math.abs(signal[pixel]) < MAX_INTENSITY) largest = Math.max(largest, Math.abs(signal[pixel]));
+    const size = Math.abs(signal[pixel]);
+    if (size < MAX_INTENSITY && size > largest) largest = size;
+    if ((pixel % width) + 2 * apart >= width) continue;
     const difference = Math.abs(signal[pixel] - 2 * signal[pixel + apart] + signal[pixel + 2 * apart]);
-    if ((pixel % width) + 2 * apart < width && difference < MAX_INTENSITY) differences.push(difference);
+    if (difference < MAX_INTENSITY) all[count++] = difference;
   }
   // Use a mean with the large values capped, because the median is often 0 in an image with few grey levels.
-  const limit = quantile(differences, NOISE_QUANTILE);
-  const small =
-    differences.reduce((sum, difference) => sum + Math.min(difference, limit), 0) / differences.length;
+  const limit = quantile(all.subarray(0, count), NOISE_QUANTILE);
+  let sum = 0;
+  for (let i = 0; i < count; i++) sum += Math.min(all[i], limit);
+  const small = sum / count;
   // A synthetic image may have no noise at all, so the rounding error is the lower limit.
   return Math.max(MIN_RELATIVE_NOISE * largest, MIN_NOISE, NOISE_FACTOR * small || 0);
 }

@@ -1,7 +1,7 @@
 import { createHash, randomBytes } from "node:crypto";
 import { mkdir, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import { type Grant, grantSchema } from "../../../protocol/access.js";
 import { CellwireError } from "../../../protocol/errors.js";
 import { printable } from "../../../protocol/fields.js";

@@ -1,4 +1,5 @@
 import { dense as base64 } from "#kernels";
+import { decodeBase64, PAGE } from "../../../core/wasm.js";
 
 /** A network's shape and weights, as the recipe in `training/links` writes them. */
 export interface NetworkWeights {
@@ -13,19 +14,10 @@ const MAX_FEATURE = 6;
 /** Rows are processed in batches that stay in the processor's cache. */
 const BATCH_ROWS = 128;
 const MAX_LAYER_SIZE = 256;
-/** The size of a WebAssembly memory page, in bytes. */
-const PAGE = 65_536;
 const BUFFER_LENGTH = BATCH_ROWS * MAX_LAYER_SIZE;
 
 type Kernels = Record<"dense" | "tidy", (...args: number[]) => void>;
 const compiled = new WebAssembly.Module(decodeBase64(base64));
-
-function decodeBase64(text: string): Uint8Array<ArrayBuffer> {
-  const characters = atob(text);
-  const bytes = new Uint8Array(characters.length);
-  for (let i = 0; i < bytes.length; i++) bytes[i] = characters.charCodeAt(i);
-  return bytes;
-}
 
 /** A multi-layer perceptron with rectifiers, run in WebAssembly SIMD. */
 export class Network {

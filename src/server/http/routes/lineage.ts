@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { editRequestSchema } from "../../../../protocol/edits.js";
 import { CellwireError } from "../../../../protocol/errors.js";
 import { eventSchemas } from "../../../../protocol/events.js";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { bytesSchema } from "../../../../protocol/fields.js";
 import { VERSION } from "../../../core/version.js";
 import type { Route } from "./route.js";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { allows, grantSchema } from "../../../../protocol/access.js";
 import { VERSION } from "../../../core/version.js";
 import { Content, route } from "./route.js";

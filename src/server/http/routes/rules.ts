@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { CellwireError } from "../../../../protocol/errors.js";
 import { ruleSchema } from "../../../../protocol/feedback.js";
 import { withoutNils } from "../../../../protocol/requests.js";

@@ -1,6 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { createRequire } from "node:module";
-import { z } from "zod";
+import * as z from "zod";
 import { flag, whole } from "../../../../protocol/queries.js";
 import { chartsSchema, viewParameters } from "../../../../protocol/view.js";
 import { FORMAT_NAMES } from "../../../formats/results/export.js";

@@ -1,14 +1,15 @@
-import { large, long, socket, streams, subscribers } from "./speed/live.js";
+import { firstResult, long, socket, streams, subscribers } from "./speed/live.js";
 import { queries } from "./speed/queries.js";
 import { scaling } from "./speed/scaling.js";
 import { solver } from "./speed/solver.js";
 import { states } from "./speed/states.js";
 import { viewer } from "./speed/viewer.js";
-import { wholeRun } from "./speed/whole-run.js";
+import { large, wholeRun } from "./speed/whole-run.js";
 import { runParts } from "./support.js";
 
 await runParts({
   socket,
+  first: firstResult,
   solver,
   large,
   streams,
@@ -18,6 +19,6 @@ await runParts({
   scaling,
   states,
   viewer,
-  track: () => wholeRun(false),
-  peers: () => wholeRun(true),
+  track: () => wholeRun(true),
+  released: () => wholeRun(false),
 });

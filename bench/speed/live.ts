@@ -1,10 +1,12 @@
 import { setTimeout } from "node:timers/promises";
+import type { ProducerOptions } from "../../clients/typescript/index.js";
 import { median, quantile } from "../../src/core/numeric.js";
 import { readFrames } from "../../test/support/files.js";
 import { CTC, printTable } from "../support.js";
 import {
   ask,
   fixed,
+  type Latencies,
   type Layers,
   percentiles,
   sendPaced,
@@ -19,84 +21,69 @@ const STAGES = ["spool", "segment", "link", "solve", "report", "store"];
 /** This many frames are left out of a latency, because the first one calibrates and the window is still filling. */
 const WARM_UP = 10;
 
+/** hela-01's frames, or simulated ones where that is not at hand. */
+async function movieOf(layer: "image" | "labels"): Promise<Layers[]> {
+  const folder = layer === "image" ? "images" : "labels";
+  return CTC
+    ? readFrames(layer, `${CTC}/hela-01/${folder}`)
+    : simulateMovie(92, { ...FIELD, cells: 100 })[folder];
+}
+
 export async function socket(): Promise<void> {
-  const { images, labels, cells } = simulateMovie(60, FIELD);
-  const inputs: [string, Layers[]][] = [
-    [`images, ${cells} cells`, images],
-    [`labels, ${cells} cells`, labels],
+  const images = await movieOf("image");
+  const inputs: [string, Layers[], ProducerOptions][] = [
+    ["images, threshold segmenter", images, { settings: { segmenter: "threshold" } }],
+    ["images, network", images, { settings: { segmenter: "network" } }],
+    ["labels", await movieOf("labels"), {}],
   ];
-  if (CTC) {
-    for (const [folder, layer] of [
-      ["images", "image"],
-      ["labels", "labels"],
-    ]) {
-      inputs.push([`hela-01 ${folder}`, await readFrames(layer, `${CTC}/hela-01/${folder}`)]);
-    }
-  }
   const rows: string[][] = [];
   const stageRows: string[][] = [];
-  for (const [name, frames] of inputs) {
+  for (const [name, frames, options] of inputs) {
     await withServer(async (server) => {
       const { url, stats } = server;
-      await throughput(server, "warm-up", frames, 200);
+      const pace = (stream: string): Promise<Latencies> =>
+        sendPaced(url, stream, frames, { count: frames.length, fps: 5, ...options });
+      const cold = await pace("cold");
       await stats();
-      const rate = await throughput(server, "flat-out", frames, 300);
-      const { stallP99, stallMax, peakMegabytes } = await stats();
-      const { latencies, stages } = await sendPaced(url, "paced", frames, { count: 100 + WARM_UP, fps: 5 });
-      rows.push([
-        name,
-        fixed(rate),
-        percentiles(latencies.slice(WARM_UP)),
-        fixed(latencies[0]),
-        `${fixed(stallP99)} / ${fixed(stallMax)}`,
-        fixed(peakMegabytes),
-      ]);
+      const rate = await throughput(server, "flat-out", frames, 2 * frames.length, options);
+      const { stallMax, peakMegabytes } = await stats();
+      const { latencies, stages } = await pace("warm");
+      const [first, second] = [cold.latencies, latencies].map((all) => percentiles(all.slice(WARM_UP)));
+      rows.push([name, first, second, fixed(rate), fixed(stallMax), fixed(peakMegabytes)]);
       stageRows.push([name, ...STAGES.map((stage) => fixed(median(stages[stage])))]);
     });
   }
   const header = [
-    "700×1100",
+    "input",
+    "a new server's latency: p50 / p95 / p99 ms",
+    "a warm server's",
     "frames/s",
-    "latency at 5 frames/s: p50 / p95 / p99 ms",
-    "first frame, ms",
-    "socket stall: p99 / max ms",
+    "longest socket stall, ms",
     "peak MB",
   ];
-  printTable("Over the socket", header, rows);
-  printTable("Median ms per stage", ["700×1100", ...STAGES], stageRows);
+  printTable(`${CTC ? "hela-01" : "Simulated frames"} over the socket`, header, rows);
+  printTable("Median ms per stage", ["input", ...STAGES], stageRows);
 }
 
-export async function large(): Promise<void> {
-  const cases = [
-    { shape: [648, 648], cells: 505, radius: 8, count: 200 },
-    { shape: [2048, 2048], cells: 5050, radius: 8, count: 40 },
-    { shape: [64, 512, 512], scale: [2, 1, 1], cells: 2020, radius: 8, count: 16 },
-  ];
-  const rows: string[][] = [];
-  for (const { count, ...options } of cases) {
-    const { images, cells } = simulateMovie(Math.min(count / 2, 20), options);
-    await withServer(async (server) => {
-      const { url, stats } = server;
-      const { latencies } = await sendPaced(url, "one-by-one", images, {
-        count: count / 2,
-        fps: 0,
-        scale: options.scale,
-      });
-      const rate = await throughput(server, "flat-out", images, count, { scale: options.scale });
-      rows.push([
-        options.shape.join("×"),
-        `${cells}`,
-        rate.toFixed(2),
-        fixed(median(latencies)),
-        fixed((await stats()).peakMegabytes),
-      ]);
-    });
-  }
-  printTable(
-    "Large frames, from images",
-    ["shape", "cells", "frames/s", "median latency, ms", "peak MB"],
-    rows,
-  );
+/** New streams of images begin one after the other, beside a stream of labels that runs at 5 frames a second. */
+export async function firstResult(): Promise<void> {
+  const [images, labels] = [await movieOf("image"), await movieOf("labels")];
+  await withServer(async ({ url }) => {
+    const running = sendPaced(url, "running", labels, { count: 60, fps: 5 });
+    const firsts: string[] = [];
+    for (const name of ["first", "second", "third"]) {
+      await setTimeout(2000);
+      firsts.push(fixed((await sendPaced(url, name, images, { count: 3, fps: 0 })).latencies[0]));
+    }
+    const waited = Math.max(...(await running).latencies.slice(WARM_UP / 2));
+    const header = [
+      "the server's first stream of images",
+      "its second",
+      "its third",
+      "the other stream's longest wait",
+    ];
+    printTable("A new stream's first result, in ms", header, [[...firsts, fixed(waited)]]);
+  });
 }
 
 export function streams(): Promise<void> {

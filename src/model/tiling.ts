@@ -1,5 +1,6 @@
 import { sizeOf } from "../../protocol/arrays.js";
 import type { Vector } from "../core/grid.js";
+import { clamp } from "../core/numeric.js";
 
 /** A frame as a model sees it: one array per channel, each `[z, y, x]`. */
 export type Channels = Float32Array[];
@@ -96,9 +97,17 @@ function cutTile(values: Float32Array, shape: Vector, start: Vector, size: Vecto
     new Int32Array(length).map((_, i) => mirror(start[axis] + i, shape[axis])),
   );
   const tile = new Float32Array(sizeOf(size));
-  let at = 0;
-  for (const z of planes)
-    for (const y of rows) for (const x of columns) tile[at++] = values[(z * shape[1] + y) * shape[2] + x];
+  // The columns inside the image are copied at once.
+  const first = clamp(-start[2], 0, size[2]);
+  const stop = clamp(shape[2] - start[2], first, size[2]);
+  for (let line = 0; line < size[0] * size[1]; line++) {
+    const from = (planes[Math.floor(line / size[1])] * shape[1] + rows[line % size[1]]) * shape[2];
+    const to = line * size[2];
+    if (first < stop)
+      tile.set(values.subarray(from + columns[first], from + columns[first] + stop - first), to + first);
+    for (let x = 0; x < first; x++) tile[to + x] = values[from + columns[x]];
+    for (let x = stop; x < size[2]; x++) tile[to + x] = values[from + columns[x]];
+  }
   return tile;
 }
 

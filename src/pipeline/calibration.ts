@@ -1,6 +1,11 @@
 import type { Settings } from "../core/settings.js";
 import type { Appearance } from "../segment/appearance.js";
-import { CALIBRATION_LAG, isSurveyDue, updateCalibration } from "../segment/survey/recalibrate.js";
+import {
+  CALIBRATION_LAG,
+  isSurveyDue,
+  needsNetwork,
+  updateCalibration,
+} from "../segment/survey/recalibrate.js";
 
 /** This many of a stream's first frames are segmented one after the other, so that the second can correct the first. */
 const SERIAL_FRAMES = 2;
@@ -41,6 +46,11 @@ export class CalibrationHistory {
   /** Whether a frame is to be surveyed. Its calibration must be known. */
   isSurveyDue(frame: number): boolean {
     return isSurveyDue(this.forFrame(frame) as Appearance, this.#earlierFrames + frame);
+  }
+
+  /** Whether that survey is to run the network. */
+  needsNetwork(frame: number): boolean {
+    return needsNetwork(this.forFrame(frame) as Appearance, this.#earlierFrames + frame, this.#settings);
   }
 
   /** Adds what the next frame has shown, and returns the new calibration. A frame that failed has shown nothing. */

@@ -1,4 +1,5 @@
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
+import { readFile } from "node:fs/promises";
 import { basename } from "node:path";
 import { ARRAY_TYPES } from "../../protocol/arrays.js";
 import { decode } from "../../protocol/codec.js";
@@ -30,6 +31,15 @@ export function readFrame(source: FrameSource): WireFrame {
     array.data = new Uint8Array(whole, start, length);
   }
   return frame;
+}
+
+/** A copy that outlasts the frame's file and its move to a thread. It is undefined if the file cannot be read. */
+export async function inMemory(source: FrameSource): Promise<FrameSource | undefined> {
+  if (!("path" in source)) return structuredClone(source);
+  return readFile(source.path).then(
+    (bytes) => ({ bytes: new Uint8Array(bytes) }),
+    () => undefined,
+  );
 }
 
 function decodeFile(path: string): WireFrame {

@@ -78,7 +78,7 @@ export async function* trackSteps(
     };
     const setup = { header, layout, provisional, checkpoints: false };
     for await (const step of pull<Step>((deliver) =>
-      pipeline(jobs(), new FrameProcessor(workers, setup), deliver),
+      pipeline(jobs(), new FrameProcessor(workers, setup, true), deliver),
     )) {
       yield { header, layout, step };
     }

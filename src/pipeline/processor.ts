@@ -1,16 +1,17 @@
 import { decode } from "../../protocol/codec.js";
 import { asCellwireError } from "../../protocol/errors.js";
 import { gridOf } from "../core/grid.js";
+import { usesBuiltInSegmenter } from "../core/layout.js";
 import { isTiled } from "../core/tile-counts.js";
 import type { RestorePoint } from "../lineage/checkpoint.js";
 import type { SegmentedFrame } from "../lineage/tracker.js";
-import { Condition } from "../runtime/condition.js";
-import type { Appearance } from "../segment/appearance.js";
-import { CALIBRATION_LAG } from "../segment/survey/recalibrate.js";
-import { CalibrationHistory } from "./calibration.js";
+import { SerialQueue } from "../runtime/serial-queue.js";
+import type { Appearance, Survey } from "../segment/appearance.js";
+import { CALIBRATION_LAG, isSettled } from "../segment/survey/recalibrate.js";
+import { Calibrator } from "./calibrator.js";
 import { FlowControl } from "./flow-control.js";
-import type { FrameSource } from "./frame-source.js";
-import { segmentFrame } from "./segmenter.js";
+import { type FrameSource, inMemory } from "./frame-source.js";
+import { runSurvey, segmentFrame } from "./segmenter.js";
 import type { TimedSegmentation } from "./segmenting.js";
 import { encodeEvent, type Step } from "./steps.js";
 import type { TrackerSetup } from "./worker.js";
@@ -38,19 +39,20 @@ export class FrameProcessor {
   readonly #slot: SolverSlot;
   #setup: TrackerSetup;
   #trackerOpened?: Promise<unknown>;
-  readonly #calibrations: CalibrationHistory;
-  readonly #calibrationAdded = new Condition();
+  readonly #calibrator: Calibrator;
+  /** Surveys in the background take one thread at most, so that frames always find another. */
+  readonly #background = new SerialQueue();
+  readonly #isAlone: boolean;
   #framesStarted = 0;
 
-  constructor(workers: Workers, setup: TrackerSetup) {
+  /** `isAlone` says that the stream is new, and that no other needs the threads. */
+  constructor(workers: Workers, setup: TrackerSetup, isAlone = false) {
+    this.#isAlone = isAlone;
     this.#workers = workers;
     this.#setup = setup;
     this.#slot = workers.takeSolverSlot();
     const restored = setup.restorePoint && (decode(setup.restorePoint) as unknown as RestorePoint);
-    this.#calibrations = new CalibrationHistory(
-      setup.header.settings,
-      restored?.checkpoint.anchors.at(-1)?.appearance,
-    );
+    this.#calibrator = new Calibrator(setup.header.settings, restored?.checkpoint.anchors.at(-1)?.appearance);
   }
 
   /** Call in frame order. A frame that cannot be segmented is skipped, with the cause. */
@@ -115,29 +117,45 @@ export class FrameProcessor {
     return Math.min(CALIBRATION_LAG, this.#workers.segmenter.concurrency + FRAMES_BESIDE_SEGMENTING);
   }
 
-  /** Frames finish in any order, but each adds to the calibration in its turn. */
   async #segmentInTurn(job: FrameJob, number: number): Promise<Segmented> {
-    const calibrations = this.#calibrations;
-    await this.#calibrationAdded.until(() => calibrations.forFrame(number) !== undefined);
-    const result = await this.#segmentWith(
-      job,
-      calibrations.forFrame(number) as Appearance,
-      calibrations.isSurveyDue(number),
+    const { header, layout } = this.#setup;
+    const { history } = this.#calibrator;
+    const isSurveyed = usesBuiltInSegmenter(header, layout);
+    // A stream's second frame is always surveyed, so that need not wait for the first frame's result.
+    const startsEarly =
+      isSurveyed && this.#isAlone && number === 1 && header.settings.segmenter !== "threshold";
+    const early = startsEarly ? runSurvey(this.#workers, job.source, header) : undefined;
+    early?.catch(() => {});
+
+    const used = await this.#calibrator.forFrame(number);
+    const isDue = isSurveyed && history.isSurveyDue(number);
+    const thresholdOnly = isDue && !history.needsNetwork(number);
+    const survey = (source: FrameSource): Promise<Survey> =>
+      runSurvey(this.#workers, source, header, thresholdOnly);
+    // A survey cannot change how a frame with a settled calibration is segmented, so the frame does not wait for it.
+    const canWait = isDue && isSettled(used) && !isTiled(gridOf(header), header.settings);
+    const copy = canWait ? await inMemory(job.source) : undefined;
+    const result = await this.#segmentWith(job, used, () =>
+      isDue && !copy ? (early ?? survey(job.source)) : undefined,
     );
-    await this.#calibrationAdded.until(() => calibrations.count === number);
-    const calibration = calibrations.add("reason" in result ? undefined : result.frameCalibration);
-    this.#calibrationAdded.notify();
-    return "reason" in result ? result : { ...result, calibration };
+    if ("reason" in result) {
+      await this.#calibrator.add(number);
+      return result;
+    }
+    const later =
+      copy &&
+      this.#background.run(async () => (this.flow.closed ? undefined : survey(copy))).catch(() => undefined);
+    return { ...result, calibration: await this.#calibrator.add(number, result.frameCalibration, later) };
   }
 
   async #segmentWith(
     { t, source }: FrameJob,
     calibration: Appearance,
-    surveyDue: boolean,
+    survey: () => Promise<Survey> | undefined,
   ): Promise<TimedSegmentation | Skipped> {
     for (let attempt = 1; ; attempt++) {
       try {
-        return await segmentFrame(this.#workers, source, this.#setup, calibration, surveyDue);
+        return await segmentFrame(this.#workers, source, this.#setup, calibration, survey());
       } catch (error) {
         const { code, retry, message } = asCellwireError(error);
         // A failing disk or model is not the frame's fault, so the frame is not skipped and waits for the repair.

@@ -4,7 +4,7 @@ import type { Header } from "../core/header.js";
 import { type Layout, needsSegmenting, usesBuiltInSegmenter } from "../core/layout.js";
 import { isTiled } from "../core/tile-counts.js";
 import type { Threads } from "../runtime/threads.js";
-import type { Appearance } from "../segment/appearance.js";
+import type { Appearance, Survey } from "../segment/appearance.js";
 import { calibrate } from "../segment/calibrate.js";
 import { calibrationAfter } from "../segment/survey/recalibrate.js";
 import { firstRadiusGuess } from "../segment/threshold/intensity.js";
@@ -38,13 +38,25 @@ interface SegmentingWorkers {
   segmenter: Segmenter;
 }
 
-/** A frame's candidates, from the whole of it or from tiles. */
+/** A frame in memory is copied, so the caller keeps it. */
+export function runSurvey(
+  workers: SegmentingWorkers,
+  source: FrameSource,
+  header: Header,
+  thresholdOnly = false,
+): Promise<Survey> {
+  // A frame that needs tiles is too large to send to a worker whole.
+  const surveyor = isTiled(gridOf(header), header.settings) ? workers.local : workers.segmenter;
+  return surveyor.run("survey", copyOf(source), header, { thresholdOnly });
+}
+
+/** A frame's candidates, from the whole of it or from tiles. `surveying` is the frame's survey, if one is due. */
 export async function segmentFrame(
   workers: SegmentingWorkers,
   source: FrameSource,
   { header, layout }: { header: Header; layout: Layout },
   calibration: Appearance,
-  surveyDue: boolean,
+  surveying?: Promise<Survey>,
 ): Promise<TimedSegmentation> {
   // Labels and points need so little work that sending them to a worker would take longer.
   if (!needsSegmenting(header, layout)) return workers.local.run("segment", source, header, calibration);
@@ -62,9 +74,7 @@ export async function segmentFrame(
   if (!usesBuiltInSegmenter(header, layout)) return segmentWith(calibration);
 
   const began = performance.now();
-  // A frame that needs tiles is too large to send to a worker whole.
-  const surveyor = tiled ? workers.local : workers.segmenter;
-  const survey = surveyDue ? await surveyor.run("survey", copyOf(source), header, {}) : undefined;
+  const survey = await surveying;
   const used = survey ? calibrationAfter(survey, calibration, header.settings) : calibration;
   const result = used
     ? await segmentWith(used)

@@ -34,6 +34,8 @@ export interface TaskContext extends Appearance {
   sample?: number[][];
   /** The first guess at the cells' radius. */
   guess?: number;
+  /** For a survey that is to leave the network out. */
+  thresholdOnly?: boolean;
 }
 
 export type TimedSegmentation = Segmentation & { acquisition: Acquisition; milliseconds: number };
@@ -86,8 +88,8 @@ export const STATELESS_TASKS = {
     return proposeForTile(frame, header, calibration, guess, await predict(frame, header, sample));
   },
 
-  async survey(source: FrameSource, header: Header, _: TaskContext): Promise<Survey> {
-    const network = gridOf(header).depth === 1 ? await networkFor(header) : undefined;
+  async survey(source: FrameSource, header: Header, { thresholdOnly }: TaskContext): Promise<Survey> {
+    const network = gridOf(header).depth === 1 && !thresholdOnly ? await networkFor(header) : undefined;
     return surveyFrame(fromWireFrame(readFrame(source)), header, network);
   },
 };

@@ -24,6 +24,8 @@ export interface Survey {
   threshold: Trial;
   network?: Trial;
   agreement?: Agreement;
+  /** Set where the network was not asked. */
+  thresholdOnly?: boolean;
   /** The part of the frame that both have seen, as its physical top, left, bottom and right. */
   box?: number[];
 }

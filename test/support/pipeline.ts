@@ -1,10 +1,11 @@
 import { encodeInto } from "../../protocol/codec.js";
 import { declareFrom, toWireFrame } from "../../protocol/frames.js";
 import { createHeader } from "../../src/core/header.js";
+import { usesBuiltInSegmenter } from "../../src/core/layout.js";
 import { checkModel } from "../../src/model/check.js";
 import { CalibrationHistory } from "../../src/pipeline/calibration.js";
 import { checkFrame } from "../../src/pipeline/intake.js";
-import { segmentFrame } from "../../src/pipeline/segmenter.js";
+import { runSurvey, segmentFrame } from "../../src/pipeline/segmenter.js";
 import { STATELESS_TASKS, WHOLE_FRAME_TASKS } from "../../src/pipeline/segmenting.js";
 import { trackSegmented } from "./tracking.js";
 
@@ -30,7 +31,9 @@ export async function trackImages(frames, { model, ...declaration } = {}) {
       source,
       { header, layout },
       history.lagged,
-      history.isSurveyDue(number),
+      usesBuiltInSegmenter(header, layout) && history.isSurveyDue(number)
+        ? runSurvey(WORKERS, source, header, !history.needsNetwork(number))
+        : undefined,
     );
     segmented.push({ ...result, calibration: history.add(result.frameCalibration) });
   }

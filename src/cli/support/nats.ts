@@ -1,4 +1,3 @@
-import { setFlagsFromString } from "node:v8";
 import { type Command, Option } from "commander";
 import { CellwireError } from "../../../protocol/errors.js";
 import type { NatsOptions } from "../../cluster/options.js";
@@ -22,18 +21,7 @@ export function withNats(command: Command, needed: boolean): Command {
     .option("--nats-creds <file>", "a NATS credentials file")
     .option("--nats-ca <file>", "the authority that NATS's certificate is from")
     .option("--nats-cert <file>", "a certificate to show to NATS")
-    .option("--nats-key <file>", "its private key")
-    .hook("preAction", (self) => {
-      if (self.opts().nats) collectLessOften();
-    });
-}
-
-/**
- * Lets the heap grow further between garbage collections. The NATS client copies each frame several times,
- * and with a small heap that causes a full collection for every frame.
- */
-function collectLessOften(): void {
-  setFlagsFromString("--heap-growing-percent=200");
+    .option("--nats-key <file>", "its private key");
 }
 
 export function natsFrom({

@@ -113,60 +113,95 @@ export function applyLevels(channels: NumberArray[], { height, width }: Grid, le
   for (const [index, weight] of levels.weights.entries()) offset -= weight * levels.medians[index];
   values.fill(-offset);
   for (const [index, channel] of channels.entries()) {
-    const weight = levels.weights[index];
-    const middle = levels.medians[index];
-    if (weight === 0) continue;
-    for (let pixel = 0; pixel < values.length; pixel++) {
-      const value = weight * (channel[pixel] - middle);
-      if (Math.abs(value) < MAX_VALUE) values[pixel] += value;
-    }
+    if (levels.weights[index] !== 0)
+      addChannel(values, channel, levels.weights[index], levels.medians[index]);
   }
   return { values, height, width };
 }
 
-/** Scales a plane, and compresses its range so that dim cells show beside bright ones. */
+// The loops over pixels are functions of their own, which V8 optimises much sooner than one long function.
+
+function addChannel(values: Float32Array, channel: NumberArray, weight: number, middle: number): void {
+  for (let pixel = 0; pixel < values.length; pixel++) {
+    const value = weight * (channel[pixel] - middle);
+    if (Math.abs(value) < MAX_VALUE) values[pixel] += value;
+  }
+}
+
+/**
+ * Scales a plane, and compresses its range so that dim cells show beside bright ones. Each new pixel is the mean of the
+ * area that it covers, and its detail is the deviation there. Where the plane is enlarged, that is linear interpolation.
+ */
 export function networkInput(plane: Plane, [zoomY, zoomX]: [number, number]): NetworkInput {
   const height = Math.max(MIN_SIDE, Math.round(plane.height * zoomY));
   const width = Math.max(MIN_SIDE, Math.round(plane.width * zoomX));
-  const values = resize(plane, height, width);
-  const detail = new Float32Array(values.length);
-  if (MIN_SHRINKING ** 2 * zoomY * zoomX <= 1) {
-    const squares = plane.values.slice();
-    for (let pixel = 0; pixel < squares.length; pixel++) squares[pixel] *= squares[pixel];
-    const meanSquares = resize({ ...plane, values: squares }, height, width);
-    for (let pixel = 0; pixel < detail.length; pixel++)
-      detail[pixel] = Math.asinh(Math.sqrt(Math.max(0, meanSquares[pixel] - values[pixel] ** 2)));
+  const hasDetail = MIN_SHRINKING ** 2 * zoomY * zoomX <= 1;
+  const rows = tapsOf(plane.height, height);
+  const columns = tapsOf(plane.width, width);
+  const [values, detail] = [0, 1].map(() => new Float32Array(height * width));
+  const [row, squares] = [0, 1].map(() => new Float32Array(plane.width + columns.count));
+  for (let y = 0; y < height; y++) {
+    row.fill(0);
+    squares.fill(0);
+    for (let tap = 0; tap < rows.count; tap++) {
+      const weight = rows.weights[y * rows.count + tap];
+      if (weight > 0) addRow(plane, rows.first[y] + tap, weight, row, squares);
+    }
+    const [ownValues, ownDetail] = [values, detail].map((all) => all.subarray(y * width, (y + 1) * width));
+    resizeRow(row, columns, ownValues);
+    if (hasDetail) {
+      resizeRow(squares, columns, ownDetail);
+      toDeviations(ownDetail, ownValues);
+      compress(ownDetail);
+    }
+    compress(ownValues);
   }
-  for (let pixel = 0; pixel < values.length; pixel++) values[pixel] = Math.asinh(values[pixel]);
   return { values, detail, height, width };
 }
 
-/** Each new pixel is the mean of the area that it covers. Where the plane is enlarged, that is linear interpolation. */
-function resize(plane: Plane, height: number, width: number): Float32Array {
-  const rows = tapsOf(plane.height, height);
-  const columns = tapsOf(plane.width, width);
-  const source = plane.values;
-  const values = new Float32Array(height * width);
-  const row = new Float32Array(plane.width + columns.count);
-  for (let y = 0; y < height; y++) {
-    row.fill(0);
-    for (let tap = 0; tap < rows.count; tap++) {
-      const weight = rows.weights[y * rows.count + tap];
-      const from = (rows.first[y] + tap) * plane.width;
-      if (weight > 0) for (let x = 0; x < plane.width; x++) row[x] += weight * source[from + x];
-    }
-    for (let x = 0, at = 0; x < width; x++) {
-      let sum = 0;
-      for (let from = columns.first[x], stop = from + columns.count; from < stop; from++)
-        sum += columns.weights[at++] * row[from];
-      values[y * width + x] = sum;
-    }
+function addRow(
+  { values, width }: Plane,
+  y: number,
+  weight: number,
+  sums: Float32Array,
+  squares: Float32Array,
+): void {
+  for (let x = 0, from = y * width; x < width; x++) {
+    const value = values[from + x];
+    sums[x] += weight * value;
+    squares[x] += weight * Math.fround(value * value);
   }
-  return values;
+}
+
+function resizeRow(row: Float32Array, { first, weights, count }: Taps, resized: Float32Array): void {
+  for (let x = 0, at = 0; x < resized.length; x++) {
+    let sum = 0;
+    for (let from = first[x], stop = from + count; from < stop; from++) sum += weights[at++] * row[from];
+    resized[x] = sum;
+  }
+}
+
+function toDeviations(meanSquares: Float32Array, means: Float32Array): void {
+  for (let x = 0; x < means.length; x++)
+    meanSquares[x] = Math.sqrt(Math.max(0, meanSquares[x] - means[x] * means[x]));
+}
+
+/** Takes the inverse hyperbolic sine. This form is twice as fast as `Math.asinh`, and as exact as a float32 needs. */
+function compress(values: Float32Array): void {
+  for (let x = 0; x < values.length; x++) {
+    const size = Math.abs(values[x]);
+    values[x] = Math.sign(values[x]) * Math.log(size + Math.sqrt(size * size + 1));
+  }
+}
+
+interface Taps {
+  first: Int32Array;
+  weights: Float32Array;
+  count: number;
 }
 
 /** For each new pixel along an axis: the first old pixel that it covers, and the weights of `count` old pixels. */
-function tapsOf(from: number, to: number): { first: Int32Array; weights: Float32Array; count: number } {
+function tapsOf(from: number, to: number): Taps {
   const span = Math.max(1, from / to);
   const count = Math.ceil(span) + 1;
   const first = new Int32Array(to);

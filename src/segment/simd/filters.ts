@@ -3,7 +3,7 @@ import { inWorkspace, kernels, workspace } from "./workspace.js";
 
 export type Extent = Pick<Grid, "depth" | "height" | "width">;
 
-/** Up to about this radius, summing each window with SIMD is faster than a running sum in JavaScript. */
+/** Up to about this radius, summing each window with SIMD is faster than a running sum. */
 const MAX_DIRECT_RADIUS = 6;
 /** Below this sigma, the total radius is rounded down, so that a slight blur is not overdone. Chosen by hand. */
 const SMALL_SIGMA = 0.6;
@@ -22,9 +22,9 @@ export function blur(values: Float32Array, { depth, height, width }: Extent, sig
   for (let axis = 2; axis >= 0; axis--) {
     for (const radius of boxRadii(sigma[axis])) {
       if (radius === 0 || lengths[axis] === 1) continue;
-      if (radius <= MAX_DIRECT_RADIUS) {
-        kernels.boxMean(from.byteOffset, to.byteOffset, values.length, lengths[axis], strides[axis], radius);
-      } else runningMean(from, to, lengths[axis], strides[axis], Math.min(radius, lengths[axis]));
+      const line = [from.byteOffset, to.byteOffset, values.length, lengths[axis], strides[axis]];
+      if (radius <= MAX_DIRECT_RADIUS) kernels.boxMean(...line, radius);
+      else kernels.runningMean(...line, Math.min(radius, lengths[axis]));
       [from, to] = [to, from];
     }
   }
@@ -36,29 +36,6 @@ function boxRadii(sigma: number): [number, number] {
   const exactTotal = Math.sqrt(1 + 6 * sigma * sigma) - 1;
   const total = Math.max(0, Math.round(sigma < SMALL_SIGMA ? exactTotal - 0.5 : exactTotal));
   return [Math.ceil(total / 2), Math.floor(total / 2)];
-}
-
-/** A box mean along one axis. The window is cut short near an end, so that edge pixels count only once. */
-function runningMean(
-  from: Float32Array,
-  to: Float32Array,
-  length: number,
-  stride: number,
-  radius: number,
-): void {
-  const sums = new Float64Array(stride);
-  for (let block = 0; block < from.length; block += length * stride) {
-    sums.fill(0);
-    for (let at = -radius; at < length; at++) {
-      const here = block + at * stride;
-      const weight = 1 / (Math.min(length - 1, at + radius) - Math.max(0, at - radius) + 1);
-      for (let i = 0; i < stride; i++) {
-        if (at + radius < length) sums[i] += from[here + radius * stride + i];
-        if (at > radius) sums[i] -= from[here - (radius + 1) * stride + i];
-        if (at >= 0) to[here + i] = sums[i] * weight;
-      }
-    }
-  }
 }
 
 /** Replaces each value by the least (`sign` 1) or greatest (`sign` −1) within `radius`. It overwrites what `blur` does. */

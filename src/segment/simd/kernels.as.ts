@@ -35,6 +35,31 @@ export function boxMean(from: usize, to: usize, count: i32, length: i32, stride:
   }
 }
 
+/** So many lines are summed side by side. Their sums lie in the memory's first page. */
+const SUMMED_LINES = 256;
+const SUMS = 1024;
+
+/** The same mean by running sums, whose time does not depend on the radius. */
+export function runningMean(from: usize, to: usize, count: i32, length: i32, stride: i32, radius: i32): void {
+  for (let block = 0; block < count; block += length * stride) {
+    for (let first = 0; first < stride; first += SUMMED_LINES) {
+      const lines = min(SUMMED_LINES, stride - first);
+      for (let i = 0; i < lines; i++) store<f64>(SUMS + i * 8, 0);
+      for (let at = -radius; at < length; at++) {
+        const here = block + first + at * stride;
+        const weight = 1 / f64(min(length - 1, at + radius) - max(0, at - radius) + 1);
+        for (let i = 0; i < lines; i++) {
+          let sum = load<f64>(SUMS + i * 8);
+          if (at + radius < length) sum += load<f32>(from + (here + radius * stride + i) * 4);
+          if (at > radius) sum -= load<f32>(from + (here - (radius + 1) * stride + i) * 4);
+          if (at >= 0) store<f32>(to + (here + i) * 4, f32(sum * weight));
+          store<f64>(SUMS + i * 8, sum);
+        }
+      }
+    }
+  }
+}
+
 /** Stretches each row of a coarse map to `width`, interpolating between the centres of blocks of `step`. */
 export function stretchRows(from: usize, to: usize, rows: i32, blocks: i32, step: i32, width: i32): void {
   const perPixel = f32(1) / f32(step);

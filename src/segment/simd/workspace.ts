@@ -4,6 +4,7 @@ import { decodeBase64, type Kernel, PAGE, reserve } from "../../core/wasm.js";
 
 type Kernels = Record<
   | "boxMean"
+  | "runningMean"
   | "stretchRows"
   | "subtractRow"
   | "positiveRuns"

@@ -37,7 +37,7 @@ function follow(estimate: number | undefined, value: number | undefined): number
 }
 
 /** Whether the calibration has earned trust: two frames have agreed on it, and it still finds cells. */
-function isSettled({ radius, tentative, emptyFrames = 0 }: Appearance): boolean {
+export function isSettled({ radius, tentative, emptyFrames = 0 }: Appearance): boolean {
   return radius !== undefined && !tentative && emptyFrames < MAX_EMPTY_FRAMES;
 }
 
@@ -45,6 +45,19 @@ function isSettled({ radius, tentative, emptyFrames = 0 }: Appearance): boolean 
 export function isSurveyDue(calibration: Appearance, frame: number): boolean {
   const { surveyAt = -Infinity } = calibration;
   return !isSettled(calibration) || frame === surveyAt || frame === surveyAt + 1;
+}
+
+/**
+ * Whether a frame's survey is to run the network. Where the threshold segmenter is demanded, the network only gives the
+ * verdict its second opinion, and the first survey of each two is enough for that.
+ */
+export function needsNetwork(
+  calibration: Appearance,
+  frame: number,
+  { segmenter = "threshold" }: Settings,
+): boolean {
+  const { radius, emptyFrames, surveyAt } = calibration;
+  return segmenter !== "threshold" || radius === undefined || Boolean(emptyFrames) || frame === surveyAt;
 }
 
 /** What to segment a surveyed frame with, or undefined if it has no cells. A settled calibration does not give way. */
@@ -84,7 +97,8 @@ export function updateCalibration(
   if (!trial) return { ...calibration, ...schedule };
 
   const { agreement, network } = survey;
-  const secondOpinion = agreement && { ...agreement, sureness: network?.sureness ?? 0 };
+  const opinion = agreement && { ...agreement, sureness: network?.sureness ?? 0 };
+  const secondOpinion = survey.thresholdOnly ? calibration.secondOpinion : opinion;
   const updated = { ...followFrame(calibration, frameCalibration), ...schedule, secondOpinion };
   if (areAlike(trial, calibration)) return { ...updated, tentative: false };
   const earlier = calibration.survey?.[trial.segmenter];

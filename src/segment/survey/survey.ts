@@ -35,7 +35,7 @@ const MAX_SINGLE_CHANNELS = 4;
 
 /**
  * Calibrates both segmenters from nothing on one frame, and compares what they find. The one that the stream does not
- * use still gives a second opinion for the verdict. `network` is absent where it cannot be used.
+ * use still gives a second opinion for the verdict. `network` is absent where it cannot be used, or is not needed.
  */
 export async function surveyFrame(frame: ListedFrame, header: Header, network?: Network): Promise<Survey> {
   const whole = gridOf(header);
@@ -47,11 +47,11 @@ export async function surveyFrame(frame: ListedFrame, header: Header, network?: 
 
   const byThreshold = segment(frameOf(part), part.header, {});
   const threshold = trialOf("threshold", byThreshold, part);
-  const tried = network && (await tryNetwork(network, part));
+  if (!network) return { threshold, thresholdOnly: true };
+  const tried = await tryNetwork(network, part);
   if (!tried) {
     const { height, width } = gridOf(part.header);
-    const isGlow =
-      network && (threshold.radius ?? 0) > MAX_UNSEEN_RADIUS * Math.min(height, width) * pixelSize(whole);
+    const isGlow = (threshold.radius ?? 0) > MAX_UNSEEN_RADIUS * Math.min(height, width) * pixelSize(whole);
     return { threshold: isGlow ? { ...threshold, count: 0 } : threshold };
   }
   const { result, seen } = tried;

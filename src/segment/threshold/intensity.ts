@@ -62,14 +62,18 @@ export function measurePolarity(channels: NumberArray[], grid: Grid): Polarity {
   const surroundings = detail.values.slice();
   const reach = Math.min(detail.height, detail.width) * SURROUNDINGS_SHARE;
   blur(surroundings, detail, [0, reach, reach]);
-  let secondMoment = 0;
-  let thirdMoment = 0;
-  for (let i = 0; i < surroundings.length; i++) {
-    const contrast = detail.values[i] - surroundings[i];
-    secondMoment += contrast ** 2 / surroundings.length;
-    thirdMoment += contrast ** 3 / surroundings.length;
+  return skewnessOf(detail.values, surroundings) < DARK_SKEW ? "dark" : "bright";
+}
+
+function skewnessOf(values: Float32Array, surroundings: Float32Array): number {
+  let squares = 0;
+  let cubes = 0;
+  for (let i = 0; i < values.length; i++) {
+    const contrast = values[i] - surroundings[i];
+    squares += contrast * contrast;
+    cubes += contrast * contrast * contrast;
   }
-  return thirdMoment < DARK_SKEW * secondMoment ** 1.5 ? "dark" : "bright";
+  return (cubes * Math.sqrt(values.length)) / squares ** 1.5;
 }
 
 /** The first guess at the cells' radius. It is large, because a small guess would take large cells for background. */

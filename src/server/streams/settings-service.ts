@@ -3,12 +3,13 @@ import type { Change, CurrentSettings, SettingsPreview } from "../../../protocol
 import { CellwireError } from "../../../protocol/errors.js";
 import { gridOf } from "../../core/grid.js";
 import { checkSettingsFitShape, type Header } from "../../core/header.js";
+import { usesBuiltInSegmenter } from "../../core/layout.js";
 import { changeSettings, needsRecalibrating, type Settings } from "../../core/settings.js";
 import { checkRules } from "../../feedback/check.js";
 import { likelyMasks } from "../../lineage/cells.js";
 import type { Outdated } from "../../lineage/checkpoint.js";
 import { whySettingsDoNotFit } from "../../pipeline/intake.js";
-import { segmentFrame } from "../../pipeline/segmenter.js";
+import { runSurvey, segmentFrame } from "../../pipeline/segmenter.js";
 import { SerialQueue } from "../../runtime/serial-queue.js";
 import { storageError } from "../../store/files/disk.js";
 import { copyModel, headerWith, readModel, type Setup, setupOf } from "../../store/files/models.js";
@@ -102,13 +103,9 @@ export class SettingsService {
       const afresh = outdatedBy(this.#stream.setup, setup).calibration;
       const calibration = afresh ? {} : await store.logs.run("calibration", location);
       const input = { header, layout: location.layout };
-      const found = await segmentFrame(
-        workers,
-        { bytes },
-        input,
-        calibration,
-        calibration.radius === undefined,
-      );
+      const isDue = calibration.radius === undefined && usesBuiltInSegmenter(header, location.layout);
+      const survey = isDue ? runSurvey(workers, { bytes }, header) : undefined;
+      const found = await segmentFrame(workers, { bytes }, input, calibration, survey);
       const { segmenter = null, radius = null } = found.frameCalibration;
       return {
         t,

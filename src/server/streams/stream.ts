@@ -51,6 +51,7 @@ export class Stream implements ServedStream {
   #producing = false;
   readonly #intake = new SerialQueue();
   #previewing = false;
+  #preview?: { t: number; made: Promise<EncodedEvent | undefined> };
   /** Why intake has been stopped on purpose. */
   #stopReason?: string;
   /** Why the last frame could not be stored. */
@@ -243,7 +244,13 @@ export class Stream implements ServedStream {
     const { header, layout } = this.location;
     const path = this.frames.spooledAt(t)?.path;
     if (!path || layout.image.length + layout.maps.length === 0) return undefined;
-    return this.#services.workers.segmenting.run("preview", { path }, header).catch(() => undefined);
+    // Subscribers and relays ask for the same frame's.
+    if (this.#preview?.t !== t)
+      this.#preview = {
+        t,
+        made: this.#services.workers.segmenting.run("preview", { path }, header).catch(() => undefined),
+      };
+    return this.#preview.made;
   }
 
   status(): Status {

@@ -12,6 +12,9 @@ const flags = [
   "simd",
   "--importMemory",
   "--noAssert",
+  // One kernel file exports a function on vectors to the others. JavaScript never calls it.
+  "--disableWarning",
+  "112",
   // This keeps the functions' names, for profiles.
   "--debug",
 ];

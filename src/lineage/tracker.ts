@@ -3,6 +3,7 @@ import type { Acquisition } from "../core/acquisition.js";
 import { type Grid, gridOf, pixelSize, type Vector } from "../core/grid.js";
 import type { Header } from "../core/header.js";
 import { type Layout, measuredNames } from "../core/layout.js";
+import { merge } from "../core/merge.js";
 import { indicesWhere } from "../core/selection.js";
 import type { Settings } from "../core/settings.js";
 import { StageAxes } from "../core/stage-axes.js";
@@ -167,7 +168,7 @@ export class Tracker {
       acquisition,
       candidates,
       origin: newFrame.origin,
-      motion: { ...motion, links },
+      motion: merge(motion, { links }),
       calibration,
     });
     if (learned) frame.engulfed = learned.engulfed;

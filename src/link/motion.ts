@@ -1,4 +1,5 @@
 import { type Grid, pixelSize, type Vector } from "../core/grid.js";
+import { merge } from "../core/merge.js";
 import { clamp, median } from "../core/numeric.js";
 import type { Settings } from "../core/settings.js";
 import type { Candidates } from "../segment/candidates/candidates.js";
@@ -141,14 +142,14 @@ export function scalesOf(motion: Motion, settings: Settings, grid: Grid): Scales
 export function learnedScalesOf(motion: Motion, settings: Settings, grid: Grid): Scales {
   const scales = scalesOf(motion, settings, grid);
   const reach = Math.max(LEARNED_REACH_RADII * scales.radius, LEARNED_REACH_STEPS * scales.step);
-  return { ...scales, reach: settings.max_distance ?? reach };
+  return merge(scales, { reach: settings.max_distance ?? reach });
 }
 
 export function learnSize(motion: Motion, sample: Sample): Motion {
   const radius = sample.candidates.points
     ? usualSpacing(sample) / POINT_SPACING_RADII
     : sample.candidates.radius;
-  return { ...motion, radius: learn(motion.radius, radius, sample.cells.length) };
+  return merge(motion, { radius: learn(motion.radius, radius, sample.cells.length) });
 }
 
 /** Compares a frame with an earlier one. Returns how far the sample shifted, how much of that was a jump that the stage did not report, and the updated estimates. */

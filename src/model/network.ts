@@ -1,4 +1,5 @@
 import { createRequire } from "node:module";
+import { availableParallelism } from "node:os";
 import { sizeOf } from "../../protocol/arrays.js";
 import { type Network, SIDE_STEP } from "../segment/network/network.js";
 import { openSession, type Session } from "./runtime.js";
@@ -13,6 +14,9 @@ const TILING: ModelTiling = {
   crop: [0, 0, 0],
 };
 
+/** A second thread shortens the wait for a lone frame, and gives the same bits. */
+const THREADS = 2;
+
 const sessions = new Map<string, Promise<Session>>();
 
 /** The path of a graph that ships in the package. `training/segmenter` makes both. */
@@ -24,7 +28,8 @@ export function shippedGraph(name: "network" | "gradient"): string {
 export function loadNetwork(path = shippedGraph("network"), provider?: string): Network {
   const key = JSON.stringify([path, provider]);
   return async (input) => {
-    const session = sessions.get(key) ?? openSession(path, provider);
+    const session =
+      sessions.get(key) ?? openSession(path, provider, Math.min(THREADS, availableParallelism()));
     sessions.set(key, session);
     session.catch(() => sessions.delete(key));
     return networkOf(await session)(input);

@@ -38,7 +38,7 @@ export async function isNative(): Promise<boolean> {
 }
 
 /**
- * `source` is a path, or the bytes of a graph that is known to be sound. One thread is enough for segmenting, because
+ * `source` is a path, or the bytes of a graph that is known to be sound. The default is one thread, because
  * frames are already spread over the cores.
  */
 export async function openSession(
@@ -55,6 +55,8 @@ export async function openSession(
     executionProviders: [nativeFailure ? "wasm" : provider],
     intraOpNumThreads: threads,
     logSeverityLevel: LOG_FATAL_ONLY,
+    // A thread that spins while it waits would take a core from the other frames.
+    extra: { session: { intra_op: { allow_spinning: "0" } } },
   };
   const create = async (): Promise<InferenceSession> => {
     if (typeof source !== "string") return runtime.InferenceSession.create(source, options);

@@ -1,3 +1,4 @@
+import { merge } from "../core/merge.js";
 import { groupByKey, invertLists, type Lists, listCount } from "../core/numeric.js";
 
 /**
@@ -74,15 +75,14 @@ export function indexProblem(problem: Problem): Graph {
     vacancyCost[portOf(node, IN)] = appearCost[node];
     vacancyCost[portOf(node, OUT)] = disappearCost[node];
   }
-  return {
-    ...problem,
+  return merge(problem, {
     nodeCount,
     edgeCount: problem.edgeCost.length,
     endPort,
     portEnds: groupByKey(endPort, 2 * nodeCount),
     vacancyCost,
     nodeConflicts: invertLists(problem.conflicts, nodeCount),
-  };
+  });
 }
 
 /** The edge that an index into `ends` belongs to. */

@@ -1,4 +1,5 @@
 import type { SolverReport } from "../../protocol/events.js";
+import { merge } from "../core/merge.js";
 import { type Lists, listCount } from "../core/numeric.js";
 import type { NodeCosts } from "../link/objective.js";
 import type { Transition } from "../link/transitions.js";
@@ -97,7 +98,7 @@ export function solveSlices(
   const { nodes, nodeOf } = layOutNodes(slices, startsStream);
   const { edges, share, edgesOf } = layOutEdges(slices, nodeOf);
   const { conflicts, price } = layOutConflicts(slices, nodes.frameStart);
-  const solution = solve({ ...nodes, ...edges, conflicts }, { share, price });
+  const solution = solve(merge(merge(nodes, edges), { conflicts }), { share, price });
 
   let firstEdge = 0;
   let firstConflict = 0;

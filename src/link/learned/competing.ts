@@ -1,4 +1,5 @@
 import { areaOf, type Vector } from "../../core/grid.js";
+import { merge } from "../../core/merge.js";
 import { clamp, range } from "../../core/numeric.js";
 import { pick } from "../../core/selection.js";
 import type { Candidates } from "../../segment/candidates/candidates.js";
@@ -38,12 +39,11 @@ export function linkCompeting(
   const likely = readAs(target, target.likely, grid);
   const framesOf = (readings: Reading[], targets: Reading): SourceFrame[] =>
     frames.map(({ pair }, missed) => ({
-      pair: {
-        ...pair,
+      pair: merge(pair, {
         source: readings[missed].cells,
         history: historyOf(pair.history, readings[missed]),
         target: targets.cells,
-      },
+      }),
       cells: range(readings[missed].cells.count),
     }));
   const { scoring, correction } = scoreWithBestShift(
@@ -129,7 +129,9 @@ class MergedLinks {
       for (const offered of group) {
         const divides = offered.sibling >= 0;
         const transition = {
-          ...offered,
+          cost: offered.cost,
+          confidence: offered.confidence,
+          siblingConfidence: offered.siblingConfidence,
           source: sources[missed].original[offered.source],
           target: targets.original[offered.target],
           sibling: divides ? targets.original[offered.sibling] : -1,
@@ -137,7 +139,7 @@ class MergedLinks {
         transition.cost +=
           price[firstTarget + offered.target] + (divides ? price[firstTarget + offered.sibling] : 0);
         if (missed === 0) transition.cost += price[offered.source];
-        const key = [transition.source, transition.target, transition.sibling].join();
+        const key = `${transition.source},${transition.target},${transition.sibling}`;
         if (transition.cost < (this.transitions[missed].get(key)?.cost ?? Infinity))
           this.transitions[missed].set(key, transition);
       }

@@ -1,3 +1,4 @@
+import { merge } from "../../core/merge.js";
 import { median } from "../../core/numeric.js";
 import { type LinkStatistics, learn } from "../motion.js";
 import type { Edges, Surroundings } from "./edges.js";
@@ -119,11 +120,10 @@ function learnFromMoves(
   const before = scene.context.motion.links;
   const growth = learn(before.growth, median(growths), growths.length);
   const deviations = growths.map((value) => Math.abs(value - growth.value));
-  return {
-    ...before,
+  return merge(before, {
     residual: learn(before.residual, median(residuals), residuals.length),
     growth,
     growthSpread: learn(before.growthSpread, median(deviations), growths.length),
     lengthening: learn(before.lengthening, median(lengthenings), growths.length),
-  };
+  });
 }

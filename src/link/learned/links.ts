@@ -1,4 +1,5 @@
 import type { Vector } from "../../core/grid.js";
+import { merge } from "../../core/merge.js";
 import { type LinkStatistics, learn } from "../motion.js";
 import type { LinkContext, NodeCosts } from "../objective.js";
 import type { Transition } from "../transitions.js";
@@ -114,7 +115,7 @@ function findEngulfed(scoring: Scoring): Float64Array {
 function learnFromEvents({ scene, edges, options, beliefs, flow, certainty }: Scoring): LinkStatistics {
   const { sources, targets, targetShapes, context } = scene;
   const { ports } = options;
-  const statistics = { ...flow.statistics };
+  const statistics = merge(flow.statistics, {});
   const sums = { motherLogArea: 0, divisionGrowth: 0, divisionAsymmetry: 0, divisionSpan: 0 };
   let divided = 0;
   let dividedWithAge = 0;

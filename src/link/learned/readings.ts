@@ -1,4 +1,5 @@
 import { areaOf, type Grid, type Vector } from "../../core/grid.js";
+import { merge } from "../../core/merge.js";
 import { groupByKey, listAt, listCount, range } from "../../core/numeric.js";
 import { pick } from "../../core/selection.js";
 import { type Candidates, chooseLikely, describe } from "../../segment/candidates/candidates.js";
@@ -39,16 +40,17 @@ export function readAs(candidates: Candidates, original: Int32Array, grid: Grid)
   );
   const moments = sumMoments(candidates.atomMoments, groupByKey(cellOf, original.length));
   const sureness = Float64Array.from(original, (candidate) => candidates.sureness?.[candidate] ?? 1);
-  return { original, cells: describe({ ...proposal, sureness }, moments, candidates.background, grid) };
+  return { original, cells: describe(merge(proposal, { sureness }), moments, candidates.background, grid) };
 }
 
 export function historyOf(history: History, { original }: Reading): History {
-  const { velocity, ...others } = history;
-  const columns = Object.entries(others).map(([name, values]) => [name, pick(values, original)]);
-  const picked = new Float64Array(3 * original.length).map(
-    (_, at) => velocity[3 * original[Math.floor(at / 3)] + (at % 3)],
-  );
-  return { ...Object.fromEntries(columns), velocity: picked };
+  const velocity = new Float64Array(3 * original.length);
+  for (let at = 0; at < velocity.length; at++)
+    velocity[at] = history.velocity[3 * original[(at / 3) | 0] + (at % 3)];
+  const names = Object.keys(history) as (keyof History)[];
+  const picked = merge(history, { velocity });
+  for (const name of names) if (name !== "velocity") picked[name] = pick(history[name], original);
+  return picked;
 }
 
 /** The candidates that look most like the cells of another frame, in which the sample lies `shift` further on. */

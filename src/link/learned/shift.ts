@@ -1,4 +1,5 @@
 import type { Vector } from "../../core/grid.js";
+import { merge } from "../../core/merge.js";
 import type { Candidates } from "../../segment/candidates/candidates.js";
 import { voteForShifts } from "../drift.js";
 import type { LinkContext } from "../objective.js";
@@ -65,7 +66,10 @@ export function scoreWithBestShift(
 }
 
 export function shiftFrames(frames: SourceFrame[], correction: Vector): SourceFrame[] {
-  return frames.map(({ pair, cells }) => ({ cells, pair: { ...pair, shift: add(pair.shift, correction) } }));
+  return frames.map(({ pair, cells }) => ({
+    cells,
+    pair: merge(pair, { shift: add(pair.shift, correction) }),
+  }));
 }
 
 function add(a: Vector, b: Vector): Vector {

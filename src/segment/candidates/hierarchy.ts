@@ -64,8 +64,18 @@ export function proposeHierarchy(
   const parent = range(atomCount);
   const floor = [...atoms.floor];
   const judged = (frontier: Frontier): Frontier & { evidence: number } => {
-    const joined = { ...frontier, a: findRoot(parent, frontier.a), b: findRoot(parent, frontier.b) };
-    return { ...joined, evidence: judge.evidence(joined, ridgeOf(joined, floor)) };
+    const { pass, atPass, sum, length } = frontier;
+    const joined = {
+      a: findRoot(parent, frontier.a),
+      b: findRoot(parent, frontier.b),
+      pass,
+      atPass,
+      sum,
+      length,
+      evidence: 0,
+    };
+    joined.evidence = judge.evidence(joined, ridgeOf(joined, floor));
+    return joined;
   };
   // The weakest frontier is at the end.
   const waiting = atoms.frontiers.map(judged).sort((p, q) => q.evidence - p.evidence || q.pass - p.pass);

@@ -1,4 +1,5 @@
 import { type Grid, gridOf } from "../../core/grid.js";
+import { merge } from "../../core/merge.js";
 import { clamp, listAt, logit } from "../../core/numeric.js";
 import { type PruningSettings, pruningOf } from "../candidates/contours.js";
 import { proposeHierarchy, type RidgeJudge } from "../candidates/hierarchy.js";
@@ -45,7 +46,7 @@ export function proposeFromNetwork(
   const runs = clipRuns(enlargeAtoms(basins.runs, maps, grid), valid);
   const pruning = { ...pruningOf(grid, settings, radius, MAX_RADIUS_RATIO), minFrontier: -Infinity };
   const proposal = proposeHierarchy(withRuns(basins, runs), grid.width, pruning, JUDGE);
-  return { ...proposal, sureness: measureCandidates(proposal, maps, grid).sureness };
+  return merge(proposal, { sureness: measureCandidates(proposal, maps, grid).sureness });
 }
 
 /** Cuts the foreground where the depth dips. Each frontier notes the contact at its pass. */

@@ -1,6 +1,7 @@
 import type { NumberArray } from "../../../protocol/arrays.js";
 import { type Grid, pixelSize } from "../../core/grid.js";
 import { clamp, median, quantile } from "../../core/numeric.js";
+import { kernels, workspace } from "../simd/workspace.js";
 import { MAX_INTENSITY } from "../threshold/foreground.js";
 import { type NetworkInput, type Plane, WORKING_RADIUS } from "./network.js";
 
@@ -106,31 +107,31 @@ function sampleMeans(channel: NumberArray, { height, width }: Grid, side: number
   return means;
 }
 
-/** The channels as one plane at full resolution. */
+/** The channels as one plane at full resolution. It overwrites the workspace. */
 export function applyLevels(channels: NumberArray[], { height, width }: Grid, levels: Levels): Plane {
-  const values = new Float32Array(height * width);
+  const { signal, first: sums } = workspace(height * width);
   let offset = levels.offset;
   for (const [index, weight] of levels.weights.entries()) offset -= weight * levels.medians[index];
-  values.fill(-offset);
+  sums.fill(-offset);
   for (const [index, channel] of channels.entries()) {
-    if (levels.weights[index] !== 0)
-      addChannel(values, channel, levels.weights[index], levels.medians[index]);
+    if (levels.weights[index] === 0) continue;
+    signal.set(channel);
+    kernels.addWeighted(
+      signal.byteOffset,
+      sums.byteOffset,
+      sums.length,
+      levels.weights[index],
+      levels.medians[index],
+      MAX_VALUE,
+    );
   }
-  return { values, height, width };
-}
-
-// The loops over pixels are functions of their own, which V8 optimises much sooner than one long function.
-
-function addChannel(values: Float32Array, channel: NumberArray, weight: number, middle: number): void {
-  for (let pixel = 0; pixel < values.length; pixel++) {
-    const value = weight * (channel[pixel] - middle);
-    if (Math.abs(value) < MAX_VALUE) values[pixel] += value;
-  }
+  return { values: sums.slice(), height, width };
 }
 
 /**
  * Scales a plane, and compresses its range so that dim cells show beside bright ones. Each new pixel is the mean of the
  * area that it covers, and its detail is the deviation there. Where the plane is enlarged, that is linear interpolation.
+ * It overwrites the workspace.
  */
 export function networkInput(plane: Plane, [zoomY, zoomX]: [number, number]): NetworkInput {
   const height = Math.max(MIN_SIDE, Math.round(plane.height * zoomY));
@@ -138,60 +139,47 @@ export function networkInput(plane: Plane, [zoomY, zoomX]: [number, number]): Ne
   const hasDetail = MIN_SHRINKING ** 2 * zoomY * zoomX <= 1;
   const rows = tapsOf(plane.height, height);
   const columns = tapsOf(plane.width, width);
+  const pairCount = plane.width + columns.count;
+  // A kernel may write three values past a row's end.
+  const padded = width + 3;
+  const { signal, first, second, third } = workspace(
+    Math.max(plane.values.length, 2 * pairCount, 2 * padded, width + columns.weights.length),
+  );
+  const [means, deviations] = [0, padded].map((start) => second.subarray(start, start + width));
+  const weights = third.subarray(width);
+  signal.set(plane.values);
+  new Int32Array(third.buffer, third.byteOffset, width).set(columns.first);
+  weights.set(columns.weights);
+
   const [values, detail] = [0, 1].map(() => new Float32Array(height * width));
-  const [row, squares] = [0, 1].map(() => new Float32Array(plane.width + columns.count));
+  const rowBytes = plane.width * Float32Array.BYTES_PER_ELEMENT;
   for (let y = 0; y < height; y++) {
-    row.fill(0);
-    squares.fill(0);
+    first.fill(0, 0, 2 * pairCount);
     for (let tap = 0; tap < rows.count; tap++) {
       const weight = rows.weights[y * rows.count + tap];
-      if (weight > 0) addRow(plane, rows.first[y] + tap, weight, row, squares);
+      if (weight > 0)
+        kernels.addRow(
+          signal.byteOffset + (rows.first[y] + tap) * rowBytes,
+          first.byteOffset,
+          plane.width,
+          weight,
+        );
     }
-    const [ownValues, ownDetail] = [values, detail].map((all) => all.subarray(y * width, (y + 1) * width));
-    resizeRow(row, columns, ownValues);
-    if (hasDetail) {
-      resizeRow(squares, columns, ownDetail);
-      toDeviations(ownDetail, ownValues);
-      compress(ownDetail);
-    }
-    compress(ownValues);
+    // The taps past the row's end have no weight, but what the kernel has left there might not be finite.
+    first.fill(0, 2 * plane.width, 2 * pairCount);
+    kernels.finishRow(
+      first.byteOffset,
+      third.byteOffset,
+      weights.byteOffset,
+      columns.count,
+      means.byteOffset,
+      deviations.byteOffset,
+      width,
+    );
+    values.set(means, y * width);
+    if (hasDetail) detail.set(deviations, y * width);
   }
   return { values, detail, height, width };
-}
-
-function addRow(
-  { values, width }: Plane,
-  y: number,
-  weight: number,
-  sums: Float32Array,
-  squares: Float32Array,
-): void {
-  for (let x = 0, from = y * width; x < width; x++) {
-    const value = values[from + x];
-    sums[x] += weight * value;
-    squares[x] += weight * Math.fround(value * value);
-  }
-}
-
-function resizeRow(row: Float32Array, { first, weights, count }: Taps, resized: Float32Array): void {
-  for (let x = 0, at = 0; x < resized.length; x++) {
-    let sum = 0;
-    for (let from = first[x], stop = from + count; from < stop; from++) sum += weights[at++] * row[from];
-    resized[x] = sum;
-  }
-}
-
-function toDeviations(meanSquares: Float32Array, means: Float32Array): void {
-  for (let x = 0; x < means.length; x++)
-    meanSquares[x] = Math.sqrt(Math.max(0, meanSquares[x] - means[x] * means[x]));
-}
-
-/** Takes the inverse hyperbolic sine. This form is twice as fast as `Math.asinh`, and as exact as a float32 needs. */
-function compress(values: Float32Array): void {
-  for (let x = 0; x < values.length; x++) {
-    const size = Math.abs(values[x]);
-    values[x] = Math.sign(values[x]) * Math.log(size + Math.sqrt(size * size + 1));
-  }
 }
 
 interface Taps {

@@ -5,6 +5,7 @@
 
 export * from "./blocks.as";
 export * from "./runs.as";
+export * from "./scale.as";
 export * from "./watershed.as";
 
 /** The mean over `2 · radius + 1` values that lie `stride` apart, cut short at the ends of each line. */

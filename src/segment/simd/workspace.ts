@@ -17,6 +17,9 @@ type Kernels = Record<
   | "measureRuns"
   | "searchRuns"
   | "contourRuns"
+  | "addWeighted"
+  | "addRow"
+  | "finishRow"
   | "findDescents"
   | "listFlats"
   | "labelBasins",

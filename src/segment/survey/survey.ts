@@ -2,7 +2,7 @@ import type { NumberArray } from "../../../protocol/arrays.js";
 import type { ListedFrame } from "../../../protocol/frames.js";
 import { type Grid, gridOf, pixelSize, radiusOf } from "../../core/grid.js";
 import type { Header } from "../../core/header.js";
-import { numbersOf } from "../../core/numeric.js";
+import { clamp, numbersOf } from "../../core/numeric.js";
 import type { SegmenterName, Survey, Trial } from "../appearance.js";
 import type { Candidates } from "../candidates/candidates.js";
 import { fillPadding } from "../candidates/padding.js";
@@ -21,9 +21,11 @@ import { busiestWindow, cutWindow, type Window } from "./window.js";
 
 // The numbers below were chosen by hand.
 
-/** A larger frame is surveyed on a window with this side, and a volume on as many voxels as 32 such planes have. */
+/** A larger frame is surveyed on a window with this side, and a volume on as many voxels as two such planes have. */
 const MAX_SIDE = 1400;
-const MAX_PLANES = 32;
+const MAX_PLANES = 2;
+/** But a window is wide enough for a few large nuclei. */
+const MIN_SIDE = 256;
 /** The network's trial is limited to a window that has this side after scaling. */
 const MAX_SCALED_SIDE = 640;
 /** An object in which the network sees no cell is uneven light if its radius is over this share of the frame's side. */
@@ -39,7 +41,7 @@ const MAX_SINGLE_CHANNELS = 4;
  */
 export async function surveyFrame(frame: ListedFrame, header: Header, network?: Network): Promise<Survey> {
   const whole = gridOf(header);
-  const side = Math.ceil(MAX_SIDE * Math.min(1, Math.sqrt(MAX_PLANES / whole.depth)));
+  const side = Math.ceil(clamp(MAX_SIDE * Math.sqrt(MAX_PLANES / whole.depth), MIN_SIDE, MAX_SIDE));
   const { channels } = fillPadding(chooseChannels(frame.image ?? [], header).map(numbersOf), whole);
   const middlePlane = channels[0].subarray((whole.depth >> 1) * whole.height * whole.width);
   const { window } = busiestWindow(middlePlane, whole, side);

@@ -1,4 +1,5 @@
 import type { Vector } from "../../core/grid.js";
+import { merge } from "../../core/merge.js";
 import { groupByKey, median, quantileWithin, weightedQuantile } from "../../core/numeric.js";
 import { blur, extremeFilter } from "../simd/filters.js";
 import { type Coarse, sampleStride } from "./coarse.js";
@@ -49,7 +50,7 @@ export function estimateBackground(samples: Coarse, radius: Vector, noise: numbe
     blur(sums, samples, radii(SMOOTHNESS));
     addMeans(values, sums, weights);
   }
-  return { ...samples, values };
+  return merge(samples, { values });
 }
 
 // Each loop over the blocks is a function of its own, which V8 optimises much sooner than one long function.

@@ -1,5 +1,6 @@
 import type { NumberArray } from "../../../protocol/arrays.js";
 import { areaOf, type Grid, pixelCount, pixelSize } from "../../core/grid.js";
+import { merge } from "../../core/merge.js";
 import { clamp, median } from "../../core/numeric.js";
 import type { Settings } from "../../core/settings.js";
 import { proposeFromShape } from "../candidates/contours.js";
@@ -44,13 +45,12 @@ export function proposeFromImage(
     gamma: settings.gamma,
     noise: settings.noise,
   });
-  const crossSection = areaOf({ ...grid, dimensions: 2 }, radius);
+  const crossSection = areaOf(merge(grid, { dimensions: 2 }), radius);
   const foreground = clipRuns(fillHoles(runs, grid, MAX_HOLE * crossSection), valid);
   const brightness = { signal, floor: BRIGHTNESS_FLOOR * noise, weight: 2 * settings.gamma };
-  const proposal = {
-    ...proposeFromShape(foreground, grid, settings, radius, brightness),
+  const proposal = merge(proposeFromShape(foreground, grid, settings, radius, brightness), {
     fromBrightness: true,
-  };
+  });
   return { proposal, noise, sharpness };
 }
 

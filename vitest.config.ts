@@ -12,6 +12,7 @@ const SLOW_FILES = [
   "e2e/cli/commands",
   "e2e/browser/viewer",
   "e2e/browser/watching",
+  "e2e/browser/analysis",
   "e2e/server/machine",
   "integration/server/settings",
   "integration/server/streams",

@@ -70,7 +70,11 @@ export async function startFaultyWorker(url) {
 
 export async function startRelay(url, data = temporaryFolder(), port = 0) {
   const running = cellwire("relay", "--nats", url, "--data", data, "--port", port, "--log", "json");
-  const address = await eventually(() => running.output.stdout.match(/^(ws:.*)\n/)[1]);
+  const address = await eventually(() => {
+    const { stdout, stderr } = running.output;
+    if (!/^ws:.*\n/.test(stdout)) throw new Error(`the relay has not started: ${stderr}`);
+    return stdout.split("\n")[0];
+  });
   return {
     running,
     data,

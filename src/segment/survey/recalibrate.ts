@@ -29,6 +29,8 @@ const ODD_RADIUS_RATIO = 1.6;
 const ODD_COUNT_RATIO = 3;
 /** This is added to both counts, so that a change among a few cells is not odd. */
 const COUNT_MARGIN = 2;
+/** A second opinion that agrees on a smaller share of the cells is asked for again, since its frame may have been odd. */
+const MIN_AGREEMENT = 0.8;
 
 /** Moves a positive estimate towards a new value. A value of 0 counts as unknown. */
 function follow(estimate: number | undefined, value: number | undefined): number | undefined {
@@ -49,15 +51,16 @@ export function isSurveyDue(calibration: Appearance, frame: number): boolean {
 
 /**
  * Whether a frame's survey is to run the network. Where the threshold segmenter is demanded, the network only gives the
- * verdict its second opinion, and the first survey of each two is enough for that.
+ * verdict its second opinion. While the two agree, the first survey of each two is enough for that.
  */
 export function needsNetwork(
   calibration: Appearance,
   frame: number,
   { segmenter = "threshold" }: Settings,
 ): boolean {
-  const { radius, emptyFrames, surveyAt } = calibration;
-  return segmenter !== "threshold" || radius === undefined || Boolean(emptyFrames) || frame === surveyAt;
+  const { secondOpinion, emptyFrames, surveyAt } = calibration;
+  if (segmenter !== "threshold" || !secondOpinion || emptyFrames || frame === surveyAt) return true;
+  return Math.min(secondOpinion.ofThreshold, secondOpinion.ofNetwork) < MIN_AGREEMENT;
 }
 
 /** What to segment a surveyed frame with, or undefined if it has no cells. A settled calibration does not give way. */
@@ -114,7 +117,8 @@ export function updateCalibration(
     sharpness,
     count,
     ...schedule,
-    secondOpinion,
+    // An earlier opinion is about other cells, unless its survey is the one that has been confirmed.
+    secondOpinion: confirmed ? secondOpinion : opinion,
     tentative: !confirmed,
   };
 }

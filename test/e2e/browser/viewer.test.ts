@@ -137,7 +137,7 @@ describe.skipIf(lacking("Chromium", CHROMIUM))("the viewer", () => {
       (
         await Promise.all([page.waitForEvent("download"), page.getByRole("link", { name }).click()])
       )[0].path();
-    const rows = readFileSync(await download("CSV"), "utf8")
+    const rows = readFileSync(await download("Table of cells (CSV)"), "utf8")
       .trim()
       .split("\n");
     expect(rows).toHaveLength(1 + (await collect(stream.each("cells"))).length);
@@ -194,7 +194,7 @@ describe.skipIf(lacking("Chromium", CHROMIUM))("the viewer", () => {
     await page.getByRole("tab", { name: "Export" }).click();
     const [download] = await Promise.all([
       page.waitForEvent("download"),
-      page.getByRole("link", { name: "CSV" }).click(),
+      page.getByRole("link", { name: "Table of cells (CSV)" }).click(),
     ]);
     expect(readFileSync(await download.path(), "utf8")).toMatch(/^track_id,/);
     expect(download.url()).not.toContain(observer);

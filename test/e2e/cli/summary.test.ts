@@ -26,11 +26,13 @@ test("`track` ends with a summary and a preview, and leaves another picture of t
   expect(stderr).not.toMatch(/warning|doubtful/);
 
   const path = join(out, "preview.png");
-  const { width, height, data } = decode(readFileSync(path));
+  const { width, height, data, palette } = decode(readFileSync(path));
   expect(Math.round(width / height)).toBe(3);
   const outlinePixels = [0, 0, 0];
-  for (let pixel = 0; pixel < width * height; pixel++)
-    if (data[3 * pixel] !== data[3 * pixel + 2]) outlinePixels[Math.floor((3 * (pixel % width)) / width)]++;
+  for (let pixel = 0; pixel < width * height; pixel++) {
+    const [red, , blue] = palette[data[pixel]];
+    if (red !== blue) outlinePixels[Math.floor((3 * (pixel % width)) / width)]++;
+  }
   for (const count of outlinePixels)
     expect(count / (height * height)).toSatisfy((share) => share > 0.005 && share < 0.05);
 

@@ -100,7 +100,13 @@ const FURTHER_CHECKS = {
       ],
       track_node_props: { tracklet: "track_id", lineage: "lineage_id" },
     });
-    expect(found.columns.slice(-4)).toEqual(['intensity_=1+1 <"a/b">', "individual_id", "y_um", "x_um"]);
+    expect(found.columns.slice(-5)).toEqual([
+      'intensity_=1+1 <"a/b">',
+      "individual_id",
+      "time_s",
+      "y_um",
+      "x_um",
+    ]);
     expect(await ctcMetrics(join(out, "ctc"))).toMatchObject({ Valid: 1 });
   },
   volume(found) {

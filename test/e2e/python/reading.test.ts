@@ -194,7 +194,7 @@ describe.skipIf(noPython)("files that tifffile, zarr-python and ndstorage write"
     ]);
     await cellwire("export", "--data", data, "--stream", "run", "--out", join(out, "sent"));
     await cellwire("track", ...input, "--out", join(out, "tracked"));
-    expect(readdirSync(join(out, "sent"))).toEqual(["left", "right_"]);
+    expect(readdirSync(join(out, "sent"))).toEqual(["left", "right_", "tracks.csv"]);
     for (const position of ["left", "right_"]) {
       const [sent, tracked] = ["sent", "tracked"].map((name) =>
         readFileSync(join(out, name, position, "tracks.csv"), "utf8"),

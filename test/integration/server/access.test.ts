@@ -40,6 +40,10 @@ const WHO_MAY = {
   "GET /access": TOKENS,
   "GET /streams": [...READERS, "elsewhere"],
   "GET /metrics": [...READERS, "elsewhere"],
+  "GET /analysis": [...READERS, "elsewhere"],
+  "POST /analysis": [...READERS, "elsewhere"],
+  "POST /analysis/export/{format}": [...READERS, "elsewhere"],
+  "POST /streams/{stream}/colouring": READERS,
   "POST /tickets": [...READERS, "elsewhere"],
   "POST /streams/{stream}/edits": ["edit"],
   "PUT /streams/{stream}/features": ["edit"],
@@ -58,7 +62,7 @@ const WHO_MAY = {
 
 test("every route is tried with every role, and with none", async () => {
   const { http, tokens } = await guardedServer();
-  const values = { stream: "s", id: 1, t: 0, format: "csv", path: "zarr.json" };
+  const values = { stream: "s", id: 1, t: 0, format: "summary", path: "zarr.json" };
   const deletingLast = ROUTES.toSorted(
     (a, b) => Number(a.method === "DELETE") - Number(b.method === "DELETE"),
   );
@@ -82,6 +86,21 @@ test("every route is tried with every role, and with none", async () => {
       ).toBe(expected);
     }
   }
+});
+
+test("an analysis holds only the streams that the token may see", async () => {
+  const { http, tokens } = await guardedServer();
+  const ask = (path, body) =>
+    fetch(http + path, { method: "POST", headers: bearer(tokens.elsewhere), body: JSON.stringify(body) });
+  const analysis = await (await ask("/analysis", {})).json();
+  expect(analysis.streams.map(({ name }) => name)).toEqual(["mine/1"]);
+  const selection = { streams: ["mine/1", "s"] };
+  for (const [path, body] of [
+    ["/analysis", selection],
+    ["/analysis/export/summary", selection],
+    ["/streams/mine%2F1/colouring", { t: 0, by: "state", selection }],
+  ])
+    expect((await ask(path, body)).status, path).toBe(403);
 });
 
 test("every message is tried with every role, and with none", async () => {

@@ -56,7 +56,7 @@ test("DELETE /streams/a?stream=b deletes a", async () => {
 
 test("on every route, the query changes neither a path variable nor the access check", async () => {
   const { ask, onlyA } = await serverWithTokens(["a", "b"]);
-  const inPath = { stream: "a", id: "1", t: "0", format: "csv", path: "zarr.json" };
+  const inPath = { stream: "a", id: "1", t: "0", format: "summary", path: "zarr.json" };
   const inQuery = { stream: "b", id: "2", t: "3", format: "json", path: "other" };
   const bodies = {
     "/tickets": { path: "/" },
@@ -64,6 +64,7 @@ test("on every route, the query changes neither a path variable nor the access c
     "/streams/{stream}/settings/preview": { t: 0 },
     "/streams/{stream}/retrack": { stream: "c" },
     "/streams/{stream}/pause": { seconds: 1 },
+    "/streams/{stream}/colouring": { t: 0, by: "state" },
   };
   onTestFinished(() => void vi.restoreAllMocks());
   for (const route of ROUTES) {

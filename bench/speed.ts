@@ -1,3 +1,4 @@
+import { exportGrowth, heavyFrame } from "./speed/growth.js";
 import { firstResult, long, socket, streams, subscribers } from "./speed/live.js";
 import { queries } from "./speed/queries.js";
 import { scaling } from "./speed/scaling.js";
@@ -15,6 +16,8 @@ await runParts({
   streams,
   subscribers,
   long,
+  exports: exportGrowth,
+  heavy: heavyFrame,
   queries,
   scaling,
   states,

@@ -9,7 +9,7 @@ import type { Recording } from "./recording.js";
 /**
  * Short texts are joined before they are written, to save a call for each row. The value affects only speed.
  */
-const PARTS_PER_WRITE = 1024;
+const CHARACTERS_PER_WRITE = 65_536;
 
 export type Row = Cell & { t: number; time?: number; individual_id: number };
 
@@ -103,7 +103,14 @@ export function* inBatches<T>(items: Iterable<T>, size: number): Generator<T[]> 
 
 export function writeText(path: string, parts: Iterable<string>, flags: "w" | "a" = "w"): Promise<void> {
   function* joined(): Generator<string> {
-    for (const batch of inBatches(parts, PARTS_PER_WRITE)) yield batch.join("");
+    let text = "";
+    for (const part of parts) {
+      text += part;
+      if (text.length < CHARACTERS_PER_WRITE) continue;
+      yield text;
+      text = "";
+    }
+    yield text;
   }
   return pipeline(joined(), createWriteStream(path, { flags }));
 }

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { CellwireError } from "../../../protocol/errors.js";
 import { paintLabels } from "../../../protocol/masks.js";
 import { writeTiff } from "../tiff/write.js";
-import type { Recording } from "./recording.js";
+import { type Recording, scan } from "./recording.js";
 
 // The Cell Tracking Challenge asks for 16-bit masks, and for frame numbers of at least three digits.
 const MAX_LABEL = 65_535;
@@ -24,7 +24,7 @@ interface Piece {
  */
 export async function writeCtc(folder: string, recording: Recording): Promise<void> {
   const shape = recording.header.shape as number[];
-  const { pieces, frameCount } = cutIntoPieces(recording);
+  const { pieces, frameCount } = await cutIntoPieces(recording);
   await mkdir(folder);
   const rows = pieces.map(
     ({ label, first, last, parent }) => `${label} ${first} ${last} ${parent?.label ?? 0}\n`,
@@ -44,12 +44,12 @@ export async function writeCtc(folder: string, recording: Recording): Promise<vo
   }
 }
 
-function cutIntoPieces({ commits }: Recording): { pieces: Piece[]; frameCount: number } {
+async function cutIntoPieces(recording: Recording): Promise<{ pieces: Piece[]; frameCount: number }> {
   const pieces: Piece[] = [];
   const latest = new Map<number, Piece>();
   let frame = 0;
   let highest = 0;
-  for (const { cells } of commits(false)) {
+  for await (const { cells } of scan(recording)) {
     for (const { track_id: track, parent_track_id } of cells) {
       const earlier = latest.get(track);
       if (earlier?.last === frame - 1) earlier.last = frame;

@@ -37,7 +37,7 @@ export async function writeGeff(path: string, recording: Recording): Promise<voi
         { identifier, name, dtype: integer ? "int64" : "float64", varlength: false },
       ]),
     );
-  const { interval } = surveyOf(recording);
+  const { interval } = await surveyOf(recording);
   const geff = {
     geff_version: "1.3",
     directed: true,

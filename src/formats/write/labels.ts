@@ -35,7 +35,7 @@ export async function writeLabelZarr(path: string, recording: Recording): Promis
   for (const commit of recording.commits(true)) {
     await writeFiles(path, encodeChunks([commit.t], { data: paintLabels(commit, shape), shape }));
   }
-  const { times, interval } = surveyOf(recording);
+  const { times, interval } = await surveyOf(recording);
   await writeFiles(
     path,
     await encodeMetadata({ header, dtype: "uint32", frames: (times.at(-1) ?? -1) + 1, interval }),
@@ -43,10 +43,10 @@ export async function writeLabelZarr(path: string, recording: Recording): Promis
 }
 
 /** Writes the committed frames' track IDs as an OME-TIFF, in 16 bits if they fit. */
-export function writeLabelTiff(path: string, recording: Recording): Promise<void> {
+export async function writeLabelTiff(path: string, recording: Recording): Promise<void> {
   const { scale, unit } = recording.header;
   const shape = recording.header.shape as number[];
-  const { times, interval, highestTrack } = surveyOf(recording);
+  const { times, interval, highestTrack } = await surveyOf(recording);
   if (times.length === 0)
     throw new CellwireError("unsupported", "a TIFF needs a frame, and none is committed yet");
   const wide = highestTrack > MAX_UINT16;

@@ -1,9 +1,10 @@
+import { setImmediate } from "node:timers/promises";
 import { fileWriter, ParquetWriter, schemaFromColumnData } from "hyparquet-writer";
 import { inBatches, type Row, rowsOf, tableColumnsOf } from "./columns.js";
 import type { Recording } from "./recording.js";
 
 /** A row group is held in memory while it is written. The size is chosen to keep that small. */
-const ROWS_PER_GROUP = 65_536;
+const ROWS_PER_GROUP = 16_384;
 
 function nullIfNaN(value: number): number | null {
   return Number.isNaN(value) ? null : value;
@@ -26,6 +27,8 @@ export async function writeParquet(path: string, recording: Recording): Promise<
   });
   for (const rows of inBatches(rowsOf(recording), ROWS_PER_GROUP)) {
     await writer.write({ columnData: dataOf(rows), rowGroupSize: ROWS_PER_GROUP });
+    // The writer is synchronous, and Ctrl-C needs a turn.
+    await setImmediate();
   }
   await writer.finish();
 }

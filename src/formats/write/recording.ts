@@ -1,8 +1,11 @@
+import { setImmediate } from "node:timers/promises";
 import type { NdArray } from "../../../protocol/arrays.js";
 import type { Body, Verdict } from "../../../protocol/events.js";
 import type { Acquisition } from "../../core/acquisition.js";
 import type { Header } from "../../core/header.js";
 import type { Layout } from "../../core/layout.js";
+
+type Commit = Pick<Body<"commit">, "t" | "time" | "stage" | "cells" | "masks">;
 
 /** A stream's committed result. Writers read it one frame at a time, and may read it several times. */
 export interface Recording {
@@ -15,10 +18,7 @@ export interface Recording {
   /** It changes when something that was committed has changed. */
   revision: number;
   /** With `from`, only the frames from that `t` on. */
-  commits(
-    withMasks: boolean,
-    from?: number,
-  ): Iterable<Pick<Body<"commit">, "t" | "time" | "stage" | "cells" | "masks">>;
+  commits(withMasks: boolean, from?: number): Iterable<Commit>;
   /** A frame's channels, where it has an image that is still stored. */
   imageAt(t: number): Promise<NdArray[] | undefined>;
   history(): History;
@@ -52,10 +52,18 @@ export function intervalBetween(first: Acquisition, last: Acquisition): number |
   return interval > 0 ? Number(interval.toPrecision(INTERVAL_DIGITS)) : undefined;
 }
 
-export function surveyOf({ commits }: Recording): Survey {
+/** The commits without masks. Timers and Ctrl-C get their turn between two frames, though nothing is written yet. */
+export async function* scan({ commits }: Recording): AsyncGenerator<Commit> {
+  for (const commit of commits(false)) {
+    yield commit;
+    await setImmediate();
+  }
+}
+
+export async function surveyOf(recording: Recording): Promise<Survey> {
   const survey: Survey = { times: [], cells: 0, highestTrack: 0 };
   let first: Acquisition | undefined;
-  for (const { t, time, cells } of commits(false)) {
+  for await (const { t, time, cells } of scan(recording)) {
     first ??= { t, time };
     survey.times.push(t);
     survey.interval = intervalBetween(first, { t, time });

@@ -2,6 +2,7 @@ import type { Cell } from "../../../protocol/cells.js";
 import { gridOf, pixelSize, radiusOf } from "../../core/grid.js";
 import { roundTo } from "../../core/numeric.js";
 import { writeText } from "./columns.js";
+import { GroupedRows } from "./grouped-rows.js";
 import { type Recording, surveyOf } from "./recording.js";
 
 /** TrackMate needs a radius, and a point has none. This one is chosen to be large enough to see. */
@@ -49,13 +50,13 @@ function declare(group: string, features: Feature[]): string {
 }
 
 /** Writes a TrackMate session, in physical units. TrackMate calls a cell a spot, and a lineage a track. */
-export function writeTrackMate(path: string, recording: Recording): Promise<void> {
+export async function writeTrackMate(path: string, recording: Recording): Promise<void> {
   const { header } = recording;
   const grid = gridOf(header);
   const [sizeZ, sizeY, sizeX] = grid.spacing;
   // "unit" is ImageJ's name for the unit of a scale that has none.
   const unit = header.unit ?? (grid.spacing.every((size) => size === 1) ? "pixel" : "unit");
-  const { times, interval, cells: spotCount } = surveyOf(recording);
+  const { times, interval, cells: spotCount } = await surveyOf(recording);
   const own = recording.features.map(
     (name, i): Feature => [`FEATURE_${i}_${name.toUpperCase().replace(/\W/g, "_")}`, name, "NONE"],
   );
@@ -75,36 +76,35 @@ export function writeTrackMate(path: string, recording: Recording): Promise<void
       ...Object.fromEntries(own.map(([key, name]) => [key, features[name] ?? Number.NaN])),
     });
 
+  // The file lists the links by lineage, each with its source, target and cost.
+  const links = new GroupedRows(`${path}.links`);
   function* parts(): Generator<string> {
     yield '<?xml version="1.0" encoding="UTF-8"?>\n<TrackMate version="7.0.0">\n<Log>Tracked by cellwire.</Log>\n';
     yield tag("Model", { spatialunits: unit, timeunits: interval ? "sec" : "frame" }, ">");
     yield `<FeatureDeclarations>\n${declare("SpotFeatures", [...SPOT_FEATURES, ...own])}`;
     yield `${declare("EdgeFeatures", EDGE_FEATURES)}${declare("TrackFeatures", TRACK_FEATURES)}</FeatureDeclarations>\n`;
-    // For each lineage, a flat list of its links' source, target and cost.
-    const links = new Map<number, number[]>();
     yield tag("AllSpots", { nspots: spotCount }, ">");
     for (const { t, cells } of recording.commits(false)) {
       if (cells.length)
         yield `${tag("SpotsInFrame", { frame: t }, ">")}${cells.map((cell) => spot({ ...cell, t })).join("")}</SpotsInFrame>\n`;
-      for (const { id, parent_id, lineage_id, confidence } of cells.filter((cell) => cell.parent_id >= 0)) {
-        const triples = links.get(lineage_id) ?? [];
-        triples.push(parent_id, id, roundTo(1 - (confidence ?? 0), COST_DECIMALS));
-        links.set(lineage_id, triples);
-      }
+      for (const { id, parent_id, lineage_id, confidence } of cells.filter((cell) => cell.parent_id >= 0))
+        links.add(lineage_id, [parent_id, id, roundTo(1 - (confidence ?? 0), COST_DECIMALS)]);
     }
     yield "</AllSpots>\n<AllTracks>\n";
-    for (const [index, [lineage, triples]] of [...links].entries()) {
+    const lineages = links.groups();
+    for (const [index, lineage] of lineages.entries()) {
       yield tag("Track", { name: `Track_${lineage}`, TRACK_ID: lineage, TRACK_INDEX: index }, ">");
-      for (let i = 0; i < triples.length; i += 3)
-        yield tag("Edge", {
-          SPOT_SOURCE_ID: triples[i],
-          SPOT_TARGET_ID: triples[i + 1],
-          LINK_COST: triples[i + 2],
-        });
+      for (const triples of links.read(lineage))
+        for (let i = 0; i < triples.length; i += 3)
+          yield tag("Edge", {
+            SPOT_SOURCE_ID: triples[i],
+            SPOT_TARGET_ID: triples[i + 1],
+            LINK_COST: triples[i + 2],
+          });
       yield "</Track>\n";
     }
     yield "</AllTracks>\n<FilteredTracks>\n";
-    for (const lineage of links.keys()) yield tag("TrackID", { TRACK_ID: lineage });
+    for (const lineage of lineages) yield tag("TrackID", { TRACK_ID: lineage });
     yield "</FilteredTracks>\n</Model>\n<Settings>\n";
     const frames = (times.at(-1) ?? 0) + 1;
     const { depth, height, width } = grid;
@@ -135,5 +135,5 @@ export function writeTrackMate(path: string, recording: Recording): Promise<void
     yield "<AnalyzerCollection><SpotAnalyzers/><EdgeAnalyzers/><TrackAnalyzers/></AnalyzerCollection>\n</Settings>\n";
     yield '<GUIState state="ConfigureViews"/>\n<DisplaySettings>{}</DisplaySettings>\n</TrackMate>\n';
   }
-  return writeText(path, parts());
+  await writeText(path, parts()).finally(() => links.close());
 }

@@ -93,7 +93,7 @@ test("an analysis holds only the streams that the token may see", async () => {
   const ask = (path, body) =>
     fetch(http + path, { method: "POST", headers: bearer(tokens.elsewhere), body: JSON.stringify(body) });
   const analysis = await (await ask("/analysis", {})).json();
-  expect(analysis.streams.map(({ name }) => name)).toEqual(["mine/1"]);
+  expect(analysis.wells.flatMap(({ streams }) => streams)).toEqual(["mine/1"]);
   const selection = { streams: ["mine/1", "s"] };
   for (const [path, body] of [
     ["/analysis", selection],

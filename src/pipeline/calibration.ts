@@ -26,14 +26,9 @@ export class CalibrationHistory {
     this.#oldest = restored ? -1 : 0;
   }
 
-  /** How many frames have been added. */
-  get count(): number {
-    return this.#oldest + this.#recent.length;
-  }
-
   /** The calibration to segment the next frame with. */
   get lagged(): Appearance {
-    return this.forFrame(this.count) as Appearance;
+    return this.forFrame(this.#oldest + this.#recent.length) as Appearance;
   }
 
   /** The calibration to segment a frame with, or undefined while the frame that it comes from is still to be added. */

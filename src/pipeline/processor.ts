@@ -133,8 +133,8 @@ export class FrameProcessor {
     const survey = (source: FrameSource): Promise<Survey> =>
       runSurvey(this.#workers, source, header, thresholdOnly);
     // A survey cannot change how a frame with a settled calibration is segmented, so the frame does not wait for it.
-    const canWait = isDue && isSettled(used) && !isTiled(gridOf(header), header.settings);
-    const copy = canWait ? await inMemory(job.source) : undefined;
+    const inBackground = isDue && isSettled(used) && !isTiled(gridOf(header), header.settings);
+    const copy = inBackground ? await inMemory(job.source) : undefined;
     const result = await this.#segmentWith(job, used, () =>
       isDue && !copy ? (early ?? survey(job.source)) : undefined,
     );

@@ -135,7 +135,8 @@ export class Experiment {
   }
 }
 
-function keyOf({ name, live }: Source): string {
+/** What tells a stream from the others in `Memory`, even from an earlier one of the same name. */
+export function keyOf({ name, live }: Source): string {
   return live?.epoch ?? name;
 }
 

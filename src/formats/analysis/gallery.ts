@@ -6,7 +6,7 @@ import type { Window } from "../../../protocol/view.js";
 import type { Grid } from "../../core/grid.js";
 import { clamp, numbersOf } from "../../core/numeric.js";
 import { shade } from "../../core/shade.js";
-import type { Experiment } from "./experiment.js";
+import { type Experiment, keyOf } from "./experiment.js";
 
 /** In pixels. A small cell is enlarged to about this, so that its outline does not hide it. */
 const SIDE = 112;
@@ -31,7 +31,7 @@ export async function addPictures({ items, picture_side }: States, experiment: E
     const side = Math.ceil(picture_side / spacing[2]);
     await source.read(async (recording) => {
       for (const example of own) {
-        const key = [source.live?.epoch ?? source.name, recording.revision, example.id, side];
+        const key = [keyOf(source), recording.revision, example.id, side];
         const slot = experiment.memory.slot<Pick<Example, "picture">>("picture", ...key);
         if (!("picture" in slot)) {
           const [{ cells, masks }] = recording.commits(true, example.t);

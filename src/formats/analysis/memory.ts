@@ -9,11 +9,12 @@ export class Memory {
   slot<T extends object>(...keys: unknown[]): Partial<T> {
     const key = JSON.stringify(keys);
     const value = this.#entries.get(key)?.value ?? {};
-    this.#entries.set(key, { value, used: Date.now() });
+    this.#entries.set(key, { value, used: performance.now() });
     return value;
   }
 
   forgetUnused(): void {
-    for (const [key, { used }] of this.#entries) if (Date.now() - used > KEPT_MS) this.#entries.delete(key);
+    for (const [key, { used }] of this.#entries)
+      if (performance.now() - used > KEPT_MS) this.#entries.delete(key);
   }
 }

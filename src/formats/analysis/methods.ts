@@ -1,5 +1,6 @@
 import type { Analysis } from "../../../protocol/analysis.js";
 import { SPEED_STEPS } from "../../analysis/streams/observer.js";
+import { sum } from "../../analysis/streams/statistics.js";
 import { listNames, type StreamFacts } from "../../analysis/streams/units.js";
 import { hasMasks, needsSegmenting } from "../../core/layout.js";
 import { VERSION } from "../../core/version.js";
@@ -34,7 +35,7 @@ export function methodsOf({ streams }: Experiment, { states, wells, cells }: Ana
     const text = settingsText(header.settings);
     namesBySettings.set(text, [...(namesBySettings.get(text) ?? []), name]);
   }
-  const edits = streams.reduce((all, { history }) => all + history.edits, 0);
+  const edits = sum(streams.map(({ history }) => history.edits));
   const count = (value: number): string => value.toLocaleString("en-US");
   const sentences = [
     `Cells were taken from ${[...new Set(facts.map(cellSourceOf))].join(" or ")}, and tracked and analysed with cellwire ${VERSION}.`,

@@ -18,7 +18,7 @@ function chunk(type: string, data: Uint8Array): Buffer {
   return Buffer.concat([uint32(data.length), body, uint32(checksum)]);
 }
 
-/** The bytes that a PNG of this software holds. */
+/** The text chunk that names the program which wrote a PNG. */
 export function softwareChunk(software: string): Buffer {
   return chunk("tEXt", Buffer.from(`Software\0${software}`, "latin1"));
 }

@@ -123,7 +123,7 @@ export class Mirrors implements Catalogue {
     });
     for await (const message of messages) {
       if (session.connection.isClosed()) return;
-      // Only the age of a message from before this session has to be judged by the clocks of two computers.
+      // A message that was stored after this connection began is fresh. An older one's age rests on two computers' clocks.
       const age = message.seq > lastStored ? 0 : Math.max(0, Date.now() - message.time.getTime());
       this.#receiving = this.#receive(message, age, session);
       await this.#receiving;

@@ -1,6 +1,7 @@
 import { fileURLToPath } from "node:url";
 import { defineConfig, type TestProjectInlineConfiguration } from "vitest/config";
 import { BaseSequencer, type TestSpecification } from "vitest/node";
+import { V8_FLAGS } from "./src/cli/support/v8.js";
 
 const ROOT = fileURLToPath(new URL(".", import.meta.url)).replaceAll("\\", "/");
 
@@ -10,6 +11,7 @@ const SLOW_FILES = [
   "e2e/python/streams",
   "e2e/python/watch",
   "e2e/cli/commands",
+  "e2e/docs/commands",
   "e2e/browser/viewer",
   "e2e/browser/watching",
   "e2e/browser/analysis",
@@ -40,6 +42,8 @@ function project(name: string, test: TestProjectInlineConfiguration["test"]): Te
       // These only end a test that hangs, so they leave room for a busy machine.
       testTimeout: 120_000,
       hookTimeout: 60_000,
+      // Each test file is a short run, so it gains from the command's flags too.
+      execArgv: V8_FLAGS,
       // Node loads built files itself, since Vite would cache them across rebuilds.
       server: { deps: { external: [/\/dist\/.*\.js$/] } },
       ...test,

@@ -3,7 +3,10 @@
 import { resolve } from "node:path";
 import { monitorEventLoopDelay } from "node:perf_hooks";
 import { pathToFileURL } from "node:url";
+import { tuneV8 } from "../../src/cli/support/v8.js";
 
+// The command does this too.
+tuneV8();
 const { serve }: typeof import("../../src/index.js") = await import(
   pathToFileURL(resolve("dist/src/index.js")).href
 );

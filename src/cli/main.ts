@@ -3,6 +3,7 @@ import { messageOf } from "../../protocol/errors.js";
 import { errorCodeOf } from "../formats/errors.js";
 import { createProgram } from "./program.js";
 import { say } from "./support/terminal.js";
+import { tuneV8 } from "./support/v8.js";
 
 function fail(error: unknown): never {
   say(`cellwire: ${messageOf(error)}`);
@@ -12,4 +13,5 @@ function fail(error: unknown): never {
 // A reader such as `head` may stop early.
 process.stdout.on("error", (error) => (errorCodeOf(error) === "EPIPE" ? process.exit(0) : fail(error)));
 
+tuneV8();
 await (await createProgram(process.argv[2])).parseAsync().catch(fail);

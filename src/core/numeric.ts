@@ -80,25 +80,30 @@ export function quantile(values: ArrayLike<number>, share: number): number {
 export function quantileWithin(all: Float64Array, start: number, stop: number, share: number): number {
   if (stop <= start) return Number.NaN;
   const wanted = Math.min(stop - 1, start + Math.floor(share * (stop - start)));
-  // Hoare's selection: only the side that holds the wanted index is partitioned further.
-  let low = start;
-  let high = stop - 1;
-  while (low < high) {
+  // Quickselect: only the part that holds the wanted index is partitioned further.
+  for (let low = start, high = stop; ; ) {
     const pivot = all[wanted];
-    let i = low;
-    let j = high;
-    while (i <= j) {
-      while (all[i] < pivot) i++;
-      while (all[j] > pivot) j--;
-      if (i > j) break;
-      const swapped = all[i];
-      all[i++] = all[j];
-      all[j--] = swapped;
-    }
-    if (j < wanted) low = i;
-    if (wanted < i) high = j;
+    const firstEqual = partition(all, low, high, pivot, 0);
+    const firstAbove = wanted < firstEqual ? firstEqual : partition(all, firstEqual, high, pivot, 1);
+    if (wanted < firstEqual) high = firstEqual;
+    else if (wanted >= firstAbove) low = firstAbove;
+    else return pivot;
   }
-  return all[wanted];
+}
+
+/**
+ * Moves the values below the pivot to the front, with all that are not above it if `orEqual` is 1. Returns where the rest
+ * begins. No branch depends on a value, since the processor could not predict it.
+ */
+function partition(all: Float64Array, start: number, stop: number, pivot: number, orEqual: 0 | 1): number {
+  let split = start;
+  for (let i = start; i < stop; i++) {
+    const value = all[i];
+    all[i] = all[split];
+    all[split] = value;
+    split += Number(value < pivot) | (orEqual & Number(!(value > pivot)));
+  }
+  return split;
 }
 
 export function median(values: ArrayLike<number>): number {

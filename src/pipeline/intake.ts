@@ -80,7 +80,7 @@ function findProblem(frame: WireFrame, header: Header): string | undefined {
   }
   if (!foreground !== !contours) return "foreground and contours must come together";
   if (points && (labels || foreground)) return "points cannot be combined with labels or foreground";
-  if (features && !points) return "features need points";
+  if (features && !points) return "features can be sent only together with points";
   if (image?.some(({ dtype }) => dtype !== image[0].dtype)) {
     return `its channels must be of one type, not ${image.map(({ dtype }) => dtype).join(", ")}`;
   }
@@ -115,7 +115,7 @@ export function whySettingsDoNotFit(header: Header, layout: Layout): string | un
   }
   const grid = gridOf(header);
   if (labels > 0 && settings.labels_mode !== "keep" && pixelCount(grid) > MAX_SEGMENTED_PIXELS)
-    return `its labels are too large to reshape (over ${MAX_SEGMENTED_PIXELS} pixels); keep them as they are`;
+    return `its labels are too large to reshape (over ${MAX_SEGMENTED_PIXELS} pixels); set labels_mode = "keep"`;
   const tilePixels = pixelCount(grid) / sizeOf(tileCounts(grid, settings));
   if (needsSegmenting(header, layout) && tilePixels > MAX_SEGMENTED_PIXELS)
     return `a tile is too large to segment (over ${MAX_SEGMENTED_PIXELS} pixels); make tile_shape smaller`;
@@ -129,7 +129,8 @@ export function whySettingsDoNotFit(header: Header, layout: Layout): string | un
 }
 
 function checkReadings({ time = 0, stage }: WireFrame): string | undefined {
-  if (time !== 0 && Math.abs(time) < MIN_TIME) return `its time, ${time}, is no clock's; give seconds`;
+  if (time !== 0 && Math.abs(time) < MIN_TIME)
+    return `its time, ${time}, is too close to 0 to be a clock reading; give the time in seconds`;
   for (const [name, value] of Object.entries({ time, ...stage })) {
     if (Math.abs(value) > MAX_READING)
       return `its ${name === "time" ? name : `stage.${name}`}, ${value}, is beyond ±${MAX_READING.toExponential()}`;

@@ -52,25 +52,25 @@ export async function* trackSteps(
 ): AsyncGenerator<{ header: Header; layout: Layout; step: Step }> {
   const input = wireFrames(frames);
   try {
-    const first = await input.next();
-    if (first.done) return;
+    let next = await input.next();
+    if (next.done) return;
     const header = createHeader(
-      declareFrom(declaration, first.value),
+      declareFrom(declaration, next.value),
       undefined,
       model && (await workers.segmenting.run("checkModel", model)),
     );
-    const layout = checkFrame(first.value, header, undefined);
+    const layout = checkFrame(next.value, header, undefined);
 
     let badInput: unknown;
     const jobs = async function* (): AsyncGenerator<Job> {
-      let last = first.value.t;
-      yield jobOf(first.value, workers);
       try {
-        for await (const frame of input) {
-          checkOrder(frame.t, last);
-          checkFrame(frame, header, layout);
-          last = frame.t;
-          yield jobOf(frame, workers);
+        while (!next.done) {
+          const { t } = next.value;
+          yield jobOf(next.value, workers);
+          next = await input.next();
+          if (next.done) return;
+          checkOrder(next.value.t, t);
+          checkFrame(next.value, header, layout);
         }
       } catch (error) {
         badInput = error;

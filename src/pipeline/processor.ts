@@ -1,6 +1,6 @@
 import { decode } from "../../protocol/codec.js";
 import { asCellwireError } from "../../protocol/errors.js";
-import { gridOf } from "../core/grid.js";
+import { gridOf, pixelCount } from "../core/grid.js";
 import { usesBuiltInSegmenter } from "../core/layout.js";
 import { isTiled } from "../core/tile-counts.js";
 import type { RestorePoint } from "../lineage/checkpoint.js";
@@ -27,6 +27,8 @@ type Segmented = (SegmentedFrame & { milliseconds: number }) | Skipped;
 export const MAX_ATTEMPTS = 3;
 /** Beside those that are being segmented: one frame is tracked, one is delivered, and one waits for a free thread. */
 const FRAMES_BESIDE_SEGMENTING = 3;
+/** A larger frame does not wait in memory for a free thread. Reading it takes little time beside segmenting it. */
+const MAX_WAITING_PIXELS = 2 ** 23;
 /** One frame is segmented while another is tracked. */
 const MIN_CAPACITY = 2;
 
@@ -114,7 +116,8 @@ export class FrameProcessor {
     // A stream that skips must choose its next frame late. A tiled frame is large, and keeps many threads busy.
     if (header.settings.when_behind === "skip" || isTiled(gridOf(header), header.settings))
       return MIN_CAPACITY;
-    return Math.min(CALIBRATION_LAG, this.#workers.segmenter.concurrency + FRAMES_BESIDE_SEGMENTING);
+    const beside = pixelCount(gridOf(header)) > MAX_WAITING_PIXELS ? 1 : FRAMES_BESIDE_SEGMENTING;
+    return Math.min(CALIBRATION_LAG, this.#workers.segmenter.concurrency + beside);
   }
 
   async #segmentInTurn(job: FrameJob, number: number): Promise<Segmented> {
@@ -122,9 +125,12 @@ export class FrameProcessor {
     const { history } = this.#calibrator;
     const isSurveyed = usesBuiltInSegmenter(header, layout);
     // A stream's second frame is always surveyed, so that need not wait for the first frame's result.
-    const startsEarly =
-      isSurveyed && this.#isAlone && number === 1 && header.settings.segmenter !== "threshold";
-    const early = startsEarly ? runSurvey(this.#workers, job.source, header) : undefined;
+    // Where the threshold segmenter is demanded, that result usually says that the network can be left out.
+    const expectsThresholdOnly = header.settings.segmenter === "threshold";
+    const startsEarly = isSurveyed && this.#isAlone && number === 1;
+    const early = startsEarly
+      ? runSurvey(this.#workers, job.source, header, expectsThresholdOnly)
+      : undefined;
     early?.catch(() => {});
 
     const used = await this.#calibrator.forFrame(number);
@@ -135,8 +141,10 @@ export class FrameProcessor {
     // A survey cannot change how a frame with a settled calibration is segmented, so the frame does not wait for it.
     const inBackground = isDue && isSettled(used) && !isTiled(gridOf(header), header.settings);
     const copy = inBackground ? await inMemory(job.source) : undefined;
+    // The network is never run on a volume.
+    const fitsEarly = thresholdOnly === expectsThresholdOnly || gridOf(header).depth > 1;
     const result = await this.#segmentWith(job, used, () =>
-      isDue && !copy ? (early ?? survey(job.source)) : undefined,
+      isDue && !copy ? (fitsEarly && early) || survey(job.source) : undefined,
     );
     if ("reason" in result) {
       await this.#calibrator.add(number);

@@ -83,8 +83,8 @@ export function proposeFromShape(
   const { signal } = workspace(pixelCount(grid));
   const { floor = 1, weight = 0 } = brightness ?? {};
   if (brightness && !inWorkspace(brightness.signal)) signal.set(brightness.signal);
-  const contours = blankContours(grid);
   const distances = squaredDistances(foreground, grid, MAX_DISTANCE_RADII * radius);
+  const contours = blankContours(grid);
   const rim = Math.max(pixelSize(grid), RIM_RADII * radius);
   const addresses = [distances, signal, contours].map(({ byteOffset }) => byteOffset);
   forBatchesOfRuns(foreground, (batch, count) =>

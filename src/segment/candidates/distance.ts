@@ -5,7 +5,7 @@ import type { Runs } from "./runs.js";
 /**
  * The squared physical distance from each pixel of `runs` to the nearest one outside, exact up to `limit`.
  * The image border does not count as outside, because a cell continues beyond it.
- * Overwrites the workspace's `first` and `second`.
+ * Returns the workspace's `first`, and overwrites its `second`.
  */
 export function squaredDistances(runs: Runs, grid: Grid, limit: number): Float32Array {
   const { depth, height, width, spacing } = grid;
@@ -22,13 +22,13 @@ export function squaredDistances(runs: Runs, grid: Grid, limit: number): Float32
     );
 
   // The transform is separable: measure along x, and then look for shorter distances along y and along z.
-  first.fill(0);
+  const [alongX, inPlane] = depth > 1 ? [first, second] : [second, first];
+  alongX.fill(0);
   forBatchesOfRuns(runs, (batch, count) =>
-    kernels.measureRuns(batch, count, first.byteOffset, width, spacing[2], limit),
+    kernels.measureRuns(batch, count, alongX.byteOffset, width, spacing[2], limit),
   );
-  if (depth > 1) second.fill(0);
-  search(first, second, height, width, spacing[1]);
-  if (depth === 1) return second;
-  search(second, first, depth, height * width, spacing[0]);
+  if (depth > 1) inPlane.fill(0);
+  search(alongX, inPlane, height, width, spacing[1]);
+  if (depth > 1) search(inPlane, first, depth, height * width, spacing[0]);
   return first;
 }

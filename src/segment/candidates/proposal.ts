@@ -42,5 +42,8 @@ export const MAX_CANDIDATES = 500_000;
 
 export function checkCandidateCount(count: number): void {
   if (count > MAX_CANDIDATES)
-    throw new CellwireError("bad_frame", `it has more than ${MAX_CANDIDATES} candidate cells; is it noise?`);
+    throw new CellwireError(
+      "bad_frame",
+      `it has more than ${MAX_CANDIDATES} candidate cells; check that it is not just noise`,
+    );
 }

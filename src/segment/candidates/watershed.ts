@@ -35,19 +35,19 @@ const FIRST_BASIN = -2;
 /** A voxel has two neighbours along each of the three axes. */
 const MAX_NEIGHBOURS = 6;
 
-/** An infinitely high contour map for `watershed`. The caller fills in the foreground's values. */
+/** An infinitely high contour map for `watershed`, in the workspace's `second`. The caller fills in the foreground's values. */
 export function blankContours(grid: Grid): Float32Array {
-  return workspace(pixelCount(grid)).third.fill(Infinity);
+  return workspace(pixelCount(grid)).second.fill(Infinity);
 }
 
 /**
  * Cuts the foreground into one basin per local minimum. A flat minimum is one basin, whatever its size. Each
  * frontier notes the value of `second` at its pass. `contours` must come from `blankContours`. It overwrites the
- * workspace's `first` and `second`.
+ * workspace's `first` and `third`.
  */
 export function watershed(foreground: Runs, contours: Float32Array, grid: Grid, second = contours): Basins {
   const { depth, height, width, spacing } = grid;
-  const [drain, list] = (["first", "second"] as const)
+  const [drain, list] = (["first", "third"] as const)
     .map((name) => workspace(contours.length)[name])
     .map(({ buffer, byteOffset, length }) => new Int32Array(buffer, byteOffset, length));
   // Slopes are physical, so a drop along y or z is scaled to the length of a step along x.

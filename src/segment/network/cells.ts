@@ -10,7 +10,7 @@ import { type Basins, blankContours, watershed } from "../candidates/watershed.j
 import { enlargeAtoms, MIN_FOREGROUND } from "./enlarge.js";
 import { type CellMaps, LOG_RADIUS_RANGE, type Plane } from "./network.js";
 
-// The numbers below were chosen on the movies in docs/benchmarks.md.
+// The numbers below were chosen on the movies in docs/reference/benchmarks.md.
 
 /** The evidence in nats for two cells: this much for each unit of the contact's log-odds, and of the depth's dip. */
 const CONTACT_WEIGHT = 1;
@@ -123,8 +123,12 @@ export function measureSharpness({ values, width }: Plane, { foreground }: CellM
   let sum = 0;
   for (const outline of inner) {
     let steepest = 0;
-    for (let pixel = outline - EDGE_REACH; pixel <= outline + EDGE_REACH; pixel++)
-      steepest = Math.max(steepest, Math.abs(Math.sinh(values[pixel]) - Math.sinh(values[pixel - 1])));
+    let before = Math.sinh(values[outline - EDGE_REACH - 1]);
+    for (let pixel = outline - EDGE_REACH; pixel <= outline + EDGE_REACH; pixel++) {
+      const value = Math.sinh(values[pixel]);
+      steepest = Math.max(steepest, Math.abs(value - before));
+      before = value;
+    }
     sum += steepest;
   }
   return sum / inner.length;

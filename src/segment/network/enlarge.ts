@@ -15,10 +15,24 @@ export const MIN_FOREGROUND = 0.4;
  */
 export function enlargeAtoms(atoms: Runs, maps: CellMaps, { height, width }: Grid): Runs {
   const atomAt = new Int32Array(maps.height * maps.width).fill(-1);
-  for (let run = 0; run < atoms.start.length; run++)
-    atomAt.fill(atoms.atom[run], atoms.start[run], atoms.start[run] + atoms.length[run]);
+  // For each map pixel, the end of the run or gap that it lies in.
+  const endAt = new Int32Array(atomAt.length);
+  let done = 0;
+  for (let run = 0; run < atoms.start.length; run++) {
+    const start = atoms.start[run];
+    endAt.fill(start, done, start);
+    done = start + atoms.length[run];
+    endAt.fill(done, start, done);
+    atomAt.fill(atoms.atom[run], start, done);
+  }
+  endAt.fill(endAt.length, done);
   const rows = neighboursAlong(maps.height, height);
   const columns = neighboursAlong(maps.width, width);
+  // For each map column, the last of the frame's columns that lies before it.
+  const lastBefore = new Int32Array(maps.width);
+  for (let x = 0; x < width; x++) lastBefore[columns.before[x] + 1] = x;
+  for (let column = 1; column < maps.width; column++)
+    lastBefore[column] = Math.max(lastBefore[column], lastBefore[column - 1]);
   const { foreground } = maps;
   const corner = new Int32Array(4);
   const weight = new Float64Array(4);
@@ -31,6 +45,7 @@ export function enlargeAtoms(atoms: Runs, maps: CellMaps, { height, width }: Gri
     for (let x = 0; x < width; x++) {
       const at = upper + columns.before[x];
       const below = at + maps.width;
+      const here = x;
       let atom = atomAt[at];
       if (atom !== atomAt[at + 1] || atom !== atomAt[below] || atom !== atomAt[below + 1]) {
         const right = columns.share[x];
@@ -45,10 +60,14 @@ export function enlargeAtoms(atoms: Runs, maps: CellMaps, { height, width }: Gri
           probability += weight[i] * foreground[pixel];
         }
         atom = probability > MIN_FOREGROUND ? heaviestAtom(corner, weight) : -1;
+      } else {
+        // The pixels that follow are the same, until one of the two map rows changes.
+        const end = Math.min(endAt[at], endAt[below] - maps.width, upper + maps.width) - upper;
+        x = Math.max(x, lastBefore[end - 1]);
       }
       if (atom === current) continue;
-      if (current >= 0) runs.add(y * width + start, x - start, current);
-      start = x;
+      if (current >= 0) runs.add(y * width + start, here - start, current);
+      start = here;
       current = atom;
     }
     if (current >= 0) runs.add(y * width + start, width - start, current);

@@ -25,7 +25,7 @@ const TAILS = [
 const TAIL_VALUE = 4;
 /**
  * In a noisy frame, a few bright lumps may set the tail, and the cells around them are then too faint. A frame whose tail
- * is between these multiples of its noise is therefore made brighter. Chosen on the movies in docs/benchmarks.md.
+ * is between these multiples of its noise is therefore made brighter. Chosen on the movies in docs/reference/benchmarks.md.
  */
 const DIM = { minContrast: 7, maxContrast: 70, maxBoost: 2.5, maxDarkShare: 0.6 };
 /** The median distance of normal noise from its middle, in standard deviations. */

@@ -1,7 +1,7 @@
 import type { Settings } from "../../core/settings.js";
 import type { Appearance, SegmenterName, Survey, Trial } from "../appearance.js";
 
-// The numbers below were chosen on the movies in docs/benchmarks.md.
+// The numbers below were chosen on the movies in docs/reference/benchmarks.md.
 
 /**
  * The threshold segmenter is faster, and finds fainter cells. It is used where it misses at most this share of the

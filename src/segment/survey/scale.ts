@@ -22,7 +22,7 @@ export interface Scale {
   cells: number;
 }
 
-// The numbers below were chosen on the movies in docs/benchmarks.md.
+// The numbers below were chosen on the movies in docs/reference/benchmarks.md.
 
 /** At each scale, the network sees one window with this side, which holds up to 200 cells. */
 const WINDOW_SIDE = 256;

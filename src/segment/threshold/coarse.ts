@@ -41,23 +41,23 @@ export function subtractCoarse(
   const { second: blockValues, third: stretched } = workspace(from.length);
   const { step } = coarse;
   blockValues.set(coarse.values);
-  kernels.stretchRows(
-    blockValues.byteOffset,
-    stretched.byteOffset,
-    coarse.depth * coarse.height,
-    coarse.width,
-    step[2],
-    width,
-  );
   const rowBytes = Float32Array.BYTES_PER_ELEMENT * width;
   for (let z = 0, row = 0; z < depth; z++) {
     const blockZ = blockCoordinate(z, step[0], coarse.depth);
     const shareZ = blockZ - Math.floor(blockZ);
+    // Only the one or two coarse planes around this plane are stretched, which saves memory.
+    kernels.stretchRows(
+      blockValues.subarray(Math.floor(blockZ) * coarse.height * coarse.width).byteOffset,
+      stretched.byteOffset,
+      (shareZ ? 2 : 1) * coarse.height,
+      coarse.width,
+      step[2],
+      width,
+    );
     for (let y = 0; y < height; y++, row += rowBytes) {
       const blockY = blockCoordinate(y, step[1], coarse.height);
       const shareY = blockY - Math.floor(blockY);
-      const near =
-        stretched.byteOffset + (Math.floor(blockZ) * coarse.height + Math.floor(blockY)) * rowBytes;
+      const near = stretched.byteOffset + Math.floor(blockY) * rowBytes;
       const nextY = shareY ? rowBytes : 0;
       const nextZ = shareZ ? coarse.height * rowBytes : 0;
       kernels.subtractRow(

@@ -1,0 +1,18 @@
+import { setFlagsFromString } from "node:v8";
+
+/**
+ * On two cores, V8's optimising compiler takes a third of a short run's processor time. These flags halve that, and the
+ * code is about as fast. Do not add `--max-inlined-bytecode-size`: V8 aborts if it changes while a function is compiled.
+ */
+export const V8_FLAGS = [
+  "--max-inlined-bytecode-size-cumulative=0",
+  "--no-turbo-loop-peeling",
+  "--no-turbo-inline-array-builtins",
+];
+/** A later version of Node might not know the flags, and would then print a complaint. */
+const LAST_TESTED_NODE = 24;
+
+/** Only the command does this, and not the library, since the flags hold for the whole process. */
+export function tuneV8(): void {
+  if (Number.parseInt(process.versions.node, 10) <= LAST_TESTED_NODE) setFlagsFromString(V8_FLAGS.join(" "));
+}

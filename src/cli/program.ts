@@ -5,6 +5,7 @@ type Add = (program: Command) => void;
 
 const COMMANDS: Record<string, () => Promise<Add>> = {
   demo: async () => (await import("./commands/demo.js")).addDemo,
+  sample: async () => (await import("./commands/sample.js")).addSample,
   view: async () => (await import("./commands/view.js")).addView,
   serve: async () => (await import("./commands/serve.js")).addServe,
   send: async () => (await import("./commands/send.js")).addSend,

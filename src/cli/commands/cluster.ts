@@ -19,9 +19,13 @@ function threadCount(text: string): number {
 
 export function addWorker(program: Command): void {
   withNats(program.command("worker"), true)
-    .description("segment frames for the servers on a NATS; start or stop any number")
-    .option("--threads <number>", "how many frames at once (default: one for each core)", threadCount)
-    .option("--provider <name>", "where a server's model runs: cpu, cuda, dml, coreml, …")
+    .description("segment frames for cellwire servers on other machines, through NATS")
+    .option(
+      "--threads <number>",
+      "how many frames to segment at once (default: one for each core)",
+      threadCount,
+    )
+    .option("--provider <name>", "the hardware that runs the model, such as cpu, cuda, dml or coreml")
     .addOption(logOption())
     .action(
       async (
@@ -47,7 +51,7 @@ export function addWorker(program: Command): void {
 
 export function addRelay(program: Command): void {
   withNats(withListening(program.command("relay"), DEFAULT_RELAY_PORT, "cellwire-relay"), true)
-    .description("serve the streams on a NATS to observers, read-only; prints its URL")
+    .description("serve a read-only copy of other servers' streams, through NATS, and print its URL")
     .action(async (options: NatsFlags & ListeningOptions) => {
       const [{ listen }, { Mirrors }] = await Promise.all([
         import("../../server/listen.js"),

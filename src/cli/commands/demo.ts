@@ -38,14 +38,14 @@ interface Options {
 export function addDemo(program: Command): void {
   program
     .command("demo")
-    .description("track a simulated microscope live; prints the server's URL")
-    .option("--port <number>", "0 takes any free port", wholeNumber(MAX_PORT), 0)
-    .option("--data <dir>", "keep the stream here (default: a temporary folder)")
+    .description("track a simulated microscope live, and print the server's URL")
+    .option("--port <number>", "the port to listen on, or 0 for any free port", wholeNumber(MAX_PORT), 0)
+    .option("--data <dir>", "the folder in which to keep the stream (default: a temporary folder)")
     .option("--frames <number>", "how many frames to take", wholeNumber(), 300)
-    .option("--fps <number>", "frames per second", positiveNumber, 10)
-    .option("--seed <number>", "picks the movie", wholeNumber(), 1)
+    .option("--fps <number>", "how many frames to take per second", positiveNumber, 10)
+    .option("--seed <number>", "another number gives another movie", wholeNumber(), 1)
     .addOption(
-      new Option("--sample <name>", "stream this simulated organism, with its labels")
+      new Option("--sample <name>", "track the true labels of this simulated organism")
         .choices(SAMPLE_NAMES)
         .conflicts("follow"),
     )
@@ -58,7 +58,7 @@ export function addDemo(program: Command): void {
         .argParser(wholeNumber(360))
         .conflicts(["follow", "sample"]),
     )
-    .option("--open", "open the viewer in a browser, and keep it served until Ctrl-C")
+    .option("--open", "open the viewer in a browser, and keep running until Ctrl-C")
     .action(async (options: Options) => {
       const data = options.data ?? (await mkdtemp(join(tmpdir(), "cellwire-demo-")));
       try {
@@ -136,6 +136,6 @@ async function runDemo(
   say(`done: ${taken} frames, ${lineage()}${(following ?? steering)?.summary() ?? ""}`);
   // In a script, nobody is there to stop it.
   if (!(open || process.stdout.isTTY) || stopped) return;
-  say("the viewer stays; stop with Ctrl-C");
+  say("the viewer is still running; stop it with Ctrl-C");
   await interruption;
 }

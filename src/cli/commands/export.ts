@@ -6,9 +6,9 @@ import { addAnalysis, writeResults } from "../support/results.js";
 
 export function addExport(program: Command): void {
   withOutput(program.command("export"))
-    .description("write what a stored stream has committed so far; prints the paths of the results")
+    .description("write a stored stream's final results so far, with all corrections, and print their paths")
     .option("--data <dir>", "the server's data folder", "cellwire-data")
-    .requiredOption("--stream <name>", "the stream, or the name that its positions share")
+    .requiredOption("--stream <name>", "the name of the stream, or the name that a plate's streams share")
     .action(async (options: OutputOptions & { data: string; stream: string }) => {
       const streams = await findStreams(options.data, options.stream);
       const subfolders = subfoldersFor(streams.map(({ position }) => position));

@@ -15,8 +15,8 @@ const NAME_WIDTH = 10;
 
 export function addInspect(program: Command): void {
   withOverrides(program.command("inspect <path>"))
-    .description("show how a file, folder, glob or Zarr is understood")
-    .option("--json", "print it as JSON, with an entry per position")
+    .description("show how cellwire understands a file or a folder, without tracking it")
+    .option("--json", "print the answer as JSON, with an entry for each position")
     .action(async (path: string, options: Overrides & { json?: boolean }) => {
       const described = /\.(csv|tsv|txt)$/i.test(path)
         ? await describePoints(path)

@@ -6,18 +6,22 @@ import { interrupted, say } from "../support/terminal.js";
 
 export function addSend(program: Command): void {
   withAddress(withInput(program.command("send")))
-    .description("stream frames from disk to a server, and wait until all are committed")
-    .option("--fps <number>", "frames per second (default: as fast as the server takes them)", positiveNumber)
-    .option("--config <file>", "settings for this stream, in TOML")
-    .option("--watch", "follow the input while it is being written")
+    .description("send frames from disk to a server, and wait until all their results are final")
+    .option(
+      "--fps <number>",
+      "how many frames to send per second (default: as fast as the server takes them)",
+      positiveNumber,
+    )
+    .option("--config <file>", "a TOML file of settings for this stream")
+    .option("--watch", "keep reading the input while the microscope writes it")
     .option(
       "--idle <seconds>",
-      "with --watch: end the stream once nothing has changed for this long",
+      "with --watch, end the stream once the input has not changed for this long",
       positiveNumber,
     )
     .option(
       "--commands <dir>",
-      "with --watch: write the rules' commands there as text files, and read each frame's stage file",
+      "with --watch, write the commands for the microscope to this folder as text files, and read each frame's stage file",
     )
     .action((_, options: SendOptions & { config?: string }) => {
       const config = options.config ? readConfig(options.config, say) : {};

@@ -64,18 +64,30 @@ function limitSetting(text: string, earlier: Partial<Limits> = {}): Partial<Limi
 
 export function withListening(command: Command, port: number, data: string): Command {
   return command
-    .option("--host <address>", "where to listen; beyond loopback, tokens are needed", "127.0.0.1")
-    .option("--port <number>", "0 takes any free port", wholeNumber(MAX_PORT), port)
-    .option("--data <dir>", "where streams and tokens are kept", data)
-    .option("--tls-cert <file>", "a certificate in PEM, to serve wss and https")
-    .option("--tls-key <file>", "its private key")
-    .option("--allow-origin <origin>", "a site whose pages may use the server; may repeat", repeated)
-    .option("--limit <name=number>", "change a limit; may repeat", limitSetting)
+    .option(
+      "--host <address>",
+      "the address to listen on; one that other computers can reach needs tokens",
+      "127.0.0.1",
+    )
+    .option("--port <number>", "the port to listen on, or 0 for any free port", wholeNumber(MAX_PORT), port)
+    .option("--data <dir>", "the folder in which streams and tokens are kept", data)
+    .option("--tls-cert <file>", "a certificate in PEM format, to encrypt the connections")
+    .option("--tls-key <file>", "the private key of --tls-cert")
+    .option(
+      "--allow-origin <origin>",
+      "a website whose pages may use the server; repeat the flag for more",
+      repeated,
+    )
+    .option(
+      "--limit <name=number>",
+      "change one of the server's limits; repeat the flag for more",
+      limitSetting,
+    )
     .addOption(logOption());
 }
 
 export function logOption(): Option {
-  return new Option("--log <format>", "the log on stderr; json tells more")
+  return new Option("--log <format>", "the format of the log on stderr; json includes more events")
     .choices(["text", "json"])
     .default("text");
 }
@@ -125,7 +137,7 @@ export async function runServer(
 
 export function addServe(program: Command): void {
   withConfig(withNats(withListening(program.command("serve"), DEFAULT_PORT, "cellwire-data"), false))
-    .description("run a server; prints its URL")
+    .description("run a server that tracks the frames that are sent to it, and print its URL")
     .addOption(alertUrlOption())
     .action(async (options: ConfigOptions & ListeningOptions & NatsFlags & { alertUrl?: string }) => {
       const { serve } = await import("../../server/serve.js");

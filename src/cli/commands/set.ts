@@ -7,8 +7,11 @@ import { print, say } from "../support/terminal.js";
 
 export function addSet(program: Command): void {
   withAddress(program.command("set"))
-    .description("change the settings of a running stream; without any, print its present settings")
-    .argument("[name=value...]", "such as cell_radius=6; with no value, a setting goes back to its default")
+    .description("change the settings of a running stream, or print them")
+    .argument(
+      "[name=value...]",
+      "the changes, such as cell_radius=6; a setting without a value goes back to its default",
+    )
     .option(
       "--track-again <name>",
       "leave the stream as it is, and track its stored frames into this new one",

@@ -6,8 +6,8 @@ import { connectionNotes, print, sayAlert } from "../support/terminal.js";
 
 export function addTail(program: Command): void {
   withAddress(program.command("tail"))
-    .description("print a stream's durable events as JSON Lines, until it ends")
-    .option("--from <offset>", "the first offset to print", wholeNumber(), 1)
+    .description("print a stream's stored events as JSON Lines, until the stream ends")
+    .option("--from <offset>", "the number of the first event to print", wholeNumber(), 1)
     .action(async ({ url, stream, token, from }: AddressOptions & { from: number }) => {
       const cursors = [{ stream, offset: Math.max(0, from - 1) }];
       for await (const event of subscribe(url, {

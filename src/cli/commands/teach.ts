@@ -33,14 +33,20 @@ export function addTeach(program: Command): void {
   withOverrides(
     program
       .command("teach")
-      .description("teach the network your cells from a few labelled frames; prints a folder for --model")
-      .requiredOption("--image <path>", "raw frames, as for track; repeat it for more channels", repeated)
+      .description(
+        "teach the network your cells from a few labelled frames, and print the folder to give to --model",
+      )
+      .requiredOption(
+        "--image <path>",
+        "the raw images, as for `cellwire track`; repeat the flag for more channels",
+        repeated,
+      )
       .requiredOption("--labels <path>", "label images for some of the frames; not every cell needs a label")
-      .requiredOption("--out <dir>", "where to write the model")
+      .requiredOption("--out <dir>", "the folder to write the model to")
       .option("--overwrite", "replace an earlier model")
       .option(
         "--steps <count>",
-        "how long to learn (default: 800, which take about two minutes)",
+        "how many training steps to take (default: 800, which take about two minutes)",
         wholeNumber(),
       ),
   ).action((options: Options) => run(options));

@@ -1,4 +1,4 @@
-import { type Command, InvalidArgumentError } from "commander";
+import { type Command, InvalidArgumentError, Option } from "commander";
 import { ROLES, type Role } from "../../../protocol/access.js";
 import { createToken, readTokens, revokeToken } from "../../server/access/token-file.js";
 import { commaList, repeated } from "../support/options.js";
@@ -13,19 +13,29 @@ function roleList(text: string): Role[] {
 export function addToken(program: Command): void {
   const token = program
     .command("token")
-    .description("make, list and revoke a server's tokens; a running server notices");
+    .description("create, list and revoke a server's access tokens, also while it runs");
   const subcommand = (usage: string, description: string): Command =>
     token
       .command(usage)
       .description(description)
       .option("--data <dir>", "the server's data folder", "cellwire-data");
-  subcommand("create <name>", "make a token, and print it")
-    .option("--roles <names>", `some of ${ROLES.join(",")}`, roleList, ["observe"])
-    .option("--stream <name>", "limit it to this stream, or to a prefix that ends in *; may repeat", repeated)
+  subcommand("create <name>", "create a token, and print it")
+    .addOption(
+      new Option("--roles <names>", `what the token allows, with commas between: ${ROLES.join(", ")}`)
+        .argParser(roleList)
+        .default(["observe"], "observe"),
+    )
+    .option(
+      "--stream <name>",
+      "limit the token to this stream, or to a prefix that ends in *; repeat the flag for more",
+      repeated,
+    )
     .action(
       async (name: string, { data, roles, stream }: { data: string; roles: Role[]; stream?: string[] }) => {
         await print(await createToken(data, { name, roles, streams: stream }));
-        say(`keep it: only its hash is stored. Every client of ${data} now needs a token`);
+        say(
+          `Save this token, because it cannot be shown again: only its hash is stored. Every client of ${data} now needs a token`,
+        );
       },
     );
   subcommand("list", "print each token's name, roles and streams").action(

@@ -17,7 +17,7 @@ import { StreamDatabase } from "../../store/db/stream-database.js";
 import { recordingOf } from "../../store/recording.js";
 import { openFinished, streamName } from "../support/inputs.js";
 import { analysisOptionsOf, type ConfigOptions, type OutputOptions } from "../support/options.js";
-import { previewOf, savePreview } from "../support/preview.js";
+import { MoviePreview, savePreview } from "../support/preview.js";
 import { addAnalysis, writeResults } from "../support/results.js";
 import { RunWarnings, saySummary } from "../support/summary.js";
 import { progressBar, say } from "../support/terminal.js";
@@ -40,7 +40,7 @@ export async function trackAll(options: Options, config: Config, workers: Worker
     for (const [index, input] of inputs.entries()) {
       if (inputs.length > 1) say(`position ${input.position}`);
       const settings = settingsFor(config, streamName(basename(options.out), input.position));
-      const { database, history } = await record(
+      const { database, history, preview } = await record(
         workers,
         input,
         { ...input.declaration, settings, model: config.model },
@@ -49,7 +49,7 @@ export async function trackAll(options: Options, config: Config, workers: Worker
       sources.push(sourceOf(names[index], input, database.location, history));
       try {
         await results.add(subfolders[index], recordingOf(database));
-        previews.set(join(options.out, subfolders[index], PREVIEW_NAME), await previewOf(input, database));
+        previews.set(join(options.out, subfolders[index], PREVIEW_NAME), preview.toPng(database));
       } finally {
         database.sqlite.close();
       }
@@ -92,12 +92,17 @@ async function record(
   input: Input,
   options: TrackOptions,
   folder: string,
-): Promise<{ database: StreamDatabase; history: History }> {
+): Promise<{ database: StreamDatabase; history: History; preview: MoviePreview }> {
   const began = performance.now();
   const total = input.times.length;
   let reading = 0;
+  const preview = new MoviePreview(input.times);
   async function* frames(): AsyncGenerator<Frame> {
-    for (; reading < total; reading++) yield await input.read(reading);
+    for (; reading < total; reading++) {
+      const frame = await input.read(reading);
+      yield frame;
+      preview.add(frame);
+    }
   }
   const progress = progressBar();
   const warnings = new RunWarnings();
@@ -130,6 +135,7 @@ async function record(
   const alerts = lasting.map(({ code, message }) => ({ code, message, t: null, active: true }));
   return {
     database: database as StreamDatabase,
+    preview,
     history: { verdict, alerts, changes: [], edits: 0, skipped: 0 },
   };
 }

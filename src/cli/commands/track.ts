@@ -5,7 +5,7 @@ import type { Options } from "./track-movie.js";
 
 export function addTrack(program: Command): void {
   withConfig(withOutput(withInput(program.command("track"))))
-    .description("track a movie on disk, without a server; prints the paths of the results")
+    .description("track a movie on disk without a server, and print the paths of the results")
     .action(async (_, options: Options) => {
       const config = loadConfig(options);
       const isPlain = options.labels?.length === 1 && !options.foreground && !options.config && !config.model;

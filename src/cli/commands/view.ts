@@ -38,19 +38,23 @@ export function addView(program: Command): void {
   withConfig(
     withInput(
       program.command("view"),
-      "raw frames, as for --image; or a data folder, whose streams are shown",
+      "the raw images, as for --image, or a data folder whose streams are to be shown",
     ),
   )
-    .description("track a movie or a growing folder and show it in the browser; prints the page's URL")
-    .option("--watch", "follow the input while it is being written")
+    .description("track a movie or a growing folder, show it in the browser, and print the page's URL")
+    .option("--watch", "keep reading the input while the microscope writes it")
     .option(
       "--idle <seconds>",
-      "with --watch: end the stream once nothing has changed for this long",
+      "with --watch, end the stream once the input has not changed for this long",
       positiveNumber,
     )
-    .option("--stream <name>", "the stream's name (default: from the input)")
-    .option("--data <dir>", "where streams are kept; with no input, they are shown", "cellwire-data")
-    .option("--port <number>", "0 takes any free port", wholeNumber(MAX_PORT), 0)
+    .option("--stream <name>", "the name of the stream (default: made from the input's name)")
+    .option(
+      "--data <dir>",
+      "the folder in which streams are kept; without an input, its streams are shown",
+      "cellwire-data",
+    )
+    .option("--port <number>", "the port to listen on, or 0 for any free port", wholeNumber(MAX_PORT), 0)
     .option("--no-open", "do not open a browser")
     .addOption(alertUrlOption())
     .action(async ([path]: string[], options: Options) => {
@@ -85,8 +89,13 @@ async function view(options: Options): Promise<void> {
   say(`streams are kept in ${data}; stop with Ctrl-C`);
   if (options.open) openInBrowser(page);
   if (paths.length > 0) {
-    // The server logs the alerts. The page stays after a failure, since it shows what was tracked until then.
-    sendInput({ ...options, url: server.url, stream }, config, { inputs, onAlert() {} }).catch((error) => {
+    // The server logs the alerts, and the connection to it ends only at Ctrl-C.
+    // The page stays after a failure, since it shows what was tracked until then.
+    sendInput({ ...options, url: server.url, stream }, config, {
+      inputs,
+      onAlert() {},
+      onConnection() {},
+    }).catch((error) => {
       say(`error: ${messageOf(error)}`);
       process.exitCode = 1;
     });

@@ -14,14 +14,14 @@ export interface NatsFlags {
 export function withNats(command: Command, needed: boolean): Command {
   return command
     .addOption(
-      new Option("--nats <url>", "a NATS with JetStream, such as tls://USER:PASSWORD@HOST:4222")
+      new Option("--nats <url>", "a NATS server with JetStream, such as tls://USER:PASSWORD@HOST:4222")
         .env("CELLWIRE_NATS")
         .makeOptionMandatory(needed),
     )
     .option("--nats-creds <file>", "a NATS credentials file")
-    .option("--nats-ca <file>", "the authority that NATS's certificate is from")
-    .option("--nats-cert <file>", "a certificate to show to NATS")
-    .option("--nats-key <file>", "its private key");
+    .option("--nats-ca <file>", "the certificate authority of the NATS server")
+    .option("--nats-cert <file>", "a client certificate for the NATS server")
+    .option("--nats-key <file>", "the private key of --nats-cert");
 }
 
 export function natsFrom({

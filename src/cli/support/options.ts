@@ -84,9 +84,15 @@ function namePattern(text: string): string {
 /** The flags that override what a file's metadata says. */
 export function withOverrides(command: Command): Command {
   return command
-    .option("--axes <letters>", "the order of the axes, such as TZCYX; P is the position", axisLetters)
-    .option("--scale <[z,]y,x>", "the voxel size", (text) => text.split(",").map(positiveNumber))
-    .option("--unit <unit>", "the unit of the voxel size, such as um", unitName)
+    .option(
+      "--axes <letters>",
+      "the order of the file's axes, such as TZCYX; P stands for stage positions",
+      axisLetters,
+    )
+    .option("--scale <[z,]y,x>", "the size of a pixel or voxel, such as 0.65,0.65", (text) =>
+      text.split(",").map(positiveNumber),
+    )
+    .option("--unit <unit>", "the unit of that size, such as um", unitName)
     .option("--interval <time>", "the time between frames, such as 30s, 5min or 1.5h", duration)
     .option("--channel <names>", "the channels to read, by name or by number from 0", commaList)
     .option(
@@ -102,18 +108,22 @@ export function withInput(command: Command, bare?: string): Command {
     command
       .option(
         "--image <path>",
-        "raw frames: a file, folder, glob in quotes, or Zarr; repeat it for more channels",
+        "the raw images: a file, a folder, a Zarr, or a pattern such as 'frames/*.tif'; repeat the flag for more channels",
         repeated,
       )
-      .option("--labels <path>", "label images; repeat it for an ensemble", repeated)
+      .option(
+        "--labels <path>",
+        "label images or other masks; repeat the flag to let several segmentations compete",
+        repeated,
+      )
       .option(
         "--label-suffixes <endings>",
-        "read labels beside the image, such as _cp_labels.tif,_ws.tif",
+        "read the labels that lie beside each image and have these endings, such as _cp_labels.tif,_ws.tif",
         commaList,
       )
-      .option("--foreground <path>", "foreground maps, with --contours")
-      .option("--contours <path>", "contour maps, high between cells")
-      .option("--points <file>", "a CSV of centroids, with the columns t, [z,] y, x"),
+      .option("--foreground <path>", "maps that are high inside cells; they need --contours")
+      .option("--contours <path>", "maps that are high between cells; they need --foreground")
+      .option("--points <file>", "a CSV file of cell centres, with the columns t, y, x and optionally z"),
   )
     .argument("[path...]", bare)
     .usage(bare ? "[path] [options]" : "[options]")
@@ -138,11 +148,11 @@ export function withAnalysis(command: Command): Command {
   return command
     .option(
       "--layout <file>",
-      "a CSV file that gives each well its condition; without it, the names' prefixes do",
+      "a CSV file that gives each well its condition (default: the start of a stream's name is its condition)",
     )
     .option(
       "--states <count>",
-      "how many cell states to fit; by default 8, or fewer for a small movie",
+      "how many groups of similar cells to find (default: 8, or fewer for a small movie)",
       stateCount,
     );
 }
@@ -162,8 +172,12 @@ export interface OutputOptions extends AnalysisFlags {
 export function withOutput(command: Command): Command {
   return withAnalysis(
     command
-      .requiredOption("--out <dir>", "where to write")
-      .option("--format <names>", `any of ${FORMAT_NAMES.join(",")}`, formatList, ["csv"])
+      .requiredOption("--out <dir>", "the folder to write the results to")
+      .addOption(
+        new Option("--format <names>", `what to write, with commas between: ${FORMAT_NAMES.join(", ")}`)
+          .argParser(formatList)
+          .default(["csv"], "csv"),
+      )
       .option("--overwrite", "replace earlier results"),
   );
 }
@@ -176,9 +190,11 @@ export interface AddressOptions {
 
 export function withAddress(command: Command): Command {
   return command
-    .option("--url <url>", "the server", `ws://127.0.0.1:${DEFAULT_PORT}`)
-    .addOption(new Option("--token <token>", "where the server needs one").env("CELLWIRE_TOKEN"))
-    .requiredOption("--stream <name>", "the stream");
+    .option("--url <url>", "the address of the server", `ws://127.0.0.1:${DEFAULT_PORT}`)
+    .addOption(
+      new Option("--token <token>", "the access token, if the server needs one").env("CELLWIRE_TOKEN"),
+    )
+    .requiredOption("--stream <name>", "the name of the stream");
 }
 
 export interface ConfigOptions {
@@ -190,17 +206,17 @@ export interface ConfigOptions {
 
 export function withConfig(command: Command): Command {
   return command
-    .option("--config <file>", "settings in TOML; Ultrack's config.toml works too")
+    .option("--config <file>", "a TOML file of settings, which may be Ultrack's config.toml")
     .option(
       "--model <path>",
-      "what segments the image: a folder from `teach`, an ONNX file, or a bioimage.io folder",
+      "the model that finds the cells: a folder from `cellwire teach`, an ONNX file, or a bioimage.io folder",
     )
     .option(
       "--model-outputs <roles>",
       `what each output channel of the model means: ${OUTPUT_ROLES.join(", ")}`,
       commaList,
     )
-    .option("--provider <name>", "where the model runs: cpu, cuda, dml, coreml, …");
+    .option("--provider <name>", "the hardware that runs the model, such as cpu, cuda, dml or coreml");
 }
 
 export function loadConfig(options: ConfigOptions): Config {
@@ -211,6 +227,6 @@ export function loadConfig(options: ConfigOptions): Config {
   if (options.modelOutputs && !path) throw new CellwireError("bad_settings", "--model-outputs needs --model");
   return {
     ...config,
-    model: path ? { path, provider: options.provider ?? config.model?.provider, outputs } : undefined,
+    model: path ? { path, provider: options.provider ?? config.provider, outputs } : undefined,
   };
 }

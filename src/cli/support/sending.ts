@@ -28,20 +28,24 @@ interface Destination {
   /** How many frames were on disk at the start, and the time of the frame that was last sent. */
   backlog: number;
   lastTime?: number;
+  /** The newest frame that the server had at the start. */
+  storedT: number | null;
   macro?: MacroLink;
 }
 
 interface Extras {
   onAlert?(alert: EventOf<"alert">): void;
+  onConnection?: ReturnType<typeof connectionNotes>;
   /** The finished input, where it has been opened already. */
   inputs?: Input[];
 }
 
 /** The frames that were on disk already are sent at once. The server must not take that for the microscope's rhythm. */
-async function noteCaughtUp(destination: Destination, index: number, { time }: Frame): Promise<void> {
-  const { producer, backlog, lastTime = Number.NaN } = destination;
+async function noteCaughtUp(destination: Destination, index: number, { t, time }: Frame): Promise<void> {
+  const { producer, backlog, storedT, lastTime = Number.NaN } = destination;
   destination.lastTime = time;
-  if (index !== backlog - 1) return;
+  // A restart that finds no new frame must not end the alert that the frames have stopped.
+  if (index !== backlog - 1 || (storedT !== null && t <= storedT)) return;
   const interval = (time ?? Number.NaN) - lastTime;
   // Where this fails, the worst that follows is one alert too many.
   await producer.announcePause(interval > 0 ? interval : UNKNOWN_INTERVAL_SECONDS).catch(() => {});
@@ -51,15 +55,14 @@ async function noteCaughtUp(destination: Destination, index: number, { time }: F
 export async function sendInput(
   options: SendOptions,
   config: Config,
-  { onAlert = sayAlert, inputs: opened }: Extras = {},
+  { onAlert = sayAlert, onConnection = connectionNotes(options.url), inputs: opened }: Extras = {},
 ): Promise<void> {
-  const { url, stream, watch, idle } = options;
+  const { stream, watch, idle } = options;
   if (idle && !watch) throw new CellwireError("bad_file", "--idle needs --watch");
   if (options.commands && !watch) throw new CellwireError("bad_file", "--commands needs --watch");
   if (watch && options.points)
     throw new CellwireError("bad_file", "--watch follows images and labels, not --points");
   const destinations: Destination[] = [];
-  const onConnection = connectionNotes(url);
   const told = new Set<string>();
   let total = 0;
 
@@ -88,6 +91,7 @@ export async function sendInput(
       turn: pacer(options.fps),
       macro,
       backlog: input.times.length,
+      storedT: last,
     };
     destinations.push(destination);
     if (watch) {

@@ -95,7 +95,10 @@ function checkPlaneOrder(path: string, { DimensionOrder: order = "XYZCT", TiffDa
   const isUint32 = (value: number): boolean => Number.isInteger(value) && value >= 0 && value < 2 ** 32;
   for (const name of ["IFD", "PlaneCount", "FirstZ", "FirstC", "FirstT"]) {
     if (blocks.some((block: Element) => !isUint32(Number(block[name] ?? 0))))
-      throw fileError(path, `its OME-XML is corrupt: a TiffData's ${name} is no whole number from 0`);
+      throw fileError(
+        path,
+        `its OME-XML is corrupt: a TiffData's ${name} is not a whole number of 0 or more`,
+      );
   }
 }
 

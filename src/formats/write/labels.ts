@@ -3,9 +3,9 @@ import { dirname, join } from "node:path";
 import { type NdArray, sizeOf } from "../../../protocol/arrays.js";
 import { CellwireError } from "../../../protocol/errors.js";
 import { paintLabels } from "../../../protocol/masks.js";
-import { toVector } from "../../core/grid.js";
 import { writeTiff } from "../tiff/write.js";
-import { encodeChunks, encodeMetadata, omeUnit } from "./ome-zarr.js";
+import { omeDescription } from "./ome-xml.js";
+import { encodeChunks, encodeMetadata } from "./ome-zarr.js";
 import { type Recording, surveyOf } from "./recording.js";
 
 const MAX_UINT16 = 0xffff;
@@ -50,19 +50,16 @@ export async function writeLabelTiff(path: string, recording: Recording): Promis
   if (times.length === 0)
     throw new CellwireError("unsupported", "a TIFF needs a frame, and none is committed yet");
   const wide = highestTrack > MAX_UINT16;
-  const [depth, height, width] = toVector(shape, 1);
-  const symbol =
-    { nanometer: "nm", micrometer: "&#181;m", millimeter: "mm" }[omeUnit(unit) ?? ""] ?? "reference frame";
-  const sizes = (scale ?? []).map((size, i) => {
-    const axis = "ZYX"[3 - shape.length + i];
-    return ` PhysicalSize${axis}="${size}" PhysicalSize${axis}Unit="${symbol}"`;
+  const type = wide ? "uint32" : "uint16";
+  const description = omeDescription({
+    name: "labels",
+    type,
+    shape,
+    frames: times.length,
+    scale,
+    unit,
+    interval,
   });
-  const description =
-    '<?xml version="1.0" encoding="UTF-8"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" Creator="cellwire">' +
-    `<Image ID="Image:0" Name="labels"><Pixels ID="Pixels:0" DimensionOrder="XYZCT" Type="uint${wide ? 32 : 16}" ` +
-    `SizeX="${width}" SizeY="${height}" SizeZ="${depth}" SizeC="1" SizeT="${times.length}"${sizes.join("")}` +
-    `${interval ? ` TimeIncrement="${interval}"` : ""}><Channel ID="Channel:0:0" SamplesPerPixel="1"/>` +
-    `<TiffData IFD="0" PlaneCount="${times.length * depth}"/></Pixels></Image></OME>`;
   function* frames(): Generator<NdArray> {
     for (const commit of recording.commits(true)) {
       const labels = paintLabels(commit, shape);

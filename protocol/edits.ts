@@ -66,7 +66,7 @@ export const editRequestSchema = z.strictObject({
   author: printable.optional(),
 });
 
-/** A correction of the lineage. `docs/lineage.md` explains the actions. */
+/** A correction of the lineage. `docs/reference/lineage.md` explains the actions. */
 export type Edit = z.infer<typeof editSchema>;
 export type EditOf<Action extends Edit["action"]> = Extract<Edit, { action: Action }>;
 export type EditRequest = z.infer<typeof editRequestSchema>;

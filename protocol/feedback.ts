@@ -142,7 +142,7 @@ const stimulateSchema = z
 
 export const ruleSchema = z.discriminatedUnion("kind", [followSchema, triggerSchema, stimulateSchema]);
 
-/** What to do with a stream's results. `docs/feedback.md` explains the fields. */
+/** What to do with a stream's results. `docs/reference/feedback.md` explains the fields. */
 export type Rule = z.infer<typeof ruleSchema>;
 export type RuleOf<Kind extends Rule["kind"]> = Extract<Rule, { kind: Kind }>;
 

@@ -188,7 +188,7 @@ export type FoundCell = z.output<typeof cell>;
 
 /** A stream that answers queries. The library and the HTTP client both implement it. */
 export abstract class Queryable {
-  /** One answer, or one page of it. `docs/lineage.md` lists the queries. */
+  /** One answer, or one page of it. `docs/reference/lineage.md` lists the queries. */
   abstract query<Name extends QueryName>(
     name: Name,
     parameters?: ParametersOf<Name>,

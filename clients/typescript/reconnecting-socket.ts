@@ -47,7 +47,10 @@ export function checkUrl(url: string): string {
 
 export function checkToken(token: string): string {
   if (/^[\w-]+$/.test(token.trim())) return token.trim();
-  throw new CellwireError("unauthorized", "a token has only letters, digits, - and _");
+  throw new CellwireError(
+    "unauthorized",
+    "the token is malformed: a token has only letters, digits, - and _",
+  );
 }
 
 /** A WebSocket to a server that reconnects whenever the connection is lost. */

@@ -96,7 +96,7 @@ function notesOnWells(wells: readonly Well[]): string[] {
     ),
     ...noteOn(
       those(({ measures, cycles }) => measures.median_cycle !== null && cycles < MIN_CYCLES),
-      (names) => `The median cycle length of ${names} rests on fewer than ${MIN_CYCLES} whole cycles.`,
+      (names) => `The median cycle length of ${names} is based on fewer than ${MIN_CYCLES} whole cycles.`,
     ),
     ...noteOn(
       wells.length > 1 ? alone : [],
@@ -120,7 +120,7 @@ function notesOnStreams(streams: readonly AnalysedStream[]): string[] {
     ...noteOn(
       shorter.map(({ well }) => well),
       (names) =>
-        `The sites of ${names} differ in length. The curves and the doubling time end with the shortest.`,
+        `The sites of ${names} have different numbers of frames. The curves and the doubling time use only as many frames as the shortest has.`,
     ),
   ];
 }

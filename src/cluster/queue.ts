@@ -66,7 +66,7 @@ export class QueueSegmenter implements Segmenter {
     if (!this.#failure || performance.now() - this.#failure.at > FAILURE_SHOWN_MS) return undefined;
     return {
       code: "worker_failed",
-      message: `This server has done a task that the workers could not: ${this.#failure.message}`,
+      message: `A task failed on the workers, so this server did it instead: ${this.#failure.message}`,
     };
   }
 
@@ -215,7 +215,7 @@ export class QueueSegmenter implements Segmenter {
     if (message !== this.#failure?.message)
       this.#logger.warn(
         { event: "worker_failed" },
-        `the workers could not do a task, so this server does: ${message}`,
+        `a task failed on the workers, so this server does it instead: ${message}`,
       );
     this.#failure = { message, at: performance.now() };
   }

@@ -8,7 +8,7 @@ import {
 import { type ObjectStore, Objm, setSha256Backend } from "@nats-io/obj";
 import { nanos } from "@nats-io/transport-node";
 
-/** What cellwire keeps in NATS. `docs/scaling.md` explains it. */
+/** What cellwire keeps in NATS. `docs/reference/scaling.md` explains it. */
 export const WORK = { stream: "CELLWIRE_WORK", subject: "cellwire.work", consumer: "workers" };
 export const EVENTS = { stream: "CELLWIRE_EVENTS", prefix: "cellwire.events" };
 export const LATEST = { stream: "CELLWIRE_LATEST", prefix: "cellwire.latest" };

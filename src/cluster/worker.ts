@@ -108,7 +108,10 @@ export class Worker {
         (error) => ({ failure: messageOf(error) }),
       );
       if ("failure" in outcome)
-        this.#options.logger.warn({ event: "failed" }, `a task goes back to its server: ${outcome.failure}`);
+        this.#options.logger.warn(
+          { event: "failed" },
+          `a task failed, and goes back to its server: ${outcome.failure}`,
+        );
       // A large result cannot be stored while NATS is full. The server is told so, and does the task itself.
       const reply = await wrap(connection, frames, randomUUID(), serialize(outcome)).catch((error) =>
         wrap(connection, frames, randomUUID(), serialize({ failure: messageOf(error) } satisfies Outcome)),
@@ -124,7 +127,7 @@ export class Worker {
     if (version !== VERSION || !STATELESS_TASK_NAMES.includes(name))
       throw new Error(`a worker runs version ${VERSION}, and the server ${version}`);
     if (delivery > MAX_DELIVERIES)
-      throw new Error(`${MAX_DELIVERIES} workers have stopped while they had it`);
+      throw new Error(`${MAX_DELIVERIES} workers stopped while working on this task`);
     const { frame, header, model, calibration }: TaskInput = deserialize(
       await getObject(session.frames, load),
     );
@@ -143,7 +146,7 @@ export class Worker {
     const fetch = async (): Promise<string> => {
       const bytes = await getObject(kept, `model-${sha256}`);
       const found = createHash("sha256").update(bytes).digest("hex");
-      if (found !== sha256) throw new Error("the model in NATS is not the one that its name says");
+      if (found !== sha256) throw new Error("the model in NATS does not match its checksum");
       this.#folder ??= mkdtemp(join(tmpdir(), "cellwire-worker-"));
       const path = join(await this.#folder, `${found}.onnx`);
       await writeFile(path, bytes);

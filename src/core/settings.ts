@@ -28,7 +28,10 @@ const featureSchema = z.enum([
 
 export type FeatureName = z.infer<typeof featureSchema>;
 
-/** Every setting is optional; `docs/settings.md` explains them. The upper limits are generous, and catch mistakes. */
+/**
+ * Every setting is optional; `docs/reference/settings.md` explains them. The upper limits are generous, and catch
+ * mistakes.
+ */
 const overridesSchema = z
   .strictObject({
     window: z.int().min(1).max(1000),
@@ -169,8 +172,8 @@ export function resolveSettings(...layers: (object | undefined)[]): Settings {
 
 /** These have routes of their own, which also bring the past frames or the commands up to date. */
 const CHANGED_ELSEWHERE: Record<string, string> = {
-  rules: "set or remove each rule by its own route, or in the viewer's Control tab",
-  features: "switch features by their own route, or in the viewer's Plots tab",
+  rules: "set or remove each rule by its own route (/streams/NAME/rules/ID), or in the viewer's Control tab",
+  features: "switch features by their own route (/streams/NAME/features), or in the viewer's Export tab",
 };
 
 /** Applies changes to a stream's settings. With null, a setting goes back to its default. */

@@ -14,6 +14,8 @@ export interface Canvas {
 
 /** How far past the next free track ID a new one may lie, chosen so that a typing error cannot use up the IDs. */
 const MAX_SKIPPED_IDS = 1_000_000;
+/** A new outline fills a track's gap if it covers this share of the track's cell. A neighbour that only touches covers less. */
+const MIN_GAP_OVERLAP = 0.25;
 
 export function addCell(draft: Draft, edit: EditOf<"add_cell">, canvas: Canvas): void {
   const { t, position, force } = edit;
@@ -29,7 +31,7 @@ export function addCell(draft: Draft, edit: EditOf<"add_cell">, canvas: Canvas):
   const covered = draft.cellsAt(t).find((cell) => subtract(draft.maskOf(cell), mask, canvas.grid));
   if (covered && !force)
     refuse(
-      `the mask covers pixels of cell ${covered.id}, which is ${nameOf(covered)}; with \`force\`, it takes them`,
+      `the mask covers pixels of cell ${covered.id}, which is ${nameOf(covered)}; with \`force\`, the new cell takes those pixels`,
     );
   assignMask(draft, createCell(draft, edit, centroidOf(mask, canvas.grid, canvas.dimensions)), mask, canvas);
 }
@@ -59,7 +61,10 @@ export function paint(draft: Draft, edit: EditOf<"paint">, canvas: Canvas): void
     );
 }
 
-/** Makes one cell of exactly these pixels. It replaces the cells that lie mostly inside, and continues the largest one's track. */
+/**
+ * Makes one cell of exactly these pixels. It replaces the cells that lie mostly inside, and continues the largest one's track.
+ * If there are none, it fills the gap of a track that passes there.
+ */
 export function outline(draft: Draft, edit: EditOf<"outline">, canvas: Canvas): void {
   const { grid, dimensions } = canvas;
   const mask = strokeOf(draft, edit, canvas);
@@ -68,7 +73,35 @@ export function outline(draft: Draft, edit: EditOf<"outline">, canvas: Canvas): 
     .filter((cell) => sharedArea(draft.maskOf(cell), mask, grid) > cell.area / 2)
     .sort((a, b) => b.area - a.area);
   for (const { id } of others) deleteCell(draft, id);
-  assignMask(draft, kept ?? createCell(draft, edit, centroidOf(mask, grid, dimensions)), mask, canvas);
+  const { t } = edit;
+  const cell =
+    kept ??
+    createCell(
+      draft,
+      { t, track_id: trackWithGapAt(draft, t, mask, grid) },
+      centroidOf(mask, grid, dimensions),
+    );
+  assignMask(draft, cell, mask, canvas);
+}
+
+/** The track whose link passes over frame `t`, and whose cell beside that frame overlaps the mask most. */
+function trackWithGapAt(draft: Draft, t: number, mask: Uint8Array, grid: Grid): number | undefined {
+  const cellsBeside = (side: "before" | "after"): TimedCell[] =>
+    draft.cellsAt(draft.stored.frameBeside(t, side) ?? -1);
+  const overlapOf = (cell: TimedCell): number => sharedArea(draft.maskOf(cell), mask, grid) / cell.area;
+  const gaps = [
+    ...cellsBeside("before").flatMap((cell) =>
+      draft
+        .childrenOf(cell.id)
+        .filter((child) => child.t > t)
+        .map((child) => ({ cell, child })),
+    ),
+    ...cellsBeside("after")
+      .filter(({ parent_id }) => parent_id >= 0 && draft.cell(parent_id).t < t)
+      .map((cell) => ({ cell, child: cell })),
+  ];
+  const [best] = gaps.sort((a, b) => overlapOf(b.cell) - overlapOf(a.cell));
+  return best && overlapOf(best.cell) >= MIN_GAP_OVERLAP ? best.child.track_id : undefined;
 }
 
 export function erase(draft: Draft, edit: EditOf<"erase">, canvas: Canvas): void {
@@ -89,7 +122,7 @@ export function checkHasMasks({ masks }: Canvas): void {
 
 function checkCommitted({ stored }: Draft, t: number): void {
   if (!stored.acquisitionAt(t))
-    refuse(`frame ${t} is not committed; until it is, its links can be pinned or forbidden`);
+    refuse(`frame ${t} is not committed; until it is, you can only pin or forbid its links`);
 }
 
 function strokeOf(

@@ -29,10 +29,12 @@ export function repin(pins: Pin[], edit: PinEdit, view: WindowView): Pin[] {
   if (edit.source.t >= edit.target.t) refuse("a link must go forward in time");
   if (to < 0 || view.frames[to].committed)
     refuse(
-      `frame ${edit.target.t} is not in the window; a committed link is changed with add_link and delete_link`,
+      `frame ${edit.target.t} is not in the window of provisional frames; to change a committed link, use add_link or delete_link`,
     );
   if (from < 0 || to - from > view.span)
-    refuse(`in the window a link spans at most ${view.span} frames; see max_gap`);
+    refuse(
+      `a link into a provisional frame spans at most ${view.span} frames; the setting max_gap sets this limit`,
+    );
   const source = snap(edit.source, view.frames[from], view);
   const target = snap(edit.target, view.frames[to], view);
   const same = (a: Sighting, b: Sighting): boolean =>
@@ -49,7 +51,9 @@ export function repin(pins: Pin[], edit: PinEdit, view: WindowView): Pin[] {
   if (parents.length && !edit.force)
     refuse(`the cell would have two parents: a link to it is pinned${FORCE_HINT}`);
   if (siblings.length && !divides && !edit.force)
-    refuse(`the cell has pinned children, and can have only two, in one frame${FORCE_HINT}`);
+    refuse(
+      `the cell has pinned children already, and can have at most two, which must be in one frame${FORCE_HINT}`,
+    );
   const conflicting = [...parents, ...(divides ? [] : siblings)];
   return [...others.filter((pin) => !conflicting.includes(pin)), { source, target, forbidden: false }];
 }

@@ -37,7 +37,7 @@ export function readMask(runs: number[], grid: Grid): Uint8Array {
   if (outside)
     throw new CellwireError(
       "bad_edit",
-      `the mask reaches pixel ${outside[1] - 1}, but the frame has ${pixelCount(grid)}`,
+      `the mask reaches pixel ${outside[1] - 1}, but the frame has ${pixelCount(grid)} pixels`,
     );
   const mask = maskOf(stretches, grid.width);
   if (mask.length === 0) throw new CellwireError("bad_edit", "the mask has no pixels");

@@ -17,7 +17,8 @@ export function checkRules(rules: Rule[], header: Header): void {
 
 function findProblem(rule: Rule, rules: Rule[], { shape, scale, settings }: Header): string | undefined {
   if (rules.some((other) => other !== rule && other.id === rule.id)) return "is given twice";
-  if (rule.kind === "stimulate" && !shape && !rule.shape) return "needs the device's `shape`";
+  if (rule.kind === "stimulate" && !shape && !rule.shape)
+    return "needs the light device's `shape`, because the stream has no images";
   if (rule.kind !== "follow") return undefined;
   const rival = rules.find((other) => other !== rule && other.kind === "follow");
   if (rival) return `and "${rival.id}" would both move the stage; keep one`;

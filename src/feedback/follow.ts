@@ -43,7 +43,12 @@ export function follow(rule: RuleOf<"follow">, memory: FollowMemory, scene: Scen
   const { t, stage } = frame;
   const cells = findFollowTarget(rule, memory, scene);
   if (!stage)
-    return void notify(memory, scene, "no_stage", "frames need a `stage` for a cell to be followed");
+    return void notify(
+      memory,
+      scene,
+      "no_stage",
+      "no cell can be followed, because the frames have no `stage` position",
+    );
   learnLag(memory, t, stage);
   const matrix = rule.pixel_to_stage ?? settings.pixel_to_stage;
   const axes = new StageAxes(grid, matrix);

@@ -14,6 +14,8 @@ export interface Config {
   model?: ModelChoice;
   /** What the model's output channels mean, also where the model is named elsewhere. */
   outputs?: OutputRole[];
+  /** Where the model runs, likewise. */
+  provider?: string;
 }
 
 export function parseOutputs(value: unknown): OutputRole[] | undefined {
@@ -23,7 +25,7 @@ export function parseOutputs(value: unknown): OutputRole[] | undefined {
     return roles;
   throw new CellwireError(
     "bad_settings",
-    `model_outputs must name each output channel as one of ${OUTPUT_ROLES.join(", ")}, and use one at least`,
+    `model_outputs must name each output channel as one of ${OUTPUT_ROLES.join(", ")}, and at least one must not be ignore`,
   );
 }
 
@@ -59,7 +61,7 @@ export function readConfig(path: string, notice: (message: string) => void): Con
       throw new CellwireError("bad_settings", 'write the settings for one stream under [streams."NAME"]');
     }
     if ([model, provider].some((value) => value !== undefined && typeof value !== "string")) {
-      throw new CellwireError("bad_settings", "model and execution_provider are strings");
+      throw new CellwireError("bad_settings", "model and execution_provider must be strings, in quotes");
     }
     const overrides = Object.entries(streams).map(([name, table]) => [
       name,
@@ -67,11 +69,10 @@ export function readConfig(path: string, notice: (message: string) => void): Con
     ]);
     const config: Config = {
       outputs: parseOutputs(outputs),
+      provider: provider as string | undefined,
       settings: parseOverrides({ ...ultrack?.settings, ...Object.fromEntries(own) }),
       streams: Object.fromEntries(overrides),
-      model: model
-        ? { path: resolve(dirname(path), model as string), provider: provider as string }
-        : undefined,
+      model: model ? { path: resolve(dirname(path), model as string) } : undefined,
     };
     checkConfig(config);
     if (ultrack?.unused.length)

@@ -129,7 +129,7 @@ function readBody(path: string, header: string[], body: string, delimiter: strin
         const value = toNumber(field);
         if (Number.isFinite(value) || (options?.optional && MISSING.test(field))) return value;
         const cause = /\d[.,]\d/.test(field)
-          ? "unclear; write all numbers with a decimal point and no grouping"
+          ? "unclear; write all numbers with a decimal point and no thousands separator"
           : "not a number";
         throw fileError(
           path,

@@ -82,6 +82,6 @@ export function fromUltrack(sections: Record<string, unknown>): {
   } else if (Number.isInteger(size) && Number.isInteger(overlap)) {
     // Ultrack keeps window_size frames of each solve, and looks overlap_size beyond them.
     Object.assign(settings, { window: (size as number) + (overlap as number), overlap });
-  } else throw new CellwireError("bad_settings", "window_size and overlap_size are whole numbers");
+  } else throw new CellwireError("bad_settings", "window_size and overlap_size must be whole numbers");
   return { settings: { objective: "ultrack", max_distance_pixels: max_distance, ...settings }, unused };
 }

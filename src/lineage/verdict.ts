@@ -6,7 +6,7 @@ import { roundTo } from "../core/numeric.js";
 import { MASK_KINDS, type MaskKind } from "../segment/masks/objects.js";
 import type { Tally } from "./tally.js";
 
-// The limits below lie between the right and the wrong runs on the movies in docs/benchmarks.md.
+// The limits below lie between the right and the wrong runs on the movies in docs/reference/benchmarks.md.
 
 /** With fewer cells than this, a share is too noisy to judge by. */
 export const MIN_JUDGED_CELLS = 20;
@@ -69,15 +69,23 @@ export function verdictOf(tally: Tally, input: TrackedInput): Verdict {
 export function doubtSegmentation(tally: Tally, input: TrackedInput): Warning | undefined {
   const segmented = needsSegmenting(input.header, input.layout);
   if (tally.cells === 0 || (segmented && tally.cells < MIN_CELLS_PER_FRAME * tally.frames)) {
-    const advice = segmented
-      ? `If the frames do show cells, check the channel, or set \`cell_radius\`. ${adviceOn(tally, input)}`
-      : "The input holds none.";
+    const advice = adviceOnNoCells(tally, input, segmented);
     return { code: "no_cells", message: `No cells found${tally.cells ? " in most frames" : ""}. ${advice}` };
   }
   const cause = segmented && causeOfDoubt(tally);
   return cause
     ? { code: "segmentation", message: `The segmentation looks wrong: ${cause}. ${adviceOn(tally, input)}` }
     : undefined;
+}
+
+function adviceOnNoCells(tally: Tally, input: TrackedInput, segmented: boolean): string {
+  const { min_area, max_area } = input.header.settings;
+  if (!segmented)
+    return min_area && !input.layout.points
+      ? "The input holds none that is as large as `min_area`."
+      : "The input holds none.";
+  const limits = min_area || max_area ? "Check that `min_area` and `max_area` do not rule them out. " : "";
+  return `${limits}If the frames do show cells, check the channel, or set \`cell_radius\`. ${adviceOn(tally, input)}`;
 }
 
 function causeOfDoubt(tally: Tally): string | undefined {

@@ -6,7 +6,7 @@ import { borderMargins, type LinkContext, type NodeCosts, nearBorder, type Objec
 import { pairCosts } from "./pair-costs.js";
 
 // Costs are in nats: roughly the negative logarithm of the event's probability. They are those of a cell of the
-// usual area. The numbers in this file were set by hand on the sequences in docs/benchmarks.md.
+// usual area. The numbers in this file were set by hand on the sequences in docs/reference/benchmarks.md.
 
 const CELL = {
   /** The reward for a cell. It is over twice `appear`, so an unlinked cell is still chosen. */

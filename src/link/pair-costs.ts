@@ -4,7 +4,7 @@ import type { FramePair, LinkContext, PairCosts } from "./objective.js";
 
 // These costs for moves and divisions are a feature of the learned model, and its second opinion. They are in nats.
 // Each weight multiplies either the logarithm of a ratio, or a deviation divided by its usual size in this stream. The
-// numbers were set by hand on the sequences in docs/benchmarks.md, and a change to them needs new link weights.
+// numbers were set by hand on the sequences in docs/reference/benchmarks.md, and a change to them needs new link weights.
 
 const MOVE = {
   distance: 1.5,

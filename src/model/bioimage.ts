@@ -73,7 +73,7 @@ type Axis = z.infer<typeof axis> & { letter: string };
 /** What to do with a model whose weights are in another format. */
 const CONVERSION_ADVICE =
   "Convert them with torch.onnx.export for PyTorch, or with tf2onnx for TensorFlow, and name the ONNX file in the description or give it as the model. " +
-  'Or run the model in Python and send its labels. See "Models" in docs/segmentation.md';
+  'Or run the model in Python and send its labels. See "Models" in docs/reference/segmentation.md';
 const OTHER_WEIGHTS = /\.(pt|pth|torch|ckpt|safetensors|h5|hdf5|keras|pb)$/i;
 const DESCRIPTION_NAME = /^(rdf|bioimageio|.*\.bioimageio)\.ya?ml$/;
 
@@ -129,7 +129,7 @@ function readDescription(path: string): { weights: string; description: ModelDes
   const output = axesOf(outputs[0]);
   const tiling = tilingOf(input, output);
   if (tiling.min.some((min, i) => tiling.step[i] === 0 && min <= 2 * (tiling.halo[i] + tiling.crop[i]))) {
-    throw fileError(path, "its halo leaves nothing of a tile");
+    throw fileError(path, "its halo is so wide that nothing of a tile is left");
   }
   const lettersOf = (axes: Axis[]): string => axes.map(({ letter }) => letter).join("");
   return {

@@ -134,7 +134,7 @@ async function infer(
   if (formatShape(dims) !== formatShape(expected)) {
     throw new CellwireError(
       "unsupported",
-      `the model gives ${formatShape(dims)} for ${formatShape(inputDims)}, where ${formatShape(expected)} is needed`,
+      `the model gives ${formatShape(dims)} for ${formatShape(inputDims)}, but its output must have the shape ${formatShape(expected)}`,
     );
   }
   const output = Array.from({ length: channelCount }, () => new Float32Array(sizeOf(outputSize)));

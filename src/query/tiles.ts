@@ -43,7 +43,7 @@ export async function reduceTiles<Part, Whole>(
   if (!cut.every(({ side, margin }) => side > 0 && side < Infinity && margin >= 0 && margin < Infinity))
     throw new CellwireError(
       "bad_message",
-      "a tile's sizes must be finite and above 0, and its overlaps not below 0",
+      "a tile's sizes must be finite and above 0, and its overlaps must be finite and at least 0",
     );
   /** The first corner of each tile that holds the cell, with or without the tile's overlap. */
   const startsAround = (cell: TimedCell, withMargin: boolean): PerAxis[] => {

@@ -55,7 +55,7 @@ export async function listen(
       throw new CellwireError("bad_settings", `listening on "${host}" needs tokens; ${fix}`);
     }
     if (!isLoopback(host) && !options.tls)
-      logger.warn({ event: "no_tls" }, "without TLS, tokens and images cross the network in the clear");
+      logger.warn({ event: "no_tls" }, "without TLS, tokens and images cross the network unencrypted");
     const http = await openPort(options, host, limits);
     closers.push(() => http.close().closeAllConnections());
 

@@ -6,7 +6,7 @@ import type { Random } from "../simulate/random.js";
 import { inputOf, type Lesson } from "./lesson.js";
 import { contactOf, depthOf, distancesOutOf, sizeOf } from "./targets.js";
 
-// The numbers below were chosen on the movies in docs/benchmarks.md.
+// The numbers below were chosen on the movies in docs/reference/benchmarks.md.
 
 export const CROP = 64;
 export const BATCH = 8;

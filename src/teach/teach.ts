@@ -20,7 +20,7 @@ import {
 } from "./lesson.js";
 import { findUnlabelled } from "./unlabelled.js";
 
-// The numbers below were chosen on the movies in docs/benchmarks.md.
+// The numbers below were chosen on the movies in docs/reference/benchmarks.md.
 
 export const DEFAULT_STEPS = 800;
 const LEARNING_RATE = 6e-4;

@@ -24,7 +24,11 @@ export async function edit(session: Session, change: Edit, done: string): Promis
     const { offset, cells, repainted } = await session.stream.remote.edit(change, base);
     ownOffset.set(session, offset);
     const created = change.action === "paint" && field.track.value === undefined ? repainted[0] : chosen;
-    field.track.value = cells.find(({ id }) => id === created)?.track_id ?? field.track.value;
+    // A link or a merge may end the selected track, so the selection then goes to the cell that was joined.
+    const joined =
+      change.action === "merge" ? change.cells : change.action === "add_link" ? [change.target] : [];
+    const [followed] = [created, ...joined].flatMap((wanted) => cells.filter(({ id }) => id === wanted));
+    field.track.value = followed?.track_id ?? field.track.value;
     const undoable = !/^(undo|redo|pin_link|forbid_link)$/.test(change.action);
     showMessage(done, undoable ? { label: "Undo", run: () => undo(session) } : undefined);
     return true;

@@ -29,7 +29,7 @@ const NO_CONDITION =
  */
 export function parseLayout(name: string, bytes: Uint8Array): LayoutEntry[] {
   if (bytes[0] === "P".charCodeAt(0) && bytes[1] === "K".charCodeAt(0) && bytes[2] < " ".charCodeAt(0))
-    throw fileError(name, "it is a spreadsheet's own file; save it as CSV");
+    throw fileError(name, "it is in a spreadsheet program's format; save it as CSV");
   const text = decodeText(name, bytes, true);
   const readings = DELIMITERS.map((delimiter) => linesOf(text, delimiter));
   const tables = readings.filter((lines) => Array.isArray(lines));

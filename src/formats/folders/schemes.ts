@@ -24,7 +24,7 @@ const GUID = "[\\dA-F]{8}(?:-[\\dA-F]{4}){3}-[\\dA-F]{12}";
 /** Masks keep their image's name, with a suffix such as `_cp_masks`. */
 const END = "(?=([_. -]\\D*)?$)";
 
-// docs/formats.md gives an example of each scheme, and the reader that it was checked against.
+// docs/reference/formats.md gives an example of each scheme, and the reader that it was checked against.
 const SCHEMES: Scheme[] = (
   [
     [

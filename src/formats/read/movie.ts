@@ -180,7 +180,7 @@ function checkSizes(path: string, axes: StackAxes): void {
     axes.count("PTCS") > MAX_FRAMES ||
     Math.max(axes.count("P"), axes.count("CS")) > MAX_POSITIONS_OR_CHANNELS
   ) {
-    throw fileError(path, `its shape, ${formatShape(axes.sizes)}, is absurd`);
+    throw fileError(path, `its shape, ${formatShape(axes.sizes)}, is absurd (empty, or too large to read)`);
   }
 }
 
@@ -268,10 +268,12 @@ function notesOn(stack: Stack, axes: StackAxes, options: MovieOptions, completeF
   const incomplete = axes.count("T") - completeFrames;
   if (incomplete > 0)
     notes.push(
-      `${[stack.path, stack.position].filter(Boolean).join(", position ")} lacks files or planes for ${incomplete} of its time points, which are left out; --channel can choose fewer`,
+      `${[stack.path, stack.position].filter(Boolean).join(", position ")} lacks files or planes for ${incomplete} of its time points, which are left out; if only some channels are incomplete, choose the others with --channel`,
     );
   if (stack.scale?.x && !stack.scale.z && axes.frameShape.length === 3)
-    notes.push(`${stack.path} gives no z-step, so voxels are taken for cubes; --scale sets it`);
+    notes.push(
+      `${stack.path} gives no z-step, so it is assumed to equal the pixel size; set it with --scale`,
+    );
   return notes;
 }
 

@@ -98,7 +98,7 @@ async function openFiles(
     throw fileError(
       path,
       isFolder(path)
-        ? `it holds no ${kinds} files, and is no Zarr or NDTiff set`
+        ? `it holds no ${kinds} files, and is not a Zarr or an NDTiff set`
         : `no ${kinds} file matches it`,
     );
   }

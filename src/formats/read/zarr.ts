@@ -126,7 +126,7 @@ async function openImage(
   let chosen: { dataset: Json; array: ZarrArray } | undefined;
   for (const dataset of plane ? datasets : datasets.slice(0, 1)) {
     const array = await openNode(childPath(path, dataset.path));
-    if (array.kind !== "array") throw fileError(path, `its level "${dataset.path}" is no array`);
+    if (array.kind !== "array") throw fileError(path, `its level "${dataset.path}" is not an array`);
     const fits = plane && formatShape(array.shape.slice(-2)) === formatShape(plane);
     if (fits || !chosen) chosen = { dataset, array };
     if (fits) break;
@@ -163,7 +163,7 @@ async function stackOf(path: string, array: ZarrArray, given?: string[]): Promis
   if (shape.length < 2) throw fileError(path, "it has fewer than two axes");
   const chunkBytes = sizeOf(array.chunks) * ARRAY_TYPES[dtype as DataType].BYTES_PER_ELEMENT;
   if (!(chunkBytes >= 1 && chunkBytes <= MAX_CHUNK_BYTES))
-    throw fileError(path, `its chunks of ${formatShape(array.chunks)} are absurd`);
+    throw fileError(path, `its chunks of ${formatShape(array.chunks)} are empty or too large`);
   const store = storeAt(path);
   const metadata: Json = JSON.parse(
     new TextDecoder().decode((await store.get("/zarr.json")) ?? (await store.get("/.zarray"))),

@@ -105,7 +105,7 @@ function decoderOf(file: TiffFile, page: Page): Decoder {
   const name = OTHER_METHODS[method] ?? `method ${method}`;
   throw fileError(
     file.path,
-    `its compression (${name}) is not supported; save it plain, or with LZW, deflate, Zstandard or PackBits`,
+    `its compression (${name}) is not supported; save it uncompressed, or with LZW, deflate, Zstandard or PackBits`,
   );
 }
 

@@ -18,6 +18,6 @@ export function decodeZstd(input: Uint8Array, maxLength: number): Uint8Array {
   const claimed = input
     .subarray(sizeAt, sizeAt + sizeBytes)
     .reduceRight((size, byte) => 256 * size + byte, 0);
-  if (claimed > maxLength) throw new RangeError("the frame is too long");
+  if (claimed > maxLength) throw new RangeError("the Zstandard data is longer than expected");
   return decompress(input, { defaultHeapSize: maxLength });
 }

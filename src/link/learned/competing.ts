@@ -17,7 +17,7 @@ import { type ShiftOptions, scoreWithBestShift, shiftFrames } from "./shift.js";
 // - the cells that are chosen so far, and the new frame's likely ones;
 // - the same cells, and the new frame's candidates that look most like them;
 // - the earlier candidates that look most like the new frame's likely ones, and those.
-// The numbers below were chosen on the movies in docs/benchmarks.md.
+// The numbers below were chosen on the movies in docs/reference/benchmarks.md.
 
 /** What a reading pays in nats for each division that it needs, and for each unit by which a cell's log area changes. */
 const DIVISION_COST = 2.5;

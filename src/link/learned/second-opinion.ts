@@ -7,7 +7,7 @@ import type { Scene } from "./scene.js";
 
 // The networks can be sure and wrong on a movie that is unlike anything that they were trained on. The costs that
 // were set by hand fail more gently, so they give a second opinion. The numbers here were chosen on the Challenge's
-// sequences in docs/benchmarks.md.
+// sequences in docs/reference/benchmarks.md.
 
 /** What a division saves over a move and an appearance counts this many times, but only up to a limit. */
 const DIVISION_WEIGHT = 3;

@@ -26,7 +26,7 @@ interface Ticket {
 /** Throws unless the grant has the role, and covers the stream if one is given. */
 export function requireRole(grant: Grant, role: Role, stream?: string): void {
   if (allows(grant, role, stream)) return;
-  const cause = allows(grant, role) ? `does not hold for the stream "${stream}"` : `lacks the role ${role}`;
+  const cause = allows(grant, role) ? `is not valid for the stream "${stream}"` : `lacks the role ${role}`;
   throw new CellwireError("forbidden", `the token "${grant.name}" ${cause}`);
 }
 
@@ -141,7 +141,10 @@ export class Authenticator {
       .catch((error) => {
         this.#grants ??= new Map();
         if (this.#lastError !== messageOf(error))
-          this.#logger.error({ event: "tokens" }, `the tokens stay as they were: ${messageOf(error)}`);
+          this.#logger.error(
+            { event: "tokens" },
+            `the token file cannot be read, so the tokens are unchanged: ${messageOf(error)}`,
+          );
         this.#lastError = messageOf(error);
       })
       .finally(() => {

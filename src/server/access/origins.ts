@@ -42,7 +42,7 @@ export function checkOrigin(
   if (isForeign)
     throw new CellwireError(
       "forbidden",
-      "pages from elsewhere may not use this server; name their origin with --allow-origin",
+      "pages from other websites may not use this server; allow their origin with --allow-origin",
     );
   return undefined;
 }

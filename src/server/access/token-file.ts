@@ -66,7 +66,7 @@ export async function createToken(data: string, grant: Grant & { name: string })
   if (tokens.some(({ name }) => name === grant.name))
     throw new CellwireError(
       "bad_settings",
-      `there is a token "${grant.name}"; revoke it, or choose another name`,
+      `there is already a token "${grant.name}"; revoke it, or choose another name`,
     );
   const token = randomToken();
   const entry = { ...grant, sha256: hashOf(token), created: new Date().toISOString() };

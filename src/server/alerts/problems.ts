@@ -61,7 +61,7 @@ function stalled(
   if (!goesOn && (!takesFrames || Math.min(silence, sincePause) < rhythm.limit)) return undefined;
   const usual = pause
     ? "The announced pause is over."
-    : `They usually come every ${formatDuration(rhythm.usualGap ?? 0)}.`;
+    : `Frames usually come every ${formatDuration(rhythm.usualGap ?? 0)}.`;
   return `No frame has arrived for ${formatDuration(silence)}. ${usual} Check the microscope.`;
 }
 

@@ -111,7 +111,8 @@ export class Webhook {
       if (due.length === 0) continue;
       try {
         await this.#post(due);
-        if (failures) this.#logger.warn({ event: "webhook_works" }, "the alert URL takes alerts again");
+        if (failures)
+          this.#logger.warn({ event: "webhook_works" }, "alerts are reaching the alert URL again");
         failures = 0;
         await this.#noteDelivered(due);
       } catch (error) {
@@ -151,7 +152,7 @@ export class Webhook {
       clearTimeout(timer),
     );
     await response.body?.cancel();
-    if (!response.ok) throw new Error(`the alert URL has answered ${response.status}`);
+    if (!response.ok) throw new Error(`the alert URL answered with HTTP status ${response.status}`);
   }
 
   async #noteDelivered(notices: Pending[]): Promise<void> {

@@ -1,4 +1,4 @@
-/** The limits that a server puts on its clients. `docs/operations.md` explains each. */
+/** The limits that a server puts on its clients. `docs/reference/operations.md` explains each. */
 export interface Limits {
   message_bytes: number;
   streams: number;

@@ -89,7 +89,7 @@ function requestLimit(limit: number): MiddlewareHandler {
   let active = 0;
   return async (_exchange, next) => {
     if (active + 1 > limit)
-      throw new CellwireError("over_limit", `the server is answering its limit of ${limit} requests`);
+      throw new CellwireError("over_limit", `the server has reached its limit of ${limit} requests at once`);
     active++;
     try {
       await next();

@@ -135,7 +135,7 @@ export class Mirrors implements Catalogue {
       if (session.connection.isClosed() || !this.#byEpoch.has(mirror.manifest.epoch)) return;
       this.#logger.error(
         { event: "mirror", stream: mirror.manifest.name },
-        `copying "${mirror.manifest.name}" starts again: ${messageOf(error)}`,
+        `copying "${mirror.manifest.name}" from NATS failed, and will be tried again: ${messageOf(error)}`,
       );
       return session.connection.close();
     });

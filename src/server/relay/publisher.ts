@@ -137,7 +137,7 @@ export class Publisher {
     const { name, epoch } = stream.manifest;
     const cause = failures.log ?? failures.latest;
     const message =
-      cause && `NATS does not take this stream's events, so relays fall behind until it does: ${cause}`;
+      cause && `NATS is refusing this stream's events, so the relays are falling behind: ${cause}`;
     // A plain message needs no room in NATS's store, which may be what is full.
     if (!connection.isClosed()) connection.publish(`${PUBLISH_FAILURES}.${epoch}`, message ?? "");
     if (message === stream.publishWarning?.message) return;

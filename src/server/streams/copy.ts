@@ -25,7 +25,10 @@ export async function copyFrames(
     const { name, epoch, through } = stream.manifest.source as NonNullable<Stream["manifest"]["source"]>;
     const source = find(name);
     if (source?.manifest.epoch !== epoch)
-      throw new CellwireError("not_found", `the stream "${name}", which this one tracks again, is gone`);
+      throw new CellwireError(
+        "not_found",
+        `the source stream "${name}" is gone, so its frames cannot be tracked again`,
+      );
     const t = await archive.run("storedAfter", source.location, stream.frames.lastT ?? -1);
     if (t === undefined || t > through) return stream.end();
     const message = await archive.run("frameMessage", source.location, t);

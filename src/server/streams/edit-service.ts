@@ -36,7 +36,7 @@ export class EditService {
     if (!manifest.layout)
       throw new CellwireError(
         "bad_settings",
-        "before the first frame, choose features with the setting `features`",
+        "the stream has no frames yet; until it has, choose features with the setting `features`",
       );
     await tracking
       .revise(() => this.#services.store.logs.run("switchFeatures", this.#stream.location, switches))
@@ -58,7 +58,7 @@ export class EditService {
       }
     };
     this.#backgroundWork.run(fill).catch((error) => {
-      const message = `features of "${manifest.name}" are not filled in: ${messageOf(error)}`;
+      const message = `the features of past frames of "${manifest.name}" could not be measured: ${messageOf(error)}`;
       logger.error({ event: "features", stream: manifest.name }, message);
     });
   }

@@ -152,7 +152,11 @@ export class Registry {
   #begin(description: NewStream, modelFolder?: string): Promise<Stream> {
     if (this.#draining) throw new CellwireError("unavailable", STOPPING);
     if (this.#streams.size + this.#creating.size >= this.#maxStreams)
-      throw new CellwireError("over_limit", `the server has its limit of ${this.#maxStreams} streams`, false);
+      throw new CellwireError(
+        "over_limit",
+        `the server has reached its limit of ${this.#maxStreams} streams`,
+        false,
+      );
     const creating = this.#create(description, modelFolder)
       .catch((error) => Promise.reject(storageError(error, this.#services.disk)))
       .finally(() => this.#creating.delete(description.name));
@@ -173,7 +177,7 @@ export class Registry {
     if (copy)
       throw new CellwireError(
         "stream_busy",
-        `"${copy.manifest.name}" is still taking its frames from "${name}"`,
+        `"${copy.manifest.name}" is still copying its frames from "${name}"`,
       );
     let renamed: string;
     this.#deleting.add(name);
@@ -229,7 +233,10 @@ export class Registry {
       return stream;
     } catch (error) {
       if (!this.#unopened.has(basename(folder)))
-        logger.error({ event: "unreadable", folder }, `left ${folder} alone: ${messageOf(error)}`);
+        logger.error(
+          { event: "unreadable", folder },
+          `cannot open ${folder}, so it is left alone: ${messageOf(error)}`,
+        );
       store.damage.delete(folder);
       // A copy of a stream's folder is listed under the folder's name, since the original has the stream's.
       const ownManifest = manifest && this.#streams.has(manifest.name) ? undefined : manifest;

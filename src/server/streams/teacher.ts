@@ -35,7 +35,7 @@ export class Teacher {
     if (location.layout.image.length === 0 || !hasMasks(location) || gridOf(location.header).depth > 1)
       throw new CellwireError(
         "bad_settings",
-        "the network learns only from flat images whose cells have outlines",
+        "the network learns only from 2D images whose cells have outlines",
       );
     const corrected = await this.#store.logs.run("correctedFrames", location);
     const frames = [...new Set(request.frames ?? corrected.slice(-MAX_TAUGHT_FRAMES))];

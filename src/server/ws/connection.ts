@@ -73,7 +73,9 @@ export class Connection {
   #enforceRate(): void {
     if (this.#rateLimiter.take()) return;
     const limit = this.#context.limits.messages_per_second;
-    this.#peer.refuseAndClose(new CellwireError("over_limit", `more than ${limit} messages a second`));
+    this.#peer.refuseAndClose(
+      new CellwireError("over_limit", `the client sent more than ${limit} messages a second`),
+    );
   }
 
   #enqueue(bytes: Buffer, binary: boolean): void {

@@ -37,7 +37,7 @@ export class Producer {
     if (stream.isCopying)
       throw new CellwireError(
         "stream_busy",
-        `the stream "${name}" is still taking its frames from another stream`,
+        `the stream "${name}" is still copying its frames from another stream`,
       );
     other?.close();
     producerOf.set(stream, this);

@@ -1,4 +1,4 @@
-/** A burst may use this many seconds' worth of messages at once, as `docs/operations.md` promises. */
+/** A burst may use this many seconds' worth of messages at once, as `docs/reference/operations.md` promises. */
 const BURST_SECONDS = 2;
 
 /** Limits a rate of messages with a token bucket. */

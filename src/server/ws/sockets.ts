@@ -46,7 +46,7 @@ export class Sockets {
       return;
     }
     if (this.peers.size >= limits.connections) {
-      const message = `the server has its limit of ${limits.connections} connections`;
+      const message = `the server has reached its limit of ${limits.connections} connections`;
       grantOrError = new CellwireError("over_limit", message);
     }
     const grant = grantOrError instanceof CellwireError ? undefined : grantOrError;
@@ -102,7 +102,7 @@ export class Sockets {
 
   #closeWithoutGreeting(socket: WebSocket, peer: Peer): void {
     const seconds = this.#context.limits.greeting_seconds;
-    const message = `no message came within ${seconds} s; send one, if only \`ping\``;
+    const message = `no message came within ${seconds} s; send one, such as \`ping\``;
     const timer = setTimeout(
       () => peer.refuseAndClose(new CellwireError("over_limit", message)),
       1000 * seconds,

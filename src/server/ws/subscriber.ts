@@ -60,7 +60,7 @@ function checkCursor(cursor: Cursor, stream: ServedStream | undefined, isRelay: 
   if (epoch === undefined) return;
   // A relay may be behind the server that the cursor came from, so it waits for a missing stream or offset.
   if (isRelay && !stream) return;
-  let cause = "it is no longer the stream that the cursor came from";
+  let cause = "the stream that the cursor came from was deleted or replaced";
   if (stream?.manifest.epoch === epoch) {
     if (isRelay || offset <= stream.feed.head) return;
     cause = `it ends at offset ${stream.feed.head}`;

@@ -13,8 +13,8 @@ export interface AlertUpdate {
 const ENDINGS: Record<string, string> = {
   stalled: "Frames are arriving again.",
   producer_gone: "The microscope is connected again.",
-  focus: "The image is as sharp as is usual for it.",
-  cell_count: "The number of cells is as usual.",
+  focus: "The image is back to its usual sharpness.",
+  cell_count: "The number of cells is back to normal.",
   tracking: "The tracking no longer looks wrong.",
   behind: "The tracking has caught up.",
   disk: "The server's disk has room again.",

@@ -52,7 +52,7 @@ export class Editor {
     if (request.base > database.log.head())
       throw new CellwireError(
         "stale_edit",
-        `the stream has no offset ${request.base}; is it another stream of that name?`,
+        `the stream has no offset ${request.base}; the edit may be for an earlier stream of that name`,
       );
     database.index.catchUp();
   }
@@ -150,7 +150,7 @@ export class Editor {
       if (shared)
         throw new CellwireError(
           "stale_edit",
-          `${author} has since changed ${shared}, at offset ${offset}; look again, and edit from there`,
+          `${author} has since changed ${shared}, at offset ${offset}; check the current state, and make the edit again`,
         );
     }
   }

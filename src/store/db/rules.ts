@@ -152,7 +152,9 @@ export class RuleStore {
     for (const [index, command] of commands.entries()) this.#noteCommand(command, stored[index].offset);
     const reason = feedback.haltReason;
     if (reason === haltedBefore) return stored;
-    const problems = reason ? [{ code: "runaway", message: `The ${reason}.` }] : [];
+    const problems = reason
+      ? [{ code: "runaway", message: `${reason[0].toUpperCase()}${reason.slice(1)}.` }]
+      : [];
     return [...stored, ...updateAlerts(this.#log, { codes: ["runaway"], problems, t: feedback.state.now.t })];
   }
 

@@ -11,7 +11,7 @@ export function storageError(error: unknown, disk: DiskMonitor): CellwireError {
   if (error instanceof CellwireError && error.code !== "internal") return error;
   const cause = isReadOnly(error)
     ? "the server may not write to its data folder"
-    : "the server cannot store it";
+    : "the server cannot store the data";
   return causedBy(error, new CellwireError("unavailable", `${cause}: ${messageOf(error)}`));
 }
 
@@ -63,7 +63,7 @@ export class DiskMonitor {
 
   fullError(): CellwireError {
     const reserve = Math.round(this.#reserve / 2 ** 20);
-    const message = `the server's disk is full (it keeps ${reserve} MiB in reserve); frames are taken again once space is freed`;
+    const message = `the server's disk is full (it keeps ${reserve} MiB in reserve); frames are accepted again once space is freed`;
     return causedBy({ code: "ENOSPC" }, new CellwireError("disk_full", message));
   }
 }

@@ -40,7 +40,7 @@ describe.skipIf(lacking("Chromium", CHROMIUM))("in the viewer", () => {
 
     await page.getByLabel("Smallest cell").fill("");
     await press(page, "Track again");
-    await page.getByRole("heading", { name: "s (2)" }).waitFor();
+    await page.getByRole("heading", { name: "s (2)", exact: true }).waitFor();
     await seen(page, "Ended");
     await seen(page, "3 cells in frame 10");
   });

@@ -182,7 +182,7 @@ describe.skipIf(lacking("Chromium", CHROMIUM))("the viewer", () => {
     onTestFinished(() => demo.kill("SIGKILL"));
     let output = "";
     demo.stdout.on("data", (chunk) => (output += chunk));
-    await eventually(() => expect(output).toContain("the viewer stays"));
+    await eventually(() => expect(output).toContain("the viewer is still running"));
     await showing(await openPage(output.match(/watch it at (\S+)/)[1]), 1);
     demo.stdin.write("\x03");
     expect(await once(demo, "exit")).toEqual([0, null]);

@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { Producer, RemoteStream } from "../../../clients/typescript/index.js";
-import { writeFolder } from "../../support/files.js";
+import { readAll, writeFolder } from "../../support/files.js";
 import { succeeds } from "../../support/fixtures/commands.js";
 import { micrographs } from "../../support/fixtures/micrographs.js";
 import { cellwire, eventually, sendAll, serveCommand, startServer } from "../../support/servers.js";
@@ -66,6 +66,8 @@ test("masks beside their images are found, and `track` says how it read the fold
   expect(stderr).toMatch(
     /Read 3 files in .* as 3 time points.*end in _cp_masks.tif are read.*masks are binary.*3 tracks/s,
   );
+  const [both] = await readAll({ image: [folder], labels: [folder] });
+  expect(both.notes).toEqual([expect.stringContaining("are read as the labels")]);
 });
 
 test("TrackMate's coordinates agree with its units, and Ultrack's max_distance counts pixels", async () => {

@@ -8,6 +8,7 @@ import { temporaryFolder } from "../../support/tools.js";
 test("a model that cannot be used stops the server from starting, with the cause", async () => {
   const folder = temporaryFolder();
   writeFileSync(join(folder, "junk.onnx"), "junk");
+  writeFileSync(join(folder, "provider.toml"), 'execution_provider = "abacus"');
   const unknownStep = describedModel(
     [1, 1, 8, 8],
     version05({ y: 8, x: 8 }, { postprocessing: [{ id: "custom" }] }),
@@ -17,6 +18,7 @@ test("a model that cannot be used stops the server from starting, with the cause
     [/none: there is no such file/, "--model", join(folder, "none")],
     [/step "custom" is not supported/, "--model", unknownStep],
     [/provider "abacus"/, "--model", twoMapModel(), "--provider", "abacus"],
+    [/provider "abacus"/, "--model", twoMapModel(), "--config", join(folder, "provider.toml")],
     [
       /gives 1×1×6×6 for 1×1×8×8/,
       "--model",

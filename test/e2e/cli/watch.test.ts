@@ -2,6 +2,7 @@ import { appendFileSync, mkdirSync, readFileSync, truncateSync, writeFileSync } 
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { expect, test } from "vitest";
+import { RemoteStream } from "../../../clients/typescript/index.js";
 import { writeFolder } from "../../support/files.js";
 import { WATCHED_MOVIE, watchedInput } from "../../support/fixtures/watching.js";
 import { eventually } from "../../support/servers.js";
@@ -64,4 +65,26 @@ test("a file that is never finished ends the watch with its name, and the stream
   writeFileSync(join(path, "t7.tif"), bytes);
   expect(await send()).toMatchObject({ code: 0 });
   await expectWholeMovie();
+});
+
+test("a restart that finds no new frame announces no pause, which would end the alert of a stall", async () => {
+  const { path, send, url } = await watchedInput("frames");
+  await writeFolder(
+    path,
+    WATCHED_MOVIE.slice(0, 3).map(({ labels }) => labels),
+  );
+  const stream = new RemoteStream(url, "s");
+  const first = send("--watch");
+  await eventually(async () => expect((await stream.status()).paused_until).toBeGreaterThan(0));
+  first.child.kill("SIGINT");
+  await first;
+  await fetch(stream.urlOf("/pause"), {
+    method: "POST",
+    headers: { "content-type": "application/json" },
+    body: '{"seconds":0}',
+  });
+
+  const second = send("--watch");
+  await eventually(() => expect(second.output.stderr).toMatch("sent t = 2"));
+  expect((await stream.status()).paused_until).toBeNull();
 });

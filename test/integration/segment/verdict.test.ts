@@ -64,6 +64,12 @@ describe("the verdict", () => {
     },
   );
 
+  test("names the limit on the area where it has removed every cell", async () => {
+    const labels = { data: new Uint8Array(64 * 64).fill(1, 100, 110), shape: [64, 64] };
+    const { verdict } = await trackImages([{ t: 0, labels }], { settings: { min_area: 11 } });
+    expect(verdict.reasons).toEqual([{ code: "no_cells", message: expect.stringContaining("`min_area`") }]);
+  });
+
   test("says that an empty, vignetted field has no cells", async () => {
     const glow = (pixel) =>
       2000 * Math.exp(-((Math.floor(pixel / 128) - 64) ** 2 + ((pixel % 128) - 64) ** 2) / 8000);

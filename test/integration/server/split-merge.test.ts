@@ -177,3 +177,18 @@ test("an outline replaces the cells inside it, keeps a track, and trims a neighb
   expect([drawn.area, drawn.parent_id > 0, others]).toEqual([660, true, []]);
   expect(trimmed.area / frames[0].cells[0].area).toSatisfy((share) => share > 0.7 && share < 1);
 });
+
+test("an outline in a track's gap joins that track, and one elsewhere starts its own", async () => {
+  const { edit, spans } = await streamOf(times(5, (t) => [[30, 90, 2], ...(t === 2 ? [] : [[30, 20, 1]])]));
+  const square = (left) => ({
+    action: "outline",
+    t: 2,
+    mask: times(12, (row) => [(24 + row) * 120 + left, 12]).flat(),
+  });
+  await edit(square(50));
+  expect(await spans()).toEqual(["0-4", "0-4", "2-2"]);
+  const { frames } = await edit(square(14));
+  const [before, filled, after] = [1, 2, 3].map((t) => frames[t].cells.find(({ x }) => x < 30));
+  expect([filled.parent_id, after.parent_id]).toEqual([before.id, filled.id]);
+  expect(await spans()).toEqual(["0-4", "0-4", "2-2"]);
+});

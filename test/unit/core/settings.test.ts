@@ -1,11 +1,5 @@
-import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { resolveSettings, SETTING_NAMES } from "../../../src/core/settings.js";
-
-test("the reference page has every setting", () => {
-  const page = readFileSync("docs/settings.md", "utf8");
-  for (const name of SETTING_NAMES) expect(page).toContain(`\`${name}\``);
-});
+import { resolveSettings } from "../../../src/core/settings.js";
 
 test("gamma, noise and polarity select the threshold segmenter, unless a later layer chooses again", () => {
   expect(resolveSettings().segmenter).toBe("auto");

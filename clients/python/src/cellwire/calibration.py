@@ -86,7 +86,7 @@ def calibrate_stage(
         shift, correlation = find_shift(reference, grey(snap()))
         if correlation < MIN_CORRELATION:
             raise CalibrationError(
-                "the images before and after a move do not match; find a field with more in it, and focus"
+                "the images before and after a move do not match; choose a field with more detail, and focus"
             )
         return np.array(get_xy()[:2]) - home, shift
 
@@ -160,7 +160,7 @@ def calibrate_slm(
         )
     if residual > max(MAX_SLM_RESIDUAL, MAX_SLM_RESIDUAL_SHARE * max(background.shape)):
         raise CalibrationError(
-            f"the spots are {residual:.1f} pixels off the best fit; check the focus, and for reflections"
+            f"the spots are {residual:.1f} pixels off the best fit; check the focus, and look for reflections"
         )
     affine = np.linalg.inv(np.vstack([fit, [0, 0, 1]]))[:2]
     return SlmCalibration([int(side) for side in shape], affine.tolist(), residual)

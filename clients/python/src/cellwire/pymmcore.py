@@ -105,7 +105,7 @@ class Tracker:
         """
         is_running = self._core.mda.status.phase != "idle" and not self._finished and not self._is_abandoned()
         if is_running and not self._streams.closed:
-            raise RuntimeError("the acquisition is still running; wait for its end, or cancel it, first")
+            raise RuntimeError("the acquisition is still running; wait until it ends, or cancel it")
         self._close(self._close_timeout if timeout is None else timeout)
 
     def __enter__(self) -> "Tracker":

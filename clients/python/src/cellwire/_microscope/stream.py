@@ -43,7 +43,7 @@ class Stream:
         self._is_new = True
         self._time_offset: float | None = None
         if options.resume:
-            with errors.reporting(f"{name}: it cannot be carried on"):
+            with errors.reporting(f"{name}: the stream cannot be resumed"):
                 self.earlier = reopen(RemoteStream(options.url, name, token=options.token))
                 self._is_new = self.earlier is None
 
@@ -173,7 +173,8 @@ class Stream:
             settings.setdefault("pixel_to_stage", matrix)
         if not size:
             log.warning(
-                "%s: the pixel size is not calibrated, so no stage is sent; give `pixel_size`", self.name
+                "%s: the pixel size is not calibrated, so no stage position is sent; give `pixel_size`",
+                self.name,
             )
         return Producer(
             options.url,

@@ -31,7 +31,7 @@ class Intake:
         data = encode({"type": "frame", "stream": session.stream, "t": t, **fields})
         if session.queued and session.queued_bytes + len(data) > self._max_queued_bytes:
             waiting = session.socket.explain(f"{session.queued} frames are waiting for the server")
-            cause = f"{waiting}; flush, or raise max_queued_bytes"
+            cause = f"{waiting}; call flush(), or increase max_queued_bytes"
             raise CellwireError("unavailable", cause, retry=True)
         if session.opening["shape"] is None and session.opening["dimensions"] is None:
             session.opening.update(geometry_of(fields))

@@ -153,7 +153,7 @@ class ProducerSession:
         if self.epoch is None and self.only_new and last_t is not None:
             cause = (
                 f'"{self.stream}" has frames up to {last_t} from an earlier run, so none were added; '
-                "choose another name, or carry it on with resume=True"
+                "choose another name, or continue it with resume=True"
             )
             return self.fail(CellwireError("time_reversed", cause))
         if self.epoch is None and self.assumes_empty and last_t is not None:

@@ -65,7 +65,7 @@ class RemoteExperiment:
     def export(self, format: str, path: str | PathLike[str]) -> None:
         """Writes the "report" or the "summary", or a ZIP archive with the tables of "curves" or "states"."""
         if format not in ("report", "summary", "curves", "states"):
-            raise CellwireError("bad_message", f"{format!r} is none of report, summary, curves and states")
+            raise CellwireError("bad_message", f"{format!r} is not report, summary, curves or states")
         url = f"{self._server.address.http}/analysis/export/{format}"
         Path(path).write_bytes(self._server.read("POST", url, self._body, None))
 

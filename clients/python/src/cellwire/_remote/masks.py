@@ -35,7 +35,7 @@ def runs_of(given: Any, shape: Sequence[int]) -> list[int]:
         found = f"an array of {mask.dtype}" if isinstance(mask, np.ndarray) else f"a {type(mask).__name__}"
         raise CellwireError("bad_edit", f"`mask` must be a boolean array, such as labels == 3, not {found}")
     if corner is None and mask.shape != tuple(shape):
-        cause = f"`mask` has the shape {mask.shape}, and the frames {tuple(shape)}"
+        cause = f"`mask` has the shape {mask.shape}, but the frames have {tuple(shape)}"
         raise CellwireError("bad_edit", f"{cause}; give a part of a frame as (mask, corner)")
     start = np.zeros(len(shape), np.int64) if corner is None else np.asarray(corner)
     if not (mask.ndim == len(shape) and start.shape == (len(shape),) and start.dtype.kind in "iu"):

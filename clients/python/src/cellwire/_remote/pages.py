@@ -74,4 +74,4 @@ class Pages:
     def shape(self, code: str) -> Sequence[int]:
         if shape := self.declaration().get("shape"):
             return list(shape)
-        raise CellwireError(code, f'"{self._http.stream}" has points alone, and so no masks')
+        raise CellwireError(code, f'"{self._http.stream}" has only points, so it has no masks')

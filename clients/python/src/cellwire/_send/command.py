@@ -64,7 +64,7 @@ def create_parser() -> argparse.ArgumentParser:
         type=names,
         default=[],
         metavar="NAMES",
-        help="the channels that it gets (default: the first)",
+        help="the channels that --segment gets (default: the first)",
     )
     add(
         "--channel",

@@ -103,8 +103,11 @@ class Destination:
         say(f'"{self.name}" is committed')
         verdict = self._producer.verdict
         if verdict:
-            counts = f"{verdict['cells_per_frame']} cells per frame, {verdict['tracks']} tracks"
-            say(f"Found {counts} and {verdict['divisions']} divisions.")
+            nouns = {"cells_per_frame": "cell", "tracks": "track", "divisions": "division"}
+            cells, tracks, divisions = (
+                f"{verdict[key]} {noun}{'' if verdict[key] == 1 else 's'}" for key, noun in nouns.items()
+            )
+            say(f"Found {cells} per frame, {tracks} and {divisions}.")
             for note in verdict.get("notes") or []:
                 say(f"note: {note['message']}")
             for reason in verdict["reasons"]:

@@ -46,7 +46,7 @@ def open_file(path: Path, axes: str | None = None, in_series: bool = False) -> l
         raise
     except Exception as error:
         raise file_error(path, f"it is cut off or corrupt ({error})") from error
-    raise file_error(path, "it is no ND2, CZI, LIF, TIFF, PNG or JPEG file")
+    raise file_error(path, "it is not an ND2, CZI, LIF, TIFF, PNG or JPEG file")
 
 
 def list_frames(path: str) -> list[Path]:

@@ -37,7 +37,7 @@ def open_tiff(path: Path, axes: str | None, in_series: bool) -> list[Movie]:
         if not tiff.series:
             raise file_error(path, "it holds no image")
         if len(tiff.series) > 1 and not tiff.is_ome:
-            raise file_error(path, "its pages are not one array; read it with `cellwire send`")
+            raise file_error(path, "its pages do not form one stack; read it with `cellwire send`")
         return [_open_series(path, tiff, index, axes, in_series) for index in range(len(tiff.series))]
 
 

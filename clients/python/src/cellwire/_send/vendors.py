@@ -39,7 +39,7 @@ def _open_scene(path: Path, image: Any, scene: int) -> Movie:
     if others:
         raise file_error(
             path,
-            f"it has the axis {others[0]}, which is no time, channel or space; export one of its entries",
+            f"it has the axis {others[0]}, which is not time, channel or space; export one index of it",
         )
     colours = sizes.get("S", 1)
     pixels = image.get_image_dask_data("TCSZYX")

@@ -5,7 +5,10 @@ import * as protocol from "../../protocol/index.js";
 import { requestSchemas } from "../../protocol/requests.js";
 import { createProgram } from "../../src/cli/program.js";
 import { SETTING_NAMES } from "../../src/core/settings.js";
+import { FORMAT_NAMES } from "../../src/formats/results/export.js";
 import * as library from "../../src/index.js";
+import { HEALTH_ALERTS } from "../../src/lineage/health.js";
+import { WATCHED_ALERTS } from "../../src/server/alerts/problems.js";
 import { ROUTES } from "../../src/server/http/app.js";
 
 const PROGRAM = await createProgram();
@@ -60,6 +63,8 @@ export function surface() {
     ),
     ...flagsOf(PROGRAM),
     ["settings", SETTING_NAMES],
+    ["formats", FORMAT_NAMES],
+    ["alerts", [...HEALTH_ALERTS, ...WATCHED_ALERTS]],
     ...named("takes", requestSchemas),
     ...named("sends", { ...eventSchemas, ...replySchemas }),
     ...ROUTES.flatMap(({ method, path, role, parameters, body, returns }) => [
@@ -81,10 +86,12 @@ def signature(name, value):
     except (TypeError, ValueError):
         return [name]
     return [name] + [f"{name}({p.name}{'' if p.kind is p.KEYWORD_ONLY else f' at {i}'}){'!' if p.default is p.empty else ''}" for i, p in enumerate(given)]
-for module, names in {"cellwire": None, "cellwire.napari": ["LiveView"], "cellwire.pymmcore": ["Tracker"], "cellwire.pycromanager": ["Tracker"]}.items():
+for module in ["cellwire", "cellwire.calibration", "cellwire.napari", "cellwire.pymmcore", "cellwire.pycromanager"]:
     loaded = importlib.import_module(module)
-    for name in names or loaded.__all__:
+    for name in loaded.__all__:
         value = getattr(loaded, name)
         members = [key for key in dir(value) if key[0] != "_" and not hasattr(Exception, key)] if inspect.isclass(value) else []
         found[f"python {module}.{name}"] = sorted(signature("", value)[1:] + [item for key in members for item in signature(key, getattr(value, key))])
+send = importlib.import_module("cellwire._send.command").create_parser()._subparsers._group_actions[0].choices["send"]
+found["python -m cellwire send"] = sorted(flag for action in send._actions for flag in action.option_strings)
 print(json.dumps(found))`;

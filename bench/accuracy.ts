@@ -208,6 +208,9 @@ async function volume(): Promise<void> {
   );
 }
 
-if (!CTC) console.error("CELLWIRE_CTC is not set, so only simulated data is scored; see docs/benchmarks.md");
+if (!CTC)
+  console.error(
+    "CELLWIRE_CTC is not set, so only simulated data is scored; see docs/reference/benchmarks.md",
+  );
 mkdirSync(SCRATCH, { recursive: true });
 await runParts({ ...(CTC && REAL_PARTS), volume }).finally(() => rmSync(SCRATCH, { recursive: true }));

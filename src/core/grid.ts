@@ -58,8 +58,9 @@ export function pixelSize({ spacing }: Grid): number {
   return Math.sqrt(spacing[1] * spacing[2]);
 }
 
-function pixelsInUnitBall({ dimensions, spacing: [z, y, x] }: Grid): number {
-  return dimensions === 2 ? Math.PI / (y * x) : (4 * Math.PI) / (3 * z * y * x);
+function pixelsInUnitBall({ dimensions, spacing }: Grid): number {
+  if (dimensions === 2) return Math.PI / (spacing[1] * spacing[2]);
+  return (4 * Math.PI) / (3 * spacing[0] * spacing[1] * spacing[2]);
 }
 
 /** The physical radius of a disc or ball of `area` pixels. */

@@ -24,7 +24,7 @@ export function listAt({ offsets, items }: Lists, index: number): Int32Array {
 
 /** List `i` holds only `i`. */
 export function singletons(count: number): Lists {
-  const offsets = new Int32Array(count + 1).map((_, i) => i);
+  const offsets = range(count + 1);
   return { offsets, items: offsets.slice(0, count) };
 }
 

@@ -7,6 +7,13 @@ export function indicesWhere(count: number, isWanted: (index: number) => boolean
   return indices.subarray(0, found);
 }
 
+export function indicesOfMarks(marks: Uint8Array): Int32Array {
+  const indices = new Int32Array(marks.length);
+  let found = 0;
+  for (let index = 0; index < marks.length; index++) if (marks[index]) indices[found++] = index;
+  return indices.slice(0, found);
+}
+
 export function pickIntegers(values: Int32Array, indices: Int32Array): Int32Array {
   const picked = new Int32Array(indices.length);
   for (let i = 0; i < indices.length; i++) picked[i] = values[indices[i]];

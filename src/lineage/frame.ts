@@ -1,6 +1,6 @@
 import type { Acquisition } from "../core/acquisition.js";
 import type { Vector } from "../core/grid.js";
-import { indicesWhere } from "../core/selection.js";
+import { indicesOfMarks } from "../core/selection.js";
 import type { Motion } from "../link/motion.js";
 import type { History } from "../link/objective.js";
 import type { Appearance } from "../segment/appearance.js";
@@ -62,7 +62,7 @@ export function createFrame(
 }
 
 export function chosenIn({ chosen }: Slice): Int32Array {
-  return indicesWhere(chosen.length, (candidate) => chosen[candidate] !== 0);
+  return indicesOfMarks(chosen);
 }
 
 export interface Parent {

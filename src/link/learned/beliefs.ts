@@ -26,8 +26,20 @@ const SELF_EXCLUSION = 0.5;
 /** Keeps the products of weights far from overflow. */
 const MAX_SCORE = 20;
 
-function weightOf(score: number): number {
-  return Math.exp(Math.max(-MAX_SCORE, Math.min(MAX_SCORE, score)));
+function weightsOf(scores: Float64Array): Float64Array {
+  const weights = new Float64Array(scores.length);
+  for (let i = 0; i < scores.length; i++)
+    weights[i] = Math.exp(Math.max(-MAX_SCORE, Math.min(MAX_SCORE, scores[i])));
+  return weights;
+}
+
+/** `message` and `offer` are laid out as `ports`. A port's `total` is its vacancy plus what its options offer it. */
+interface Exchange {
+  ports: Int32Array;
+  weight: Float64Array;
+  message: Float64Array;
+  offer: Float64Array;
+  total: Float64Array;
 }
 
 /**
@@ -35,46 +47,50 @@ function weightOf(score: number): number {
  * thus gains where its rivals are needed elsewhere, however far along a row of cells that need arises.
  */
 export function propagateBeliefs({ ports, score, vacancyScore }: Options): Beliefs {
-  const weight = score.map(weightOf);
-  const vacancy = vacancyScore.map(weightOf);
-  const message = new Float64Array(ports.length).fill(1);
-  const offer = new Float64Array(ports.length);
-  const total = new Float64Array(vacancy.length);
-  // Sources and targets answer in turn. Each port's total is its vacancy plus what its options offer it.
-  const gather = (side: "source" | "target"): void => {
-    total.set(vacancy);
-    for (let option = 0, end = 0; option < weight.length; option++, end += 3) {
-      if (side === "source") {
-        offer[end] = weight[option] * message[end + 1] * message[end + 2];
-        total[ports[end]] += offer[end];
-        continue;
-      }
-      offer[end + 1] = weight[option] * message[end] * message[end + 2];
-      total[ports[end + 1]] += offer[end + 1];
-      if (ports[end + 2] < 0) continue;
-      offer[end + 2] = weight[option] * message[end] * message[end + 1];
-      total[ports[end + 2]] += offer[end + 2];
-    }
-  };
-  const beliefs: Beliefs = {
-    ofEnd: new Float64Array(ports.length),
-    ofVacancy: new Float64Array(vacancy.length).fill(1),
-  };
-  const answer = (firstEnd: number, lastEnd: number): void => {
-    for (let base = 0; base < ports.length; base += 3) {
-      for (let end = base + firstEnd; end <= base + lastEnd && ports[end] >= 0; end++) {
-        const sum = total[ports[end]];
-        message[end] = 1 / (sum - SELF_EXCLUSION * offer[end]);
-        beliefs.ofEnd[end] = offer[end] / sum;
-        beliefs.ofVacancy[ports[end]] = vacancy[ports[end]] / sum;
-      }
-    }
+  const vacancy = weightsOf(vacancyScore);
+  const exchange: Exchange = {
+    ports,
+    weight: weightsOf(score),
+    message: new Float64Array(ports.length).fill(1),
+    offer: new Float64Array(ports.length),
+    total: new Float64Array(vacancy.length),
   };
   for (let iteration = 0; iteration < ITERATIONS; iteration++) {
-    gather("source");
-    answer(0, 0);
-    gather("target");
-    answer(1, 2);
+    exchange.total.set(vacancy);
+    askSources(exchange);
+    askTargets(exchange);
   }
-  return beliefs;
+  return beliefsOf(exchange, vacancy);
+}
+
+function askSources({ ports, weight, message, offer, total }: Exchange): void {
+  for (let option = 0, end = 0; option < weight.length; option++, end += 3) {
+    offer[end] = weight[option] * message[end + 1] * message[end + 2];
+    total[ports[end]] += offer[end];
+  }
+  for (let end = 0; end < ports.length; end += 3)
+    message[end] = 1 / (total[ports[end]] - SELF_EXCLUSION * offer[end]);
+}
+
+function askTargets({ ports, weight, message, offer, total }: Exchange): void {
+  for (let option = 0, end = 0; option < weight.length; option++, end += 3) {
+    offer[end + 1] = weight[option] * message[end] * message[end + 2];
+    total[ports[end + 1]] += offer[end + 1];
+    if (ports[end + 2] < 0) continue;
+    offer[end + 2] = weight[option] * message[end] * message[end + 1];
+    total[ports[end + 2]] += offer[end + 2];
+  }
+  for (let end = 0; end < ports.length; end += 3) {
+    message[end + 1] = 1 / (total[ports[end + 1]] - SELF_EXCLUSION * offer[end + 1]);
+    if (ports[end + 2] >= 0) message[end + 2] = 1 / (total[ports[end + 2]] - SELF_EXCLUSION * offer[end + 2]);
+  }
+}
+
+function beliefsOf({ ports, offer, total }: Exchange, vacancy: Float64Array): Beliefs {
+  const ofEnd = new Float64Array(ports.length);
+  const ofVacancy = new Float64Array(vacancy.length);
+  for (let end = 0; end < ports.length; end++)
+    if (ports[end] >= 0) ofEnd[end] = offer[end] / total[ports[end]];
+  for (let port = 0; port < vacancy.length; port++) ofVacancy[port] = vacancy[port] / total[port];
+  return { ofEnd, ofVacancy };
 }

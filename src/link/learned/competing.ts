@@ -7,7 +7,7 @@ import { appearCost } from "../costs.js";
 import type { LinkContext } from "../objective.js";
 import type { Transition } from "../transitions.js";
 import { type EarlierCells, type LearnedLinks, offerLinks } from "./links.js";
-import { historyOf, mostAlike, type Reading, readAs } from "./readings.js";
+import { historyOf, markContested, mostAlike, type Reading, readAs } from "./readings.js";
 import { createScene, type SourceFrame } from "./scene.js";
 import { Scoring } from "./scoring.js";
 import { type ShiftOptions, scoreWithBestShift, shiftFrames } from "./shift.js";
@@ -72,7 +72,7 @@ export function linkCompeting(
   const orElse = (found: Float64Array, usual: Float64Array): Float64Array =>
     found.map((cost, candidate) => (cost === Infinity ? usual[candidate] : cost));
   const links = {
-    transitions: merged.transitions.map((group) => [...group.values()]),
+    transitions: merged.transitions.map(({ all }) => all),
     appear: orElse(merged.appear, appear),
     disappear: orElse(merged.disappear, costs.disappear),
     engulfed: merged.engulfed,
@@ -85,14 +85,14 @@ function differ(a: Int32Array, b: Int32Array): boolean {
   return a.length !== b.length || a.some((candidate, index) => candidate !== b[index]);
 }
 
-function contestedAmong({ conflicts }: Candidates, cells: Int32Array): Int32Array {
-  const contested = new Set(conflicts.items);
-  return cells.filter((cell) => contested.has(cell));
+function contestedAmong(candidates: Candidates, cells: Int32Array): Int32Array {
+  const contested = markContested(candidates);
+  return cells.filter((cell) => contested[cell]);
 }
 
 /** The links of several pairs of readings, in terms of the frames' own candidates. Each keeps its lowest cost. */
 class MergedLinks {
-  readonly transitions: Map<string, Transition>[];
+  readonly transitions: CheapestTransitions[];
   readonly appear: Float64Array;
   readonly disappear: Float64Array;
   readonly engulfed: Float64Array;
@@ -103,7 +103,7 @@ class MergedLinks {
     const { source, target } = frames[0].pair;
     this.#frames = frames;
     this.#context = context;
-    this.transitions = frames.map(() => new Map());
+    this.transitions = frames.map(({ pair }) => new CheapestTransitions(pair.source.count));
     this.appear = new Float64Array(target.count).fill(Infinity);
     this.disappear = new Float64Array(source.count).fill(Infinity);
     this.engulfed = new Float64Array(target.count);
@@ -115,36 +115,71 @@ class MergedLinks {
       this.#frames.map(({ costs }, missed) => pick(costs.disappear, sources[missed].original)),
     );
     const price = pricePorts(scoring, this.#context);
-    const firstTarget = scoring.scene.sources.length;
-    for (const [cell, candidate] of sources[0].original.entries())
-      this.disappear[candidate] = Math.min(this.disappear[candidate], links.disappear[cell] + price[cell]);
-    for (const [cell, candidate] of targets.original.entries()) {
-      if (this.appear[candidate] === Infinity) this.engulfed[candidate] = links.engulfed[cell];
-      this.appear[candidate] = Math.min(
-        this.appear[candidate],
-        links.appear[cell] + price[firstTarget + cell],
-      );
-    }
+    const targetPrice = price.subarray(scoring.scene.sources.length);
+    this.#addVacancies(links, sources[0].original, targets.original, price, targetPrice);
     for (const [missed, group] of links.transitions.entries()) {
-      for (const offered of group) {
-        const divides = offered.sibling >= 0;
-        const transition = {
-          cost: offered.cost,
-          confidence: offered.confidence,
-          siblingConfidence: offered.siblingConfidence,
-          source: sources[missed].original[offered.source],
-          target: targets.original[offered.target],
-          sibling: divides ? targets.original[offered.sibling] : -1,
-        };
-        transition.cost +=
-          price[firstTarget + offered.target] + (divides ? price[firstTarget + offered.sibling] : 0);
-        if (missed === 0) transition.cost += price[offered.source];
-        const key = `${transition.source},${transition.target},${transition.sibling}`;
-        if (transition.cost < (this.transitions[missed].get(key)?.cost ?? Infinity))
-          this.transitions[missed].set(key, transition);
+      const sourceOf = sources[missed].original;
+      for (let i = 0; i < group.length; i++) {
+        const { source, target, sibling, confidence, siblingConfidence } = group[i];
+        let cost = group[i].cost + (targetPrice[target] + (sibling >= 0 ? targetPrice[sibling] : 0));
+        if (missed === 0) cost += price[source];
+        this.transitions[missed].add({
+          source: sourceOf[source],
+          target: targets.original[target],
+          sibling: sibling >= 0 ? targets.original[sibling] : -1,
+          cost,
+          confidence,
+          siblingConfidence,
+        });
       }
     }
     return links;
+  }
+
+  #addVacancies(
+    links: LearnedLinks,
+    sources: Int32Array,
+    targets: Int32Array,
+    sourcePrice: Float64Array,
+    targetPrice: Float64Array,
+  ): void {
+    const { appear, disappear, engulfed } = this;
+    for (let cell = 0; cell < sources.length; cell++)
+      disappear[sources[cell]] = Math.min(
+        disappear[sources[cell]],
+        links.disappear[cell] + sourcePrice[cell],
+      );
+    for (let cell = 0; cell < targets.length; cell++) {
+      const candidate = targets[cell];
+      if (appear[candidate] === Infinity) engulfed[candidate] = links.engulfed[cell];
+      appear[candidate] = Math.min(appear[candidate], links.appear[cell] + targetPrice[cell]);
+    }
+  }
+}
+
+/** Of the transitions that have the same ends, this keeps the cheapest. */
+class CheapestTransitions {
+  readonly all: Transition[] = [];
+  /** Each source's transitions, as a linked list. */
+  readonly #first: Int32Array;
+  readonly #next: number[] = [];
+
+  constructor(sourceCount: number) {
+    this.#first = new Int32Array(sourceCount).fill(-1);
+  }
+
+  add(transition: Transition): void {
+    const { source, target, sibling, cost } = transition;
+    if (!(cost < Infinity)) return;
+    for (let at = this.#first[source]; at >= 0; at = this.#next[at]) {
+      const known = this.all[at];
+      if (known.target !== target || known.sibling !== sibling) continue;
+      if (cost < known.cost) this.all[at] = transition;
+      return;
+    }
+    this.#next.push(this.#first[source]);
+    this.#first[source] = this.all.length;
+    this.all.push(transition);
   }
 }
 

@@ -1,6 +1,6 @@
 import { merge } from "../../core/merge.js";
-import { median } from "../../core/numeric.js";
-import { type LinkStatistics, learn } from "../motion.js";
+import { quantileWithin } from "../../core/numeric.js";
+import { type Estimate, type LinkStatistics, learn } from "../motion.js";
 import type { Edges, Surroundings } from "./edges.js";
 import type { Scene } from "./scene.js";
 
@@ -30,44 +30,64 @@ export function estimateFlow(
   edges: Edges,
   belief: Float64Array,
 ): Flow {
-  const { sources, sourcePosition, expectedStep, targets } = scene;
+  const flow = averageNeighbours(scene, surroundings, ownSteps(scene, edges, belief));
+  return Object.assign(flow, { statistics: learnFromMoves(scene, edges, belief, flow.step) });
+}
+
+interface OwnSteps {
+  weight: Float64Array;
+  ownStep: Float64Array;
+}
+
+/** Each source's step, averaged over its links. Squaring the beliefs lets the sure links count most. */
+function ownSteps({ sources, sourcePosition, targets }: Scene, edges: Edges, belief: Float64Array): OwnSteps {
   const count = sources.length;
-  // First each source's own step, averaged over its links. Squaring the beliefs lets the sure links count most.
+  const { position } = targets;
   const weight = new Float64Array(count);
   const ownStep = new Float64Array(3 * count);
   for (let edge = 0; edge < edges.count; edge++) {
     const source = edges.source[edge];
     if (sources[source].missed) continue;
-    const share = belief[edge] ** 2;
+    const share = belief[edge] * belief[edge];
+    const from = 3 * source;
+    const to = 3 * edges.target[edge];
     weight[source] += share;
-    for (let axis = 0; axis < 3; axis++)
-      ownStep[3 * source + axis] +=
-        share * (targets.position[3 * edges.target[edge] + axis] - sourcePosition[3 * source + axis]);
+    ownStep[from] += share * (position[to] - sourcePosition[from]);
+    ownStep[from + 1] += share * (position[to + 1] - sourcePosition[from + 1]);
+    ownStep[from + 2] += share * (position[to + 2] - sourcePosition[from + 2]);
   }
   for (let source = 0; source < count; source++) {
     for (let axis = 0; axis < 3 && weight[source] > 0; axis++) ownStep[3 * source + axis] /= weight[source];
     weight[source] = Math.min(1, weight[source]);
   }
+  return { weight, ownStep };
+}
 
-  // Then the mean over each source's neighbours, without the source itself, so that no link supports itself.
+/** The means over each source's neighbours, without the source itself, so that no link supports itself. */
+function averageNeighbours(
+  { sources, sourcePosition, expectedStep }: Scene,
+  { nearestTarget, sourcesAround, width, room }: Surroundings,
+  { weight, ownStep }: OwnSteps,
+): Omit<Flow, "statistics"> {
+  const count = sources.length;
   const step = new Float64Array(3 * count);
   const surprise = new Float64Array(3 * count);
   const scatter = new Float64Array(count);
   const support = new Float64Array(count);
-  const { nearestTarget, sourcesAround, width, room } = surroundings;
   for (let source = 0; source < count; source++) {
     const at = 3 * source;
     const first = width * nearestTarget[source];
+    const squaredRoom = room[source] * room[source];
     let total = 0;
     let squares = 0;
     for (let rank = 0; first >= 0 && rank < width; rank++) {
       const other = sourcesAround[first + rank];
       if (other < 0) break;
       if (other === source || weight[other] === 0) continue;
-      let squaredDistance = 0;
-      for (let axis = 0; axis < 3; axis++)
-        squaredDistance += (sourcePosition[3 * other + axis] - sourcePosition[at + axis]) ** 2;
-      const pull = weight[other] / (1 + squaredDistance / room[source] ** 2);
+      const dz = sourcePosition[3 * other] - sourcePosition[at];
+      const dy = sourcePosition[3 * other + 1] - sourcePosition[at + 1];
+      const dx = sourcePosition[3 * other + 2] - sourcePosition[at + 2];
+      const pull = weight[other] / (1 + (dz * dz + dy * dy + dx * dx) / squaredRoom);
       total += pull;
       for (let axis = 0; axis < 3; axis++) {
         const moved = ownStep[3 * other + axis];
@@ -87,7 +107,7 @@ export function estimateFlow(
     scatter[source] = Math.sqrt(Math.max(0, squares / divisor - squaredMean));
     support[source] = total;
   }
-  return { step, surprise, scatter, support, statistics: learnFromMoves(scene, edges, belief, step) };
+  return { step, surprise, scatter, support };
 }
 
 function learnFromMoves(
@@ -99,9 +119,10 @@ function learnFromMoves(
   const { sources, sourcePosition, targets, targetShapes } = scene;
   const total = new Float64Array(sources.length);
   for (let edge = 0; edge < edges.count; edge++) total[edges.source[edge]] += belief[edge];
-  const residuals: number[] = [];
-  const growths: number[] = [];
-  const lengthenings: number[] = [];
+  const residuals = new Float64Array(edges.count);
+  const growths = new Float64Array(edges.count);
+  const lengthenings = new Float64Array(edges.count);
+  let count = 0;
   for (let edge = 0; edge < edges.count; edge++) {
     const source = edges.source[edge];
     const target = edges.target[edge];
@@ -112,18 +133,23 @@ function learnFromMoves(
       squared +=
         (targets.position[3 * target + axis] - sourcePosition[3 * source + axis] - flow[3 * source + axis]) **
         2;
-    residuals.push(Math.sqrt(squared));
-    if (targets.points) continue;
-    growths.push(targetShapes.logArea[target] - shapes.logArea[cell]);
-    lengthenings.push(targetShapes.logLong[target] - shapes.logLong[cell]);
+    residuals[count] = Math.sqrt(squared);
+    growths[count] = targetShapes.logArea[target] - shapes.logArea[cell];
+    lengthenings[count] = targetShapes.logLong[target] - shapes.logLong[cell];
+    count++;
   }
   const before = scene.context.motion.links;
-  const growth = learn(before.growth, median(growths), growths.length);
-  const deviations = growths.map((value) => Math.abs(value - growth.value));
+  const withShape = targets.points ? 0 : count;
+  const growth = learnMedian(before.growth, growths, withShape);
+  for (let i = 0; i < withShape; i++) growths[i] = Math.abs(growths[i] - growth.value);
   return merge(before, {
-    residual: learn(before.residual, median(residuals), residuals.length),
+    residual: learnMedian(before.residual, residuals, count),
     growth,
-    growthSpread: learn(before.growthSpread, median(deviations), growths.length),
-    lengthening: learn(before.lengthening, median(lengthenings), growths.length),
+    growthSpread: learnMedian(before.growthSpread, growths, withShape),
+    lengthening: learnMedian(before.lengthening, lengthenings, withShape),
   });
+}
+
+function learnMedian(before: Estimate, values: Float64Array, count: number): Estimate {
+  return learn(before, quantileWithin(values, 0, count, 0.5), count);
 }

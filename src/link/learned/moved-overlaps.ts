@@ -1,3 +1,5 @@
+import { pixelCount } from "../../core/grid.js";
+import type { Runs } from "../../segment/candidates/runs.js";
 import type { Edges } from "./edges.js";
 import type { Scene } from "./scene.js";
 
@@ -5,21 +7,22 @@ import type { Scene } from "./scene.js";
 export class MovedOverlaps {
   readonly #scene: Scene;
   readonly #spacing: Float64Array;
-  /** For each row of the new frame, its first run. */
+  /** The new frame's pixels are cut into blocks of 2 to this power. For each, `#firstRun` is the first run that ends after its start. */
+  readonly #blockBits: number;
   readonly #firstRun: Int32Array;
   /** For each target, the pixels that it shares with the present source. */
   readonly #shared: Int32Array;
   readonly #touched: number[] = [];
 
   constructor(scene: Scene) {
-    const { depth, height, width, spacing } = scene.context.grid;
-    const { runs, count, points } = scene.targets;
+    const { grid } = scene.context;
+    const { runs, count } = scene.targets;
     this.#scene = scene;
-    this.#spacing = Float64Array.from(spacing);
+    this.#spacing = Float64Array.from(grid.spacing);
     this.#shared = new Int32Array(count);
-    this.#firstRun = new Int32Array(points ? 1 : depth * height + 1);
-    for (let run = 0; run < runs.start.length; run++) this.#firstRun[((runs.start[run] / width) | 0) + 1]++;
-    for (let row = 1; row < this.#firstRun.length; row++) this.#firstRun[row] += this.#firstRun[row - 1];
+    // With about one run in a block, a search takes a step or two.
+    this.#blockBits = Math.floor(Math.log2(pixelCount(grid) / Math.max(1, runs.start.length)));
+    this.#firstRun = indexRuns(runs, pixelCount(grid), this.#blockBits);
   }
 
   /** The shared pixels for each edge; NaN for points. `moves` holds a physical z, y, x for each source. */
@@ -43,6 +46,7 @@ export class MovedOverlaps {
     const shared = this.#shared;
     const touched = this.#touched;
     const firstRun = this.#firstRun;
+    const blockBits = this.#blockBits;
     while (touched.length) shared[touched.pop() as number] = 0;
     const dz = Math.round((shift[0] + (moves ? moves[3 * source] : 0)) / spacing[0]) | 0;
     const dy = Math.round((shift[1] + (moves ? moves[3 * source + 1] : 0)) / spacing[1]) | 0;
@@ -54,21 +58,23 @@ export class MovedOverlaps {
       const y = oldRow - oldPlane * height + dy;
       const z = oldPlane + dz;
       if (y < 0 || y >= height || z < 0 || z >= depth) continue;
-      const row = z * height + y;
-      const left = first + (row - oldRow) * width + dx;
-      const right = left + candidates.runs.length[items[at]];
-      // A binary search finds the row's first run that ends after `left`.
-      let run = firstRun[row];
-      const stop = firstRun[row + 1];
-      for (let high = stop; run < high; ) {
-        const middle = (run + high) >> 1;
-        if (start[middle] + length[middle] <= left) run = middle + 1;
-        else high = middle;
-      }
-      for (; run < stop && start[run] < right; run++) {
+      const rowStart = (z * height + y) * width;
+      const x = first - oldRow * width + dx;
+      const left = rowStart + Math.max(0, x);
+      const right = rowStart + Math.min(width, x + candidates.runs.length[items[at]]);
+      if (right <= left) continue;
+      for (let run = firstRun[left >> blockBits]; run < start.length && start[run] < right; run++) {
+        if (start[run] + length[run] <= left) continue;
         if (shared[atom[run]] === 0) touched.push(atom[run]);
         shared[atom[run]] += Math.min(right, start[run] + length[run]) - Math.max(left, start[run]);
       }
     }
   }
+}
+
+function indexRuns({ start, length }: Runs, pixels: number, blockBits: number): Int32Array {
+  const firstRun = new Int32Array(Math.floor(pixels / 2 ** blockBits) + 2);
+  for (let run = 0; run < start.length; run++) firstRun[((start[run] + length[run] - 1) >> blockBits) + 1]++;
+  for (let block = 1; block < firstRun.length; block++) firstRun[block] += firstRun[block - 1];
+  return firstRun;
 }

@@ -1,7 +1,7 @@
 import { areaOf, type Grid, type Vector } from "../../core/grid.js";
 import { merge } from "../../core/merge.js";
-import { groupByKey, listAt, listCount, range } from "../../core/numeric.js";
-import { pick } from "../../core/selection.js";
+import { groupByKey, listCount, range } from "../../core/numeric.js";
+import { indicesOfMarks, pick } from "../../core/selection.js";
 import { type Candidates, chooseLikely, describe } from "../../segment/candidates/candidates.js";
 import { certainCells } from "../../segment/candidates/labels.js";
 import { sumMoments } from "../../segment/candidates/measure.js";
@@ -27,8 +27,10 @@ const COMPARED_CELLS = 3;
 export function readAs(candidates: Candidates, original: Int32Array, grid: Grid): Reading {
   const { members, atomCount, area } = candidates;
   const cellOf = new Int32Array(atomCount).fill(-1);
-  for (const [cell, candidate] of original.entries()) {
-    for (const atom of listAt(members, candidate)) {
+  for (let cell = 0; cell < original.length; cell++) {
+    const candidate = original[cell];
+    for (let at = members.offsets[candidate]; at < members.offsets[candidate + 1]; at++) {
+      const atom = members.items[at];
       // In an ensemble, two cells may share an atom. It goes to the smaller, as it does in the masks.
       if (cellOf[atom] < 0 || area[candidate] < area[original[cellOf[atom]]]) cellOf[atom] = cell;
     }
@@ -39,7 +41,9 @@ export function readAs(candidates: Candidates, original: Int32Array, grid: Grid)
     -1,
   );
   const moments = sumMoments(candidates.atomMoments, groupByKey(cellOf, original.length));
-  const sureness = Float64Array.from(original, (candidate) => candidates.sureness?.[candidate] ?? 1);
+  const sureness = candidates.sureness
+    ? pick(candidates.sureness, original)
+    : new Float64Array(original.length).fill(1);
   return { original, cells: describe(merge(proposal, { sureness }), moments, candidates.background, grid) };
 }
 
@@ -53,6 +57,13 @@ export function historyOf(history: History, { original }: Reading): History {
   return picked;
 }
 
+/** Marks the candidates that have a rival. */
+export function markContested({ conflicts: { items }, count }: Candidates): Uint8Array {
+  const marks = new Uint8Array(count);
+  for (let at = 0; at < items.length; at++) marks[items[at]] = 1;
+  return marks;
+}
+
 /** The candidates that look most like the cells of another frame, in which the sample lies `shift` further on. */
 export function mostAlike(
   candidates: Candidates,
@@ -62,12 +73,13 @@ export function mostAlike(
 ): Int32Array {
   const { conflicts, position, area, doubt } = candidates;
   if (listCount(conflicts) === 0) return candidates.likely;
-  const contested = Int32Array.from(new Set(conflicts.items));
+  const contested = indicesOfMarks(markContested(candidates));
   const overlaps = new Overlaps(candidates, contested, other, grid, shift);
   const index = new NeighbourIndex(other.position, range(other.count), COMPARED_CELLS);
   const usualArea = areaOf(grid, scales.radius);
   const cost = doubt.slice();
-  for (const candidate of contested) {
+  for (let i = 0; i < contested.length; i++) {
+    const candidate = contested[i];
     const at = 3 * candidate;
     const count = index.query(
       position[at] + shift[0],
@@ -76,7 +88,8 @@ export function mostAlike(
       scales.reach,
     );
     let best = 0;
-    for (let i = 0; i < count; i++) best = Math.max(best, overlaps.iou(candidate, index.found[i]));
+    for (let rank = 0; rank < count; rank++)
+      best = Math.max(best, overlaps.iou(candidate, index.found[rank]));
     cost[candidate] -= (MATCH_NATS * best * area[candidate]) / usualArea;
   }
   return chooseLikely(conflicts, cost, area, usualArea);

@@ -1,5 +1,6 @@
 import { areaOf, type Grid, radiusOf } from "../../core/grid.js";
-import { invertLists, type Lists, listAt, listCount, range, weightedQuantile } from "../../core/numeric.js";
+import { invertLists, type Lists, listCount, range, weightedQuantile } from "../../core/numeric.js";
+import { indicesOfMarks, pick } from "../../core/selection.js";
 import {
   AREA,
   CHANNELS,
@@ -97,19 +98,15 @@ export function describe(
       misfit[i] = misfitOf(covarianceOf(moments, i, grid), area[i], grid);
   }
 
-  const usualRadius = options.usualRadius ?? radiusAmong(range(count), area, grid);
-  const usualArea = areaOf(grid, usualRadius);
-  const trust = trustInEllipses(proposal, misfit, area, usualArea);
-  const doubt = proposal.doubt.map((ridges, i) => {
-    if (proposal.certain) return 0;
-    const excused = proposal.fromBrightness ? trust * Math.max(0, 1 - misfit[i] / PAIR_MISFIT) : 0;
-    return ridges - excused * Math.max(0, ridges) + trust * MISFIT_NATS * misfit[i] * (area[i] / usualArea);
-  });
-  const likely = chooseLikely(proposal.conflicts, doubt, area, usualArea);
+  const { doubt, likely } = proposal.certain
+    ? { doubt: new Float64Array(count), likely: range(count) }
+    : judge(
+        proposal,
+        misfit,
+        area,
+        areaOf(grid, options.usualRadius ?? radiusAmong(range(count), area, grid)),
+      );
   const radius = points ? Number.NaN : radiusAmong(likely, area, grid, proposal.sureness);
-  const total = (values: (cell: number) => number): number =>
-    likely.reduce((sum, cell) => sum + values(cell), 0);
-  const meanMisfit = total((cell) => misfit[cell] * area[cell]) / total((cell) => area[cell]);
   const features = { area, position, clipped, mean, deviation, brightness };
   return Object.assign({}, proposal, features, {
     doubt,
@@ -119,8 +116,26 @@ export function describe(
     points,
     likely,
     radius,
-    misfit: meanMisfit,
+    misfit: meanOverPixels(misfit, likely, area),
   });
+}
+
+/** Adds the doubt for each candidate's shape to that of its ridges, and chooses the likely cells. */
+function judge(
+  proposal: Proposal,
+  misfit: Float64Array,
+  area: Float64Array,
+  usualArea: number,
+): Pick<Candidates, "doubt" | "likely"> {
+  const trust = trustInEllipses(proposal, misfit, area, usualArea);
+  const doubt = new Float64Array(area.length);
+  for (let i = 0; i < doubt.length; i++) {
+    const ridges = proposal.doubt[i];
+    const excused = proposal.fromBrightness ? trust * Math.max(0, 1 - misfit[i] / PAIR_MISFIT) : 0;
+    doubt[i] =
+      ridges - excused * Math.max(0, ridges) + trust * MISFIT_NATS * misfit[i] * (area[i] / usualArea);
+  }
+  return { doubt, likely: chooseLikely(proposal.conflicts, doubt, area, usualArea) };
 }
 
 /** From 1 where the frame's cells are ellipses to 0 where they are not, judged on those that the ridges alone would give. */
@@ -131,20 +146,24 @@ function trustInEllipses(
   usualArea: number,
 ): number {
   if (listCount(conflicts) === 0) return 1;
-  const cells = [...chooseLikely(conflicts, doubt, area, usualArea)];
-  const usual = weightedQuantile(
-    cells.map((cell) => misfit[cell]),
-    cells.map((cell) => area[cell]),
-    ROUNDEST_SHARE,
-  );
+  const cells = chooseLikely(conflicts, doubt, area, usualArea);
+  const usual = weightedQuantile(pick(misfit, cells), pick(area, cells), ROUNDEST_SHARE);
   return 1 / (1 + (usual / EVEN_TRUST_MISFIT) ** 2);
 }
 
 /** The network's sureness of the likely cells, on average over their pixels. */
 export function surenessOf({ sureness, likely, area }: Candidates): number | undefined {
-  if (!sureness || likely.length === 0) return undefined;
-  const total = likely.reduce((sum, cell) => sum + area[cell], 0);
-  return likely.reduce((sum, cell) => sum + sureness[cell] * area[cell], 0) / total;
+  return sureness && likely.length > 0 ? meanOverPixels(sureness, likely, area) : undefined;
+}
+
+function meanOverPixels(values: Float64Array, cells: Int32Array, area: Float64Array): number {
+  let sum = 0;
+  let pixels = 0;
+  for (let i = 0; i < cells.length; i++) {
+    sum += values[cells[i]] * area[cells[i]];
+    pixels += area[cells[i]];
+  }
+  return sum / pixels;
 }
 
 /** The median radius, weighted by size so that many small specks cannot dominate it. */
@@ -154,15 +173,14 @@ function radiusAmong(
   grid: Grid,
   sureness?: Float64Array,
 ): number {
-  const radii = Array.from(candidates, (i) => radiusOf(grid, area[i]));
-  return weightedQuantile(
-    radii,
-    radii.map(
-      (radius, i) =>
-        radius ** RADIUS_WEIGHT_POWER * (sureness?.[candidates[i]] ?? 1) ** SURENESS_WEIGHT_POWER,
-    ),
-    0.5,
-  );
+  const radii = new Float64Array(candidates.length);
+  const weights = new Float64Array(candidates.length);
+  for (let i = 0; i < candidates.length; i++) {
+    radii[i] = radiusOf(grid, area[candidates[i]]);
+    weights[i] = radii[i] ** RADIUS_WEIGHT_POWER;
+    if (sureness) weights[i] *= sureness[candidates[i]] ** SURENESS_WEIGHT_POWER;
+  }
+  return weightedQuantile(radii, weights, 0.5);
 }
 
 /** Chooses cells greedily, from small to large. A candidate replaces its chosen rivals unless they cost less. */
@@ -172,23 +190,39 @@ export function chooseLikely(
   area: Float64Array,
   usualArea: number,
 ): Int32Array {
-  const all = range(doubt.length);
-  if (listCount(conflicts) === 0) return all;
-  const cost = doubt.map((own, i) => own - (COVER_NATS * area[i]) / usualArea);
-  const conflictsOf = invertLists(conflicts, doubt.length);
+  if (listCount(conflicts) === 0) return range(doubt.length);
+  const { offsets, items } = invertLists(conflicts, doubt.length);
+  const cost = new Float64Array(doubt.length);
   const holder = new Int32Array(listCount(conflicts)).fill(-1);
   const chosen = new Uint8Array(doubt.length);
-  for (const candidate of all.toSorted((a, b) => area[a] - area[b])) {
-    const own = listAt(conflictsOf, candidate);
-    const rivals: number[] = [];
-    for (const conflict of own) {
-      const rival = holder[conflict];
-      if (rival >= 0 && chosen[rival] && !rivals.includes(rival)) rivals.push(rival);
+  const order = orderByArea(area);
+  const rivals: number[] = [];
+  for (let i = 0; i < order.length; i++) {
+    const candidate = order[i];
+    cost[candidate] = doubt[candidate] - (COVER_NATS * area[candidate]) / usualArea;
+    let rivalsCost = 0;
+    rivals.length = 0;
+    for (let at = offsets[candidate]; at < offsets[candidate + 1]; at++) {
+      const rival = holder[items[at]];
+      if (rival < 0 || !chosen[rival] || rivals.includes(rival)) continue;
+      rivals.push(rival);
+      rivalsCost += cost[rival];
     }
-    if (rivals.length && rivals.reduce((sum, rival) => sum + cost[rival], 0) < cost[candidate]) continue;
-    for (const rival of rivals) chosen[rival] = 0;
-    for (const conflict of own) holder[conflict] = candidate;
+    if (rivals.length && rivalsCost < cost[candidate]) continue;
+    for (let at = 0; at < rivals.length; at++) chosen[rivals[at]] = 0;
+    for (let at = offsets[candidate]; at < offsets[candidate + 1]; at++) holder[items[at]] = candidate;
     chosen[candidate] = 1;
   }
-  return all.filter((candidate) => chosen[candidate] === 1);
+  return indicesOfMarks(chosen);
+}
+
+/** Areas are whole numbers, so an area and its index fit in one key. Sorting keys is much faster than comparing pairs. */
+function orderByArea(area: Float64Array): Int32Array {
+  const count = area.length;
+  const keys = new Float64Array(count);
+  for (let i = 0; i < count; i++) keys[i] = area[i] * count + i;
+  keys.sort();
+  const order = new Int32Array(count);
+  for (let i = 0; i < count; i++) order[i] = keys[i] - Math.floor(keys[i] / count) * count;
+  return order;
 }

@@ -103,18 +103,17 @@ export function sumMoments({ sums, stride }: Moments, members: Lists): Moments {
 export function covarianceOf({ sums, stride }: Moments, region: number, { spacing }: Grid): number[] {
   const at = stride * region;
   const area = sums[at + AREA];
-  const between = (slot: number, a: number, b: number): number => {
-    const central =
-      sums[at + SECOND + slot] / area - (sums[at + FIRST + a] * sums[at + FIRST + b]) / area ** 2;
-    return (central + (a === b ? PIXEL_VARIANCE : 0)) * spacing[a] * spacing[b];
-  };
+  const z = sums[at + FIRST];
+  const y = sums[at + FIRST + 1];
+  const x = sums[at + FIRST + 2];
+  const squared = area * area;
   return [
-    between(0, 0, 0),
-    between(1, 1, 1),
-    between(2, 2, 2),
-    between(3, 0, 1),
-    between(4, 0, 2),
-    between(5, 1, 2),
+    (sums[at + SECOND] / area - (z * z) / squared + PIXEL_VARIANCE) * spacing[0] * spacing[0],
+    (sums[at + SECOND + 1] / area - (y * y) / squared + PIXEL_VARIANCE) * spacing[1] * spacing[1],
+    (sums[at + SECOND + 2] / area - (x * x) / squared + PIXEL_VARIANCE) * spacing[2] * spacing[2],
+    (sums[at + SECOND + 3] / area - (z * y) / squared) * spacing[0] * spacing[1],
+    (sums[at + SECOND + 4] / area - (z * x) / squared) * spacing[0] * spacing[2],
+    (sums[at + SECOND + 5] / area - (y * x) / squared) * spacing[1] * spacing[2],
   ];
 }
 

@@ -7,43 +7,58 @@ export interface Runs {
   atom: Int32Array;
 }
 
-/** Any size would do, because the buffer doubles when it is full. */
+/** Any size would do, because the arrays double when they are full. */
 const INITIAL_RUNS = 1024;
 
 export class RunBuilder {
-  #triples = new Int32Array(3 * INITIAL_RUNS);
-  #size = 0;
+  #start: Int32Array;
+  #length: Int32Array;
+  #atom: Int32Array;
+  #count = 0;
+
+  constructor(expected = INITIAL_RUNS) {
+    this.#start = new Int32Array(expected + 1);
+    this.#length = new Int32Array(expected + 1);
+    this.#atom = new Int32Array(expected + 1);
+  }
 
   add(start: number, length: number, atom: number): void {
-    if (this.#size === this.#triples.length) {
-      const grown = new Int32Array(2 * this.#size);
-      grown.set(this.#triples);
-      this.#triples = grown;
-    }
-    this.#triples[this.#size++] = start;
-    this.#triples[this.#size++] = length;
-    this.#triples[this.#size++] = atom;
+    if (this.#count === this.#start.length) this.#grow();
+    const run = this.#count++;
+    this.#start[run] = start;
+    this.#length[run] = length;
+    this.#atom[run] = atom;
   }
 
   /** Adds a run, or lengthens the last one if it has the same atom and ends at `start` in the same row. */
   extend(start: number, length: number, atom: number, width: number): void {
-    const triples = this.#triples;
-    const last = this.#size - 3;
-    const continues = last >= 0 && triples[last + 2] === atom && triples[last] + triples[last + 1] === start;
-    if (continues && start % width !== 0) triples[last + 1] += length;
+    const last = this.#count - 1;
+    const continues =
+      last >= 0 && this.#atom[last] === atom && this.#start[last] + this.#length[last] === start;
+    if (continues && start % width !== 0) this.#length[last] += length;
     else this.add(start, length, atom);
   }
 
   finish(): Runs {
-    const count = this.#size / 3;
-    const runs = { start: new Int32Array(count), length: new Int32Array(count), atom: new Int32Array(count) };
-    for (let i = 0; i < count; i++) {
-      runs.start[i] = this.#triples[3 * i];
-      runs.length[i] = this.#triples[3 * i + 1];
-      runs.atom[i] = this.#triples[3 * i + 2];
-    }
-    return runs;
+    const count = this.#count;
+    return {
+      start: this.#start.slice(0, count),
+      length: this.#length.slice(0, count),
+      atom: this.#atom.slice(0, count),
+    };
   }
+
+  #grow(): void {
+    this.#start = doubled(this.#start);
+    this.#length = doubled(this.#length);
+    this.#atom = doubled(this.#atom);
+  }
+}
+
+function doubled(values: Int32Array): Int32Array {
+  const grown = new Int32Array(2 * values.length);
+  grown.set(values);
+  return grown;
 }
 
 /** The pixels above `threshold`, all of atom 0. */
@@ -62,7 +77,7 @@ export function runsAbove(values: NumberArray, threshold: number, width: number)
 
 /** Gives each run the atom `atomOf[atom]`, and drops those mapped to −1. */
 export function renameAtoms({ start, length, atom }: Runs, atomOf: Int32Array, width: number): Runs {
-  const renamed = new RunBuilder();
+  const renamed = new RunBuilder(start.length);
   for (let run = 0; run < start.length; run++) {
     if (atomOf[atom[run]] >= 0) renamed.extend(start[run], length[run], atomOf[atom[run]], width);
   }

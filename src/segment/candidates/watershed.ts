@@ -42,10 +42,10 @@ export function blankContours(grid: Grid): Float32Array {
 
 /**
  * Cuts the foreground into one basin per local minimum. A flat minimum is one basin, whatever its size. Each
- * frontier notes the value of `second` at its pass. `contours` must come from `blankContours`. It overwrites the
+ * frontier notes the value of the map `noted` at its pass. `contours` must come from `blankContours`. It overwrites the
  * workspace's `first` and `third`.
  */
-export function watershed(foreground: Runs, contours: Float32Array, grid: Grid, second = contours): Basins {
+export function watershed(foreground: Runs, contours: Float32Array, grid: Grid, noted = contours): Basins {
   const { depth, height, width, spacing } = grid;
   const [drain, list] = (["first", "third"] as const)
     .map((name) => workspace(contours.length)[name])
@@ -66,7 +66,7 @@ export function watershed(foreground: Runs, contours: Float32Array, grid: Grid, 
   const runs = cutRuns(foreground, listBy(kernels.labelBasins), drain);
   const area = floor.map(() => 0);
   for (let run = 0; run < runs.start.length; run++) area[runs.atom[run]] += runs.length[run];
-  return { runs, area, floor, frontiers: findFrontiers(runs, contours, second, grid, area.length) };
+  return { runs, area, floor, frontiers: new FrontierSearch(runs, contours, noted, area.length).find(grid) };
 }
 
 /** Cuts the foreground's runs at `starts`, which are the pixels at which a run begins or changes its basin. */
@@ -134,51 +134,67 @@ function drainFlats(flats: Int32Array, contours: Float32Array, grid: Grid, drain
   return floors;
 }
 
-function findFrontiers(
-  { start, length, atom }: Runs,
-  contours: Float32Array,
-  second: Float32Array,
-  { height, width }: Grid,
-  basinCount: number,
-): Frontier[] {
-  const plane = height * width;
-  const frontiers = new FrontierSet(basinCount);
-  const add = (a: number, b: number, from: number, stop: number, offset: number): void => {
+/** Finds where the runs of different basins touch. */
+class FrontierSearch {
+  readonly #runs: Runs;
+  readonly #contours: Float32Array;
+  readonly #noted: Float32Array;
+  readonly #frontiers: FrontierSet;
+
+  constructor(runs: Runs, contours: Float32Array, noted: Float32Array, basinCount: number) {
+    this.#runs = runs;
+    this.#contours = contours;
+    this.#noted = noted;
+    this.#frontiers = new FrontierSet(basinCount);
+  }
+
+  /** The pieces of one stretch of foreground are compared along x, then along y, and then along z. */
+  find({ height, width }: Grid): Frontier[] {
+    const { start, length, atom } = this.#runs;
+    const plane = height * width;
+    for (let first = 0, last = 0, inRow = 0, inPlane = 0; first < start.length; first = ++last) {
+      for (; last + 1 < start.length; last++) {
+        const next = start[last + 1];
+        if (next !== start[last] + length[last] || next % width === 0) break;
+        this.#add(atom[last], atom[last + 1], next, next + 1, 1);
+      }
+      if (start[first] % plane >= width) inRow = this.#compare(first, last, width, inRow);
+      if (start[first] >= plane) inPlane = this.#compare(first, last, plane, inPlane);
+    }
+    return this.#frontiers.all;
+  }
+
+  /** Compares some runs with those that lie `offset` pixels before them, from `earliest` on. Returns where to start next. */
+  #compare(first: number, last: number, offset: number, earliest: number): number {
+    const { start, length, atom } = this.#runs;
+    let reached = earliest;
+    for (let run = first; run <= last; run++) {
+      const from = start[run] - offset;
+      const stop = from + length[run];
+      while (start[reached] + length[reached] <= from) reached++;
+      for (let other = reached; start[other] < stop; other++) {
+        if (atom[other] === atom[run]) continue;
+        const left = Math.max(from, start[other]);
+        const right = Math.min(stop, start[other] + length[other]);
+        this.#add(atom[run], atom[other], left + offset, right + offset, offset);
+      }
+    }
+    return reached;
+  }
+
+  #add(a: number, b: number, from: number, stop: number, offset: number): void {
+    const contours = this.#contours;
     let lowest = Infinity;
     let atPass = 0;
     let sum = 0;
     for (let pixel = from; pixel < stop; pixel++) {
       const pass = Math.max(contours[pixel], contours[pixel - offset]);
-      if (pass < lowest) atPass = Math.max(second[pixel], second[pixel - offset]);
+      if (pass < lowest) atPass = Math.max(this.#noted[pixel], this.#noted[pixel - offset]);
       lowest = Math.min(lowest, pass);
       sum += pass;
     }
-    frontiers.add(a, b, lowest, atPass, sum, stop - from);
-  };
-  // Compares a run with those that lie `offset` pixels before it, starting at `earliest`. Returns where to start next.
-  const compare = (run: number, offset: number, earliest: number): number => {
-    const from = start[run] - offset;
-    const stop = from + length[run];
-    let first = earliest;
-    while (start[first] + length[first] <= from) first++;
-    for (let other = first; start[other] < stop; other++) {
-      if (atom[other] === atom[run]) continue;
-      const [left, right] = [Math.max(from, start[other]), Math.min(stop, start[other] + length[other])];
-      add(atom[run], atom[other], left + offset, right + offset, offset);
-    }
-    return first;
-  };
-  const continues = (run: number): boolean =>
-    run + 1 < start.length && start[run + 1] === start[run] + length[run] && start[run + 1] % width > 0;
-  // The pieces of one stretch of foreground are compared along x, then along y, and then along z.
-  for (let first = 0, last = 0, inRow = 0, inPlane = 0; first < start.length; first = ++last) {
-    for (; continues(last); last++) add(atom[last], atom[last + 1], start[last + 1], start[last + 1] + 1, 1);
-    if (start[first] % plane >= width)
-      for (let run = first; run <= last; run++) inRow = compare(run, width, inRow);
-    if (start[first] >= plane)
-      for (let run = first; run <= last; run++) inPlane = compare(run, plane, inPlane);
+    this.#frontiers.add(a, b, lowest, atPass, sum, stop - from);
   }
-  return frontiers.all;
 }
 
 /** Gathers pieces of frontier by the pair of regions that they separate. */

@@ -1,7 +1,7 @@
 import type { NumberArray } from "../../../protocol/arrays.js";
 import { type Grid, radiusOf } from "../../core/grid.js";
 import { findRoot, range } from "../../core/numeric.js";
-import { forTouchingRuns } from "../candidates/parts.js";
+import { touchingRuns } from "../candidates/parts.js";
 import { type Runs, renameAtoms } from "../candidates/runs.js";
 import { withOtherBackground } from "./background.js";
 import { MAX_CLASSES } from "./limits.js";
@@ -198,14 +198,15 @@ class CellGrouping {
     const limit = FRAGMENT_SHARE * this.#typicalArea;
     const hasBody = this.#pieces.map(({ area }) => area >= limit);
     const { atom } = this.#runs;
-    forTouchingRuns(this.#runs, this.#grid, { corners: true }, (run, other) => {
-      const [a, b] = [this.#pieces[atom[run]], this.#pieces[atom[other]]];
-      if (a.value !== b.value || !this.#splitValues.has(a.value)) return;
+    const pairs = touchingRuns(this.#runs, this.#grid, { corners: true });
+    for (let at = 0; at < pairs.length; at += 2) {
+      const [a, b] = [this.#pieces[atom[pairs[at]]], this.#pieces[atom[pairs[at + 1]]]];
+      if (a.value !== b.value || !this.#splitValues.has(a.value)) continue;
       const [first, second] = [a, b].map(({ index }) => hasBody[findRoot(this.#parent, index)]);
-      if (first && second) return;
+      if (first && second) continue;
       this.#unite(a, b);
       hasBody[findRoot(this.#parent, a.index)] = first || second;
-    });
+    }
   }
 
   /** The pieces that are no fragments. */

@@ -80,14 +80,38 @@ export function listFlats(runs: usize, count: i32, drain: usize, list: usize): i
   let found = 0;
   for (let run = 0; run < count; run++) {
     const first = load<i32>(runs + run * 4);
-    for (let pixel = first, stop = first + load<i32>(runs + (count + run) * 4); pixel < stop; pixel++)
-      if (load<i32>(drain + pixel * 4) === FLAT) store<i32>(list + found++ * 4, pixel);
+    for (let pixel = first, stop = first + load<i32>(runs + (count + run) * 4); pixel < stop; pixel += 4) {
+      let flats = i32x4.bitmask(i32x4.eq(v128.load(drain + pixel * 4), i32x4.splat(FLAT)));
+      for (; flats !== 0 && pixel + ctz(flats) < stop; flats &= flats - 1)
+        store<i32>(list + found++ * 4, pixel + ctz(flats));
+    }
   }
   return found;
 }
 
+/** Points a pixel to where its target points. It does not branch, since the processor could not predict the way. */
+function skipAhead(drain: usize, pixel: i32): void {
+  const next = load<i32>(drain + pixel * 4);
+  store<i32>(drain + pixel * 4, load<i32>(drain + select(next, pixel, next >= 0) * 4));
+}
+
+/** Sweeps over the runs backwards and then forwards, after which most pixels hold their basin. */
+function shortenPaths(runs: usize, count: i32, drain: usize): void {
+  for (let run = count - 1; run >= 0; run--) {
+    const first = load<i32>(runs + run * 4);
+    for (let pixel = first + load<i32>(runs + (count + run) * 4) - 1; pixel >= first; pixel--)
+      skipAhead(drain, pixel);
+  }
+  for (let run = 0; run < count; run++) {
+    const first = load<i32>(runs + run * 4);
+    for (let pixel = first, stop = first + load<i32>(runs + (count + run) * 4); pixel < stop; pixel++)
+      skipAhead(drain, pixel);
+  }
+}
+
 /** Follows each pixel down to its basin. Lists the pixels at which a run begins or changes its basin, and returns how many. */
 export function labelBasins(runs: usize, count: i32, drain: usize, list: usize): i32 {
+  shortenPaths(runs, count, drain);
   let found = 0;
   for (let run = 0; run < count; run++) {
     const first = load<i32>(runs + run * 4);

@@ -169,7 +169,7 @@ function runsAboveThresholds(signal: Float32Array, grid: Grid, thresholds: Coars
   // A run can start at every other pixel and at each row's start, so the pairs may reach on into `third`.
   const count = kernels.positiveRuns(excess.byteOffset, signal.length, grid.width, second.byteOffset);
   const pairs = new Int32Array(second.buffer, second.byteOffset, 2 * count);
-  const runs = new RunBuilder();
+  const runs = new RunBuilder(count);
   for (let run = 0; run < count; run++) runs.add(pairs[2 * run], pairs[2 * run + 1], 0);
   return runs.finish();
 }

@@ -124,14 +124,7 @@ export class FrameProcessor {
     const { header, layout } = this.#setup;
     const { history } = this.#calibrator;
     const isSurveyed = usesBuiltInSegmenter(header, layout);
-    // A stream's second frame is always surveyed, so that need not wait for the first frame's result.
-    // Where the threshold segmenter is demanded, that result usually says that the network can be left out.
-    const expectsThresholdOnly = header.settings.segmenter === "threshold";
-    const startsEarly = isSurveyed && this.#isAlone && number === 1;
-    const early = startsEarly
-      ? runSurvey(this.#workers, job.source, header, expectsThresholdOnly)
-      : undefined;
-    early?.catch(() => {});
+    const early = isSurveyed && this.#isAlone && number === 1 ? this.#surveyEarly(job.source) : undefined;
 
     const used = await this.#calibrator.forFrame(number);
     const isDue = isSurveyed && history.isSurveyDue(number);
@@ -141,10 +134,8 @@ export class FrameProcessor {
     // A survey cannot change how a frame with a settled calibration is segmented, so the frame does not wait for it.
     const inBackground = isDue && isSettled(used) && !isTiled(gridOf(header), header.settings);
     const copy = inBackground ? await inMemory(job.source) : undefined;
-    // The network is never run on a volume.
-    const fitsEarly = thresholdOnly === expectsThresholdOnly || gridOf(header).depth > 1;
     const result = await this.#segmentWith(job, used, () =>
-      isDue && !copy ? (fitsEarly && early) || survey(job.source) : undefined,
+      isDue && !copy ? (early?.(thresholdOnly) ?? survey(job.source)) : undefined,
     );
     if ("reason" in result) {
       await this.#calibrator.add(number);
@@ -154,6 +145,20 @@ export class FrameProcessor {
       copy &&
       this.#background.run(async () => (this.flow.closed ? undefined : survey(copy))).catch(() => undefined);
     return { ...result, calibration: await this.#calibrator.add(number, result.frameCalibration, later) };
+  }
+
+  /**
+   * A stream's second frame is always surveyed, so that need not wait for the first frame's result. The function that is
+   * returned gives this survey, unless that result calls for the other kind.
+   */
+  #surveyEarly(source: FrameSource): (thresholdOnly: boolean) => Promise<Survey> | undefined {
+    const { header } = this.#setup;
+    // Where the threshold segmenter is demanded, the first frame usually shows that the network can be left out.
+    const expected = header.settings.segmenter === "threshold";
+    const survey = runSurvey(this.#workers, source, header, expected);
+    survey.catch(() => {});
+    // The network is never run on a volume, so there the two kinds are the same.
+    return (thresholdOnly) => (thresholdOnly === expected || gridOf(header).depth > 1 ? survey : undefined);
   }
 
   async #segmentWith(

@@ -1,13 +1,14 @@
 import { setFlagsFromString } from "node:v8";
 
-/**
- * On two cores, V8's optimising compiler takes a third of a short run's processor time. These flags halve that, and the
- * code is about as fast. Do not add `--max-inlined-bytecode-size`: V8 aborts if it changes while a function is compiled.
- */
 export const V8_FLAGS = [
+  // On two cores, the optimising compiler takes a third of a short run's processor time. With these three flags it takes a
+  // quarter, and the code is about as fast. Do not add `--max-inlined-bytecode-size`: V8 aborts if that changes while
+  // a function is compiled.
   "--max-inlined-bytecode-size-cumulative=0",
   "--no-turbo-loop-peeling",
   "--no-turbo-inline-array-builtins",
+  // Frames count towards the heap's limit. Beside a small heap, every fifth would wait 20 ms for a full collection.
+  "--heap-growing-percent=300",
 ];
 /** A later version of Node might not know the flags, and would then print a complaint. */
 const LAST_TESTED_NODE = 24;

@@ -1,4 +1,4 @@
-import { inflateSync } from "node:zlib";
+import { constants, inflateSync } from "node:zlib";
 import { ARRAY_TYPES, bytesOf, type DataType, type NdArray, viewAs } from "../../../protocol/arrays.js";
 import { MAX_FRAME_PIXELS } from "../../core/header.js";
 import { fileError } from "../errors.js";
@@ -37,8 +37,14 @@ function copyInto(input: Uint8Array, output: Uint8Array): number {
 const MAX_PADDING_BYTES = 2 ** 24;
 
 const DEFLATE: Decoder = {
-  decode: (input, output) =>
-    copyInto(inflateSync(input, { maxOutputLength: 2 * output.length + MAX_PADDING_BYTES }), output),
+  decode(input, output) {
+    // One chunk that is large enough saves joining many small ones.
+    const chunkSize = output.length + constants.Z_MIN_CHUNK;
+    return copyInto(
+      inflateSync(input, { chunkSize, maxOutputLength: 2 * output.length + MAX_PADDING_BYTES }),
+      output,
+    );
+  },
   // Deflate needs at least 2 bits for 258 bytes, which is a ratio of 1,032.
   maxRatio: 1100,
 };

@@ -91,8 +91,6 @@ function enlarge(pixels: Uint8Array, { rows, columns, zoom }: View): Uint8Array 
 function drawOutlines(pixels: Uint8Array, { cells, masks = [] }: PreviewPanel, grid: Grid, view: View): void {
   const { step, zoom } = view;
   const width = zoom * view.columns;
-  // The start, stop and cell of each stretch of a row.
-  const stretches: number[] = [];
   const owners = new Uint32Array(pixels.length);
   for (const [cell, mask] of masks.entries()) {
     const runs = maskRuns(mask);
@@ -101,25 +99,27 @@ function drawOutlines(pixels: Uint8Array, { cells, masks = [] }: PreviewPanel, g
       const left = zoom * Math.floor((runs[at] % grid.width) / step);
       const right = zoom * Math.ceil(((runs[at] % grid.width) + runs[at + 1]) / step);
       for (let row = top * width; row < (top + zoom) * width; row += width) {
-        owners.fill(cell + 1, row + left, row + right);
-        stretches.push(row + left, row + right, cell);
+        for (let pixel = row + left; pixel < row + right; pixel++) owners[pixel] = cell + 1;
       }
     }
   }
+  colourRims(pixels, owners, width, cells.map(colourOf));
+}
+
+/** `owners` holds each pixel's cell, counted from 1. */
+function colourRims(pixels: Uint8Array, owners: Uint32Array, width: number, colours: number[]): void {
   const down = OUTLINE * width;
-  for (let at = 0; at < stretches.length; at += 3) {
-    const own = stretches[at + 2] + 1;
-    const colour = colourOf(cells[own - 1]);
-    for (let pixel = stretches[at]; pixel < stretches[at + 1]; pixel++) {
-      const isInside =
-        pixel >= down &&
-        pixel + down < owners.length &&
-        owners[pixel - OUTLINE] === own &&
-        owners[pixel + OUTLINE] === own &&
-        owners[pixel - down] === own &&
-        owners[pixel + down] === own;
-      if (!isInside && owners[pixel] === own) pixels[pixel] = colour;
-    }
+  for (let pixel = 0; pixel < owners.length; pixel++) {
+    const own = owners[pixel];
+    if (own === 0) continue;
+    const isInside =
+      pixel >= down &&
+      pixel + down < owners.length &&
+      owners[pixel - OUTLINE] === own &&
+      owners[pixel + OUTLINE] === own &&
+      owners[pixel - down] === own &&
+      owners[pixel + down] === own;
+    if (!isInside) pixels[pixel] = colours[own - 1];
   }
 }
 

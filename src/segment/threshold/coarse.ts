@@ -42,18 +42,24 @@ export function subtractCoarse(
   const { step } = coarse;
   blockValues.set(coarse.values);
   const rowBytes = Float32Array.BYTES_PER_ELEMENT * width;
-  for (let z = 0, row = 0; z < depth; z++) {
+  for (let z = 0, row = 0, stretchedPlane = -1; z < depth; z++) {
     const blockZ = blockCoordinate(z, step[0], coarse.depth);
     const shareZ = blockZ - Math.floor(blockZ);
-    // Only the one or two coarse planes around this plane are stretched, which saves memory.
-    kernels.stretchRows(
-      blockValues.subarray(Math.floor(blockZ) * coarse.height * coarse.width).byteOffset,
-      stretched.byteOffset,
-      (shareZ ? 2 : 1) * coarse.height,
-      coarse.width,
-      step[2],
-      width,
-    );
+    // Only the two coarse planes around this plane are stretched, which saves memory.
+    const plane = Math.floor(blockZ);
+    if (plane !== stretchedPlane) {
+      const planes = Math.min(2, coarse.depth - plane);
+      const { byteOffset } = blockValues.subarray(plane * coarse.height * coarse.width);
+      kernels.stretchRows(
+        byteOffset,
+        stretched.byteOffset,
+        planes * coarse.height,
+        coarse.width,
+        step[2],
+        width,
+      );
+      stretchedPlane = plane;
+    }
     for (let y = 0; y < height; y++, row += rowBytes) {
       const blockY = blockCoordinate(y, step[1], coarse.height);
       const shareY = blockY - Math.floor(blockY);

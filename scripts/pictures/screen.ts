@@ -3,7 +3,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Browser, Page } from "playwright-core";
 
-/** The viewer loads its panels one after another, so a picture waits this long after the image has been drawn. */
+/** The viewer loads its panels one after another, so a picture waits this long before it is taken. */
 const SETTLE_MS = 1500;
 
 /** Opens pages, and saves what they show in docs/pictures. */

@@ -14,7 +14,7 @@ export interface Config {
   model?: ModelChoice;
   /** What the model's output channels mean, also where the model is named elsewhere. */
   outputs?: OutputRole[];
-  /** Where the model runs, likewise. */
+  /** The hardware that runs the model, also where the model is named elsewhere. */
   provider?: string;
 }
 

@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { messageOf } from "../../protocol/errors.js";
+import { CellwireError, messageOf } from "../../protocol/errors.js";
 import type { ModelChoice, ModelNeeds } from "../core/header.js";
 import { fileError } from "../formats/errors.js";
 import { loadModel } from "./model.js";
@@ -10,6 +10,8 @@ import { locateTaught } from "./taught.js";
 export async function checkModel(choice: ModelChoice): Promise<ModelChoice & ModelNeeds> {
   const pixel = Float32Array.of(0);
   const doesNotRun = (error: unknown): never => {
+    // A model that does not even load has been named in the error already.
+    if (error instanceof CellwireError && error.code === "bad_file") throw error;
     throw fileError(choice.path, `the model does not run: ${messageOf(error)}`);
   };
   const found = locateTaught(choice.path);

@@ -2,7 +2,7 @@ import type { Change } from "../../../protocol/control.js";
 import { messageOf } from "../../../protocol/errors.js";
 import { counted } from "../common/text.js";
 import { linkTo } from "../state/address.js";
-import { runningSiblingsOf, streams } from "../state/connection.js";
+import { runningSiblingsOf, streams, untilListed } from "../state/connection.js";
 import type { Session } from "../state/session.js";
 import { showError, showMessage } from "../state/toast.js";
 
@@ -48,6 +48,7 @@ export async function trackAgain({ stream }: Session, { settings, model }: Plann
     const { stream: name, missing } = await stream.remote.trackAgain(`${stem} (${number})`, settings, {
       model,
     });
+    await untilListed(name);
     location.hash = linkTo(name);
     const leftOut = missing
       ? ` It lacks ${counted(missing, "frame")} whose pixels are no longer stored.`

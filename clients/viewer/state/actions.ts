@@ -30,7 +30,14 @@ export async function edit(session: Session, change: Edit, done: string): Promis
     const [followed] = [created, ...joined].flatMap((wanted) => cells.filter(({ id }) => id === wanted));
     field.track.value = followed?.track_id ?? field.track.value;
     const undoable = !/^(undo|redo|pin_link|forbid_link)$/.test(change.action);
-    showMessage(done, undoable ? { label: "Undo", run: () => undo(session) } : undefined);
+    // A cell may have a successor that is not in view, such as one after a gap.
+    const daughters =
+      change.action === "add_link" ? cells.filter(({ parent_id }) => parent_id === change.source) : [];
+    const division =
+      daughters.length === 2
+        ? ` The cell now divides into ${daughters.map(({ track_id, t }) => `track ${track_id} in frame ${t}`).join(" and ")}.`
+        : "";
+    showMessage(done + division, undoable ? { label: "Undo", run: () => undo(session) } : undefined);
     return true;
   } catch (error) {
     const reason = messageOf(error);

@@ -33,6 +33,9 @@ const ANNOUNCE_MS = 2000;
 const GATHER_MS = 40;
 
 export const connection = signal<"connecting" | "connected" | "lost">("connecting");
+/** The server announces a new stream well within this time. */
+const MAX_LISTING_MS = 3000;
+
 export const streams = signal(new Map<string, StreamInfo>());
 const announced = new Map<string, StreamInfo>();
 let isGathering = false;
@@ -89,6 +92,17 @@ export function runningSiblingsOf({ stream: name }: StreamInfo): StreamInfo[] {
 function keepOnly(keep: (name: string) => boolean): void {
   for (const name of announced.keys()) if (!keep(name)) announced.delete(name);
   showSoon();
+}
+
+/** Resolves once a stream that has just been made is in `streams`, or after a short wait. */
+export function untilListed(name: string): Promise<void> {
+  return new Promise((resolve) => {
+    const stop = streams.subscribe((all) => all.has(name) && resolve());
+    setTimeout(() => {
+      stop();
+      resolve();
+    }, MAX_LISTING_MS);
+  });
 }
 
 /** A plate's streams are announced one by one, and the page must not be drawn again for each. */

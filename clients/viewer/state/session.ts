@@ -8,6 +8,7 @@ import { type Latest, latest } from "./latest.js";
 import { Preview } from "./preview.js";
 
 export type Tool = "select" | "link" | "swap" | "merge" | "split" | "outline" | "paint" | "erase" | "region";
+type Way = "previous" | "next";
 export type Selected = NonNullable<View["selected"]> & { t: number };
 
 // The values below are choices about how the viewer looks and feels.
@@ -26,6 +27,8 @@ const QUICK_MS = 150;
 const MAX_COARSENESS = 8;
 /** When nothing has been requested for this long, a coarse image is loaded again at full resolution. */
 const SHARPEN_MS = 1500;
+/** This many presses of an arrow key wait for a frame that is loading. A key that is held must not run far ahead. */
+const MAX_WAITING_STEPS = 5;
 
 /** A ball's radius cubed, divided by its volume. This is 3 / 4π, rounded. */
 const CUBED_RADIUS_PER_VOLUME = 0.24;
@@ -64,6 +67,8 @@ export class Session {
   #sharpenTimer?: ReturnType<typeof setTimeout>;
   #sharpened = 0;
   #live?: number;
+  /** The frame that the last step leads to, and the steps that wait for it to load. */
+  #stepping?: { t: number; waiting: Way[] };
 
   constructor(stream: StreamInfo) {
     const { status } = stream;
@@ -96,6 +101,7 @@ export class Session {
       this.counts.stop,
       () => this.preview.stop(),
       effect(() => this.#scheduleNextFrame()),
+      effect(() => this.#takeWaitingSteps()),
       effect(() => this.camera.learnExtent(this.view)),
     ];
   }
@@ -112,15 +118,19 @@ export class Session {
 
   /** Shows frame `t`, or the live view if `t` is undefined. */
   goTo(t: number | undefined): void {
+    this.#stepping = undefined;
     batch(() => {
       field.t.value = t;
       this.playing.value = false;
     });
   }
 
-  step(way: "previous" | "next"): void {
-    const t = this.view?.times[way] ?? this.view?.t;
-    if (t !== undefined) this.goTo(t);
+  step(way: Way): void {
+    const stepping = this.#stepping;
+    // Only a frame that has loaded says which are beside it.
+    const isLoading = stepping && stepping.t === field.t.value && stepping.t !== this.view?.t;
+    if (!isLoading) this.#takeSteps([way]);
+    else if (stepping.waiting.length < MAX_WAITING_STEPS) stepping.waiting.push(way);
   }
 
   togglePlay(): void {
@@ -158,6 +168,20 @@ export class Session {
   stop(): void {
     clearTimeout(this.#sharpenTimer);
     for (const stop of this.#stops) stop();
+  }
+
+  #takeSteps([way, ...waiting]: Way[]): void {
+    const t = this.view?.times[way] ?? this.view?.t;
+    if (t === undefined) return;
+    this.goTo(t);
+    this.#stepping = { t, waiting };
+    this.#takeWaitingSteps();
+  }
+
+  #takeWaitingSteps(): void {
+    const { view } = this;
+    const stepping = this.#stepping;
+    if (stepping?.waiting.length && stepping.t === view?.t) this.#takeSteps(stepping.waiting);
   }
 
   #request(): (() => Promise<View>) | undefined {

@@ -9,13 +9,15 @@ export interface FrameChoice {
   labels: boolean;
   /** The endings of label files, which are no frames of the image. */
   suffixes?: string[];
+  /** Whether the same folder is also read as the labels, so that the masks beside its images are not left out. */
+  alsoLabels?: boolean;
 }
 
 /** Picks the frames among the files of `path`, and says which pictures were left out. */
 export async function chooseFrames(
   path: string,
   files: string[],
-  { labels, suffixes = [] }: FrameChoice,
+  { labels, suffixes = [], alsoLabels }: FrameChoice,
 ): Promise<{ frames: string[]; notes: string[] }> {
   const pictures = files.filter(
     (file) => isPicture(file) && !suffixes.some((suffix) => file.endsWith(suffix)),
@@ -26,8 +28,8 @@ export async function chooseFrames(
   const wanted = main.filter((_, index) => hasMaskWord(names[index]) === labels);
   const frames = ofOneKind(wanted.length > 0 ? wanted : main);
 
-  const suffix = labels ? maskSuffix([...sideFiles.values()]) : undefined;
-  if (suffix && (await holdsImage(frames[0]))) {
+  const suffix = maskSuffix([...sideFiles.values()]);
+  if (labels && suffix && (await holdsImage(frames[0]))) {
     const masks = ofOneKind([...sideFiles.keys()].filter((file) => sideFiles.get(file) === suffix));
     return {
       frames: masks,
@@ -37,8 +39,10 @@ export async function chooseFrames(
     };
   }
   const used = new Set(frames);
-  const others = pictures.filter((file) => !used.has(file));
-  const advice = sideFiles.has(others[0]) && !labels ? "; --label-suffixes reads labels beside images" : "";
+  const isMask = (file: string): boolean => suffix !== undefined && sideFiles.get(file) === suffix;
+  const others = pictures.filter((file) => !used.has(file) && !(alsoLabels && isMask(file)));
+  const advice =
+    sideFiles.has(others[0]) && !labels && !alsoLabels ? "; --label-suffixes reads labels beside images" : "";
   return { frames, notes: others.length > 0 ? [leftOut(path, others) + advice] : [] };
 }
 

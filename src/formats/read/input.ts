@@ -98,6 +98,7 @@ export async function openInputs(options: InputOptions, growing = false): Promis
       channels,
       suffixes: layer === "image" || beside ? options.labelSuffixes : [],
       beside,
+      alsoLabels: layer === "image" && options.labels?.includes(path),
       labels: layer === "labels",
       plane: firstMovie?.shape.slice(-2),
     });
@@ -189,11 +190,6 @@ function combine(
 
   const names = of("image").flatMap(({ channels }) => channels ?? [""]);
   const { scale, unit, notes } = calibrate(movies, table, options);
-  // Masks beside the images are not left out if the same folder is also given as the labels.
-  const notesOf = (movie: Movie, i: number): string[] =>
-    movie.notes.filter(
-      (note) => !(note.includes("--label-suffixes") && options.labels?.includes(sources[i].path)),
-    );
   const timeOf = async (index: number): Promise<number | undefined> => {
     if (options.interval) return options.interval * times[index];
     for (const movie of movies) {
@@ -212,7 +208,7 @@ function combine(
     },
     times,
     summaries: movies.flatMap(({ folder }) => folder?.summary ?? []),
-    notes: [...movies.flatMap(notesOf), ...notes],
+    notes: [...movies.flatMap((movie) => movie.notes), ...notes],
     filesOf: (index) => [
       ...movies.map((movie) => movie.fileOf(index)),
       ...(options.points ? [options.points] : []),

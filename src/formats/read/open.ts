@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { fileError, readBytes } from "../errors.js";
-import { chooseFrames } from "../folders/frames.js";
+import { chooseFrames, type FrameChoice } from "../folders/frames.js";
 import { besideImage, isFolder, isPicture, isUrl, listFolder, listMatches } from "../folders/list.js";
 import { openSeries, type SeriesOptions } from "../folders/series.js";
 import { metaMorphBase } from "../folders/sidecars.js";
@@ -11,10 +11,7 @@ import { openImage, VENDOR_FILE, vendorFileError } from "../images/open.js";
 import type { Stack } from "../images/stack.js";
 import type { ZarrOptions } from "./zarr.js";
 
-export interface OpenOptions extends ZarrOptions, SeriesOptions {
-  /** The endings of label files, which are no frames of the image. */
-  suffixes?: string[];
-}
+export interface OpenOptions extends ZarrOptions, SeriesOptions, FrameChoice {}
 
 const ZARR_MARKERS = ["zarr.json", ".zarray", ".zgroup"];
 
@@ -91,8 +88,8 @@ async function openFiles(
   options: OpenOptions,
   notes: string[],
 ): Promise<Stack[]> {
-  const { beside, labels, suffixes } = options;
-  const chosen = await chooseFrames(path, files, { labels: labels && !beside, suffixes });
+  const { beside, labels, suffixes, alsoLabels } = options;
+  const chosen = await chooseFrames(path, files, { labels: labels && !beside, suffixes, alsoLabels });
   if (chosen.frames.length === 0) {
     const kinds = "TIFF, PNG, JPEG or NumPy";
     throw fileError(

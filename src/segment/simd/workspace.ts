@@ -41,7 +41,10 @@ let capacity = 0;
 
 export const kernels = new WebAssembly.Instance(compiled, { env: { memory } }).exports as Kernels;
 
-/** The arrays that the kernels work on. Each step says which it overwrites. Most of `third` is never touched, and so takes no memory. */
+/**
+ * The arrays that the kernels work on. Each step says which it overwrites. Most of `third` is never touched, and so takes
+ * no memory.
+ */
 export interface Workspace {
   signal: Float32Array;
   first: Float32Array;

@@ -40,6 +40,10 @@ export function findProblems(stream: Stream, present: Instant, diskProblem?: str
   );
 }
 
+export function isPaused({ pause }: Stream, present: Instant): boolean {
+  return pause !== undefined && present.unix < pause.until;
+}
+
 function failureOf(stream: Stream): string | undefined {
   const { state, warnings } = stream.status();
   if (!["failed", "damaged", "paused"].includes(state)) return undefined;
@@ -55,7 +59,7 @@ function stalled(
   const { rhythm, pause, feed } = stream;
   const sincePause = present.unix - (pause?.until ?? -Infinity);
   const silence = rhythm.silence(present);
-  if (sincePause < 0) return undefined;
+  if (isPaused(stream, present)) return undefined;
   const since = feed.summary.alerts.find(({ code }) => code === "stalled")?.t;
   const goesOn = isOpen && since === (stream.frames.lastT ?? null);
   if (!goesOn && (!takesFrames || Math.min(silence, sincePause) < rhythm.limit)) return undefined;
@@ -65,13 +69,9 @@ function stalled(
   return `No frame has arrived for ${formatDuration(silence)}. ${usual} Check the microscope.`;
 }
 
-function producerGone(
-  { producing, lastProducer, pause }: Stream,
-  present: Instant,
-  isOpen: boolean,
-): string | undefined {
-  if (producing || (pause && present.unix < pause.until)) return undefined;
-  const { frames, leftAt = Infinity } = lastProducer;
+function producerGone(stream: Stream, present: Instant, isOpen: boolean): string | undefined {
+  if (stream.producing || isPaused(stream, present)) return undefined;
+  const { frames, leftAt = Infinity } = stream.lastProducer;
   const isMissed = frames >= MIN_FRAMES_TO_BE_MISSED && performance.now() - leftAt > MAX_ABSENCE_MS;
   return isOpen || isMissed
     ? "The microscope has disconnected without ending the stream. Check the program that sends the frames."

@@ -6,7 +6,7 @@ import type { Registry } from "../streams/registry.js";
 import type { Services } from "../streams/services.js";
 import type { Stream } from "../streams/stream.js";
 import { DiskForecast } from "./disk-forecast.js";
-import { findProblems, WATCHED_ALERTS } from "./problems.js";
+import { findProblems, isPaused, WATCHED_ALERTS } from "./problems.js";
 import type { Webhook } from "./webhook.js";
 
 const CHECK_MS = 1000;
@@ -56,13 +56,17 @@ export class Watchdog {
 
   async #check(stream: Stream, diskProblem?: string): Promise<void> {
     const { feed, frames } = stream;
-    const found = findProblems(stream, now(), diskProblem);
+    const present = now();
+    const found = findProblems(stream, present, diskProblem);
     const hasFailed = ({ code }: Warning): boolean => code === "failed";
     const failedChecks = found.some(hasFailed) ? (this.#failedChecks.get(stream) ?? 0) + 1 : 0;
     this.#failedChecks.set(stream, failedChecks);
     const lasts = failedChecks >= MIN_FAILED_CHECKS || feed.summary.alerts.some(hasFailed);
     const problems = found.filter((problem) => lasts || !hasFailed(problem));
-    const update = { codes: WATCHED_ALERTS, problems, t: frames.lastT ?? null };
+    const endings = isPaused(stream, present)
+      ? { stalled: "The microscope has announced a pause." }
+      : undefined;
+    const update = { codes: WATCHED_ALERTS, problems, t: frames.lastT ?? null, endings };
     if (!changesAlerts(update, feed.summary.alerts)) return;
     try {
       await feed.write(() => this.#services.store.logs.run("updateAlerts", stream.location, update));

@@ -1,5 +1,6 @@
 import { messageOf } from "../../../protocol/errors.js";
 import type { EventOf, Warning } from "../../../protocol/events.js";
+import { asSentence } from "../../core/sentence.js";
 import { type TrackedInput, verdictOf } from "../../lineage/verdict.js";
 import { isDiskFull } from "../../runtime/system-errors.js";
 import { DAMAGED_FOLDER } from "../../store/frames/spool.js";
@@ -129,9 +130,4 @@ function serverWarnings({ frames, tracking, intakeFailure, damage }: StatusSourc
     );
   }
   return warnings;
-}
-
-/** An error's message, for a warning. No full stop is added, since it may end in a path. */
-export function asSentence(message: string): string {
-  return message.charAt(0).toUpperCase() + message.slice(1);
 }

@@ -1,10 +1,11 @@
 import { basename } from "node:path";
 import { asCellwireError, CellwireError, messageOf } from "../../../protocol/errors.js";
+import { asSentence } from "../../core/sentence.js";
 import { isDiskFull, mayPass, systemCodeOf } from "../../runtime/system-errors.js";
 import type { DiskMonitor } from "../../store/files/disk.js";
 import { damagedError, type Manifest } from "../../store/files/folder.js";
 import type { ListedStream } from "./catalogue.js";
-import { asSentence, emptyStatus, type Status } from "./status.js";
+import { emptyStatus, type Status } from "./status.js";
 
 /** A stream whose folder could not be opened. It is listed all the same, so that it does not seem to have vanished. */
 export class UnopenedStream implements ListedStream {

@@ -8,6 +8,8 @@ export interface AlertUpdate {
   problems: Warning[];
   /** The stream's newest frame. */
   t: number | null;
+  /** By code: why an alert ends, where it is not that its cause has passed. */
+  endings?: Record<string, string>;
 }
 
 const ENDINGS: Record<string, string> = {
@@ -29,19 +31,19 @@ export function changesAlerts({ codes, problems }: AlertUpdate, open: OpenAlert[
 }
 
 /**
- * Begins and ends alerts, so that those that are asked for are open. Asking twice adds nothing. `ending` says why
- * alerts end, where it is not that their cause has passed.
+ * Begins and ends alerts, so that those that are asked for are open. Asking twice adds nothing. `ending` stands for
+ * the `endings` of all codes.
  */
 export function updateAlerts(
   log: EventLog,
-  { codes, problems, t }: AlertUpdate,
+  { codes, problems, t, endings }: AlertUpdate,
   ending?: string,
 ): StoredEvent[] {
   if (log.lastOffset("end") > log.lastOffset("reopen")) return [];
   const open = log.openAlerts().map(({ code }) => code);
   const ended = open
     .filter((code) => codes.includes(code) && !problems.some((problem) => problem.code === code))
-    .map((code) => ({ code, message: ending ?? ENDINGS[code], active: false }));
+    .map((code) => ({ code, message: ending ?? endings?.[code] ?? ENDINGS[code], active: false }));
   const begun = problems.filter(({ code }) => !open.includes(code)).map((one) => ({ ...one, active: true }));
   const time = Date.now() / 1000;
   return log.append([...ended, ...begun].map((alert) => encodeEvent({ type: "alert", ...alert, t, time })));

@@ -6,6 +6,7 @@ import { isSupersedable } from "../../../protocol/supersede.js";
 import type { Header } from "../../core/header.js";
 import { type Instant, secondsBetween } from "../../core/instant.js";
 import type { StreamLocation } from "../../core/location.js";
+import { asSentence } from "../../core/sentence.js";
 import { Feedback, type FeedbackState } from "../../feedback/feedback.js";
 import type { Renaming } from "../../feedback/rename.js";
 import { decodeEvent, type EncodedEvent, encodeEvent } from "../../pipeline/steps.js";
@@ -152,9 +153,7 @@ export class RuleStore {
     for (const [index, command] of commands.entries()) this.#noteCommand(command, stored[index].offset);
     const reason = feedback.haltReason;
     if (reason === haltedBefore) return stored;
-    const problems = reason
-      ? [{ code: "runaway", message: `${reason[0].toUpperCase()}${reason.slice(1)}.` }]
-      : [];
+    const problems = reason ? [{ code: "runaway", message: `${asSentence(reason)}.` }] : [];
     return [...stored, ...updateAlerts(this.#log, { codes: ["runaway"], problems, t: feedback.state.now.t })];
   }
 

@@ -125,6 +125,30 @@ describe.skipIf(lacking("Chromium", CHROMIUM))("in the viewer", () => {
     expect(await actionsOf(stream)).toEqual(["delete_link"]);
   });
 
+  test("no quick step is lost, and a link that makes a division says so and takes the selection along", async () => {
+    const { page, stream, cellAt } = await viewing("&t=0");
+    const [mother, daughter] = [await cellAt(2, 30), await cellAt(3, 38)];
+    await stream.edit({ action: "delete_link", source: mother.id, target: daughter.id });
+    let release = () => {};
+    const released = new Promise((resolve) => {
+      release = resolve;
+    });
+    await page.route(/\/view\?/, (route) => released.then(() => route.continue()));
+    for (const way of ["Left", "Right", "Right"]) await page.keyboard.press(`Arrow${way}`);
+    release();
+    await eventually(async () =>
+      expect([page.url().match(/t=(\d)/)[1], await shownT(page)]).toEqual(["2", 2]),
+    );
+
+    await clickAt(page, 30, 30);
+    await press(page, "Link");
+    await page.keyboard.press("ArrowRight");
+    await showing(page, 3);
+    await clickAt(page, 30, 38);
+    await seen(page, /Linked. The cell now divides into track \d+ in frame 3 and track \d+ in frame 3./);
+    await page.getByRole("heading", { name: `Track ${(await cellAt(3, 38)).track_id}` }).waitFor();
+  });
+
   test("a refusal names and marks tracks, and covers no control of the image", async () => {
     const { page, cellAt } = await viewing("&t=4");
     const { track_id } = await cellAt(5, 90);

@@ -18,7 +18,7 @@ test("streams that stop are reported to the webhook in one message, and an even 
   const names = ["plate/A1", "plate/A2 <!channel>", "even", "paused", "killed"];
   const producers = names.map((name) => new Producer(url, name, { onAlert: (alert) => heard.push(alert) }));
   onTestFinished(() => producers.map((producer) => producer.close()));
-  const [first, , even, paused, killed] = producers;
+  const [first, second, even, paused, killed] = producers;
   const tail = cellwire("tail", "--url", url, "--stream", "plate/A1");
   let t = 0;
   for (; t < 6; t++) {
@@ -50,6 +50,12 @@ test("streams that stop are reported to the webhook in one message, and an even 
   await first.send({ t, ...cells(3) });
   await eventually(() =>
     expect(hook.alerts().at(-1)).toMatchObject({ code: "stalled", active: false, streams: ["plate/A1"] }),
+  );
+  await second.announcePause(3600);
+  await eventually(async () =>
+    expect((await alertsOf(new RemoteStream(url, names[1]))).at(-1).message).toBe(
+      "The microscope has announced a pause.",
+    ),
   );
   const abandoned = new RemoteStream(url, "killed");
   await abandoned.end();

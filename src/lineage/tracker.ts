@@ -1,36 +1,15 @@
 import type { Body, Calibration, SolverReport, Verdict, Warning } from "../../protocol/events.js";
 import type { Acquisition } from "../core/acquisition.js";
-import { type Grid, gridOf, pixelSize, type Vector } from "../core/grid.js";
+import { type Grid, gridOf, pixelSize } from "../core/grid.js";
 import type { Header } from "../core/header.js";
 import { type Layout, measuredNames } from "../core/layout.js";
-import { merge } from "../core/merge.js";
-import { indicesWhere } from "../core/selection.js";
 import type { Settings } from "../core/settings.js";
-import { StageAxes } from "../core/stage-axes.js";
 import { FeatureMeasurer } from "../features/measurer.js";
-import { CELLWIRE_OBJECTIVE } from "../link/costs.js";
-import { linkCompeting } from "../link/learned/competing.js";
-import { type EarlierCells, type LearnedLinks, linkCertain } from "../link/learned/links.js";
-import { type LinkModel, shippedLinkModel } from "../link/learned/networks/model.js";
-import type { SourceFrame } from "../link/learned/scene.js";
-import type { ScoringObserver } from "../link/learned/scoring.js";
-import {
-  learnedScalesOf,
-  learnMotion,
-  learnSize,
-  type Motion,
-  scalesOf,
-  UNKNOWN_MOTION,
-} from "../link/motion.js";
-import { cheaperOutOfView, type LinkContext, type Objective } from "../link/objective.js";
-import { findTransitions, type Transition } from "../link/transitions.js";
-import { ULTRACK_OBJECTIVE } from "../link/ultrack-costs.js";
 import type { Appearance } from "../segment/appearance.js";
-import type { Candidates } from "../segment/candidates/candidates.js";
 import type { Segmentation } from "../segment/segment.js";
 import type { Duals, Problem } from "../solve/problem.js";
 import { BUDGET, type Budget, type Solution } from "../solve/solve.js";
-import { commitSlice, createSlice, solveSlices } from "../solve/window.js";
+import { commitSlice, solveSlices } from "../solve/window.js";
 import { type CellFormat, describeCells, describeCommitted, masksOf, outlineCells } from "./cells.js";
 import {
   type Checkpoint,
@@ -39,11 +18,11 @@ import {
   restoreClaims,
   saveCheckpoint,
 } from "./checkpoint.js";
-import { assignAtoms, chosenIn, createFrame, standInFor, type WindowFrame } from "./frame.js";
+import { assignAtoms, type WindowFrame } from "./frame.js";
 import { addFrame, FIRST_HEALTH, type Health, problemsOf } from "./health.js";
 import { updateHistory } from "./history.js";
 import { Identities } from "./identities.js";
-import { obeyPins } from "./pins.js";
+import { Linker, type Training } from "./linker.js";
 import { addTallies, EMPTY_TALLY, type Tally, tallyFrame } from "./tally.js";
 import { type TrackedInput, verdictOf } from "./verdict.js";
 import { WarningMonitor } from "./warnings.js";
@@ -66,23 +45,13 @@ export interface Findings {
   problems: Warning[];
 }
 
-/** For training the link model: other weights than the shipped ones, and who watches them work. */
-export interface Training {
-  model?: LinkModel;
-  observer?: ScoringObserver;
-}
-
-/** A frame that is being added to the window. */
-type NewFrame = Pick<WindowFrame, "acquisition" | "candidates" | "origin" | "costs">;
-
 /** The sliding window of one stream. For each frame, call `link`, `solve` and `slide`; at the end, `flush`. */
 export class Tracker {
   readonly #settings: Settings;
   readonly #grid: Grid;
-  readonly #objective: Objective;
+  readonly #linker: Linker;
   readonly #format: CellFormat;
   readonly #solver: Solver;
-  readonly #training: Training;
   readonly #identities: Identities;
   readonly #input: TrackedInput;
   readonly #warningMonitor: WarningMonitor;
@@ -102,7 +71,6 @@ export class Tracker {
     restorePoint?: RestorePoint,
     training: Training = {},
   ) {
-    this.#training = training;
     const { checkpoint, commits = [] } = restorePoint ?? {};
     this.#input = { header, layout };
     this.#warningMonitor = new WarningMonitor(this.#input);
@@ -114,20 +82,20 @@ export class Tracker {
       ...header.settings,
       max_distance: max_distance ?? (pixels && pixels * pixelSize(this.#grid)),
     };
-    this.#objective = header.settings.objective === "ultrack" ? ULTRACK_OBJECTIVE : CELLWIRE_OBJECTIVE;
+    this.#linker = new Linker(this.#grid, this.#settings, checkpoint?.pins ?? [], training);
     this.#format = {
       dimensions: header.dimensions,
       measured: measuredNames(header, layout),
       ensemble: layout.labels > 1,
       measurer: new FeatureMeasurer(header, layout, header.settings.features),
-      marginUnit: this.#objective.unit,
+      marginUnit: this.#linker.objective.unit,
     };
     this.#solver = solver;
     this.#identities = new Identities(checkpoint?.counters);
     this.#restored = checkpoint;
     this.#frames = (checkpoint?.anchors ?? []).map((saved, i) =>
       restoreAnchors(saved, commits[i], this.#grid, (candidates, motion) =>
-        this.#objective.nodeCosts(candidates, this.#context(motion)),
+        this.#linker.objective.nodeCosts(candidates, this.#linker.context(motion)),
       ),
     );
   }
@@ -148,33 +116,11 @@ export class Tracker {
   }
 
   /** Adds a frame to the window, with the transitions that lead to it. */
-  link({ acquisition, candidates, calibration, frameCalibration }: SegmentedFrame): void {
-    const { motion, origin, jump } = this.#estimateMotion(acquisition, candidates);
-    const context = this.#context(motion);
-    const costs = this.#objective.nodeCosts(candidates, context);
-    const newFrame = { acquisition, candidates, origin, costs };
-    const earlierFrames = this.#frames.slice(-this.#anchorFrames).reverse();
-    const learned = this.#objective.learned
-      ? this.#linkByModel(earlierFrames, newFrame, context, jump)
-      : undefined;
-    const offered = learned?.transitions ?? this.#linkByObjective(earlierFrames, newFrame, context);
-    const transitions = offered.map((group, missed) =>
-      this.#applyPins(group, earlierFrames[missed], newFrame),
-    );
-
-    const slice = createSlice(costs, candidates.conflicts, candidates.certain, transitions);
-    const links = learned?.statistics ?? motion.links;
-    const frame = createFrame(slice, {
-      acquisition,
-      candidates,
-      origin: newFrame.origin,
-      motion: merge(motion, { links }),
-      calibration,
-    });
-    if (learned) frame.engulfed = learned.engulfed;
+  link(segmented: SegmentedFrame): void {
+    const frame = this.#linker.link(this.#frames, segmented);
     restoreClaims(frame, this.#restored?.claims ?? []);
     this.#frames.push(frame);
-    this.#frameCalibration = frameCalibration;
+    this.#frameCalibration = segmented.frameCalibration;
   }
 
   solve(): void {
@@ -189,7 +135,11 @@ export class Tracker {
       updateHistory(frames, index);
     });
     if (!this.replaying) this.#identities.label(frames);
-    this.#warningMonitor.observe(frames, this.#context(this.#newest.motion).scales, this.#frameCalibration);
+    this.#warningMonitor.observe(
+      frames,
+      this.#linker.context(this.#newest.motion).scales,
+      this.#frameCalibration,
+    );
   }
 
   /** Commits the oldest frames if the window is full. */
@@ -220,7 +170,7 @@ export class Tracker {
   findings(): Findings {
     const { motion, calibration, origin, chosen } = this.#newest;
     const settings = this.#settings;
-    const { scales } = this.#context(motion);
+    const { scales } = this.#linker.context(motion);
     const hasRadius = settings.cell_radius !== undefined || motion.radius.weight > 0;
     const { tally, health } = this.#withOpenFrames();
     const verdict = verdictOf(tally, this.#input);
@@ -275,121 +225,6 @@ export class Tracker {
     return this.#frames.filter((frame) => !frame.committed);
   }
 
-  /** How many frames back a transition can start. */
-  get #anchorFrames(): number {
-    return 1 + (this.#objective.learned ? this.#settings.max_gap : 0);
-  }
-
-  #context(motion: Motion): LinkContext {
-    const scalesFor = this.#objective.learned ? learnedScalesOf : scalesOf;
-    return {
-      grid: this.#grid,
-      settings: this.#settings,
-      motion,
-      scales: scalesFor(motion, this.#settings, this.#grid),
-    };
-  }
-
-  /** Updates the motion estimates with a new frame, and finds how far the sample has moved since the first frame. */
-  #estimateMotion(
-    acquisition: Acquisition,
-    candidates: Candidates,
-  ): { motion: Motion; origin: Vector; jump: Vector } {
-    const previous = this.#frames.at(-1);
-    const sample = { candidates, cells: candidates.likely };
-    const sizedMotion = learnSize(previous?.motion ?? UNKNOWN_MOTION, sample);
-    // An empty frame cannot show how the sample moved, so compare with the newest frame that has cells.
-    const reference = this.#frames.findLast(({ chosen }) => chosen.includes(1)) ?? previous;
-    if (!reference) return { motion: sizedMotion, origin: [0, 0, 0], jump: [0, 0, 0] };
-
-    const before = {
-      candidates: reference.candidates,
-      cells: chosenIn(reference),
-      velocity: reference.history.velocity,
-    };
-    const {
-      motion,
-      shift,
-      unreported: jump,
-    } = learnMotion(sizedMotion, before, sample, {
-      grid: this.#grid,
-      settings: this.#settings,
-      reported: this.#reportedShift(reference.acquisition, acquisition),
-      interval: acquisition.t - reference.acquisition.t,
-    });
-    return { motion, jump, origin: reference.origin.map((at, axis) => at + shift[axis]) as Vector };
-  }
-
-  /** How far the sample moved in the image according to the stage positions, in physical units. */
-  #reportedShift(earlier: Acquisition, later: Acquisition): Vector {
-    const axes = new StageAxes(this.#grid, this.#settings.pixel_to_stage);
-    // The order is reversed because the cells move the opposite way to the field of view.
-    const pixels = axes.pixelsBetween(later.stage, earlier.stage);
-    return pixels.map((length, axis) => length * this.#grid.spacing[axis]) as Vector;
-  }
-
-  /** Makes it cheap to disappear or appear for cells that the sample's shift moves out of view or into it. */
-  #discountOutOfView(frame: NewFrame): void {
-    const previous = this.#frames.at(-1);
-    if (!previous) return;
-    const grid = this.#grid;
-    const forward = shiftBetween(previous, frame);
-    const backward = forward.map((length) => -length) as Vector;
-    previous.costs.disappear = cheaperOutOfView(previous.costs.disappear, previous.candidates, forward, grid);
-    frame.costs.appear = cheaperOutOfView(frame.costs.appear, frame.candidates, backward, grid);
-  }
-
-  /** Also corrects the new frame's origin, and sets the costs to appear in it and to disappear from the frame before. */
-  #linkByModel(
-    earlierFrames: WindowFrame[],
-    frame: NewFrame,
-    context: LinkContext,
-    jump: Vector,
-  ): LearnedLinks | undefined {
-    if (earlierFrames.length === 0) return undefined;
-    const { model = shippedLinkModel(), observer } = this.#training;
-    const sourceFrames = earlierFrames.map((earlier, missed): EarlierCells => {
-      const { pair, cells } = sourceFrameOf(earlier, frame, missed);
-      const { chosen, costs, committed } = earlier;
-      return { pair, cells: cells.filter((cell) => chosen[cell]), costs, open: !committed };
-    });
-    const { links, correction } = frame.candidates.certain
-      ? linkCertain(sourceFrames, context, { jump, model, observer })
-      : linkCompeting(sourceFrames, frame.costs.appear, context, { jump, model });
-    frame.origin = frame.origin.map((at, axis) => at + correction[axis]) as Vector;
-    earlierFrames[0].costs.disappear = links.disappear;
-    frame.costs.appear = links.appear;
-    return links;
-  }
-
-  /** The transitions into a new frame, grouped by the frame that they start in, newest first. */
-  #linkByObjective(earlierFrames: WindowFrame[], frame: NewFrame, context: LinkContext): Transition[][] {
-    this.#discountOutOfView(frame);
-    return earlierFrames.map((earlier, missed) => {
-      const { pair, cells } = sourceFrameOf(earlier, frame, missed);
-      if (cells.length === 0) return [];
-      return findTransitions(
-        pair,
-        cells,
-        { source: earlier.costs, target: frame.costs },
-        this.#objective,
-        context,
-      );
-    });
-  }
-
-  /** Applies the links that a user has demanded or forbidden between two frames. */
-  #applyPins(
-    offered: Transition[],
-    earlier: WindowFrame,
-    { acquisition, candidates }: NewFrame,
-  ): Transition[] {
-    const pins = (this.#restored?.pins ?? []).filter(
-      ({ source, target }) => source.t === earlier.acquisition.t && target.t === acquisition.t,
-    );
-    return obeyPins(offered, pins, { earlier, candidates, grid: this.#grid, unit: this.#objective.unit });
-  }
-
   #commit(count: number): Body<"commit">[] {
     const frames = this.#frames;
     const first = frames.length - this.#openFrames.length;
@@ -408,35 +243,7 @@ export class Tracker {
         solver: this.#report,
       };
     });
-    frames.splice(0, Math.max(0, first + count - this.#anchorFrames));
+    frames.splice(0, Math.max(0, first + count - this.#linker.anchorFrames));
     return commits;
   }
-}
-
-/** How far the sample moved in the image between two frames. */
-function shiftBetween(earlier: WindowFrame, later: NewFrame): Vector {
-  return later.origin.map((at, axis) => at - earlier.origin[axis]) as Vector;
-}
-
-function sourceFrameOf(earlier: WindowFrame, frame: NewFrame, missed: number): SourceFrame {
-  const pair = {
-    source: earlier.candidates,
-    history: earlier.history,
-    target: frame.candidates,
-    shift: shiftBetween(earlier, frame),
-    interval: frame.acquisition.t - earlier.acquisition.t,
-    missed,
-  };
-  return {
-    pair,
-    cells: indicesWhere(earlier.candidates.count, (cell) => mayContinue(earlier, cell, missed)),
-  };
-}
-
-/** Whether a transition may start here. To keep gaps few, they start only at cells that have no successor yet. */
-function mayContinue(frame: WindowFrame, candidate: number, missed: number): boolean {
-  if (frame.committed && (!frame.chosen[candidate] || frame.closed[candidate])) return false;
-  if (missed === 0) return true;
-  const cell = standInFor(frame, candidate);
-  return cell < 0 || !frame.continued[cell];
 }

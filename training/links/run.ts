@@ -1,5 +1,6 @@
 import type { Body } from "../../protocol/events.js";
-import { Tracker, type Training } from "../../src/lineage/tracker.js";
+import type { Training } from "../../src/lineage/linker.js";
+import { Tracker } from "../../src/lineage/tracker.js";
 import { loadGlpk } from "../../src/solve/exact.js";
 import { solve } from "../../src/solve/solve.js";
 import type { Movie } from "./movie.js";

@@ -7,6 +7,7 @@ export function indicesWhere(count: number, isWanted: (index: number) => boolean
   return indices.subarray(0, found);
 }
 
+/** The indices of the values that are not 0. Unlike `indicesWhere`, it needs no closure, so it suits hot paths. */
 export function indicesOfMarks(marks: Uint8Array): Int32Array {
   const indices = new Int32Array(marks.length);
   let found = 0;

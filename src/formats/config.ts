@@ -25,7 +25,7 @@ export function parseOutputs(value: unknown): OutputRole[] | undefined {
     return roles;
   throw new CellwireError(
     "bad_settings",
-    `model_outputs must name each output channel as one of ${OUTPUT_ROLES.join(", ")}, and at least one must not be ignore`,
+    `model_outputs must name each output channel as one of ${OUTPUT_ROLES.join(", ")}, and at least one must not be "ignore"`,
   );
 }
 

@@ -148,8 +148,8 @@ export class FrameProcessor {
   }
 
   /**
-   * A stream's second frame is always surveyed, so that need not wait for the first frame's result. The function that is
-   * returned gives this survey, unless that result calls for the other kind.
+   * A stream's second frame is always surveyed, so its survey starts before the first frame's result is known. That result
+   * decides whether the network is needed. The returned function gives the survey if it was started with the right guess.
    */
   #surveyEarly(source: FrameSource): (thresholdOnly: boolean) => Promise<Survey> | undefined {
     const { header } = this.#setup;
@@ -157,7 +157,7 @@ export class FrameProcessor {
     const expected = header.settings.segmenter === "threshold";
     const survey = runSurvey(this.#workers, source, header, expected);
     survey.catch(() => {});
-    // The network is never run on a volume, so there the two kinds are the same.
+    // The network is never run on a volume, so there the guess does not matter.
     return (thresholdOnly) => (thresholdOnly === expected || gridOf(header).depth > 1 ? survey : undefined);
   }
 

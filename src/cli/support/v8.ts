@@ -7,7 +7,7 @@ export const V8_FLAGS = [
   "--max-inlined-bytecode-size-cumulative=0",
   "--no-turbo-loop-peeling",
   "--no-turbo-inline-array-builtins",
-  // Frames count towards the heap's limit. Beside a small heap, every fifth would wait 20 ms for a full collection.
+  // Frames count towards the heap's limit. With the default limit, every fifth frame would wait for a full collection.
   "--heap-growing-percent=300",
 ];
 /** A later version of Node might not know the flags, and would then print a complaint. */

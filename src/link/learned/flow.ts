@@ -139,14 +139,15 @@ function learnFromMoves(
     count++;
   }
   const before = scene.context.motion.links;
-  const withShape = targets.points ? 0 : count;
-  const growth = learnMedian(before.growth, growths, withShape);
-  for (let i = 0; i < withShape; i++) growths[i] = Math.abs(growths[i] - growth.value);
+  // Points have no size that could change.
+  const shapeCount = targets.points ? 0 : count;
+  const growth = learnMedian(before.growth, growths, shapeCount);
+  for (let i = 0; i < shapeCount; i++) growths[i] = Math.abs(growths[i] - growth.value);
   return merge(before, {
     residual: learnMedian(before.residual, residuals, count),
     growth,
-    growthSpread: learnMedian(before.growthSpread, growths, withShape),
-    lengthening: learnMedian(before.lengthening, lengthenings, withShape),
+    growthSpread: learnMedian(before.growthSpread, growths, shapeCount),
+    lengthening: learnMedian(before.lengthening, lengthenings, shapeCount),
   });
 }
 

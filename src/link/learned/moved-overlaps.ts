@@ -7,8 +7,9 @@ import type { Scene } from "./scene.js";
 export class MovedOverlaps {
   readonly #scene: Scene;
   readonly #spacing: Float64Array;
-  /** The new frame's pixels are cut into blocks of 2 to this power. For each, `#firstRun` is the first run that ends after its start. */
+  /** The new frame's pixels are grouped into blocks, whose length is 2 to this power. */
   readonly #blockBits: number;
+  /** For each block, the first run that reaches into it or lies after it. */
   readonly #firstRun: Int32Array;
   /** For each target, the pixels that it shares with the present source. */
   readonly #shared: Int32Array;

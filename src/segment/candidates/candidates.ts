@@ -100,7 +100,7 @@ export function describe(
 
   const { doubt, likely } = proposal.certain
     ? { doubt: new Float64Array(count), likely: range(count) }
-    : judge(
+    : judgeShapes(
         proposal,
         misfit,
         area,
@@ -121,7 +121,7 @@ export function describe(
 }
 
 /** Adds the doubt for each candidate's shape to that of its ridges, and chooses the likely cells. */
-function judge(
+function judgeShapes(
   proposal: Proposal,
   misfit: Float64Array,
   area: Float64Array,

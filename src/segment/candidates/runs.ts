@@ -17,6 +17,7 @@ export class RunBuilder {
   #count = 0;
 
   constructor(expected = INITIAL_RUNS) {
+    // An empty array could not grow by doubling.
     this.#start = new Int32Array(expected + 1);
     this.#length = new Int32Array(expected + 1);
     this.#atom = new Int32Array(expected + 1);

@@ -8,7 +8,7 @@ export interface AlertUpdate {
   problems: Warning[];
   /** The stream's newest frame. */
   t: number | null;
-  /** By code: why an alert ends, where it is not that its cause has passed. */
+  /** The messages for alerts that end although their cause has not passed, by code. */
   endings?: Record<string, string>;
 }
 
@@ -30,20 +30,18 @@ export function changesAlerts({ codes, problems }: AlertUpdate, open: OpenAlert[
   return codes.some((code) => has(problems, code) !== has(open, code));
 }
 
-/**
- * Begins and ends alerts, so that those that are asked for are open. Asking twice adds nothing. `ending` stands for
- * the `endings` of all codes.
- */
-export function updateAlerts(
-  log: EventLog,
-  { codes, problems, t, endings }: AlertUpdate,
-  ending?: string,
-): StoredEvent[] {
+/** An update that ends the alerts with these codes, all with one message. */
+export function endingOf(codes: string[], t: number | null, message: string): AlertUpdate {
+  return { codes, problems: [], t, endings: Object.fromEntries(codes.map((code) => [code, message])) };
+}
+
+/** Begins and ends alerts, so that those that are asked for are open. Asking twice adds nothing. */
+export function updateAlerts(log: EventLog, { codes, problems, t, endings }: AlertUpdate): StoredEvent[] {
   if (log.lastOffset("end") > log.lastOffset("reopen")) return [];
   const open = log.openAlerts().map(({ code }) => code);
   const ended = open
     .filter((code) => codes.includes(code) && !problems.some((problem) => problem.code === code))
-    .map((code) => ({ code, message: ending ?? endings?.[code] ?? ENDINGS[code], active: false }));
+    .map((code) => ({ code, message: endings?.[code] ?? ENDINGS[code], active: false }));
   const begun = problems.filter(({ code }) => !open.includes(code)).map((one) => ({ ...one, active: true }));
   const time = Date.now() / 1000;
   return log.append([...ended, ...begun].map((alert) => encodeEvent({ type: "alert", ...alert, t, time })));

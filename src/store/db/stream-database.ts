@@ -7,7 +7,7 @@ import { FeatureMeasurer } from "../../features/measurer.js";
 import { afterChange, type Outdated, type RestorePoint } from "../../lineage/checkpoint.js";
 import { HEALTH_ALERTS } from "../../lineage/health.js";
 import { type EncodedEvent, encodeAlone, encodeEvent, type Step } from "../../pipeline/steps.js";
-import { type AlertUpdate, updateAlerts } from "./alerts.js";
+import { type AlertUpdate, endingOf, updateAlerts } from "./alerts.js";
 import { CellIndex } from "./cell-index.js";
 import { EDITS_SCHEMA } from "./editor.js";
 import { FeatureSwitches } from "./features.js";
@@ -91,14 +91,14 @@ export class StreamDatabase implements StreamTables {
     if (!outdated.counts) return stored;
     // What is usual is learned anew, so these alerts end without their cause having passed.
     const codes = ["cell_count", "tracking", ...(outdated.channel ? ["focus"] : [])];
-    const update = { codes, problems: [], t: checkpoint?.newest ?? null };
-    return [...stored, ...updateAlerts(this.log, update, "The settings have been changed.")];
+    const update = endingOf(codes, checkpoint?.newest ?? null, "The settings have been changed.");
+    return [...stored, ...updateAlerts(this.log, update)];
   }
 
   #endPassingAlerts(): StoredEvent[] {
     const codes = this.log.openAlerts().flatMap(({ code }) => (HEALTH_ALERTS.includes(code) ? [] : code));
     const t = this.log.last("commit")?.t ?? null;
-    return updateAlerts(this.log, { codes, problems: [], t }, "The stream has ended.");
+    return updateAlerts(this.log, endingOf(codes, t, "The stream has ended."));
   }
 
   /** Adds an event of the original log, and notes where it was read. */
